@@ -1,0 +1,1 @@
+"""Emergency data gateway: eCall events and caller location for a 112 centre."""

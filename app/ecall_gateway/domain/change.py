@@ -1,0 +1,29 @@
+"""The change feed: everything that happens, numbered in commit order."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    CASE_OPENED = "case.opened"
+    CASE_UPDATED = "case.updated"
+    CASE_ACKNOWLEDGED = "case.acknowledged"
+    CASE_NOTED = "case.noted"
+    CASE_CLOSED = "case.closed"
+    CASE_REOPENED = "case.reopened"
+    CALL_RECEIVED = "call.received"
+    CALL_MATCHED = "call.matched"
+    CALL_LINKED = "call.linked"
+    LOCATION_RECEIVED = "location.received"
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    seq: int
+    kind: str
+    at: datetime
+    case_id: int | None = None
+    call_id: int | None = None
+    number: str | None = None
+    actor: str | None = None

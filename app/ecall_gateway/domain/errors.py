@@ -1,0 +1,37 @@
+"""Failures that callers are expected to handle. Their messages are safe to show."""
+
+
+class GatewayError(Exception):
+    """Base of every expected failure."""
+
+
+class Unreadable(GatewayError):
+    """Nothing usable can be read from a message."""
+
+
+class Invalid(GatewayError):
+    """A request breaks a rule."""
+
+
+class NotFound(GatewayError):
+    """The thing asked for does not exist."""
+
+
+class Forbidden(GatewayError):
+    """The caller may not do this."""
+
+
+class Conflict(GatewayError):
+    """The thing changed since the caller looked at it."""
+
+
+class Gone(GatewayError):
+    """The thing asked for was purged."""
+
+
+class Unavailable(GatewayError):
+    """The database or another server cannot be used right now."""
+
+
+class SetupError(GatewayError):
+    """The installation is wrong; the message names the remedy."""

@@ -1,0 +1,60 @@
+"""Defects in a message that do not stop it from being accepted."""
+
+from dataclasses import dataclass
+from enum import StrEnum, auto
+
+from ecall_gateway.domain.text import clip
+
+MAX_FINDINGS = 100
+
+
+class Code(StrEnum):
+    XML_DAMAGED = auto()
+    ENTITY_IGNORED = auto()
+    ENCODING_GUESSED = auto()
+    MISSING_FIELD = auto()
+    INVALID_VALUE = auto()
+    AMBIGUOUS_VALUE = auto()
+    VALUE_NOT_IN_LIST = auto()
+    VALUE_SHORTENED = auto()
+    IDENTIFIER_FORM = auto()
+    MSG_TYPE_MISMATCH = auto()
+    VIN_FORM = auto()
+    UID_FORM = auto()
+    SID_FORM = auto()
+    NUMBER_FORM = auto()
+    POSITION_MISSING = auto()
+    POSITION_OUTSIDE_AREA = auto()
+    POSITION_SWAPPED = auto()
+    POSITION_FROM_POLYGON = auto()
+    SEVERAL_POSITIONS = auto()
+    MSD_UNREADABLE = auto()
+    MSD_ADDITIONAL_DATA = auto()
+    MSD_MISMATCH = auto()
+    POSITION_MISMATCH = auto()
+    TEST_FLAG_ON_ACTUAL = auto()
+    TSD_UNREADABLE = auto()
+    UPDATE_SKIPPED = auto()
+    UPDATE_BEFORE_INSERT = auto()
+    IDENTIFIER_REPEATED = auto()
+    SEQ_NO_REUSED = auto()
+    SENDER_CHANGED = auto()
+    SENDER_UNEXPECTED = auto()
+    UID_CHANGED = auto()
+    ONBOARDING = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    code: str
+    field: str
+    message: str
+
+
+class Findings(list[Finding]):
+    """Collects the findings of one message, without repeats and within a bound."""
+
+    def add(self, code: Code, field: str, message: str) -> None:
+        finding = Finding(code.value, clip(field, 64), message)
+        if len(self) < MAX_FINDINGS and finding not in self:
+            self.append(finding)

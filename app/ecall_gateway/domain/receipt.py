@@ -1,0 +1,57 @@
+"""The journal's record of one call from a partner."""
+
+import os
+import time
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.finding import Finding
+
+
+class Outcome(StrEnum):
+    GRANTED = "granted"
+    DENIED = "denied"
+    THROTTLED = "throttled"
+    STORED = "stored"
+    DUPLICATE = "duplicate"
+    REFUSED = "refused"
+    # Only ever told to the caller: the journal gets what became of the message.
+    QUEUED = "queued"
+    FAILED = "failed"
+
+
+ACCEPTED = (Outcome.STORED, Outcome.DUPLICATE, Outcome.QUEUED)
+
+
+def new_receipt_id() -> str:
+    """32 hex digits that sort by time, so the journal's key only grows at its end."""
+    return f"{time.time_ns() // 1000:014x}{os.urandom(9).hex()}"
+
+
+def first_id_at(moment: datetime) -> str:
+    """No receipt made at or after this moment sorts before it."""
+    return f"{max(0, round(moment.timestamp() * 1_000_000)):014x}"
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    operation: str
+    outcome: Outcome
+    source: str
+    account: str | None = None
+    reason: str | None = None
+    identifier: str | None = None
+    case_id: int | None = None
+    findings: tuple[Finding, ...] = ()
+    # The message as received; only from authenticated callers.
+    body: bytes | None = None
+    # How the body is to be read, where the bytes do not say: its Content-Type.
+    content_type: str = ""
+    id: str = field(default_factory=new_receipt_id)
+    received_at: datetime = field(default_factory=clock.now)
+
+    @property
+    def accepted(self) -> bool:
+        return self.outcome in ACCEPTED

@@ -1,0 +1,95 @@
+"""What the Romanian profile asks of an alert, beyond the values themselves."""
+
+import re
+
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.geometry import Box, Point
+from ecall_gateway.domain.text import quote
+from ecall_gateway.formats.cap.document import Document
+
+CODE = "CAP-eCall-v0.1"
+PARAMETERS = (
+    *("VIN", "VEH_PASS_NUM", "VEH_ACTIVATION", "VEH_DIRECTION", "VEH_TRUST_POS", "VEH_PROP_STORAGE"),
+    *("VEH_CALL_TYPE", "REC_LOC_N1", "REC_LOC_N2", "OPT_DATA", "TPS_ECALL_UID", "TPS_ECALL_SID"),
+    *("ECALL_ID", "TPSP_CALLBACK_NUM", "VEH_PHONE_NUM", "ADDITIONAL_DATA"),
+)
+LISTS = {
+    "status": ("Actual", "Test"),
+    "msgType": ("Alert", "Update", "Cancel"),
+    "scope": ("Private",),
+    "code": (CODE,),
+    "language": ("en-US",),
+    "category": ("Transport", "Safety", "Rescue"),
+    "urgency": ("Immediate",),
+    "severity": ("Extreme", "Severe", "Moderate", "Minor", "Unknown"),
+    "certainty": ("Observed", "Likely"),
+}
+_ELEMENTS = (
+    *("identifier", "sender", "sent", "source", "addresses", "event", "effective", "headline"),
+    *("areaDesc", "circle", *LISTS),
+)
+_MAY_BE_BLANK = frozenset(
+    {"source", "areaDesc", "OPT_DATA", "ADDITIONAL_DATA", "TPSP_CALLBACK_NUM", "VEH_PHONE_NUM"}
+)
+_SPELLINGS = {name: {value.lower(): value for value in allowed} for name, allowed in LISTS.items()}
+_SPELLINGS["severity"]["unkown"] = "Unknown"  # as the specification prints it
+_NOT_ALPHANUMERIC = re.compile(r"[^A-Z0-9]")
+_PARAMETER_NAMES = {_NOT_ALPHANUMERIC.sub("", name): name for name in PARAMETERS}
+
+
+def known_parameters(document: Document, findings: Findings) -> dict[str, str]:
+    """The profile's parameters by their proper names. One given twice, differently, is unknown."""
+    found: dict[str, str] = {}
+    disputed = set()
+    for label, value in document.parameters:
+        name = (
+            label if label in PARAMETERS else _PARAMETER_NAMES.get(_NOT_ALPHANUMERIC.sub("", label.upper()))
+        )
+        if name is None:
+            continue
+        earlier = found.get(name)
+        if earlier and value and earlier.lower() != value.lower():
+            findings.add(
+                Code.AMBIGUOUS_VALUE, name, f"It is given as {quote(earlier)} and as {quote(value)}."
+            )
+            disputed.add(name)
+        found[name] = earlier or value
+    for name in PARAMETERS:
+        _check_present(name, found.get(name), findings)
+    return {name: value for name, value in found.items() if name not in disputed}
+
+
+def listed_values(document: Document, findings: Findings) -> dict[str, str]:
+    """Report what is missing or outside its list; return the listed values as the profile spells them."""
+    for name in _ELEMENTS:
+        key = name.lower()
+        _check_present(name, document.first(key) if key in document.elements else None, findings)
+    listed = {}
+    for name, spellings in _SPELLINGS.items():
+        given = [text for text in document.elements.get(name.lower(), ()) if text]
+        allowed = [spellings[text.lower()] for text in given if text.lower() in spellings]
+        if allowed:
+            listed[name] = allowed[0]
+        elif given:
+            findings.add(
+                Code.VALUE_NOT_IN_LIST, name, f"{quote(given[0])} is not {' or '.join(LISTS[name])}."
+            )
+    return listed
+
+
+def _check_present(name: str, value: str | None, findings: Findings) -> None:
+    if value is None:
+        findings.add(Code.MISSING_FIELD, name, f"{name} is mandatory and missing.")
+    elif not value and name not in _MAY_BE_BLANK:
+        findings.add(Code.MISSING_FIELD, name, f"{name} is mandatory and blank.")
+
+
+def check_position(position: Point | None, area: Box, findings: Findings) -> None:
+    """A doubtful position stays as sent: moving it would be a guess."""
+    if position is None:
+        findings.add(Code.POSITION_MISSING, "circle", "This event gives no usable position.")
+    elif not area.contains(position):
+        findings.add(Code.POSITION_OUTSIDE_AREA, "circle", f"{position} is outside the service area.")
+        if area.contains(swapped := Point(position.lon, position.lat)):
+            message = f"Latitude and longitude look swapped: {swapped} is inside the service area."
+            findings.add(Code.POSITION_SWAPPED, "circle", message)

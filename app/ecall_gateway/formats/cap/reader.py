@@ -1,0 +1,143 @@
+"""A CAP alert to an event. Whatever can be read is kept; each defect is a finding."""
+
+from dataclasses import replace
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.event import Event, Facts, ServiceArea
+from ecall_gateway.domain.finding import MAX_FINDINGS, Code, Findings
+from ecall_gateway.domain.msd import Field
+from ecall_gateway.domain.text import clip
+from ecall_gateway.formats import values, vehicle
+from ecall_gateway.formats.cap import coordinates, identifier, profile
+from ecall_gateway.formats.cap.document import Document, read_document
+from ecall_gateway.formats.cap.reconcile import reconcile
+from ecall_gateway.formats.cap.resources import read_resources
+
+_TEST_STATUSES = frozenset({"test", "exercise", "system", "draft"})
+_MAX_PARAMETERS = 200
+_MAX_CIRCLES = 20
+_DEFAULT_AREA = ServiceArea()
+
+
+def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
+    """Raises `Unreadable` only when there is no event at all."""
+    findings = Findings()
+    document = read_document(source, findings)
+    damage = next((finding.message for finding in findings if finding.code == Code.XML_DAMAGED), None)
+    listed = profile.listed_values(document, findings)
+    parameters = profile.known_parameters(document, findings)
+    msd, tsd = read_resources(document.resources, area.region, findings)
+    facts = reconcile(_facts(document, parameters, listed, area, findings), msd, tsd, findings)
+    facts = _fall_back_on_polygon(facts, document, findings)
+    profile.check_position(facts.position, area.box, findings)
+
+    name = document.first("identifier")
+    if (damage or not name) and not _says_something(facts):
+        problem = damage.removesuffix(" What could be read was kept.") if damage else "It has no identifier."
+        raise Unreadable(f"The alert gives no position, vehicle or number. {problem}")
+    digest = document.digest()
+    name = name or f"unnamed.{digest[:12]}"
+    seq_no, update_no = identifier.split(name, listed.get("msgType"), findings)
+
+    statuses = {status.lower() for status in document.elements.get("status", ())}
+    test = bool(statuses) and statuses <= _TEST_STATUSES
+    if len(statuses) > 1 and not test:
+        findings.add(Code.AMBIGUOUS_VALUE, "status", "The alert has several statuses; it is taken as real.")
+    if msd and msd.test and not test:
+        findings.add(
+            Code.TEST_FLAG_ON_ACTUAL, "MSD.testCall", "The MSD says test call, but the event is real."
+        )
+    sent = values.read(values.moment, document.first("sent"), "sent", findings)
+    kept = _kept_parameters(document, findings)
+    return Event(
+        identifier=identifier.key(name),
+        seq_no=seq_no,
+        update_no=update_no,
+        digest=digest,
+        facts=facts,
+        test=test,
+        msg_type=listed.get("msgType"),
+        sent=sent,
+        references=identifier.references(document.first("references")),
+        parameters=kept,
+        findings=tuple(findings[:MAX_FINDINGS]),
+    )
+
+
+def _says_something(facts: Facts) -> bool:
+    told = (facts.position, facts.area, facts.vin, facts.uid, facts.sid)
+    return any((*told, facts.callback_number, facts.vehicle_number))
+
+
+def _facts(
+    document: Document, given: dict[str, str], listed: dict[str, str], area: ServiceArea, findings: Findings
+) -> Facts:
+    def free_text(name: str, units: int) -> str | None:
+        text = document.first(name.lower())
+        if (short := clip(text, units)) != text:
+            findings.add(Code.VALUE_SHORTENED, name, "It is shown shortened; the raw message has it whole.")
+        return short or None
+
+    def number(name: str) -> str | None:
+        return vehicle.number(given.get(name), area.region, name, findings)
+
+    # Checked only: neither says anything that the case shows.
+    values.read(values.boolean, given.get("VEH_CALL_TYPE"), "VEH_CALL_TYPE", findings)
+    values.read(values.integer, given.get("ECALL_ID"), "ECALL_ID", findings)
+    headline = document.first("headline")
+    vehicle_class = vehicle.vehicle_class(headline) if "ecall" in headline.lower() else None
+    if headline and not vehicle_class:
+        findings.add(Code.INVALID_VALUE, "headline", "It does not end with eCall and a vehicle type.")
+    position, radius_m = _circle(document, findings) or (None, None)
+    trail = [values.read(coordinates.point, given.get(n), n, findings) for n in ("REC_LOC_N1", "REC_LOC_N2")]
+    return Facts(
+        uid=vehicle.uid(given.get("TPS_ECALL_UID"), "TPS_ECALL_UID", findings),
+        sid=vehicle.sid(given.get("TPS_ECALL_SID"), "TPS_ECALL_SID", findings),
+        vin=vehicle.vin(given.get("VIN"), "VIN", findings),
+        vehicle_class=vehicle_class,
+        propulsion=vehicle.propulsion(given.get("VEH_PROP_STORAGE"), "VEH_PROP_STORAGE", findings),
+        automatic=values.read(vehicle.activation, given.get("VEH_ACTIVATION"), "VEH_ACTIVATION", findings),
+        occupants=values.read(vehicle.occupants, given.get("VEH_PASS_NUM"), "VEH_PASS_NUM", findings),
+        position=position,
+        position_trusted=values.read(values.boolean, given.get("VEH_TRUST_POS"), "VEH_TRUST_POS", findings),
+        heading_deg=values.read(vehicle.heading, given.get("VEH_DIRECTION"), "VEH_DIRECTION", findings),
+        trail=tuple(point for point in trail if point),
+        radius_m=radius_m,
+        area=free_text("areaDesc", 1000),
+        callback_number=number("TPSP_CALLBACK_NUM"),
+        vehicle_number=number("VEH_PHONE_NUM"),
+        sender=free_text("sender", 200),
+        operator=free_text("source", 200),
+        incident=free_text("event", 200),
+        description=free_text("description", 4000),
+        severity=listed.get("severity"),
+        occurred_at=values.read(values.moment, document.first("effective"), "effective", findings),
+    )
+
+
+def _circle(document: Document, findings: Findings) -> coordinates.Circle | None:
+    texts = document.elements.get("circle", [])[:_MAX_CIRCLES]
+    circles = [
+        found for text in texts if (found := values.read(coordinates.circle, text, "circle", findings))
+    ]
+    if others := [str(centre) for centre, _ in circles if centre != circles[0][0]]:
+        message = f"The first circle is used. The alert also gives: {'; '.join(others)}."
+        findings.add(Code.SEVERAL_POSITIONS, "circle", message)
+    return circles[0] if circles else None
+
+
+def _fall_back_on_polygon(facts: Facts, document: Document, findings: Findings) -> Facts:
+    if facts.position:
+        return facts
+    centre = values.read(coordinates.polygon_centre, document.first("polygon"), "polygon", findings)
+    if centre is None:
+        return facts
+    findings.add(Code.POSITION_FROM_POLYGON, "polygon", "The position is the centre of the first polygon.")
+    return replace(facts, position=centre, position_trusted=False)
+
+
+def _kept_parameters(document: Document, findings: Findings) -> tuple[Field, ...]:
+    given = document.parameters
+    if len(given) > _MAX_PARAMETERS or any(len(value) > 4000 for _, value in given):
+        findings.add(Code.VALUE_SHORTENED, "parameter", "Some are shortened; the raw message has them whole.")
+    return tuple(Field(name[:200], value[:4000]) for name, value in given[:_MAX_PARAMETERS])

@@ -1,0 +1,60 @@
+"""CAP values come first; the MSD and TSD fill their gaps, and a disagreement is a finding."""
+
+from dataclasses import replace
+from typing import Any
+
+from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.geometry import course, within
+from ecall_gateway.domain.msd import Msd, Tsd
+
+POSITION_TOLERANCE_M = 100
+
+_SHARED_WITH_MSD = {
+    "vin": "VIN",
+    "vehicle_class": "headline",
+    "propulsion": "VEH_PROP_STORAGE",
+    "automatic": "VEH_ACTIVATION",
+    "occupants": "VEH_PASS_NUM",
+    "position_trusted": "VEH_TRUST_POS",
+    "heading_deg": "VEH_DIRECTION",
+}
+_SHARED_WITH_TSD = ("uid", "sid", "vin", "callback_number", "vehicle_number")
+
+
+def reconcile(cap: Facts, msd: Msd | None, tsd: Tsd | None, findings: Findings) -> Facts:
+    filled: dict[str, Any] = {"msd": msd, "tsd": tsd}
+    if tsd:
+        filled |= {name: getattr(tsd, name) for name in _SHARED_WITH_TSD if getattr(cap, name) is None}
+    if msd:
+        filled |= _from_msd(cap, msd, findings)
+    return replace(cap, **filled)
+
+
+def _from_msd(cap: Facts, msd: Msd, findings: Findings) -> dict[str, Any]:
+    filled: dict[str, Any] = {
+        "position": cap.position or msd.position,
+        "trail": cap.trail or msd.trail,
+        "occurred_at": cap.occurred_at or msd.time,
+        "crash": msd.additional_data.crash if msd.additional_data else None,
+    }
+    for name, field in _SHARED_WITH_MSD.items():
+        ours, theirs = getattr(cap, name), getattr(msd, name)
+        if theirs is None or theirs == ():
+            continue
+        if ours is None or ours == ():
+            filled[name] = theirs
+        elif ours != theirs:
+            findings.add(Code.MSD_MISMATCH, field, f"CAP says {_shown(ours)}; the MSD says {_shown(theirs)}.")
+    if cap.position and msd.position and not within(cap.position, msd.position, POSITION_TOLERANCE_M):
+        metres = course(cap.position, msd.position)[0]
+        message = f"CAP says {cap.position}; the MSD says {msd.position}, {metres:.0f} m away."
+        findings.add(Code.POSITION_MISMATCH, "circle", message)
+        # The MSD's trust, heading and trail describe its own position, not this one.
+        for name in ("position_trusted", "heading_deg", "trail"):
+            filled.pop(name, None)
+    return filled
+
+
+def _shown(value: object) -> str:
+    return ", ".join(value) if isinstance(value, tuple) else str(value)

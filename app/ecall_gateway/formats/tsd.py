@@ -1,0 +1,80 @@
+"""The provider's TSD. No schema is public, so it is read by local names: no EN 16102 conformance."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.msd import Field, Msd, Tsd
+from ecall_gateway.domain.text import clip
+from ecall_gateway.formats import payload, vehicle, xml
+from ecall_gateway.formats.msd import read_msd, xer
+
+MAX_FIELDS = 200
+
+_NAMES = {
+    "uid": re.compile(r"(tps)?(ecall)?uid"),
+    "sid": re.compile(r"(tps)?(ecall)?sid"),
+    "vin": re.compile(r"vin|vehicleidentificationnumber"),
+    "callback_number": re.compile(r"(tpsp?)?callback(phone)?(num|number)?"),
+    "vehicle_number": re.compile(
+        r"(veh|vehicle|ivs)(phone|callback|msisdn)(num|number)?|(ivs|vehicle)number|msisdn"
+    ),
+}
+
+
+def read_tsd(data: bytes, region: str, findings: Findings) -> Tsd:
+    root = xml.parse(payload.as_text(data, findings), findings)
+    fields = list(islice(_fields(root, ""), MAX_FIELDS + 1))
+    if len(fields) > MAX_FIELDS:
+        findings.add(Code.VALUE_SHORTENED, "TSD", f"Only its first {MAX_FIELDS} fields are listed.")
+    found: dict[str, str] = {}
+    for field in fields:
+        leaf = re.sub(r"[^a-z]", "", field.name.rpartition("/")[2].lower())
+        for key, pattern in _NAMES.items():
+            if pattern.fullmatch(leaf):
+                found.setdefault(key, field.value)
+    return Tsd(
+        fields=tuple(fields[:MAX_FIELDS]),
+        uid=vehicle.uid(found.get("uid"), "TSD.UID", findings),
+        sid=vehicle.sid(found.get("sid"), "TSD.SID", findings),
+        vin=vehicle.vin(found.get("vin"), "TSD.VIN", findings),
+        callback_number=vehicle.number(found.get("callback_number"), region, "TSD.callback", findings),
+        vehicle_number=vehicle.number(found.get("vehicle_number"), region, "TSD.vehiclePhone", findings),
+        msd=_embedded_msd(root, findings),
+    )
+
+
+def _spelt(tag: object) -> str:
+    return str(tag).rpartition("}")[2]
+
+
+def _fields(element: xml.Element, path: str) -> Iterator[Field]:
+    for key, value in element.attrib.items():
+        if value.strip() and "XMLSchema-instance" not in key:
+            yield Field(clip(f"{path}@{_spelt(key)}", 200), clip(value.strip(), 1000))
+    for each in element:
+        name = path + _spelt(each.tag)
+        if len(each) == 1 and not len(each[0]) and not each[0].attrib and not xml.text(each):
+            yield Field(clip(name, 200), clip(_spelt(each[0].tag), 1000))  # XER's <flag><true/></flag>
+            continue
+        if not len(each) and (text := xml.text(each)):
+            yield Field(clip(name, 200), clip(text, 1000))
+        yield from _fields(each, name + "/")
+
+
+def _embedded_msd(root: xml.Element, findings: Findings) -> Msd | None:
+    for element in root.iter():
+        name = xml.name(element)
+        if name != "ecallmessage" and name != "minimumsetofdata" and "msd" not in name:
+            continue
+        try:
+            if len(element) and (name == "ecallmessage" or xer.holds_msd(element)):
+                return xer.decode(element, findings)
+            if not len(element) and len(text := xml.text(element)) > 40:
+                return read_msd(text.encode(), findings)
+        except Unreadable as problem:
+            findings.add(Code.MSD_UNREADABLE, "TSD", f"The MSD inside the TSD cannot be read. {problem}")
+            return None
+    return None

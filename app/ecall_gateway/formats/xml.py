@@ -1,0 +1,258 @@
+"""The one place where XML is parsed: no DTD, no entity expansion, no network, bounded depth."""
+
+import re
+import threading
+from bisect import bisect
+from collections.abc import Iterator
+from functools import lru_cache
+from html.entities import html5
+from typing import TypeAlias
+
+from lxml import etree
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.formats import encoding
+
+Element: TypeAlias = etree._Element
+
+MAX_DEPTH = 64
+# Each tag or attribute costs over 100 bytes as a tree, and time to walk.
+MAX_NODES = 20_000
+_MAX_PROLOG = 64 * 1024
+
+_PROLOG_ITEM = re.compile(r"\s*(?:<\?[^<>]*>|<!--.*?-->)", re.DOTALL)
+_DOCTYPE = re.compile(r"\s*<!DOCTYPE", re.IGNORECASE)
+# Within a DOCTYPE, whatever precedes the root: quoted values, comments and declarations.
+_DOCTYPE_ITEM = re.compile(r"""[^<"']+|"[^"]*"|'[^']*'|<!--.*?(?:-->|\Z)|<[!?]""", re.DOTALL)
+_TAG = r"""</?[^\W\d][\w.:-]*(?:\s+[\w.:-]+\s*=\s*(?:"[^"<]*"|'[^'<]*'))*\s*/?>"""
+_MARKUP = re.compile(
+    rf"(?P<keep><!\[CDATA\[.*?(?:\]\]>|\Z))|(?P<drop><!--.*?(?:-->|\Z)|<\?[^<>]*>)|(?P<tag>{_TAG})"
+    r"|(?P<reference>&#?\w{1,32};)|[&<]|\]\]>",
+    re.DOTALL,
+)
+_END_TAG = re.compile(r"</([\w.:-]+)")
+_TAG_NAME = re.compile(r"</?([\w.:-]+)")
+_BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)")
+_ESCAPES = {"&": "&amp;", "<": "&lt;", "]]>": "]]&gt;"}
+_TOO_DEEP = f"The XML is nested more than {MAX_DEPTH} levels deep."
+
+
+class _Tools(threading.local):
+    """lxml parsers and XPath objects serve one thread at a time."""
+
+    def __init__(self) -> None:
+        self.strict, self.forgiving = (
+            etree.XMLParser(
+                encoding="utf-8",
+                resolve_entities=False,
+                load_dtd=False,
+                no_network=True,
+                remove_comments=True,
+                remove_pis=True,
+                collect_ids=False,
+                recover=recover,
+            )
+            for recover in (False, True)
+        )
+        self.too_deep = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
+
+
+_tools = _Tools()
+
+
+def parse(
+    source: bytes | str, findings: Findings, *, charset: str | None = None, salvage: bool = False
+) -> Element:
+    """Parse a document, mending slips that lose nothing, such as an unescaped ampersand.
+
+    With `salvage`, a document whose structure is broken gives what can be read, and a finding.
+    """
+    text = source if isinstance(source, str) else encoding.decode(source, findings, charset)
+    text = _without_prolog(text)
+    if not text.startswith("<"):
+        raise Unreadable("The message is not XML." if text else "The message is empty.")
+    if len(text) > 2 * MAX_NODES and max(text.count("<") // 2, text.count("=")) > MAX_NODES:
+        _check_depth_of_start(text)
+        raise Unreadable(f"The XML has more than {MAX_NODES} elements or attributes.")
+    try:
+        root = _tree(text, _tools.strict)
+    except etree.XMLSyntaxError as error:
+        root = _parse_mended(text, error, findings, salvage)
+    if _tools.too_deep(root):
+        raise Unreadable(_TOO_DEEP)
+    return root
+
+
+def _tree(text: str, parser: etree.XMLParser) -> Element:
+    return etree.fromstring(text.encode("utf-8", "replace"), parser)
+
+
+def _check_depth_of_start(text: str) -> None:
+    parse(text[: 2 * MAX_NODES], Findings(), salvage=True)
+
+
+def _without_prolog(text: str) -> str:
+    """Drop the declaration and DOCTYPE, so the parser never sees an entity definition."""
+    text = text.lstrip("\ufeff \t\r\n").removeprefix("ï»¿").rstrip("\x00\x1a \t\r\n")
+    at = 0
+    while item := _PROLOG_ITEM.match(text, at, _MAX_PROLOG):
+        at = item.end()
+    if doctype := _DOCTYPE.match(text, at):
+        at = doctype.end()
+        while item := _DOCTYPE_ITEM.match(text, at, _MAX_PROLOG):
+            at = item.end()
+    text = text[at:].lstrip()
+    if text.startswith(("<!", "<?")):
+        raise Unreadable("What precedes the XML's root element is broken, or longer than 64 KiB.")
+    return text
+
+
+def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, salvage: bool) -> Element:
+    if "Excessive depth" in str(error):
+        raise Unreadable(_TOO_DEEP)
+    problem = f"The XML is not well-formed: {printable(clip(error.msg or '', 200))}."
+    if text.count("&") + text.count("]]>") > MAX_NODES:
+        raise Unreadable(problem)
+    if salvage:
+        # Text after the last tag was cut off, and half a coordinate is a wrong coordinate.
+        text = text[: text.rfind(">") + 1]
+    mended = _mend(printable(text), findings)
+    try:
+        return _tree(mended, _tools.strict)
+    except etree.XMLSyntaxError:
+        if not salvage:
+            raise Unreadable(problem) from None
+    try:
+        # Inside a wrapper, so that a stray end tag or a second root hides nothing that follows.
+        root: Element | None = _tree(f"<salvaged>{_balance(mended)}</salvaged>", _tools.forgiving)
+    except etree.XMLSyntaxError:
+        root = None
+    if root is None or not len(root):
+        raise Unreadable(problem)
+    findings.add(Code.XML_DAMAGED, "xml", f"{problem} What could be read was kept.")
+    return root[0] if len(root) == 1 else root
+
+
+def _mend(text: str, findings: Findings) -> str:
+    ends = [(found.start(), found[1].lower()) for found in _END_TAG.finditer(text)]
+    closed = {name for _, name in ends}
+    inside = ""
+
+    def replace(match: re.Match[str]) -> str:
+        nonlocal inside
+        found = match[0]
+        if match["keep"]:
+            return found
+        if match["drop"]:
+            return ""
+        if match["reference"]:
+            return _reference(found, findings)
+        if not match["tag"]:
+            return _ESCAPES[found]
+        found, name = _BARE_AMPERSAND.sub("&amp;", found), _tag_name(found)
+        following = bisect(ends, (match.end(), ""))
+        # As in <areaDesc>near <DN7></areaDesc>: never closed, and within one element's text.
+        in_text = following < len(ends) and ends[following][1] == inside
+        if in_text and name not in closed and not found.endswith("/>"):
+            return "&lt;" + found[1:]
+        inside = "" if found.startswith("</") or found.endswith("/>") else name
+        return found
+
+    return _MARKUP.sub(replace, text)
+
+
+def _tag_name(tag: str) -> str:
+    found = _TAG_NAME.match(tag)
+    return found[1].lower() if found else ""
+
+
+def _reference(reference: str, findings: Findings) -> str:
+    name = reference[1:-1]
+    if name in ("amp", "lt", "gt", "quot", "apos"):
+        return reference
+    if number := re.fullmatch(r"#(?:([0-9]{1,7})|[xX]([0-9a-fA-F]{1,6}))", name):
+        code = int(number[1]) if number[1] else int(number[2], 16)
+        character = printable(chr(code)) if code <= 0x10FFFF else "\ufffd"
+        return f"&#{ord(character)};"
+    if known := html5.get(name + ";"):
+        return "".join(f"&#{ord(character)};" for character in known)
+    findings.add(Code.ENTITY_IGNORED, "xml", f"The entity {reference} was left as text, not expanded.")
+    return "&amp;" + reference[1:]
+
+
+def _balance(text: str) -> str:
+    """Drop end tags that close nothing, and close what an end tag skips over."""
+    stack: list[str] = []
+
+    def replace(match: re.Match[str]) -> str:
+        tag = match[0]
+        if not match["tag"] or tag.endswith("/>"):
+            return tag
+        name = _tag_name(tag)
+        if not tag.startswith("</"):
+            stack.append(name)
+            if len(stack) > MAX_DEPTH:
+                raise Unreadable(_TOO_DEEP)
+            return f"<{name}{tag[len(name) + 1 :]}"
+        closing = ""
+        while name in stack:
+            closing += f"</{stack[-1]}>"
+            if stack.pop() == name:
+                break
+        return closing
+
+    return _MARKUP.sub(replace, text) + "".join(f"</{name}>" for name in reversed(stack))
+
+
+def name(element: Element) -> str:
+    """The local name in lower case: senders differ in namespaces, prefixes and capitals."""
+    return local_name(str(element.tag))
+
+
+@lru_cache(maxsize=1024)
+def local_name(tag: str) -> str:
+    return tag.rpartition("}")[2].rpartition(":")[2].lower()
+
+
+def namespace(element: Element) -> str:
+    tag = str(element.tag)
+    return tag[1 : tag.rindex("}")] if tag.startswith("{") else ""
+
+
+def children(element: Element | None, *names: str) -> list[Element]:
+    return [] if element is None else [each for each in element if name(each) in names]
+
+
+def child(element: Element | None, *names: str) -> Element | None:
+    return next(iter(children(element, *names)), None)
+
+
+def descendants(element: Element | None, *names: str) -> Iterator[Element]:
+    """In document order, starting with the element itself."""
+    return iter(()) if element is None else (each for each in element.iter() if name(each) in names)
+
+
+def find(element: Element | None, *names: str) -> Element | None:
+    return next(descendants(element, *names), None)
+
+
+def text(element: Element | None) -> str:
+    """All the text inside, with white space collapsed; empty if there is no element."""
+    if element is None:
+        return ""
+    content = " ".join(element.itertext()) if len(element) else element.text
+    return " ".join(content.split()) if content else ""
+
+
+def attribute(element: Element | None, wanted: str) -> str:
+    if element is not None:
+        for key, value in element.attrib.items():
+            if local_name(key) == wanted:
+                return value.strip()
+    return ""
+
+
+def serialise(element: Element, *, pretty: bool = False) -> bytes:
+    return etree.tostring(element, encoding="utf-8", xml_declaration=True, pretty_print=pretty)
