@@ -1,0 +1,3 @@
+from ecall_gateway.cli import main
+
+main()

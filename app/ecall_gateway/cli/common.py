@@ -1,0 +1,52 @@
+"""What the commands share."""
+
+from __future__ import annotations
+
+import getpass
+import os
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from ecall_gateway.domain.audit import Actor
+
+if TYPE_CHECKING:
+    from ecall_gateway.services.installation import Installation
+
+
+def installation(*, any_schema: bool = False) -> Installation:
+    from ecall_gateway.services.installation import Installation
+    from ecall_gateway.settings import load_settings
+
+    site = Installation(load_settings())
+    click.get_current_context().call_on_close(site.close)
+    if not any_schema:
+        site.check_schema()
+    return site
+
+
+def operator() -> Actor:
+    """For the audit trail. No account's name has a colon."""
+    try:
+        user = os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        user = str(os.getuid())
+    return Actor(f"cli:{user}", "local")
+
+
+def secret_from_stdin() -> str:
+    return sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n")
+
+
+def printed(value: object) -> str:
+    """A sender's text must not be able to drive the terminal."""
+    return "".join(character if character.isprintable() else "\ufffd" for character in str(value))
+
+
+def table(rows: list[list[str]]) -> None:
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo(
+            printed("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+        )

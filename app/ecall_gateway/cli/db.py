@@ -1,0 +1,26 @@
+import click
+
+from ecall_gateway.cli.common import installation
+
+
+@click.group()
+def db() -> None:
+    """Create or upgrade the database schema."""
+
+
+@db.command()
+def upgrade() -> None:
+    """Bring the database to this release's schema."""
+    click.echo(f"The database is at schema {installation(any_schema=True).upgrade_schema()}.")
+
+
+@db.command()
+@click.option(
+    "--dialect", type=click.Choice(["mssql", "postgresql", "sqlite"]), default="mssql", show_default=True
+)
+@click.option("--since", metavar="SCHEMA", help="Only the steps after this schema, such as 0001.")
+def sql(dialect: str, since: str | None) -> None:
+    """Print the schema as SQL for a DBA. Needs no database."""
+    from ecall_gateway.services.installation import schema_script
+
+    click.echo(schema_script(dialect, since), nl=False)

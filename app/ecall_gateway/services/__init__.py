@@ -1,0 +1,1 @@
+"""One use case to a file, each owning its transaction."""

@@ -1,0 +1,49 @@
+"""What the gateway reads from a file, without storing anything."""
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.event import ServiceArea
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.formats import soap, xml
+from ecall_gateway.formats.cap import read_event
+from ecall_gateway.formats.cap.document import unwrap
+from ecall_gateway.formats.msd import read_msd, uper, xer
+from ecall_gateway.formats.payload import as_text
+from ecall_gateway.services import documents
+from ecall_gateway.services.documents import Document
+
+
+def check(data: bytes, area: ServiceArea) -> Document:
+    """Raises `Unreadable`."""
+    findings = Findings()
+    is_binary = bool(data) and data[0] in uper.VERSIONS
+    text = "" if is_binary else unwrap(as_text(data, findings))
+    if data and not text.startswith("<"):
+        try:
+            return _msd(data)
+        except Unreadable as problem:
+            raise Unreadable(f"It is not XML, and cannot be read as an MSD. {problem}") from None
+    root = xml.parse(text, findings, salvage=True)
+    if xml.name(root) == "envelope":
+        return _soap(data, area)
+    if xml.find(root, "alert") is None and (xer.holds_msd(root) or xml.name(root) == "ecallmessage"):
+        return _msd(data)
+    return _cap(data, area)
+
+
+def _cap(source: bytes | str, area: ServiceArea) -> Document:
+    event = documents.event(read_event(source, area))
+    return {"kind": "cap", "event": event, "findings": event["findings"]}
+
+
+def _msd(data: bytes) -> Document:
+    findings = Findings()
+    msd = read_msd(data, findings)
+    return {"kind": "msd", "msd": documents.plain(msd), "findings": documents.plain(findings)}
+
+
+def _soap(data: bytes, area: ServiceArea) -> Document:
+    try:
+        request = soap.read_request(data, "")
+    except soap.Fault as fault:
+        raise Unreadable(fault.reason) from None
+    return _cap(request.parameter("Event_CAP"), area)

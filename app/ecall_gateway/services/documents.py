@@ -1,0 +1,41 @@
+"""Domain values as the JSON that the API and `check` publish."""
+
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from ecall_gateway.domain.case import Case, CaseEvent
+from ecall_gateway.domain.event import Event
+
+Document = dict[str, Any]
+
+_CASE_FIELDS = (
+    *("id", "account", "seq_no", "update_no", "status", "test", "opened_at", "updated_at"),
+    *("alerting", "alert_seq", "acknowledged_seq", "acknowledged_by", "acknowledged_at"),
+    *("closed_by", "closed_at", "outcome"),
+)
+
+
+def plain(value: object) -> Any:
+    return to_jsonable_python(value)
+
+
+def case(value: Case) -> Document:
+    return {
+        **plain({name: getattr(value, name) for name in _CASE_FIELDS}),
+        "withdrawn": value.knowledge.withdrawn,
+        **plain(value.facts),
+        "findings": plain(value.knowledge.findings),
+    }
+
+
+def event(value: Event) -> Document:
+    document: Document = plain(value)
+    del document["digest"]
+    facts = document.pop("facts")
+    return {**document, **facts}
+
+
+def case_event(value: CaseEvent) -> Document:
+    head = {"seq": value.seq, "receipt_id": value.receipt_id, "received_at": value.received_at}
+    return {**plain(head), **event(value.event), "changes": plain(value.changes)}

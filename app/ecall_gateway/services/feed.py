@@ -1,0 +1,131 @@
+"""Following the change feed. One thread in each worker polls, however many readers wait."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ecall_gateway.domain.change import Change
+from ecall_gateway.domain.errors import Gone, Unavailable
+from ecall_gateway.services.background import Loop
+from ecall_gateway.store import feed
+from ecall_gateway.store.database import Database
+
+# Each waiting reader holds a thread. The worker has more threads than this, so intake always has some.
+MAX_READERS = 300
+
+_POLL = 0.025
+_IDLE_AFTER = 5.0
+_KEPT = 5000
+_PAGE = 1000
+# Waking a reader costs about this much processor time; spacing the wake-ups bounds their share.
+_SPACING_PER_READER = 0.0006
+
+
+class Feed:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._news = threading.Condition()
+        # `_recent` holds every change after `_floor`, with no gaps. None while nobody listens.
+        self._floor: int | None = None
+        self._recent: list[Change] = []
+        self._readers = 0
+        self._last_wanted = self._quiet_until = 0.0
+        self._closing = False
+        self._loop = Loop("feed", self._poll, _POLL)
+
+    def start(self) -> None:
+        self._loop.start()
+
+    def stop(self) -> None:
+        self.release_readers()
+        self._loop.stop()
+
+    def poke(self) -> None:
+        if self._readers and time.monotonic() >= self._quiet_until:
+            self._loop.poke()
+
+    def release_readers(self) -> None:
+        """For a worker that is stopping: its readers reconnect to another."""
+        with self._news:
+            self._closing = True
+            self._news.notify_all()
+
+    @property
+    def closing(self) -> bool:
+        return self._closing
+
+    @contextmanager
+    def reader(self) -> Iterator[None]:
+        with self._news:
+            if self._readers >= MAX_READERS:
+                raise Unavailable("This worker has no room for another waiting reader; try again.")
+            self._readers += 1
+        try:
+            yield
+        finally:
+            with self._news:
+                self._readers -= 1
+
+    def head(self) -> int:
+        with self._database.read() as connection:
+            return feed.bounds(connection)[1]
+
+    def known_head(self) -> int:
+        """Without a query while the feed is being followed; then it can be one poll behind."""
+        with self._news:
+            if self._floor is not None:
+                return self._floor + len(self._recent)
+        return self.head()
+
+    def read(self, after: int, limit: int) -> list[Change]:
+        with self._database.read() as connection:
+            changes = feed.after(connection, after, limit)
+            if not changes or changes[0].seq != after + 1:
+                purged, last = feed.bounds(connection)
+                if after < purged:
+                    raise Gone(
+                        f"Changes up to {purged} were purged. Reload the cases, then follow from {last}."
+                    )
+            return changes
+
+    def wait(self, after: int, limit: int, seconds: float) -> list[Change]:
+        """The changes after a number, as soon as there are any. Call it inside `reader`."""
+        deadline = time.monotonic() + seconds
+        with self._news:
+            while self._floor is None or after >= self._floor:
+                self._last_wanted = time.monotonic()
+                if self._floor is None:
+                    self._loop.poke()
+                elif changes := self._recent[after - self._floor : after - self._floor + limit]:
+                    return changes
+                if self._closing or self._last_wanted >= deadline:
+                    return []
+                self._news.wait(deadline - self._last_wanted)
+        return self.read(after, limit)
+
+    def _poll(self) -> None:
+        now = time.monotonic()
+        if not self._readers and now - self._last_wanted > _IDLE_AFTER:
+            with self._news:
+                self._floor, self._recent = None, []
+            return
+        if now < self._quiet_until:
+            return
+        try:
+            floor = self.head() if self._floor is None else self._floor
+            changes = self.read(floor + len(self._recent), _PAGE)
+        except Unavailable:
+            return
+        except Gone:
+            with self._news:
+                self._floor, self._recent = None, []
+            return
+        if changes or self._floor is None:
+            with self._news:
+                recent = self._recent + changes
+                surplus = max(0, len(recent) - _KEPT)
+                self._floor, self._recent = floor + surplus, recent[surplus:]
+                self._news.notify_all()
+            if changes:
+                self._quiet_until = time.monotonic() + self._readers * _SPACING_PER_READER

@@ -1,0 +1,42 @@
+"""The data directory and the database: what a command needs, with no threads."""
+
+from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.settings import Settings
+from ecall_gateway.store import schema
+from ecall_gateway.store.database import Database
+from ecall_gateway.store.spool import Spool
+
+
+class Installation:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.spool = Spool(settings.data_dir / "spool")
+        self.database = Database(settings.database, timeout=settings.database_timeout_seconds)
+        try:
+            settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.spool.folder.mkdir(mode=0o700, exist_ok=True)
+            if self.database.file:
+                # A server database is upgraded only when someone with the right to do so asks.
+                schema.upgrade(self.database)
+        except OSError as error:
+            raise SetupError(f"The data directory cannot be used: {error}. Check ECALL_DATA_DIR.") from None
+
+    def check_schema(self) -> None:
+        with self.database.read() as connection:
+            schema.check(connection)
+
+    def upgrade_schema(self) -> str:
+        # Building an index on a large table outlasts the time-out that suits a request.
+        patient = Database(self.settings.database, timeout=3600)
+        try:
+            schema.upgrade(patient)
+        finally:
+            patient.close()
+        return schema.revisions()[-1]
+
+    def close(self) -> None:
+        self.database.close()
+
+
+def schema_script(dialect: str, since: str | None) -> str:
+    return schema.script(dialect, since)

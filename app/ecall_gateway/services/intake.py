@@ -1,0 +1,79 @@
+"""SendData: an event from a TPSP becomes a case, or updates one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ecall_gateway.domain.account import Account
+from ecall_gateway.domain.case import Case, CaseEvent
+from ecall_gateway.domain.change import Kind
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.event import Event, ServiceArea
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.text import quote
+from ecall_gateway.domain.tracking import Arrival, Retry, track
+from ecall_gateway.formats.cap import read_event
+from ecall_gateway.services.recorder import Entry
+from ecall_gateway.store import cases
+from ecall_gateway.store.feed import Ledger
+
+OPERATION = "SendData"
+
+# Known only at the time of the call, so they travel with the receipt, also through the spool.
+_OF_THE_CALL = (Code.ONBOARDING, Code.SENDER_UNEXPECTED, Code.ENCODING_GUESSED, Code.ENTITY_IGNORED)
+
+
+def receive(account: Account, source: str, message: str, envelope: Findings, area: ServiceArea) -> Entry:
+    """The journal's record of the call, and the event if there is one."""
+    findings = Findings(envelope)
+    if account.profile.onboarding:
+        findings.add(Code.ONBOARDING, "account", "The account is in onboarding mode: this event is a test.")
+    body = message.encode("utf-8", "replace")
+    receipt, event = read(
+        Receipt(OPERATION, Outcome.STORED, source, account.name, findings=tuple(findings), body=body), area
+    )
+    expected, sender = account.profile.senders, event and event.facts.sender
+    if expected and sender and sender not in expected:
+        findings = Findings(event.findings)
+        findings.add(Code.SENDER_UNEXPECTED, "sender", f"{quote(sender)} is not a sender of this account.")
+        return replace(receipt, findings=tuple(findings)), replace(event, findings=tuple(findings))
+    return receipt, event
+
+
+def read(receipt: Receipt, area: ServiceArea) -> Entry:
+    try:
+        event = read_event((receipt.body or b"").decode("utf-8", "replace"), area)
+    except Unreadable as problem:
+        return replace(receipt, outcome=Outcome.REFUSED, reason=str(problem)), None
+    if earlier := [f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings]:
+        onboarding = any(finding.code == Code.ONBOARDING for finding in earlier)
+        event = replace(event, test=event.test or onboarding, findings=(*earlier, *event.findings))
+    return replace(receipt, identifier=event.identifier, findings=event.findings), event
+
+
+def file(ledger: Ledger, entries: Sequence[tuple[Receipt, Event]]) -> list[Receipt]:
+    """Track a batch of events with one read and a few writes, whatever its size."""
+    arrivals = [Arrival(receipt.account or "", receipt.received_at, event) for receipt, event in entries]
+    known = cases.candidates(ledger.connection, arrivals)
+    last_stored_id = ledger.last_case_id
+    touched: dict[int, Case] = {}
+    timeline, receipts = [], []
+    for (receipt, _), arrival in zip(entries, arrivals, strict=True):
+        result = track(arrival, known.values(), new_case_id=ledger.last_case_id + 1, seq=ledger.last_seq + 1)
+        case = result.case
+        if isinstance(result, Retry):
+            receipts.append(replace(receipt, outcome=Outcome.DUPLICATE, case_id=case.id))
+            continue
+        if result.opened:
+            ledger.last_case_id = case.id
+        kind = Kind.CASE_OPENED if result.opened else Kind.CASE_UPDATED
+        seq = ledger.publish(kind, receipt.received_at, case_id=case.id)
+        known[case.id] = touched[case.id] = case
+        timeline.append(
+            CaseEvent(seq, case.id, receipt.id, receipt.received_at, result.event, result.changes)
+        )
+        receipts.append(replace(receipt, case_id=case.id, findings=result.event.findings))
+    cases.add(ledger.connection, (case for case in touched.values() if case.id > last_stored_id))
+    cases.save(ledger.connection, (case for case in touched.values() if case.id <= last_stored_id))
+    cases.add_events(ledger.connection, timeline)
+    return receipts

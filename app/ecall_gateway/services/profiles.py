@@ -1,0 +1,95 @@
+"""Checking and tidying what an admin enters for an account."""
+
+import ipaddress
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from ecall_gateway.domain import phone
+from ecall_gateway.domain.account import Profile, Role
+from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.domain.text import printable, quote
+
+_COMMON = ("organisation", "contact", "networks", "certificates")
+FIELDS_OF = {
+    Role.TPSP: (*_COMMON, "senders", "voice_numbers", "onboarding"),
+    Role.CARRIER: (
+        *_COMMON,
+        "known_by_network",
+        "country",
+        "operator_codes",
+        "number_prefixes",
+        "stop_angle_is_bearing",
+    ),
+    Role.DISPATCHER: _COMMON,
+    Role.ADMIN: _COMMON,
+}
+_MOST_ITEMS = 200
+
+
+def edited(profile: Profile, role: Role, changes: Mapping[str, Any], region: str) -> Profile:
+    readers: dict[str, Callable[[str], str]] = {
+        "networks": _network,
+        "certificates": _fingerprint,
+        "voice_numbers": lambda text: _number(text, region),
+        "country": _country,
+        "operator_codes": lambda text: _matching(r"[0-9A-Za-z]{1,8}", text, "an operator code such as 901"),
+        "number_prefixes": lambda text: _matching(
+            r"\+[0-9]{1,14}", text.replace(" ", ""), "a prefix such as +3630"
+        ),
+    }
+    tidy: dict[str, Any] = {}
+    for name, value in changes.items():
+        if name not in FIELDS_OF[role]:
+            raise Invalid(f"A {role} account has no setting {name}.")
+        read, current = readers.get(name, _text), getattr(profile, name)
+        if isinstance(current, tuple):
+            tidy[name] = tuple(dict.fromkeys(read(item.strip()) for item in value if item.strip()))
+            if len(tidy[name]) > _MOST_ITEMS:
+                raise Invalid(f"An account has at most {_MOST_ITEMS} {name}.")
+        else:
+            tidy[name] = bool(value) if isinstance(current, bool) else read(value.strip())
+    result = replace(profile, **tidy)
+    if result.known_by_network and (not result.networks or any(n.endswith("/0") for n in result.networks)):
+        raise Invalid("A carrier known by its network needs networks of its own, and not all addresses.")
+    return result
+
+
+def describe_changes(old: Profile, new: Profile) -> str:
+    pairs = ((field.name, getattr(old, field.name), getattr(new, field.name)) for field in fields(Profile))
+    return "; ".join(f"{name}: {before!r} -> {after!r}" for name, before, after in pairs if before != after)
+
+
+def _text(text: str) -> str:
+    if len(text) > 200:
+        raise Invalid(f"{quote(text)} is longer than 200 characters.")
+    return printable(text)
+
+
+def _matching(pattern: str, text: str, expected: str) -> str:
+    if not re.fullmatch(pattern, text):
+        raise Invalid(f"{quote(text)} is not {expected}.")
+    return text
+
+
+def _country(text: str) -> str:
+    return _matching(r"([A-Z]{2})?", text.upper(), "a two-letter country code such as HU")
+
+
+def _network(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(text, strict=False))
+    except ValueError:
+        raise Invalid(f"{quote(text)} is not an address or a network such as 192.0.2.0/24.") from None
+
+
+def _fingerprint(text: str) -> str:
+    digits = re.sub(r"[\s:]", "", text.rpartition("=")[2]).lower()
+    return _matching(r"[0-9a-f]{64}|[0-9a-f]{40}", digits, "a certificate's SHA-256 or SHA-1 fingerprint")
+
+
+def _number(text: str, region: str) -> str:
+    if number := phone.normalise(text, region):
+        return number
+    raise Invalid(f"{quote(text)} is not a telephone number.")

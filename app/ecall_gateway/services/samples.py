@@ -1,0 +1,125 @@
+"""Invented but realistic crashes, for the demo, the drills and the benchmarks."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.geometry import Point, destination
+from ecall_gateway.domain.msd import AdditionalData, Msd
+from ecall_gateway.formats.cap.writer import write_alert
+from ecall_gateway.formats.msd import asn1, uper
+
+CALL_CENTRE = "+40210000112"
+
+
+@dataclass(frozen=True, slots=True)
+class _Scene:
+    area: str
+    position: Point
+    heading: int
+    maker_code: str
+    vehicle_class: str
+    propulsion: tuple[str, ...]
+    occupants: int
+    impact: str | None
+
+
+_SCENES = (
+    _Scene(
+        "A1 km 36, sensul spre Pitești",
+        Point(44.5095, 25.6012),
+        296,
+        "UU1",
+        "M1",
+        ("gasoline", "lpg"),
+        3,
+        "front",
+    ),
+    _Scene(
+        "DN1, ieșirea din Bușteni spre Azuga",
+        Point(45.4268, 25.5412),
+        22,
+        "WVW",
+        "M1",
+        ("electric",),
+        2,
+        "driverSide",
+    ),
+    _Scene(
+        "DN7, Valea Oltului, lângă Brezoi", Point(45.3482, 24.2791), 350, "WMA", "N3", ("diesel",), 1, "front"
+    ),
+    _Scene("A3, nodul Turda", Point(46.5611, 23.7324), 318, "JTD", "M1", ("electric", "hydrogen"), 4, "rear"),
+    _Scene("DN2, la nord de Focșani", Point(45.7512, 27.1934), 8, "WB1", "L3e", ("gasoline",), 1, None),
+    _Scene(
+        "A2 km 158, podul de la Cernavodă",
+        Point(44.3402, 28.0161),
+        94,
+        "WEB",
+        "M3",
+        ("cng",),
+        31,
+        "nonDriverSide",
+    ),
+)
+
+
+def crash(number: int, update_no: int = 1, *, test: bool = False, began: datetime | None = None) -> str:
+    """The CAP event of the `number`th crash. Each update moves it a little and finds another occupant."""
+    scene, lap = _SCENES[number % len(_SCENES)], number // len(_SCENES)
+    began = began or clock.now()
+    position = destination(scene.position, scene.heading, lap % 40 * 400 + (update_no - 1) % 10 * 35)
+    vin = f"{scene.maker_code}DEM{number:011}"
+    msd = Msd(
+        version=3,
+        message_id=update_no % 256,
+        test=test,
+        time=began,
+        vin=vin,
+        vehicle_class=scene.vehicle_class,
+        propulsion=scene.propulsion,
+        automatic=scene.impact is not None,
+        occupants=scene.occupants + (update_no - 1) % 10,
+        position=position,
+        position_trusted=True,
+        heading_deg=scene.heading,
+        trail=tuple(destination(position, scene.heading + 180, metres) for metres in (90, 190)),
+        additional_data=_crash_data(scene.impact) if scene.impact else None,
+    )
+    shared = ("vin", "vehicle_class", "propulsion", "automatic", "occupants", "position", "position_trusted")
+    facts = replace(
+        Facts(**{name: getattr(msd, name) for name in (*shared, "heading_deg", "trail")}),
+        uid=f"{vin}{int(began.timestamp()):010}",
+        sid=f"DEM{number % 10000:04}",
+        area=scene.area,
+        callback_number=CALL_CENTRE,
+        vehicle_number=f"+40709{number % 10**6:06}",
+        operator="RO0001",
+        severity="Severe" if scene.impact else "Unknown",
+        occurred_at=began,
+        msd=msd,
+    )
+    return write_alert(
+        facts,
+        identifier=f"{number}-{update_no}",
+        sender="TPSP_DEMO",
+        sent=clock.now(),
+        msg_type="Alert" if update_no == 1 else "Update",
+        test=test,
+        msd=uper.encode(msd),
+        tsd=_tsd(facts),
+    ).decode()
+
+
+def _crash_data(impact: str) -> AdditionalData:
+    x, y = {"front": (-52, 6), "rear": (28, -2), "driverSide": (-9, 34)}.get(impact, (-12, -30))
+    values = {
+        "locationOfImpact": impact,
+        "rolloverDetected": impact == "driverSide",
+        "deltaV": {"rangeLimit": 125, "deltaVX": x, "deltaVY": y},
+    }
+    return AdditionalData("8.1", asn1.codec().encode("EuroNcap", values).hex().upper())
+
+
+def _tsd(facts: Facts) -> bytes:
+    return f"<TSD><uid>{facts.uid}</uid><sid>{facts.sid}</sid><colour>gri</colour></TSD>".encode()

@@ -1,0 +1,140 @@
+"""The ECALL_* environment variables. docs/settings.md explains each."""
+
+import ipaddress
+import os
+import re
+import socket
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+import phonenumbers
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.domain.event import ServiceArea
+from ecall_gateway.domain.geometry import ROMANIA, Box, on_earth
+
+Positive = Annotated[int, Field(gt=0)]
+WebAddress = Annotated[str, Field(pattern=r"^https?://[^\s/]+")]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="ECALL_", env_ignore_empty=True, frozen=True)
+
+    data_dir: Path = Path("data")
+    database_url: SecretStr | None = None
+    database_timeout_seconds: Annotated[int, Field(ge=2)] = 10
+
+    role: Literal["all", "edge", "console"] = "all"
+    bind: Annotated[str, Field(pattern=r"^.+:[0-9]{1,5}$")] = "127.0.0.1:8112"
+    workers: Positive = Field(default_factory=lambda: max(2, min(os.cpu_count() or 2, 4)))
+    node_name: Annotated[str, Field(max_length=50)] = Field(default_factory=lambda: socket.gethostname()[:50])
+    production: bool = False
+    public_url: WebAddress | None = None
+    trusted_proxies: Annotated[tuple[str, ...], NoDecode] = ()
+    max_request_bytes: Annotated[int, Field(gt=0, le=9 * 2**20)] = 4 * 2**20
+    request_timeout_seconds: Annotated[float, Field(gt=0)] = 5
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    token_seconds: Positive = 24 * 3600
+    staff_token_seconds: Positive = 14 * 3600
+    metrics_token: SecretStr | None = None
+
+    service_area: Annotated[Box, NoDecode] = ROMANIA
+    phone_region: str = "RO"
+    recent_minutes: Positive = 60
+
+    timezone: str = "Europe/Bucharest"
+    language: Literal["ro", "en"] = "ro"
+    tile_url: str | None = None
+    tile_attribution: str = ""
+    localities_file: Path | None = None
+    counties_file: Path | None = None
+
+    keep_cases_days: Positive | None = None
+    keep_journal_days: Positive | None = None
+    keep_locations_days: Positive | None = None
+
+    op_id_pattern: str | None = None
+    pull_timeout_seconds: Annotated[float, Field(gt=0)] = 10
+    location_fresh_seconds: Positive = 120
+
+    smtp_url: SecretStr | None = None
+    mail_from: str = "ecall-gateway@localhost"
+
+    @field_validator("trusted_proxies", mode="before")
+    @classmethod
+    def _networks(cls, value: Any) -> tuple[str, ...]:
+        names = value.replace(",", " ").split() if isinstance(value, str) else value
+        return tuple(str(ipaddress.ip_network(name, strict=False)) for name in names)
+
+    @field_validator("service_area", mode="before")
+    @classmethod
+    def _box(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        corners = [float(part) for part in value.split(",")]
+        if len(corners) == 4:
+            south, west, north, east = corners
+            if on_earth(south, west) and on_earth(north, east) and south < north and west < east:
+                return Box(*corners)
+        raise ValueError("give south,west,north,east in degrees")
+
+    @field_validator("phone_region")
+    @classmethod
+    def _region(cls, value: str) -> str:
+        if value.upper() not in phonenumbers.SUPPORTED_REGIONS:
+            raise ValueError("give a two-letter country code such as RO")
+        return value.upper()
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone(cls, value: str) -> str:
+        try:
+            ZoneInfo(value)
+        except (KeyError, OSError):
+            raise ValueError("give an IANA time zone such as Europe/Bucharest") from None
+        return value
+
+    @field_validator("op_id_pattern")
+    @classmethod
+    def _one_group(cls, value: str | None) -> str | None:
+        try:
+            if value is None or re.compile(value).groups == 1:
+                return value
+        except re.error as error:
+            raise ValueError(str(error)) from None
+        raise ValueError("give a regular expression with one group, around the OP_ID")
+
+    @cached_property
+    def area(self) -> ServiceArea:
+        return ServiceArea(self.service_area, self.phone_region)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def database(self) -> str:
+        if self.database_url:
+            return self.database_url.get_secret_value()
+        return f"sqlite:///{self.data_dir.resolve() / 'gateway.sqlite3'}"
+
+    @property
+    def serves_partners(self) -> bool:
+        return self.role != "console"
+
+    @property
+    def serves_staff(self) -> bool:
+        return self.role != "edge"
+
+
+def load_settings(**overrides: Any) -> Settings:
+    try:
+        return Settings(**{name: value for name, value in overrides.items() if value is not None})
+    except ValidationError as error:
+        problems = (f"ECALL_{str(item['loc'][0]).upper()}: {item['msg']}" for item in error.errors())
+        raise SetupError("; ".join(problems) + ".") from None

@@ -1,0 +1,40 @@
+"""The audit trail. Nothing here updates or deletes, and the database roles may not either."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.audit import Actor, AuditEntry
+from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.store.database import Connection
+from ecall_gateway.store.tables import audit
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    actor: str | None = None
+    action: str | None = None
+    subject: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+
+def add(connection: Connection, actor: Actor, action: str, subject: object, detail: str = "") -> None:
+    texts = {"actor": actor.name, "source": actor.source, "subject": str(subject), "detail": detail}
+    row = {name: printable(clip(text, audit.c[name].type.length)) for name, text in texts.items()}  # type: ignore[attr-defined]
+    connection.execute(audit.insert(), {**row, "at": clock.now(), "action": action})
+
+
+def search(connection: Connection, wanted: Filter, *, before: int | None, limit: int) -> list[AuditEntry]:
+    """Newest first."""
+    query = audit.select().order_by(audit.c.id.desc()).limit(limit)
+    for name in ("actor", "action", "subject"):
+        if value := getattr(wanted, name):
+            query = query.where(audit.c[name] == value)
+    if wanted.since:
+        query = query.where(audit.c.at >= wanted.since)
+    if wanted.until:
+        query = query.where(audit.c.at < wanted.until)
+    if before:
+        query = query.where(audit.c.id < before)
+    return [AuditEntry(*row) for row in connection.execute(query).all()]

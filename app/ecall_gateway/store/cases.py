@@ -1,0 +1,131 @@
+"""Cases and their events."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.case import Case, CaseEvent, Difference, Knowledge
+from ecall_gateway.domain.event import Event
+from ecall_gateway.domain.tracking import Arrival
+from ecall_gateway.store.database import Connection
+from ecall_gateway.store.rows import Json, chunks, columns_of, values_of
+from ecall_gateway.store.tables import cases, events, journal
+
+_KNOWLEDGE = Json(Knowledge)
+_EVENT = Json(Event)
+_CHANGED = Json(tuple[Difference, ...])
+_COLUMNS = columns_of(Case, cases)
+_COPIED = (
+    *("uid", "sid", "vin", "callback_number", "vehicle_number", "position_trusted", "heading_deg"),
+    *("area", "vehicle_class", "automatic", "occupants"),
+)
+
+SELECT = sa.select(*_COLUMNS)
+_NAMES = sa.bindparam("names", expanding=True, type_=cases.c.seq_no.type)
+_BY_SEQ_NO = SELECT.where(cases.c.seq_no.in_(_NAMES))
+_BY_UID = SELECT.where(cases.c.uid.in_(_NAMES))
+_BY_IDENTIFIER = SELECT.where(
+    cases.c.id.in_(sa.select(journal.c.case_id).where(journal.c.identifier.in_(_NAMES)))
+)
+_INSERT = cases.insert()
+_UPDATE = cases.update().where(cases.c.id == sa.bindparam("case_id"))
+_INSERT_EVENT = events.insert()
+
+
+def load(
+    connection: Connection, query: sa.Select[Any], parameters: dict[str, Any] | None = None
+) -> list[Case]:
+    return [
+        Case(**{**row, "knowledge": _KNOWLEDGE.load(row["knowledge"])})
+        for row in connection.execute(query, parameters).mappings().all()
+    ]
+
+
+def get(connection: Connection, case_id: int) -> Case | None:
+    return next(iter(load(connection, SELECT.where(cases.c.id == case_id))), None)
+
+
+def get_many(connection: Connection, ids: Collection[int]) -> list[Case]:
+    """Newest first."""
+    found = [
+        case for part in chunks(list(ids)) for case in load(connection, SELECT.where(cases.c.id.in_(part)))
+    ]
+    return sorted(found, key=lambda case: -case.id)
+
+
+def candidates(connection: Connection, arrivals: Collection[Arrival]) -> dict[int, Case]:
+    """Every case that one of the events may belong to; usually one query."""
+    unnumbered = [arrival.event for arrival in arrivals if arrival.event.update_no is None]
+    names = {name for event in unnumbered for name in (event.identifier, *event.references)}
+    lookups = (
+        (_BY_SEQ_NO, names | {arrival.event.seq_no for arrival in arrivals}),
+        (_BY_IDENTIFIER, names),
+        (_BY_UID, {event.facts.uid for event in unnumbered if event.facts.uid}),
+    )
+    return {
+        case.id: case
+        for query, keys in lookups
+        for part in chunks(list(keys))
+        for case in load(connection, query, {"names": part})
+    }
+
+
+def _row(case: Case) -> dict[str, Any]:
+    facts = case.facts
+    return {
+        **values_of(case, _COLUMNS),
+        **{name: getattr(facts, name) for name in _COPIED},
+        "knowledge": _KNOWLEDGE.dump(case.knowledge),
+        "withdrawn": case.knowledge.withdrawn,
+        "lat": facts.position and facts.position.lat,
+        "lon": facts.position and facts.position.lon,
+        "propulsion": ",".join(facts.propulsion) or None,
+    }
+
+
+def add(connection: Connection, new: Iterable[Case]) -> None:
+    if rows := [_row(case) for case in new]:
+        connection.execute(_INSERT, rows)
+
+
+def save(connection: Connection, changed: Iterable[Case]) -> None:
+    rows = [_row(case) for case in changed]
+    for row in rows:
+        row["case_id"] = row.pop("id")
+    if rows:
+        connection.execute(_UPDATE, rows)
+
+
+def add_events(connection: Connection, entries: Iterable[CaseEvent]) -> None:
+    rows = [
+        {
+            "seq": entry.seq,
+            "case_id": entry.case_id,
+            "receipt_id": entry.receipt_id,
+            "received_at": entry.received_at,
+            "identifier": (event := entry.event).identifier,
+            "update_no": event.update_no,
+            "msg_type": event.msg_type,
+            "sender": event.facts.sender,
+            "sent": event.sent,
+            "lat": event.facts.position and event.facts.position.lat,
+            "lon": event.facts.position and event.facts.position.lon,
+            "content": _EVENT.dump(event),
+            "changed": _CHANGED.dump(entry.changes),
+        }
+        for entry in entries
+    ]
+    if rows:
+        connection.execute(_INSERT_EVENT, rows)
+
+
+def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
+    """In the order stored."""
+    query = events.select().where(events.c.case_id == case_id).order_by(events.c.seq)
+    return [
+        CaseEvent(
+            r.seq, r.case_id, r.receipt_id, r.received_at, _EVENT.load(r.content), _CHANGED.load(r.changed)
+        )
+        for r in connection.execute(query).all()
+    ]

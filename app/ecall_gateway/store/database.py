@@ -1,0 +1,83 @@
+"""Reading and writing, with failures turned into `Unavailable`."""
+
+import random
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import TypeVar
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.text import clip
+from ecall_gateway.store import engines
+from ecall_gateway.store.locks import file_lock
+
+T = TypeVar("T")
+Connection = sa.Connection
+
+_ATTEMPTS = 4
+_DEADLOCKS = ("40001", "40P01")
+
+
+class Database:
+    def __init__(self, url: str, *, timeout: int = 10, pool_size: int = 8, ping: bool = True) -> None:
+        parsed = engines.parse_url(url)
+        self.file = Path(parsed.database or "") if parsed.get_backend_name() == "sqlite" else None
+        self.engine = engines.create(parsed, timeout=timeout, pool_size=pool_size, ping=ping)
+        # Set by whoever watches the server, so that callers fail at once rather than hang on it.
+        self.is_reachable: Callable[[], bool] = lambda: True
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        if not self.is_reachable():
+            raise Unavailable("The database is not answering.")
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+            raise Unavailable(f"The database failed: {_summary(error)}") from error
+
+    def write(self, work: Callable[[Connection], T]) -> T:
+        """Run `work` in one transaction, again if it loses a deadlock. Any error undoes all of it."""
+        for attempt in range(1, _ATTEMPTS):
+            try:
+                return self._transaction(work)
+            except Unavailable as error:
+                if not _is_deadlock(error.__cause__):
+                    raise
+                time.sleep(random.uniform(0, 0.02 * attempt))
+        return self._transaction(work)
+
+    def _transaction(self, work: Callable[[Connection], T]) -> T:
+        with self.read() as connection, self._turn():
+            try:
+                if self.file:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                result = work(connection)
+                connection.commit()
+            except BaseException:
+                if not connection.invalidated:
+                    connection.rollback()
+                raise
+            return result
+
+    def _turn(self) -> AbstractContextManager[object]:
+        # SQLite's own answer to a busy database is to sleep and try again; a lock queues writers.
+        return file_lock(self.file.with_name(self.file.name + "-writer")) if self.file else nullcontext()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _is_deadlock(error: BaseException | None) -> bool:
+    cause = getattr(error, "orig", None)
+    # pyodbc gives the SQLSTATE as the first argument; psycopg as an attribute.
+    state = getattr(cause, "sqlstate", None) or next(iter(getattr(cause, "args", ())), None)
+    return state in _DEADLOCKS
+
+
+def _summary(error: Exception) -> str:
+    # Later lines of a driver's message can quote the row.
+    return clip(str(getattr(error, "orig", None) or error).partition("\n")[0], 300)

@@ -1,0 +1,46 @@
+"""Between rows and domain values."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any, Generic, TypeVar
+
+import sqlalchemy as sa
+from pydantic import TypeAdapter
+
+T = TypeVar("T")
+
+# SQL Server takes about 2100 parameters in a statement.
+_CHUNK = 1000
+
+
+class Json(Generic[T]):
+    """A domain value in a text column. Defaults are left out, so a default must never change."""
+
+    def __init__(self, kind: type[T]) -> None:
+        self._adapter = TypeAdapter(kind)
+
+    def dump(self, value: T) -> str:
+        return self._adapter.dump_json(value, exclude_defaults=True).decode()
+
+    def load(self, text: str | bytes) -> T:
+        return self._adapter.validate_json(text)
+
+
+def columns_of(kind: Any, table: sa.Table) -> list[sa.Column[Any]]:
+    """The table's columns that the dataclass has fields for."""
+    return [table.c[field.name] for field in fields(kind) if field.name in table.c]
+
+
+def values_of(value: object, columns: Sequence[sa.Column[Any]]) -> dict[str, Any]:
+    return {column.name: getattr(value, column.name) for column in columns}
+
+
+def chunks(values: Sequence[T]) -> Iterator[Sequence[T]]:
+    for start in range(0, len(values), _CHUNK):
+        yield values[start : start + _CHUNK]
+
+
+def containing(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[bool]:
+    """LIKE, with the text taken literally. On SQL Server a bracket is special too."""
+    escaped = "".join(f"!{character}" if character in "!%_[" else character for character in text)
+    return column.like(f"%{escaped}%", escape="!")

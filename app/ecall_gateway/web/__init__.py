@@ -1,0 +1,1 @@
+"""Flask blueprints that translate HTTP only."""

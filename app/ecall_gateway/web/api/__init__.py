@@ -1,0 +1,9 @@
+"""The JSON API, for a 112 platform that has its own screens."""
+
+from flask import Blueprint
+
+from ecall_gateway.web.api import cases, changes, token
+
+blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
+for part in (token, cases, changes):
+    blueprint.register_blueprint(part.blueprint)

@@ -1,0 +1,46 @@
+"""The application factory."""
+
+import os
+
+from flask import Flask
+
+from ecall_gateway import logs
+from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.formats.msd import asn1
+from ecall_gateway.services import passwords
+from ecall_gateway.services.gateway import Gateway
+from ecall_gateway.settings import Settings, load_settings
+from ecall_gateway.web import api, guard, health, problems, tpsp
+
+
+def create_app(settings: Settings | None = None) -> Flask:
+    settings = settings or load_settings()
+    logs.configure(settings.log_level)
+    gateway = Gateway(settings)
+    try:
+        gateway.start()
+    except SetupError:
+        gateway.close()
+        raise
+    # Now, rather than at the cost of the first emergency and the first login.
+    asn1.codec()
+    passwords.decoy()
+
+    app = Flask(__name__, static_folder=None)
+    app.extensions["gateway"] = gateway
+    app.config["MAX_CONTENT_LENGTH"] = settings.max_request_bytes
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+
+    @app.before_request
+    def admit() -> None:
+        if gateway.pid != os.getpid():
+            raise SetupError("The gateway's threads do not survive a fork. Start gunicorn without --preload.")
+        guard.check_access()
+
+    app.register_error_handler(Exception, problems.as_problem)
+    app.register_blueprint(health.blueprint)
+    if settings.serves_partners:
+        app.register_blueprint(tpsp.blueprint)
+    if settings.serves_staff:
+        app.register_blueprint(api.blueprint)
+    return app

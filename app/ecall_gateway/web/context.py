@@ -1,0 +1,72 @@
+"""What every route needs: the gateway, and who the network says is calling."""
+
+import hashlib
+import ipaddress
+import re
+import ssl
+from urllib.parse import unquote
+
+from flask import current_app, request
+
+from ecall_gateway.domain.account import Caller, in_networks
+from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.services.gateway import Gateway
+
+_HOST = re.compile(r"[A-Za-z0-9.\-_]+(:[0-9]+)?|\[[0-9A-Fa-f:]+\](:[0-9]+)?")
+
+
+def gateway() -> Gateway:
+    running: Gateway = current_app.extensions["gateway"]
+    return running
+
+
+def _from_proxy(header: str) -> str:
+    """Anyone can send these headers, so they count only from a configured proxy."""
+    proxies = gateway().settings.trusted_proxies
+    return (
+        request.headers.get(header, "") if proxies and in_networks(request.remote_addr or "", proxies) else ""
+    )
+
+
+def caller() -> Caller:
+    address, proxies = request.remote_addr or "unknown", gateway().settings.trusted_proxies
+    if not proxies:
+        return Caller(address)
+    # From the right: each proxy appends its peer, and the client may have written what precedes.
+    for hop in reversed(_from_proxy("X-Forwarded-For").split(",")):
+        if not hop or not in_networks(address, proxies):
+            break
+        try:
+            address = str(ipaddress.ip_address(hop.strip().partition("%")[0]))
+        except ValueError:
+            address = "unknown"
+    return Caller(address, _fingerprints())
+
+
+def _fingerprints() -> tuple[str, ...]:
+    pem = unquote(_from_proxy("X-Client-Cert")).strip()
+    try:
+        der = ssl.PEM_cert_to_DER_cert(pem)
+    except ValueError:
+        return ()
+    return hashlib.sha256(der).hexdigest(), hashlib.sha1(der, usedforsecurity=False).hexdigest()
+
+
+def is_https() -> bool:
+    return request.is_secure or _from_proxy("X-Forwarded-Proto") == "https"
+
+
+def public_url() -> str:
+    if configured := gateway().settings.public_url:
+        return configured
+    host = _from_proxy("X-Forwarded-Host") or request.host
+    return f"{'https' if is_https() else 'http'}://{host if _HOST.fullmatch(host) else 'localhost'}"
+
+
+def whole_number(name: str, text: object, default: int | None = None, *, least: int = 0) -> int | None:
+    """A number from a query, form or JSON body, small enough for any database."""
+    if text is None or text == "":
+        return default
+    if not re.fullmatch(r"[0-9]{1,18}", str(text)) or int(str(text)) < least:
+        raise Invalid(f"{name} must be a whole number, {least} or more.")
+    return int(str(text))

@@ -1,0 +1,60 @@
+"""Who may use a route. A route that does not say is closed to everyone."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from flask import abort, current_app, g, request, session
+
+from ecall_gateway.domain.account import Account, Role
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.errors import Forbidden, Unavailable
+from ecall_gateway.services import access
+from ecall_gateway.web.context import caller, gateway
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+STAFF = frozenset({Role.DISPATCHER, Role.ADMIN})
+
+
+def _allow(roles: frozenset[Role] | None) -> Callable[[View], View]:
+    def mark(view: View) -> View:
+        view.allowed_roles = roles  # type: ignore[attr-defined]
+        return view
+
+    return mark
+
+
+# No staff login: open to all, or a partner's route that checks credentials by its own protocol.
+public = _allow(None)
+staff_only = _allow(STAFF)
+admins_only = _allow(frozenset({Role.ADMIN}))
+
+
+def check_access() -> None:
+    if request.endpoint is None:
+        return  # Routing has already failed.
+    view = current_app.view_functions[request.endpoint]
+    roles: frozenset[Role] | None = getattr(view, "allowed_roles", frozenset())
+    if roles is None:
+        return
+    # The API takes no cookie and the pages take no bearer token, so neither can be ridden into the other.
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    is_api = request.path.startswith("/api/")
+    g.token = (bearer.strip() if scheme.lower() == "bearer" else "") if is_api else session.get("token", "")
+    account, objection = access.token_holder(gateway().staff, g.token, caller())
+    if account is None and not gateway().staff.reachable:
+        raise Unavailable("The database is not answering, so the login cannot be checked.")
+    if account is None or objection:
+        abort(401, "Log in, or send a valid bearer token.")
+    g.account = account
+    if account.role not in roles:
+        raise Forbidden("Your role may not do this.")
+
+
+def account() -> Account:
+    logged_in: Account = g.account
+    return logged_in
+
+
+def actor() -> Actor:
+    return Actor(account().name, caller().address)
