@@ -1,0 +1,37 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<ECallMessage>
+  <msdVersion>3</msdVersion>
+  <msd>
+    <MSDMessage>
+      <msdStructure>
+        <messageIdentifier>1</messageIdentifier>
+        <control>
+          <automaticActivation><true/></automaticActivation>
+          <testCall><false/></testCall>
+          <positionCanBeTrusted><true/></positionCanBeTrusted>
+          <vehicleType><lightCommercialVehiclesN1/></vehicleType>
+        </control>
+        <vehicleIdentificationNumber>
+          <isowmi>UU1</isowmi>
+          <isovds>DEM000</isovds>
+          <isovisModelyear>T</isovisModelyear>
+          <isovisSeqPlant>0000007</isovisSeqPlant>
+        </vehicleIdentificationNumber>
+        <vehiclePropulsionStorageType>
+          <gasolineTankPresent><false/></gasolineTankPresent>
+          <dieselTankPresent><true/></dieselTankPresent>
+        </vehiclePropulsionStorageType>
+        <timestamp>1773473213</timestamp>
+        <vehicleLocation>
+          <positionLatitude>164700000</positionLatitude>
+          <positionLongitude>76500000</positionLongitude>
+        </vehicleLocation>
+        <vehicleDirection>45</vehicleDirection>
+        <recentVehicleLocationN1><latitudeDelta>0</latitudeDelta><longitudeDelta>-36</longitudeDelta></recentVehicleLocationN1>
+        <recentVehicleLocationN2><latitudeDelta>18</latitudeDelta><longitudeDelta>-36</longitudeDelta></recentVehicleLocationN2>
+        <numberOfOccupants>2</numberOfOccupants>
+      </msdStructure>
+      <optionalAdditionalData><oid>8.1</oid><data>08 32 d2 84 80</data></optionalAdditionalData>
+    </MSDMessage>
+  </msd>
+</ECallMessage>

@@ -1,0 +1,63 @@
+"""What must hold across worker processes."""
+
+import random
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from ecall_gateway.services import accounts
+from ecall_gateway.store import tables
+from tests.support.messages import VIN, cap
+from tests.support.site import PASSWORD, TESTER
+
+# A new connection for each request, so that they spread over the workers.
+ANY_WORKER = {"headers": {"Connection": "close"}}
+
+
+def test_one_cases_events_at_once_make_one_case_and_a_gapless_feed(make_server):
+    server = make_server(workers=3)
+    events = [
+        cap(f"{case}-{update}", VEH_PASS_NUM=str(update)) for case in range(6) for update in range(1, 9)
+    ] * 3
+    random.Random(1).shuffle(events)
+    assert server.token and server.bearer
+    with ThreadPoolExecutor(13) as pool:
+
+        def follow():
+            seen = []
+            while len(seen) < 48:
+                seen += [
+                    item["seq"] for item in server.api("/changes", after=len(seen), wait=20).json()["items"]
+                ]
+            return seen
+
+        follower = pool.submit(follow)
+        assert all(pool.map(lambda event: server.send(event, **ANY_WORKER).accepted, events))
+        assert follower.result(60) == list(range(1, 49))
+    assert [(case["update_no"], case["occupants"]) for case in server.cases()] == [(8, 8)] * 6
+    assert len(server.rows(tables.events)) == 48
+
+
+@pytest.mark.parametrize("revoke", [accounts.disable, accounts.rotate])
+def test_a_revoked_token_is_dead_in_every_worker_after_a_second(server, revoke):
+    assert all(server.send(cap(), **ANY_WORKER).accepted for _ in range(10))
+    revoke(server.installation, TESTER, "opel")
+    time.sleep(1)
+    assert not any(server.send(cap(), **ANY_WORKER).accepted for _ in range(20))
+    assert server.get_acces() == ""
+
+
+def test_no_secret_is_stored_or_logged_and_no_vehicle_is_logged(server):
+    server.send_all(cap(ADDITIONAL_DATA=server.token))
+    server.get_acces(PASSWORD, PASSWORD)
+    server.soap(f"<Envelope><{PASSWORD.replace(' ', '_')}></Envelope>".encode())
+    server.cases(q=VIN)
+    files = [path for path in Path(server.installation.settings.data_dir).rglob("[!.]*") if path.is_file()]
+    stored = b"".join(path.read_bytes() for path in files) + repr(server.rows(tables.journal)).encode()
+    log = server.log.read_text()
+    assert VIN.encode() in stored and server.case()["events"][0]["receipt_id"] in log
+    for secret in (server.token, "horse", server.bearer["Authorization"][7:]):
+        assert secret.encode() not in stored and secret not in log
+    assert VIN not in log

@@ -1,0 +1,76 @@
+"""Literal messages, independent of the gateway's own writers."""
+
+import base64
+from xml.sax.saxutils import escape
+
+SOAP_11 = "http://schemas.xmlsoap.org/soap/envelope/"
+SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
+SERVICE = "/eCallProxy.TPSP112/TPSP112.svc"
+
+VIN = "UU1DEM00000000001"
+PARAMETERS = {
+    "VIN": VIN,
+    "VEH_PASS_NUM": "2",
+    "VEH_ACTIVATION": "TRUE",
+    "VEH_DIRECTION": "45",
+    "VEH_TRUST_POS": "TRUE",
+    "VEH_PROP_STORAGE": "gasolineTank-electricEnergyStorage",
+    "VEH_CALL_TYPE": "TRUE",
+    "REC_LOC_N1": "45.75,21.249",
+    "REC_LOC_N2": "45.7505,21.248",
+    "OPT_DATA": "",
+    "TPS_ECALL_UID": VIN + "1773473213",
+    "TPS_ECALL_SID": "DEM0001",
+    "ECALL_ID": "3",
+    "TPSP_CALLBACK_NUM": "+40210000112",
+    "VEH_PHONE_NUM": "+40721000001",
+    "ADDITIONAL_DATA": "",
+}
+
+
+def cap(
+    identifier="1-1",
+    *,
+    status="Actual",
+    msg_type=None,
+    sender="TPSP_DEMO",
+    sent="2026-03-14T09:26:55+02:00",
+    circle="45.75,21.25 0",
+    area="Timișoara, Calea Lugojului",
+    references="",
+    msd=None,
+    tsd=None,
+    **parameters,
+):
+    """A complete event, but for its resources. A parameter set to None is left out."""
+    msg_type = msg_type or ("Alert" if identifier.endswith("-1") else "Update")
+    listed = "".join(
+        f"<parameter><valueName>{name}</valueName><value>{escape(value)}</value></parameter>\n"
+        for name, value in {**PARAMETERS, **parameters}.items()
+        if value is not None
+    )
+    resources = "".join(
+        f"<resource><resourceDesc>eCall {kind} message</resourceDesc><mimeType>text/xml</mimeType>"
+        f"<derefUri>{base64.b64encode(content).decode()}</derefUri></resource>\n"
+        for kind, content in (("MSD", msd), ("TSD", tsd))
+        if content
+    )
+    return f"""<?xml version="1.0" encoding="UTF-8"?>
+<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">
+<identifier>{escape(identifier)}</identifier><sender>{escape(sender)}</sender><sent>{sent}</sent>
+<status>{status}</status><msgType>{msg_type}</msgType><source>RO0001</source><scope>Private</scope>
+<addresses>PSAP</addresses><code>CAP-eCall-v0.1</code><references>{references}</references>
+<info><language>en-US</language><category>Transport</category><event>Transport accident</event>
+<urgency>Immediate</urgency><severity>Unknown</severity><certainty>Observed</certainty>
+<effective>2026-03-14T09:26:53+02:00</effective>
+<headline>Transport accident-eCall-passengerVehicleClassM1</headline>
+{listed}{resources}<area><areaDesc>{escape(area)}</areaDesc><circle>{circle}</circle></area></info></alert>"""
+
+
+def envelope(body, *, version=SOAP_11, header=""):
+    return f'<s:Envelope xmlns:s="{version}">{header}<s:Body>{body}</s:Body></s:Envelope>'.encode()
+
+
+def operation(name, namespace="http://tempuri.org/", **parameters):
+    inner = "".join(f"<{key}>{escape(value)}</{key}>" for key, value in parameters.items())
+    return f'<{name} xmlns="{namespace}">{inner}</{name}>'

@@ -1,0 +1,77 @@
+"""`ecall-gateway serve` as a process of its own, on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+import requests
+
+from ecall_gateway.services.installation import Installation
+from ecall_gateway.settings import Settings
+from tests.support.site import Callers, eventually
+
+COMMAND = [sys.executable, "-m", "ecall_gateway"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Server(Callers):
+    def __init__(self, log, *, command=None, cwd=None, **settings):
+        self.log, self.cwd, self.command = log, cwd, command or [*COMMAND, "serve"]
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.settings = {"workers": 2, "bind": f"127.0.0.1:{self.port}", **settings}
+        self.http = requests.Session()
+        self.http.trust_env = False
+        self.process = None
+
+    @cached_property
+    def installation(self):
+        return Installation(Settings(**self.settings))
+
+    def start(self):
+        environment = {
+            **os.environ,
+            **{f"ECALL_{key.upper()}": str(value) for key, value in self.settings.items()},
+        }
+        with self.log.open("ab") as output:
+            self.process = subprocess.Popen(
+                self.command,
+                env=environment,
+                cwd=self.cwd,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        eventually(self._answers, 60)
+        return self
+
+    def _answers(self):
+        assert self.process.poll() is None, self.log.read_text()
+        with suppress(requests.RequestException):
+            return self.request("GET", "/healthz", headers={"Connection": "close"}).ok
+
+    def workers(self):
+        pid = self.process.pid
+        return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+    def kill(self):
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def stop(self):
+        self.http.close()
+        if self.process and self.process.poll() is None:
+            self.kill()
+        if "installation" in vars(self):
+            self.installation.close()

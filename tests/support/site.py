@@ -1,0 +1,137 @@
+"""A gateway and its callers. The same calls work in this process and over real HTTP."""
+
+import time
+from functools import cached_property
+
+import requests
+from lxml import etree
+from werkzeug.test import Client
+
+from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.services import accounts
+from ecall_gateway.settings import Settings
+from ecall_gateway.web.app import create_app
+from tests.support.messages import SERVICE, envelope, operation
+
+PASSWORD = "correct horse battery"
+TESTER = Actor("tester", "local")
+
+
+def eventually(condition, seconds=20):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+def result_of(response):
+    return etree.fromstring(response.content).xpath("string(//*[contains(local-name(), 'Result')])")
+
+
+class Callers:
+    """Needs `http`, a requests session, `url` and `installation`."""
+
+    def request(self, method, path, **options):
+        return self.http.request(
+            method, self.url + path, **{"timeout": 30, "allow_redirects": False, **options}
+        )
+
+    def add(self, name, role, **profile):
+        accounts.create(self.installation, TESTER, name, Role(role), password=PASSWORD, profile=profile)
+
+    def ensure(self, name, role):
+        if name not in [account.name for account in accounts.everyone(self.installation)]:
+            self.add(name, role)
+
+    def soap(self, body, content_type="text/xml; charset=utf-8", path=SERVICE, headers=None):
+        return self.request(
+            "POST", path, data=body, headers={"Content-Type": content_type, **(headers or {})}
+        )
+
+    def get_acces(self, user="opel", password=PASSWORD, **options):
+        return result_of(self.soap(envelope(operation("GetAcces", User=user, Password=password)), **options))
+
+    @cached_property
+    def token(self):
+        self.ensure("opel", "tpsp")
+        return self.get_acces()
+
+    def send(self, event, token=None, **options):
+        call = operation("SendData", Token=self.token if token is None else token, Event_CAP=event)
+        response = self.soap(envelope(call), **options)
+        response.accepted = {"true": True, "false": False}[result_of(response)]
+        return response
+
+    def send_all(self, *events):
+        assert all(self.send(event).accepted for event in events)
+
+    def log_in(self, name, password=PASSWORD, **more):
+        return self.request("POST", "/api/v1/token", json={"username": name, "password": password, **more})
+
+    def bearer_of(self, name, role):
+        self.ensure(name, role)
+        return {"Authorization": f"Bearer {self.log_in(name).json()['access_token']}"}
+
+    @cached_property
+    def bearer(self):
+        return self.bearer_of("desk1", "dispatcher")
+
+    def api(self, path, body=None, **query):
+        method = "GET" if body is None else "POST"
+        return self.request(method, "/api/v1" + path, params=query, json=body, headers=self.bearer)
+
+    def cases(self, **query):
+        return self.api("/cases", **query).json()["items"]
+
+    def case(self, case_id=1):
+        return self.api(f"/cases/{case_id}").json()
+
+    def changes(self, after=0):
+        return [(item["kind"], item["case_id"]) for item in self.api("/changes", after=after).json()["items"]]
+
+    def rows(self, table):
+        with self.installation.database.read() as connection:
+            return connection.execute(table.select().order_by(*table.primary_key)).all()
+
+
+class _WsgiAdapter(requests.adapters.BaseAdapter):
+    def __init__(self, site):
+        self.site = site
+
+    def send(self, request, **_options):
+        answer = self.site.client.open(
+            request.path_url,
+            method=request.method,
+            headers=dict(request.headers),
+            data=request.body,
+            environ_base={"REMOTE_ADDR": self.site.address},
+            buffered=True,
+        )
+        response = requests.Response()
+        response.status_code, response._content, response.encoding = answer.status_code, answer.data, "utf-8"
+        response._content_consumed = True
+        response.headers.update(answer.headers)
+        response.request, response.url = request, request.url
+        return response
+
+    def close(self):
+        pass
+
+
+class Site(Callers):
+    url = "http://localhost"
+
+    def __init__(self, **settings):
+        self.app = create_app(Settings(**settings))
+        self.gateway = self.installation = self.app.extensions["gateway"]
+        self.client = Client(self.app)
+        # Where the next request appears to come from. Nothing is sent there.
+        self.address = "127.0.0.1"
+        self.http = requests.Session()
+        self.http.trust_env = False
+        self.http.mount("http://", _WsgiAdapter(self))
+
+    def close(self):
+        self.gateway.close()
