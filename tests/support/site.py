@@ -4,7 +4,7 @@ import time
 from functools import cached_property
 
 import requests
-from lxml import etree
+from lxml import etree, html
 from werkzeug.test import Client
 
 from ecall_gateway.domain.account import Role
@@ -90,6 +90,21 @@ class Callers:
 
     def changes(self, after=0):
         return [(item["kind"], item["case_id"]) for item in self.api("/changes", after=after).json()["items"]]
+
+    def page(self, path):
+        response = self.request("GET", path)
+        assert response.status_code == 200, response.text
+        return html.fromstring(response.text)
+
+    def submit(self, path, *, form="/console", **fields):
+        [csrf_token, *_] = self.page(form).xpath("//*[@name='csrf_token']/@value")
+        return self.request("POST", path, data={**fields, "csrf_token": csrf_token})
+
+    def enter(self, name="desk1", role="dispatcher"):
+        """Log in as a browser does."""
+        self.ensure(name, role)
+        assert self.submit("/login", form="/login", username=name, password=PASSWORD).status_code == 303
+        return self
 
     def rows(self, table):
         with self.installation.database.read() as connection:

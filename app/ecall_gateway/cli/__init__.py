@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ecall_gateway.cli import account, check, db, demo, send, serve
+from ecall_gateway.cli import account, audit, check, db, demo, journal, key, purge, send, serve
 from ecall_gateway.domain.errors import GatewayError
 
 
@@ -22,5 +22,16 @@ def main() -> None:
     """Emergency data gateway for a 112 centre. Settings are ECALL_* environment variables."""
 
 
-for command in (serve.serve, demo.demo, account.account, check.check, send.send, db.db):
+for command in (
+    serve.serve,
+    demo.demo,
+    account.account,
+    check.check,
+    send.send,
+    db.db,
+    journal.journal,
+    audit.audit,
+    key.key,
+    purge.purge,
+):
     main.add_command(command)

@@ -104,7 +104,7 @@ def list_accounts() -> None:
 @click.argument("name")
 def show(name: str) -> None:
     """Show an account's settings and last use."""
-    from ecall_gateway.services import accounts, profiles
+    from ecall_gateway.services import accounts, profiles, reports
 
     site = installation()
     found = accounts.get(site, name)
@@ -116,6 +116,7 @@ def show(name: str) -> None:
         "enabled": found.enabled,
         "password": f"no. {found.password_version}, set {clock.rfc3339(found.password_set_at)}",
         "previous password until": found.previous_until and clock.rfc3339(found.previous_until),
+        "last use": reports.last_use(site, found),
         "second factor": bool(found.totp_secret),
         **{key: ", ".join(value) if isinstance(value, tuple) else value for key, value in settings.items()},
     }

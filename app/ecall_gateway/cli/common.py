@@ -12,6 +12,7 @@ import click
 from ecall_gateway.domain.audit import Actor
 
 if TYPE_CHECKING:
+    from ecall_gateway.services.gateway import Gateway
     from ecall_gateway.services.installation import Installation
 
 
@@ -24,6 +25,16 @@ def installation(*, any_schema: bool = False) -> Installation:
     if not any_schema:
         site.check_schema()
     return site
+
+
+def running_gateway() -> Gateway:
+    from ecall_gateway.services.gateway import Gateway
+    from ecall_gateway.settings import load_settings
+
+    gateway = Gateway(load_settings())
+    click.get_current_context().call_on_close(gateway.close)
+    gateway.start()
+    return gateway
 
 
 def operator() -> Actor:

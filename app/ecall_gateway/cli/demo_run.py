@@ -90,7 +90,14 @@ def _perform(url: str, logins: dict[str, str], folder: str, interval: float, end
     for _ in range(_OPENING_EVENTS):
         send_next()
     click.echo()
-    table([["SOAP service", f"{url}{SERVICE_PATH}?wsdl"], ["JSON API", f"{url}/api/v1/cases"]])
+    table(
+        [
+            ["Dispatch console", f"{url}/console"],
+            ["Administration", f"{url}/admin"],
+            ["SOAP service", f"{url}{SERVICE_PATH}?wsdl"],
+            ["JSON API", f"{url}/api/v1/cases"],
+        ]
+    )
     click.echo()
     table(
         [["LOGIN", "ROLE", "PASSWORD"], *([name, _ACCOUNTS[name], secret] for name, secret in logins.items())]

@@ -105,6 +105,9 @@ class Roster:
     # Newest first.
     keys: tuple[SigningKey, ...] = ()
 
+    def voice_lines(self) -> dict[str, tuple[str, ...]]:
+        return {name: each.profile.voice_numbers for name, each in self.accounts.items()}
+
 
 @lru_cache(maxsize=4096)
 def in_networks(address: str, networks: tuple[str, ...]) -> bool:

@@ -1,13 +1,15 @@
 """A case: one crash, as its events describe it and as dispatchers handle it."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from ecall_gateway.domain.event import Event, Facts
 from ecall_gateway.domain.finding import Finding
 
 OPEN, CLOSED = "open", "closed"
+OUTCOMES = ("dispatched", "no_emergency", "duplicate", "transferred", "withdrawn", "test", "other")
+CALLBACK_WINDOW = timedelta(minutes=60)
 
 # UpdateNo, then the time sent. Of two values for a field, the one of higher rank is shown.
 Rank = tuple[int, float]
@@ -64,6 +66,14 @@ class Case:
         """Whether the console sounds for this case."""
         return self.alerting_since is not None
 
+    @property
+    def callback_until(self) -> datetime:
+        """The window runs from the eCall's start. A vehicle's clock is believed only when it is plausible."""
+        began = self.facts.occurred_at
+        if began is None or not timedelta(0) <= self.opened_at - began <= CALLBACK_WINDOW / 2:
+            began = self.opened_at
+        return began + CALLBACK_WINDOW
+
 
 @dataclass(frozen=True, slots=True)
 class Difference:
@@ -84,3 +94,15 @@ class CaseEvent:
     received_at: datetime
     event: Event
     changes: tuple[Difference, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    """Something that a dispatcher did to a case. `kind` is its change's."""
+
+    seq: int
+    case_id: int
+    at: datetime
+    actor: str
+    kind: str
+    text: str = ""

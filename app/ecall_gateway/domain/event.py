@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ecall_gateway.domain.finding import Finding
-from ecall_gateway.domain.geometry import ROMANIA, Box, Point
+from ecall_gateway.domain.geometry import ROMANIA, Box, Point, within
 from ecall_gateway.domain.msd import Crash, Field, Msd, Tsd
+
+POSITION_TOLERANCE_M = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +46,16 @@ class Facts:
     crash: Crash | None = None
     msd: Msd | None = None
     tsd: Tsd | None = None
+
+    @property
+    def disputed_position(self) -> Point | None:
+        """The MSD's position, where it is not the one shown."""
+        other = self.msd.position if self.msd else None
+        return (
+            other
+            if other and self.position and not within(other, self.position, POSITION_TOLERANCE_M)
+            else None
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -71,3 +71,11 @@ def spellings(text: str, region: str) -> list[str]:
             national = phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.NATIONAL)
             forms.append(_PUNCTUATION.sub("", national))
     return list(dict.fromkeys(forms))
+
+
+def of_caller(text: str, region: str) -> str | None:
+    """As `normalise`, for a call that rang here: a trunk prefix then means this country, valid or not."""
+    number = normalise(text, region)
+    if number and number.startswith("0") and (parsed := _parse(number, region)):
+        return _e164(parsed)
+    return number

@@ -51,6 +51,11 @@ class Directory:
         hung = self._attempt_began > self._last_began and time.monotonic() - self._attempt_began > _HUNG
         return self._schema_checked and self.problem is None and not hung
 
+    @property
+    def held(self) -> Roster:
+        """Without ever waiting."""
+        return self._roster
+
     def current(self) -> Roster:
         """Under a second old, unless the database is not answering."""
         return self.fresh() if time.monotonic() - self._last_began > _STALE else self._roster

@@ -78,16 +78,18 @@ class Feed:
                 return self._floor + len(self._recent)
         return self.head()
 
+    def last_purged(self) -> int:
+        with self._database.read() as connection:
+            return feed.bounds(connection)[0]
+
     def read(self, after: int, limit: int) -> list[Change]:
         with self._database.read() as connection:
             changes = feed.after(connection, after, limit)
-            if not changes or changes[0].seq != after + 1:
-                purged, last = feed.bounds(connection)
-                if after < purged:
-                    raise Gone(
-                        f"Changes up to {purged} were purged. Reload the cases, then follow from {last}."
-                    )
-            return changes
+            # Afterwards, so that a purge during the read is noticed too.
+            purged, last = feed.bounds(connection)
+        if after < purged:
+            raise Gone(f"Changes up to {purged} were purged. Reload the cases, then follow from {last}.")
+        return changes
 
     def wait(self, after: int, limit: int, seconds: float) -> list[Change]:
         """The changes after a number, as soon as there are any. Call it inside `reader`."""
@@ -114,10 +116,13 @@ class Feed:
             return
         try:
             floor = self.head() if self._floor is None else self._floor
-            changes = self.read(floor + len(self._recent), _PAGE)
+            known = floor + len(self._recent)
+            with self._database.read() as connection:
+                changes = feed.after(connection, known, _PAGE)
         except Unavailable:
             return
-        except Gone:
+        if changes and changes[-1].seq != known + len(changes):
+            # A purge overtook this worker. Readers then go to the database, which tells them.
             with self._news:
                 self._floor, self._recent = None, []
             return

@@ -31,7 +31,12 @@ class Gateway(Installation):
         self.partners = Directory(self._intake_database, Realm.PARTNERS, copy)
         self.staff = Directory(self._intake_database, Realm.STAFF)
         self.feed = Feed(self.database)
-        self.filers = {intake.OPERATION: Filer(partial(intake.read, area=settings.area), intake.file)}
+        self.filers = {
+            intake.OPERATION: Filer(
+                partial(intake.read, area=settings.area),
+                partial(intake.file, partners=self.partners, region=settings.phone_region),
+            )
+        }
         self.recorder = Recorder(
             self._intake_database,
             self.spool,
@@ -62,6 +67,9 @@ class Gateway(Installation):
             self.staff.start(wait=1 if self.partners.reachable else 0)
             self.feed.start()
         self.recorder.start()
+
+    def takes_writes(self) -> bool:
+        return self.recorder.writing
 
     def close(self) -> None:
         self.denials.summarise(now=True)

@@ -21,6 +21,10 @@ class Installation:
         except OSError as error:
             raise SetupError(f"The data directory cannot be used: {error}. Check ECALL_DATA_DIR.") from None
 
+    def takes_writes(self) -> bool:
+        """False when a write is known to fail or hang. Only a serving gateway can know."""
+        return True
+
     def check_schema(self) -> None:
         with self.database.read() as connection:
             schema.check(connection)

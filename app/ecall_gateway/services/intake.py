@@ -13,6 +13,8 @@ from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.domain.text import quote
 from ecall_gateway.domain.tracking import Arrival, Retry, track
 from ecall_gateway.formats.cap import read_event
+from ecall_gateway.services import late_data
+from ecall_gateway.services.directory import Directory
 from ecall_gateway.services.recorder import Entry
 from ecall_gateway.store import cases
 from ecall_gateway.store.feed import Ledger
@@ -42,7 +44,7 @@ def receive(account: Account, source: str, message: str, envelope: Findings, are
 
 def read(receipt: Receipt, area: ServiceArea) -> Entry:
     try:
-        event = read_event((receipt.body or b"").decode("utf-8", "replace"), area)
+        event = read_event(receipt.body or b"", area)
     except Unreadable as problem:
         return replace(receipt, outcome=Outcome.REFUSED, reason=str(problem)), None
     if earlier := [f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings]:
@@ -51,12 +53,15 @@ def read(receipt: Receipt, area: ServiceArea) -> Entry:
     return replace(receipt, identifier=event.identifier, findings=event.findings), event
 
 
-def file(ledger: Ledger, entries: Sequence[tuple[Receipt, Event]]) -> list[Receipt]:
+def file(
+    ledger: Ledger, entries: Sequence[tuple[Receipt, Event]], partners: Directory, region: str
+) -> list[Receipt]:
     """Track a batch of events with one read and a few writes, whatever its size."""
     arrivals = [Arrival(receipt.account or "", receipt.received_at, event) for receipt, event in entries]
     known = cases.candidates(ledger.connection, arrivals)
     last_stored_id = ledger.last_case_id
     touched: dict[int, Case] = {}
+    newly_named = set()
     timeline, receipts = [], []
     for (receipt, _), arrival in zip(entries, arrivals, strict=True):
         result = track(arrival, known.values(), new_case_id=ledger.last_case_id + 1, seq=ledger.last_seq + 1)
@@ -69,6 +74,8 @@ def file(ledger: Ledger, entries: Sequence[tuple[Receipt, Event]]) -> list[Recei
         kind = Kind.CASE_OPENED if result.opened else Kind.CASE_UPDATED
         seq = ledger.publish(kind, receipt.received_at, case_id=case.id)
         known[case.id] = touched[case.id] = case
+        if result.opened or any(change.field in late_data.CLUES for change in result.changes):
+            newly_named.add(case.id)
         timeline.append(
             CaseEvent(seq, case.id, receipt.id, receipt.received_at, result.event, result.changes)
         )
@@ -76,4 +83,7 @@ def file(ledger: Ledger, entries: Sequence[tuple[Receipt, Event]]) -> list[Recei
     cases.add(ledger.connection, (case for case in touched.values() if case.id > last_stored_id))
     cases.save(ledger.connection, (case for case in touched.values() if case.id <= last_stored_id))
     cases.add_events(ledger.connection, timeline)
+    late_data.match_waiting_calls(
+        ledger, [touched[case_id] for case_id in newly_named], partners.held, region
+    )
     return receipts

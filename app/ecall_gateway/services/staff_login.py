@@ -8,9 +8,9 @@ import pyotp
 from ecall_gateway.domain.account import Account, Caller
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
-from ecall_gateway.services import tokens
+from ecall_gateway.services import auditing, tokens
 from ecall_gateway.services.gateway import Gateway
-from ecall_gateway.store import accounts, audit
+from ecall_gateway.store import accounts
 
 _STEP_SECONDS = 30
 
@@ -44,9 +44,7 @@ def log_in(gateway: Gateway, name: str, password: str, code: str, caller: Caller
         raise LoginFailed("The name, password or code is wrong.")
     action = "login.failed" if objection else "login"
     actor = Actor(account.name, caller.address)
-    gateway.database.write(
-        lambda connection: audit.add(connection, actor, action, actor.name, objection or "")
-    )
+    auditing.note(gateway, actor, action, actor.name, objection or f"password no. {verdict.password_version}")
     if objection:
         raise LoginFailed("The name, password or code is wrong.")
     return token_for(gateway, account, verdict.password_version)

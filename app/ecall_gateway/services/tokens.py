@@ -62,3 +62,8 @@ def _signed(
         return key, jwt.decode(token, key.secret, [_ALGORITHM], audience=realm.value, options=options)
     except (jwt.InvalidTokenError, StopIteration, UnicodeError):
         return None
+
+
+def expiry(token: str) -> int:
+    """Of a token that has already been verified, in Unix seconds."""
+    return int(jwt.decode(token, options={"verify_signature": False})["exp"])

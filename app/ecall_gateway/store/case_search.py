@@ -1,10 +1,13 @@
 """Finding cases, at a cost that does not grow with the archive."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import sqlalchemy as sa
 
 from ecall_gateway.domain.case import Case
+from ecall_gateway.domain.geometry import Box
 from ecall_gateway.store import cases as case_store
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import containing
@@ -13,6 +16,7 @@ from ecall_gateway.store.tables import cases, counter
 # No index serves "contains", so part of a value is looked for in this many newest cases only.
 PARTIAL_WINDOW = 5000
 _SHORTEST_PART = 3
+_MOST_PER_CLUE = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,3 +70,40 @@ def _matches(terms: Terms) -> list[sa.ColumnElement[bool]]:
         newest = sa.select(counter.c.last_case_id - PARTIAL_WINDOW).scalar_subquery()
         matches.append(sa.and_(cases.c.id > newest, sa.or_(*parts)))
     return matches
+
+
+def alerting(connection: Connection, limit: int) -> tuple[list[Case], int]:
+    """The newest cases that nobody has acknowledged, and how many there are, up to 1000."""
+    query = sa.select(cases.c.id).where(cases.c.alerting_since.is_not(None))
+    ids = connection.scalars(query.order_by(cases.c.alerting_since.desc()).limit(1000)).all()
+    return sorted(case_store.get_many(connection, ids[:limit]), key=lambda case: -case.alert_seq), len(ids)
+
+
+def opened_near(connection: Connection, box: Box, since: datetime, until: datetime) -> list[Case]:
+    query = sa.select(cases.c.id).where(
+        cases.c.opened_at.between(since, until),
+        cases.c.lat.between(box.south, box.north),
+        cases.c.lon.between(box.west, box.east),
+    )
+    ids = connection.scalars(query.order_by(cases.c.opened_at).limit(_MOST_PER_CLUE)).all()
+    return case_store.get_many(connection, ids)
+
+
+def for_call(
+    connection: Connection, sid: str | None, numbers: Sequence[str], accounts: Sequence[str], since: datetime
+) -> list[Case]:
+    """Recent cases that a call may be about."""
+    clues = [
+        column == number for column in (cases.c.vehicle_number, cases.c.callback_number) for number in numbers
+    ]
+    heads = sa.select(cases.c.id, cases.c.updated_at).limit(_MOST_PER_CLUE)
+    # Recency is tested here, not in SQL, where it would walk a line's whole history to fill the limit.
+    queries = [
+        heads.where(clue).order_by(cases.c.id.desc())
+        for clue in clues + ([cases.c.sid == sid] if sid else [])
+    ]
+    if accounts:
+        recent = heads.where(cases.c.updated_at >= since, cases.c.account.in_(accounts))
+        queries.append(recent.order_by(cases.c.updated_at.desc()))
+    ids = {case_id for query in queries for case_id, at in connection.execute(query).all() if at >= since}
+    return case_store.get_many(connection, ids)

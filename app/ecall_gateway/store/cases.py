@@ -5,12 +5,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.case import Case, CaseEvent, Difference, Knowledge
+from ecall_gateway.domain.case import Action, Case, CaseEvent, Difference, Knowledge
 from ecall_gateway.domain.event import Event
 from ecall_gateway.domain.tracking import Arrival
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import Json, chunks, columns_of, values_of
-from ecall_gateway.store.tables import cases, events, journal
+from ecall_gateway.store.tables import actions, cases, events, journal
 
 _KNOWLEDGE = Json(Knowledge)
 _EVENT = Json(Event)
@@ -129,3 +129,25 @@ def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
         )
         for r in connection.execute(query).all()
     ]
+
+
+def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict[int, list[Difference]]:
+    query = (
+        sa.select(events.c.case_id, events.c.changed)
+        .join_from(cases, events, events.c.case_id == cases.c.id)
+        .where(cases.c.id.in_(ids), events.c.seq > cases.c.acknowledged_seq)
+        .order_by(events.c.seq)
+    )
+    changed: dict[int, list[Difference]] = {}
+    for case_id, text in connection.execute(query).all() if ids else ():
+        changed.setdefault(case_id, []).extend(_CHANGED.load(text))
+    return changed
+
+
+def add_action(connection: Connection, action: Action) -> None:
+    connection.execute(actions.insert(), values_of(action, list(actions.columns)))
+
+
+def actions_of(connection: Connection, case_id: int) -> list[Action]:
+    query = actions.select().where(actions.c.case_id == case_id).order_by(actions.c.seq)
+    return [Action(*row) for row in connection.execute(query).all()]

@@ -80,3 +80,21 @@ def search(connection: Connection, wanted: Filter, *, before: str | None, limit:
         if bound:
             query = query.where(journal.c.id < bound)
     return [_receipt(row) for row in connection.execute(query).mappings().all()]
+
+
+def tally(connection: Connection, account: str, since: datetime, until: datetime) -> dict[str, int]:
+    """How many of an account's calls had each outcome."""
+    query = sa.select(journal.c.outcome, sa.func.count()).group_by(journal.c.outcome)
+    query = query.where(
+        journal.c.account == account, journal.c.id >= first_id_at(since), journal.c.id < first_id_at(until)
+    )
+    return {row[0]: row[1] for row in connection.execute(query).all()}
+
+
+def last_authenticated(connection: Connection, account: str) -> datetime | None:
+    strangers = (Outcome.DENIED.value, Outcome.THROTTLED.value)
+    query = sa.select(journal.c.received_at).where(
+        journal.c.account == account, journal.c.outcome.not_in(strangers)
+    )
+    moment: datetime | None = connection.scalar(query.order_by(journal.c.id.desc()).limit(1))
+    return moment

@@ -119,6 +119,7 @@ cases = _table(
         sa.Index(f"ix_cases_{name}", name, "id")
         for name in ("seq_no", "uid", "sid", "vin", "callback_number", "vehicle_number", "status")
     ),
+    sa.Index("ix_cases_opened_at", "opened_at"),
     sa.Index("ix_cases_updated_at", "updated_at"),
     sa.Index("ix_cases_alerting_since", "alerting_since"),
 )
@@ -170,4 +171,30 @@ audit = _table(
     _required("detail", sa.Unicode(2000)),
     sa.Index("ix_audit_subject", "subject", "id"),
     sa.Index("ix_audit_actor", "actor", "id"),
+)
+
+actions = _table(
+    "actions",
+    _key("seq", Number),
+    _required("case_id", Number),
+    _required("at", Time),
+    _required("actor", Key(64)),
+    _required("kind", Key(32)),
+    _required("text", sa.Unicode(4000)),
+    sa.Index("ix_actions_case_id", "case_id", "seq"),
+)
+
+calls = _table(
+    "calls",
+    _key("id", Number),
+    _required("at", Time),
+    sa.Column("caller", Key(32)),
+    sa.Column("sid", Key(32)),
+    sa.Column("routing_number", Key(64)),
+    _required("taken_by", Key(64)),
+    sa.Column("case_id", Number),
+    sa.Column("linked_by", Key(64)),
+    sa.Column("linked_at", Time),
+    sa.Index("ix_calls_at", "at"),
+    sa.Index("ix_calls_caller", "caller", "id"),
 )

@@ -7,10 +7,10 @@ from flask import Flask
 from ecall_gateway import logs
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.formats.msd import asn1
-from ecall_gateway.services import passwords
+from ecall_gateway.services import passwords, places
 from ecall_gateway.services.gateway import Gateway
 from ecall_gateway.settings import Settings, load_settings
-from ecall_gateway.web import api, guard, health, problems, tpsp
+from ecall_gateway.web import admin, api, console, guard, health, login, own_account, pages, problems, tpsp
 
 
 def create_app(settings: Settings | None = None) -> Flask:
@@ -28,7 +28,7 @@ def create_app(settings: Settings | None = None) -> Flask:
 
     app = Flask(__name__, static_folder=None)
     app.extensions["gateway"] = gateway
-    app.config["MAX_CONTENT_LENGTH"] = settings.max_request_bytes
+    app.config["MAX_CONTENT_LENGTH"] = app.config["MAX_FORM_MEMORY_SIZE"] = settings.max_request_bytes
     app.json.sort_keys = False  # type: ignore[attr-defined]
 
     @app.before_request
@@ -42,5 +42,8 @@ def create_app(settings: Settings | None = None) -> Flask:
     if settings.serves_partners:
         app.register_blueprint(tpsp.blueprint)
     if settings.serves_staff:
-        app.register_blueprint(api.blueprint)
+        places.gazetteer(settings)
+        pages.install(app)
+        for part in (api, login, own_account, console, admin):
+            app.register_blueprint(part.blueprint)
     return app

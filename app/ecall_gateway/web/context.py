@@ -63,10 +63,17 @@ def public_url() -> str:
     return f"{'https' if is_https() else 'http'}://{host if _HOST.fullmatch(host) else 'localhost'}"
 
 
-def whole_number(name: str, text: object, default: int | None = None, *, least: int = 0) -> int | None:
+def whole_number(name: str, text: object, *, least: int = 0) -> int | None:
     """A number from a query, form or JSON body, small enough for any database."""
     if text is None or text == "":
-        return default
+        return None
     if not re.fullmatch(r"[0-9]{1,18}", str(text)) or int(str(text)) < least:
         raise Invalid(f"{name} must be a whole number, {least} or more.")
     return int(str(text))
+
+
+def required_number(name: str, text: object) -> int:
+    number = whole_number(name, text)
+    if number is None:
+        raise Invalid(f"{name} is required.")
+    return number

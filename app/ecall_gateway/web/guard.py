@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from flask import abort, current_app, g, request, session
+from flask import abort, current_app, g, request
 
 from ecall_gateway.domain.account import Account, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
 from ecall_gateway.services import access
+from ecall_gateway.web import sessions
 from ecall_gateway.web.context import caller, gateway
 
 View = TypeVar("View", bound=Callable[..., Any])
@@ -40,7 +41,7 @@ def check_access() -> None:
     # The API takes no cookie and the pages take no bearer token, so neither can be ridden into the other.
     scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
     is_api = request.path.startswith("/api/")
-    g.token = (bearer.strip() if scheme.lower() == "bearer" else "") if is_api else session.get("token", "")
+    g.token = (bearer.strip() if scheme.lower() == "bearer" else "") if is_api else sessions.token()
     account, objection = access.token_holder(gateway().staff, g.token, caller())
     if account is None and not gateway().staff.reachable:
         raise Unavailable("The database is not answering, so the login cannot be checked.")
@@ -49,6 +50,14 @@ def check_access() -> None:
     g.account = account
     if account.role not in roles:
         raise Forbidden("Your role may not do this.")
+    if not is_api:
+        sessions.check_csrf()
+
+
+def still_valid() -> Callable[[], bool]:
+    """For a stream, which outlives the check at its start."""
+    staff, token, who = gateway().staff, g.token, caller()
+    return lambda: access.token_holder(staff, token, who)[1] is None
 
 
 def account() -> Account:

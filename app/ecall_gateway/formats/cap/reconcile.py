@@ -3,12 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.event import POSITION_TOLERANCE_M, Facts
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import course, within
 from ecall_gateway.domain.msd import Msd, Tsd
-
-POSITION_TOLERANCE_M = 100
 
 _SHARED_WITH_MSD = {
     "vin": "VIN",

@@ -6,7 +6,7 @@ from flask import request
 
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
-from ecall_gateway.web.context import whole_number
+from ecall_gateway.web.context import required_number, whole_number
 
 
 def body() -> dict[str, Any]:
@@ -30,3 +30,7 @@ def text(name: str, *, required: bool = False) -> str:
 
 def limit(default: int, most: int) -> int:
     return min(whole_number("limit", request.args.get("limit"), least=1) or default, most)
+
+
+def number(name: str) -> int:
+    return required_number(name, body().get(name))

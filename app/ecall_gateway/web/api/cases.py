@@ -1,10 +1,14 @@
-from flask import Blueprint, request
+import json
+from urllib.parse import urlsplit
+
+from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.errors import Invalid
-from ecall_gateway.services import cases, documents
+from ecall_gateway.domain.text import printable
+from ecall_gateway.services import cases, documents, exports, handling
 from ecall_gateway.services.documents import Document
 from ecall_gateway.web.api import arguments
-from ecall_gateway.web.context import gateway, whole_number
+from ecall_gateway.web.context import gateway, public_url, whole_number
 from ecall_gateway.web.guard import actor, staff_only
 
 blueprint = Blueprint("cases", __name__, url_prefix="/cases")
@@ -18,6 +22,8 @@ def search() -> Document:
     test = request.args.get("test", "")
     if test not in _TEST_FILTERS:
         raise Invalid("test is true or false.")
+    # Before the list, so that following the feed from here misses nothing.
+    head = gateway().feed.head()
     page = cases.search(
         gateway(),
         request.args.get("q", ""),
@@ -26,11 +32,58 @@ def search() -> Document:
         before=whole_number("cursor", request.args.get("cursor")),
         limit=arguments.limit(50, 1000),
     )
-    return {"items": [documents.case(case) for case in page.cases], "next": page.next and str(page.next)}
+    return {
+        "items": [documents.case(case) for case in page.cases],
+        "next": page.next and str(page.next),
+        "head": head,
+    }
 
 
 @blueprint.get("/<int:case_id>")
 @staff_only
 def read(case_id: int) -> Document:
     file = cases.open_file(gateway(), actor(), case_id)
-    return {**documents.case(file.case), "events": [documents.case_event(event) for event in file.events]}
+    return exports.as_json(file, gateway().settings)
+
+
+@blueprint.get("/<int:case_id>/geojson")
+@staff_only
+def geojson(case_id: int) -> Response:
+    document = exports.as_geojson(cases.open_file(gateway(), actor(), case_id).case)
+    return Response(json.dumps(document), content_type="application/geo+json")
+
+
+@blueprint.get("/<int:case_id>/cap")
+@staff_only
+def cap(case_id: int) -> Response:
+    sender, addresses = (
+        urlsplit(public_url()).hostname or "localhost",
+        printable(request.args.get("to") or "PSAP"),
+    )
+    alert = exports.as_cap(cases.open_file(gateway(), actor(), case_id), sender, addresses)
+    return Response(alert, content_type="application/cap+xml; charset=utf-8")
+
+
+@blueprint.post("/<int:case_id>/acknowledge")
+@staff_only
+def acknowledge(case_id: int) -> Document:
+    return documents.case(handling.acknowledge(gateway(), actor(), case_id, arguments.number("seq")))
+
+
+@blueprint.post("/<int:case_id>/notes")
+@staff_only
+def note(case_id: int) -> Document:
+    return documents.case(handling.note(gateway(), actor(), case_id, arguments.text("text", required=True)))
+
+
+@blueprint.post("/<int:case_id>/close")
+@staff_only
+def close(case_id: int) -> Document:
+    seq, outcome = arguments.number("seq"), arguments.text("outcome", required=True)
+    return documents.case(handling.close(gateway(), actor(), case_id, seq, outcome))
+
+
+@blueprint.post("/<int:case_id>/reopen")
+@staff_only
+def reopen(case_id: int) -> Document:
+    return documents.case(handling.reopen(gateway(), actor(), case_id))

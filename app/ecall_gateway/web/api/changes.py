@@ -1,11 +1,16 @@
-from flask import Blueprint, request
+import json
+from functools import lru_cache
 
-from ecall_gateway.domain.errors import Invalid
+from flask import Blueprint, Response, request
+
+from ecall_gateway.domain.change import Change
+from ecall_gateway.domain.errors import Gone, Invalid
 from ecall_gateway.services import documents
 from ecall_gateway.services.documents import Document
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import staff_only
+from ecall_gateway.web.streams import event_stream
 
 blueprint = Blueprint("changes", __name__)
 
@@ -16,7 +21,8 @@ MAX_WAIT = 60
 @staff_only
 def changes() -> Document:
     feed, limit, seconds = gateway().feed, arguments.limit(100, 1000), _wait()
-    after = whole_number("after", request.args.get("after")) or 0
+    after = whole_number("after", request.args.get("after"))
+    after = feed.last_purged() if after is None else after
     if seconds:
         with feed.reader():
             items = feed.wait(after, limit, seconds)
@@ -24,6 +30,30 @@ def changes() -> Document:
         items = feed.read(after, limit)
     last = items[-1].seq if items else 0
     return {"items": documents.plain(items), "head": max(last, feed.known_head() if seconds else feed.head())}
+
+
+@blueprint.get("/stream")
+@staff_only
+def stream() -> Response:
+    feed = gateway().feed
+    after = whole_number("Last-Event-ID", request.headers.get("Last-Event-ID") or request.args.get("after"))
+    head = feed.head()
+    if after is not None:
+        feed.read(after, 1)  # A purged cursor is told so while there is still a status to tell it with.
+        if after > head:
+            raise Gone(f"The feed ends at {head}; the database may have been restored. Reload the cases.")
+    return event_stream(head if after is None else after, _frames)
+
+
+def _frames(changes: list[Change], cursor: int) -> bytes:
+    # With no changes, an id alone still gives a reconnecting browser its place.
+    return b"".join(map(_frame, changes)) or f": alive\nid: {cursor}\n\n".encode()
+
+
+@lru_cache(maxsize=2048)
+def _frame(change: Change) -> bytes:
+    """Unnamed, so that EventSource's onmessage gets every kind, also those added later."""
+    return f"id: {change.seq}\ndata: {json.dumps(documents.plain(change))}\n\n".encode()
 
 
 def _wait() -> float:

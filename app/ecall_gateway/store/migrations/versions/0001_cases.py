@@ -116,6 +116,7 @@ def upgrade() -> None:
     )
     op.create_index("ix_cases_alerting_since", "cases", ["alerting_since"])
     op.create_index("ix_cases_callback_number", "cases", ["callback_number", "id"])
+    op.create_index("ix_cases_opened_at", "cases", ["opened_at"])
     op.create_index("ix_cases_seq_no", "cases", ["seq_no", "id"])
     op.create_index("ix_cases_sid", "cases", ["sid", "id"])
     op.create_index("ix_cases_status", "cases", ["status", "id"])

@@ -1,0 +1,99 @@
+import sys
+from typing import Any, BinaryIO
+
+import click
+
+from ecall_gateway.cli.common import installation, operator, printed, running_gateway, table
+from ecall_gateway.cli.listing import listing_options, write_bytes
+from ecall_gateway.domain.clock import rfc3339
+from ecall_gateway.domain.receipt import JOURNALLED, Receipt
+
+
+@click.group()
+def journal() -> None:
+    """Search partners' calls, and diagnose or reprocess a message."""
+
+
+@journal.command("list")
+@click.option("--account")
+@click.option("--outcome", type=click.Choice([outcome.value for outcome in JOURNALLED]))
+@click.option("--identifier", help="SeqNo-UpdateNo, or a SeqNo for all its updates.")
+@click.option("--receipt", "receipt_id")
+@listing_options
+def list_calls(
+    since: str | None, until: str | None, limit: int, as_csv: bool, semicolons: bool, **terms: Any
+) -> None:
+    """List calls, newest first."""
+    from ecall_gateway.services import records
+
+    site = installation()
+    wanted = records.JournalFilter(**terms, **records.period(since, until, site.settings.zone))
+    if as_csv:
+        write_bytes(records.journal_csv(site, operator(), wanted, semicolons=semicolons))
+        return
+    rows = [
+        [
+            each.id,
+            rfc3339(each.received_at),
+            each.account or "",
+            each.operation,
+            each.outcome,
+            each.identifier or each.reason or "",
+        ]
+        for each in records.calls(site, wanted, limit=limit)
+    ]
+    table([["RECEIPT", "TIME", "ACCOUNT", "OPERATION", "OUTCOME", "IDENTIFIER OR REASON"], *rows])
+
+
+def _describe(receipt: Receipt) -> None:
+    names = (
+        "id",
+        "received_at",
+        "account",
+        "source",
+        "operation",
+        "outcome",
+        "identifier",
+        "case_id",
+        "reason",
+    )
+    table([[name, str(value)] for name in names if (value := getattr(receipt, name)) is not None])
+    for finding in receipt.findings:
+        click.echo(printed(f"  {finding.code} ({finding.field}): {finding.message}"))
+
+
+@journal.command()
+@click.argument("receipt")
+@click.option("--raw", is_flag=True, help="Print only the message, byte for byte.")
+def show(receipt: str, raw: bool) -> None:
+    """Show one call: its outcome, reason and findings."""
+    from ecall_gateway.services import records
+
+    found = records.call(installation(), operator(), receipt)
+    if raw:
+        write_bytes([found.body or b""])
+    else:
+        _describe(found)
+
+
+@journal.command()
+@click.argument("receipt")
+@click.option("--corrected", type=click.File("rb"), help="Use this file in place of the message.")
+def reprocess(receipt: str, corrected: BinaryIO | None) -> None:
+    """Try a refused message again. A real event then sounds at every desk."""
+    from ecall_gateway.services.reprocess import reprocess as run
+
+    result = run(running_gateway(), operator(), receipt, corrected.read() if corrected else None)
+    _describe(result)
+    sys.exit(not result.accepted)
+
+
+@journal.command()
+@click.argument("name")
+def report(name: str) -> None:
+    """Print a partner's conformance report for the last 14 days."""
+    from ecall_gateway.services import accounts, reports
+
+    site = installation()
+    for line in reports.as_text(reports.report(site, accounts.get(site, name))).splitlines():
+        click.echo(printed(line))

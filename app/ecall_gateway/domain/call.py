@@ -1,0 +1,64 @@
+"""A voice call that reached a dispatcher, and which crash it is about."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from ecall_gateway.domain.case import OPEN, Case
+
+# How long a call waits for data that has not come yet.
+LATE_DATA = timedelta(minutes=10)
+
+SID, VEHICLE, CALLBACK, ACCOUNT = "sid", "vehicle_number", "callback_number", "account_number"
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    id: int
+    at: datetime
+    caller: str | None
+    sid: str | None
+    routing_number: str | None
+    taken_by: str
+    case_id: int | None = None
+    linked_by: str | None = None
+    linked_at: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    case: Case
+    reasons: tuple[str, ...]
+
+    @property
+    def strength(self) -> tuple[bool, ...]:
+        """The SID and the vehicle's number name one crash; a TPSP's line may have several."""
+        on_line = CALLBACK in self.reasons or ACCOUNT in self.reasons
+        return SID in self.reasons, VEHICLE in self.reasons, not self.case.test, on_line
+
+    @property
+    def certain(self) -> bool:
+        return SID in self.reasons or VEHICLE in self.reasons
+
+
+def rank(
+    sid: str | None, numbers: Collection[str], cases: Iterable[Case], lines: Mapping[str, Collection[str]]
+) -> list[Match]:
+    """Best first. `numbers` are the caller's spellings; `lines` each account's registered numbers."""
+    matches = []
+    for case in cases:
+        tests = {
+            SID: bool(sid) and case.facts.sid == sid,
+            VEHICLE: case.facts.vehicle_number in numbers,
+            CALLBACK: case.facts.callback_number in numbers,
+            ACCOUNT: any(line in numbers for line in lines.get(case.account, ())),
+        }
+        if reasons := tuple(reason for reason, holds in tests.items() if holds):
+            matches.append(Match(case, reasons))
+    return sorted(
+        matches, key=lambda match: (match.strength, match.case.status == OPEN, match.case.id), reverse=True
+    )
+
+
+def ambiguous(matches: list[Match]) -> bool:
+    return len(matches) > 1 and matches[0].strength == matches[1].strength

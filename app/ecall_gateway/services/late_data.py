@@ -1,0 +1,37 @@
+"""A call that came before its data is matched when the data arrives."""
+
+from collections.abc import Sequence
+
+from ecall_gateway.domain import clock, phone
+from ecall_gateway.domain.account import Roster
+from ecall_gateway.domain.call import LATE_DATA, rank
+from ecall_gateway.domain.case import Case
+from ecall_gateway.domain.change import Kind
+from ecall_gateway.store import calls
+from ecall_gateway.store.feed import Ledger
+from ecall_gateway.store.rows import chunks
+
+CLUES = ("sid", "vehicle_number", "callback_number")
+
+
+def match_waiting_calls(ledger: Ledger, cases: Sequence[Case], partners: Roster, region: str) -> None:
+    now = clock.now()
+    if not cases or not calls.any_since(ledger.connection, now - LATE_DATA):
+        return
+    lines = partners.voice_lines()
+    given = {
+        n
+        for c in cases
+        for n in (c.facts.vehicle_number, c.facts.callback_number, *lines.get(c.account, ()))
+        if n
+    }
+    numbers = [form for number in given for form in phone.spellings(number, region)]
+    sids = [case.facts.sid for case in cases if case.facts.sid]
+    waiting = {
+        call.id: call
+        for part in list(chunks(numbers)) or [[]]
+        for call in calls.unlinked(ledger.connection, now - LATE_DATA, sids, part)
+    }
+    for call in waiting.values():
+        for match in rank(call.sid, phone.spellings(call.caller or "", region), cases, lines):
+            ledger.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)

@@ -1,0 +1,40 @@
+"""Voice calls."""
+
+from collections.abc import Collection
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.call import Call
+from ecall_gateway.store.database import Connection
+from ecall_gateway.store.rows import values_of
+from ecall_gateway.store.tables import calls
+
+_ANY_SINCE = sa.select(calls.c.id).where(calls.c.at >= sa.bindparam("since")).limit(1)
+
+
+def add(connection: Connection, call: Call) -> None:
+    connection.execute(calls.insert(), values_of(call, list(calls.columns)))
+
+
+def link(connection: Connection, call_id: int, case_id: int, actor: str, at: datetime) -> None:
+    connection.execute(
+        calls.update().where(calls.c.id == call_id).values(case_id=case_id, linked_by=actor, linked_at=at)
+    )
+
+
+def get(connection: Connection, call_id: int) -> Call | None:
+    row = connection.execute(calls.select().where(calls.c.id == call_id)).first()
+    return Call(*row) if row else None
+
+
+def any_since(connection: Connection, since: datetime) -> bool:
+    return connection.execute(_ANY_SINCE, {"since": since}).first() is not None
+
+
+def unlinked(
+    connection: Connection, since: datetime, sids: Collection[str], numbers: Collection[str]
+) -> list[Call]:
+    clue = sa.or_(calls.c.sid.in_(sids), calls.c.caller.in_(numbers))
+    query = calls.select().where(calls.c.at >= since, calls.c.case_id.is_(None), clue).order_by(calls.c.id)
+    return [Call(*row) for row in connection.execute(query).all()]

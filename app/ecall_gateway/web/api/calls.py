@@ -1,0 +1,40 @@
+from flask import Blueprint
+
+from ecall_gateway.services import calls, documents
+from ecall_gateway.services.calls import CallFile
+from ecall_gateway.services.documents import Document
+from ecall_gateway.web.api import arguments
+from ecall_gateway.web.context import gateway
+from ecall_gateway.web.guard import actor, staff_only
+
+blueprint = Blueprint("calls", __name__, url_prefix="/calls")
+
+
+@blueprint.post("")
+@staff_only
+def answer() -> Document:
+    return _document(
+        calls.answer(gateway(), actor(), *map(arguments.text, ("caller", "sid", "routing_number")))
+    )
+
+
+@blueprint.get("/<int:call_id>")
+@staff_only
+def read(call_id: int) -> Document:
+    return _document(calls.open_file(gateway(), actor(), call_id))
+
+
+@blueprint.post("/<int:call_id>/link")
+@staff_only
+def link(call_id: int) -> Document:
+    calls.link(gateway(), actor(), call_id, arguments.number("case_id"))
+    return _document(calls.look_again(gateway(), call_id))
+
+
+def _document(file: CallFile) -> Document:
+    return {
+        **documents.plain(file.call),
+        "ambiguous": file.ambiguous,
+        "cases": [{**documents.case(match.case), "matched_by": match.reasons} for match in file.matches],
+        "locations": [],
+    }

@@ -1,0 +1,56 @@
+"""The console's forms."""
+
+from flask import Blueprint, redirect, request, url_for
+from werkzeug import Response
+
+from ecall_gateway.services import calls, handling
+from ecall_gateway.web.context import gateway, required_number
+from ecall_gateway.web.guard import actor, staff_only
+
+blueprint = Blueprint("actions", __name__, url_prefix="/console")
+
+
+def _number(name: str) -> int:
+    return required_number(name, request.form.get(name))
+
+
+def _done(view: str, **where: int) -> Response:
+    gateway().feed.poke()
+    if "X-Fragment" in request.headers:
+        return Response(status=204)
+    return redirect(url_for(f"console.views.{view}", **where), 303)  # type: ignore[arg-type]
+
+
+@blueprint.post("/cases/<int:case_id>/acknowledge")
+@staff_only
+def acknowledge(case_id: int) -> Response:
+    handling.acknowledge(gateway(), actor(), case_id, _number("seq"))
+    return _done("case", case_id=case_id)
+
+
+@blueprint.post("/cases/<int:case_id>/notes")
+@staff_only
+def note(case_id: int) -> Response:
+    handling.note(gateway(), actor(), case_id, request.form.get("text", ""))
+    return _done("case", case_id=case_id)
+
+
+@blueprint.post("/cases/<int:case_id>/close")
+@staff_only
+def close(case_id: int) -> Response:
+    handling.close(gateway(), actor(), case_id, _number("seq"), request.form.get("outcome", ""))
+    return _done("case", case_id=case_id)
+
+
+@blueprint.post("/cases/<int:case_id>/reopen")
+@staff_only
+def reopen(case_id: int) -> Response:
+    handling.reopen(gateway(), actor(), case_id)
+    return _done("case", case_id=case_id)
+
+
+@blueprint.post("/calls/<int:call_id>/link")
+@staff_only
+def link(call_id: int) -> Response:
+    calls.link(gateway(), actor(), call_id, _number("case_id"))
+    return _done("call", call_id=call_id)

@@ -1,0 +1,91 @@
+"""The console's stream. It carries the whole board, not steps towards it, so a reconnect misses nothing."""
+
+import json
+import time
+
+from flask import Blueprint, Response, g, render_template
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.change import Change, Kind
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.services import board, tokens
+from ecall_gateway.web import language
+from ecall_gateway.web.console import banners
+from ecall_gateway.web.console.memo import shared
+from ecall_gateway.web.context import gateway
+from ecall_gateway.web.guard import staff_only
+from ecall_gateway.web.streams import event_stream
+
+blueprint = Blueprint("live", __name__, url_prefix="/console")
+
+# The first change goes out at once; in a burst, a desk is redrawn this often.
+_SPACING = 0.2
+
+
+def board_html(seq: int) -> str:
+    return shared(
+        _key("board"), seq, lambda: render_template("console/board.html", board=board.read(gateway()))
+    )
+
+
+def _key(name: str) -> tuple[object, ...]:
+    # Today's times are written without their date, so a new day needs a new board.
+    return name, language.current(), clock.now().astimezone(gateway().settings.zone).date()
+
+
+def _board_frame(seq: int) -> bytes:
+    return shared(_key("frame"), seq, lambda: _frame("board", board_html(seq)))
+
+
+def _frame(name: str, data: object) -> bytes:
+    return f"event: {name}\ndata: {json.dumps(data)}\n\n".encode()
+
+
+def _touched(changes: list[Change]) -> list[str]:
+    """What a sheet may be watching."""
+    topics = set()
+    for change in changes:
+        named = {"case": change.case_id, "call": change.call_id, "number": change.number}
+        topics |= {f"{kind}:{value}" for kind, value in named.items() if value}
+        if change.kind == Kind.CASE_OPENED:
+            topics.add("opened")
+    return list(topics) if len(topics) < 200 else ["all"]
+
+
+@blueprint.get("/stream")
+@staff_only
+def stream() -> Response:
+    expires, drawn = tokens.expiry(g.token), None
+
+    def frames(changes: list[Change], cursor: int) -> bytes:
+        nonlocal drawn
+        first = drawn is None
+        warnings, frame = banners.warnings(gateway(), expires - time.time()), b""
+        if drawn != (wanted := (cursor, _key("frame"))):
+            try:
+                frame, drawn = _board_frame(cursor), wanted
+            except Unavailable:
+                warnings = warnings or [banners.database_down()]
+        state = {
+            "seq": cursor,
+            "now": time.time(),
+            "touched": _touched(changes),
+            "warnings": warnings,
+            "first": first,
+        }
+        return frame + _frame("state", state)
+
+    try:
+        start = gateway().feed.known_head()
+    except Unavailable:
+        # A desk that connects during an outage is told of it, and tries again.
+        state = {"seq": 0, "now": time.time(), "touched": [], "warnings": [banners.database_down()]}
+        return Response(_frame("state", state), content_type="text/event-stream")
+    return event_stream(start, frames, spacing=_SPACING)
+
+
+@blueprint.get("/ping")
+@staff_only
+def ping() -> tuple[str, int]:
+    """EventSource hides the status of a refusal, so the script asks here whether it is still logged in."""
+    return "", 204

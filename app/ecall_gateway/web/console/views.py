@@ -1,0 +1,99 @@
+"""The console's pages. Each is a whole page for a navigation, and only its sheet for the script."""
+
+import time
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
+from werkzeug import Response as AnyResponse
+
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.services import auditing, calls, cases
+from ecall_gateway.web.console import live, map_data
+from ecall_gateway.web.console.memo import shared
+from ecall_gateway.web.context import gateway, whole_number
+from ecall_gateway.web.guard import actor, staff_only
+
+T = TypeVar("T")
+
+blueprint = Blueprint("views", __name__, url_prefix="/console")
+
+_AUDIT_REFRESH_EVERY = 900
+
+
+def _page(template: str, **values: Any) -> str:
+    values["map_of"] = map_data.map_of
+    if "X-Fragment" in request.headers:
+        return render_template(template, **values)
+    try:
+        board = live.board_html(gateway().feed.head())
+    except Unavailable:
+        board = ""  # The stream says why, and brings the board when it can.
+    return render_template("console/page.html", sheet=template, board_html=board, **values)
+
+
+def _read(kind: str, number: int, read: Callable[[], T]) -> T:
+    """Opening is always fresh and audited. A live refresh shares one read, and is audited now and then."""
+    seq = whole_number("seq", request.args.get("seq"))
+    value = read() if seq is None else shared((kind, number), seq, read)
+    audited: dict[Hashable, float] = current_app.extensions.setdefault("console_audited", {})
+    key, now = (actor(), kind, number), time.monotonic()
+    if seq is None or now >= audited.get(key, 0):
+        if len(audited) > 10_000:
+            audited.clear()
+        audited[key] = now + _AUDIT_REFRESH_EVERY
+        auditing.note(gateway(), actor(), f"{kind}.read", number)
+    return value
+
+
+def _case_file(case_id: int) -> cases.CaseFile:
+    return _read("case", case_id, lambda: cases.read_file(gateway(), case_id))
+
+
+@blueprint.get("/", strict_slashes=False)
+@staff_only
+def home() -> str:
+    return _page("console/idle.html")
+
+
+@blueprint.get("/cases/<int:case_id>")
+@staff_only
+def case(case_id: int) -> str:
+    return _page("console/case.html", file=_case_file(case_id))
+
+
+@blueprint.get("/cases/<int:case_id>/events/<int:seq>/raw")
+@staff_only
+def raw(case_id: int, seq: int) -> Response:
+    receipt = cases.raw_message(gateway(), actor(), case_id, seq)
+    return Response(receipt.body, content_type="text/plain; charset=utf-8")
+
+
+@blueprint.get("/search")
+@staff_only
+def search() -> str:
+    query, status = request.args.get("q", ""), request.args.get("status") or "all"
+    tests, before = bool(request.args.get("tests")), whole_number("before", request.args.get("before"))
+    page = cases.search(gateway(), query, status=status, test=None if tests else False, before=before)
+    return _page("console/search.html", page=page, query=query, status=status, tests=tests)
+
+
+@blueprint.get("/call")
+@staff_only
+def screen_pop() -> AnyResponse:
+    # An unescaped plus arrives as a space.
+    caller = request.args.get("caller", "")
+    caller = "+" + caller[1:] if caller.startswith(" ") and caller[1:2] in tuple("123456789") else caller
+    file = calls.answer(
+        gateway(), actor(), caller, request.args.get("sid", ""), request.args.get("routing_number", "")
+    )
+    # To an address of its own, so that a reload is not another call.
+    return redirect(url_for(".call", call_id=file.call.id), 303)
+
+
+@blueprint.get("/calls/<int:call_id>")
+@staff_only
+def call(call_id: int) -> str:
+    call_file = _read("call", call_id, lambda: calls.look_again(gateway(), call_id))
+    file = _case_file(call_file.case_id) if call_file.case_id else None
+    return _page("console/call.html", call_file=call_file, file=file)

@@ -1,0 +1,159 @@
+"""Values in the dispatcher's words. Templates call these as `say.*`."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from ecall_gateway.domain.case import OUTCOMES, Case, Difference
+from ecall_gateway.domain.geometry import Point, course
+from ecall_gateway.domain.msd import Crash, Field
+from ecall_gateway.domain.places import Place
+from ecall_gateway.services import documents, places
+from ecall_gateway.services.board import net_changes
+from ecall_gateway.web.console import vocabulary
+from ecall_gateway.web.context import gateway
+from ecall_gateway.web.language import decimal, local_time
+from ecall_gateway.web.language import gettext as _
+
+__all__ = ["OUTCOMES", "net_changes"]
+
+_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
+
+def term(group: str, key: str | None) -> str:
+    return _(vocabulary.TERMS[group].get(key, key)) if key else _("unknown")
+
+
+def terms(group: str, keys: Any) -> str:
+    return ", ".join(term(group, key) for key in keys) or _("unknown")
+
+
+def hazards(case: Case) -> list[str]:
+    return [term("hazard", fuel) for fuel in case.facts.propulsion if fuel in vocabulary.TERMS["hazard"]]
+
+
+def maker(case: Case) -> str | None:
+    return places.maker_of(case.facts.vin)
+
+
+def place(position: Point | None) -> Place | None:
+    return places.place_of(gateway().settings, position)
+
+
+def distance(metres: float) -> str:
+    return f"{round(metres)} m" if metres < 1000 else f"{decimal(metres / 1000, 1)} km"
+
+
+def compass(degrees: float) -> str:
+    return term("compass", _POINTS[round(degrees / 45) % 8])
+
+
+def near(found: Place | None) -> str:
+    if not found or not found.locality or found.distance_m is None or found.bearing_deg is None:
+        return ""
+    values = {
+        "distance": distance(found.distance_m),
+        "direction": compass(found.bearing_deg),
+        "locality": found.locality,
+    }
+    return _("%(distance)s %(direction)s of %(locality)s") % values
+
+
+def where(case: Case) -> str:
+    """One line for a list."""
+    found = place(case.facts.position)
+    named = ", ".join(filter(None, (found.locality, found.county))) if found else ""
+    return named or case.facts.area or (str(case.facts.position) if found else _("No position"))
+
+
+def doubts(case: Case) -> list[str]:
+    """Why to confirm the position by voice. From the position shown, not from old findings."""
+    facts, area = case.facts, gateway().settings.service_area
+    if facts.position is None:
+        return [_("No position was received. Ask the caller.")]
+    said = []
+    if facts.position_trusted is not True:
+        unsure = facts.position_trusted is False
+        said.append(
+            _("The position is NOT TRUSTED. Confirm it.")
+            if unsure
+            else _("The sender does not say whether the position can be trusted.")
+        )
+    if not area.contains(facts.position):
+        swapped = Point(facts.position.lon, facts.position.lat)
+        said.append(_("The position is outside the service area."))
+        if area.contains(swapped):
+            said.append(
+                _("Latitude and longitude look swapped; that would be %(place)s.")
+                % {"place": near(place(swapped)) or swapped}
+            )
+    if other := facts.disputed_position:
+        values = {"position": other, "distance": distance(course(facts.position, other)[0])}
+        said.append(_("The vehicle's MSD gives %(position)s, %(distance)s away.") % values)
+    return said
+
+
+def crash(data: Crash) -> list[str]:
+    said = [f"{_('Impact')}: {terms('impact', data.impact)}"] if data.impact else []
+    if data.rollover is not None:
+        said.append(_("ROLLOVER") if data.rollover else _("no rollover"))
+    for label, value in ((_("Δv lengthwise"), data.delta_v_x), (_("Δv sideways"), data.delta_v_y)):
+        if value is not None:
+            at_limit = data.delta_v_limit is not None and abs(value) >= data.delta_v_limit
+            said.append(f"{label} {value:+} km/h" + (f" ({_('at least')})" if at_limit else ""))
+    if data.severity_asi15 is not None:
+        said.append(f"ASI15 {decimal(data.severity_asi15, 2)}")
+    return said
+
+
+def value(field: str, raw: Any) -> str:
+    """A field's value in its JSON form, as in a difference or a decoded MSD."""
+    if raw is None or raw == []:
+        return _("unknown")
+    if field == "automatic":
+        return _("Automatic") if raw else _("Manual")
+    if isinstance(raw, bool):
+        return _("yes") if raw else _("no")
+    match field:
+        case "position":
+            return str(Point(**raw))
+        case "trail":
+            return " ← ".join(str(Point(**point)) for point in raw)
+        case "heading_deg":
+            return f"{raw}° {compass(raw)}"
+        case "radius_m":
+            return distance(raw)
+        case "propulsion":
+            return terms("fuel", raw)
+        case "vehicle_class" | "severity":
+            return term(field, raw)
+        case "occurred_at" | "time":
+            return local_time(datetime.fromisoformat(raw), full=True)
+        case "crash":
+            return "; ".join(crash(Crash(**raw)))
+        case "additional_data":
+            return " ".join(
+                (f"OID {raw['oid']}:", raw["data"], *(raw["crash"]["faults"] if raw["crash"] else ()))
+            )
+    return str(raw)
+
+
+def rows(record: object, *only: str) -> list[tuple[str, str]]:
+    document = documents.plain(record) or {}
+    return [(term("field", name), value(name, document[name])) for name in only or document]
+
+
+def pairs(fields: Iterable[Field]) -> list[tuple[str, str]]:
+    return [(field.name, field.value) for field in fields]
+
+
+def worth_showing(changes: list[Difference]) -> list[Difference]:
+    """A trail always moves with its position, and would only bury the rest."""
+    return [change for change in changes if change.field != "trail"] or changes
+
+
+def moved(change: Difference) -> str:
+    if change.field != "position" or not change.old or not change.new:
+        return ""
+    metres, bearing = course(Point(**change.old), Point(**change.new))
+    return f"{distance(metres)} {compass(bearing)}"

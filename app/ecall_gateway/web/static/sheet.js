@@ -1,0 +1,130 @@
+// The sheet: moving between cases without a reload, sending its forms, and refreshing it in place.
+
+import { showMap } from "./map.js";
+
+const sheet = document.getElementById("sheet");
+const failure = document.getElementById("failure");
+// A button whose meaning has just changed under the hand ignores presses for this long.
+const GUARD_MS = 800;
+let guardedUntil = 0;
+let newest = 0;
+let navigating = false;
+let stale = false;
+
+async function ask(url, options = {}) {
+  try {
+    const answer = await fetch(url, { ...options, headers: { "X-Fragment": "1" }, signal: AbortSignal.timeout(10000) });
+    const body = await answer.text();
+    if (answer.ok) return { body, url: answer.url };
+    failure.textContent = answer.headers.get("Content-Type")?.startsWith("text/plain") ? body : failure.dataset.offline;
+  } catch {
+    failure.textContent = failure.dataset.offline;
+  }
+  failure.hidden = false;
+  return null;
+}
+
+const all = (selector) => [...sheet.querySelectorAll(selector)];
+const guards = () => all("[data-guard]").map((button) => button.dataset.guard).join();
+
+export const currentCase = () => sheet.querySelector("[data-case]")?.dataset.case;
+export const watched = () => all("[data-watch]").flatMap((part) => part.dataset.watch.split(" "));
+export const isStale = () => stale;
+
+export function settle() {
+  showMap(sheet.querySelector("[data-map]"));
+  sheet.dispatchEvent(new Event("settled"));
+}
+
+// Half-written notes outlive a refresh, and a look at another case.
+const drafts = new Map();
+
+function replace(html) {
+  for (const field of all("input[id], select[id]")) field.value ? drafts.set(field.id, field.value) : drafts.delete(field.id);
+  const { id, selectionStart, selectionEnd } = document.activeElement;
+  const opened = all("details[open]").map((details) => details.id);
+  sheet.innerHTML = html;
+  for (const field of all("input[id], select[id]")) field.value = drafts.get(field.id) ?? "";
+  for (const details of all("details")) details.open = opened.includes(details.id);
+  const focused = id ? sheet.querySelector(`#${CSS.escape(id)}`) : null;
+  focused?.focus({ preventScroll: true });
+  focused?.setSelectionRange?.(selectionStart, selectionEnd);
+  settle();
+}
+
+export async function go(url, { remember = true } = {}) {
+  const ticket = ++newest;
+  navigating = true;
+  const answer = await ask(url);
+  if (ticket !== newest) return;
+  navigating = false;
+  if (!answer) return;
+  if (remember) history.pushState(null, "", answer.url);
+  failure.hidden = true;
+  replace(answer.body);
+  sheet.scrollTop = 0;
+  sheet.focus();
+}
+
+export async function refresh(seq) {
+  // During a navigation it is unknown whether the coming sheet has this change, so it stays due.
+  stale = navigating;
+  if (navigating || !watched().length) return;
+  const ticket = ++newest;
+  const answer = await ask(location.pathname + (seq === undefined ? "" : `?seq=${seq}`));
+  if (ticket !== newest) return;
+  stale = !answer;
+  if (!answer) return;
+  if (seq !== undefined && failure.textContent === failure.dataset.offline) failure.hidden = true;
+  const before = guards();
+  replace(answer.body);
+  if (guards() !== before && seq !== undefined) guardedUntil = Date.now() + GUARD_MS;
+}
+
+async function submit(form, button) {
+  const fields = new URLSearchParams(new FormData(form));
+  if (form.method === "get") return go(`${form.action}?${fields}`);
+  if (form.dataset.busy || (button?.dataset.guard && Date.now() < guardedUntil)) return;
+  form.dataset.busy = "1";
+  const typed = [...form.querySelectorAll("input[id], select[id]")].map((field) => field.id);
+  const done = await ask(form.action, { method: "POST", body: fields });
+  delete form.dataset.busy;
+  if (!done) return;
+  failure.hidden = true;
+  for (const id of typed) {
+    drafts.delete(id);
+    const field = document.getElementById(id);
+    if (field) field.value = "";
+  }
+  await refresh();
+}
+
+async function copy(button) {
+  try {
+    await navigator.clipboard.writeText(button.dataset.copy);
+  } catch {
+    // There is no clipboard API without HTTPS.
+    getSelection().selectAllChildren(button.previousElementSibling);
+    if (!document.execCommand("copy")) return;
+  }
+  button.textContent = `✓ ${button.dataset.done}`;
+}
+
+addEventListener("submit", (event) => {
+  if (!sheet.contains(event.target) && !event.target.matches("[data-sheet]")) return;
+  event.preventDefault();
+  submit(event.target, event.submitter);
+});
+
+addEventListener("click", (event) => {
+  const target = event.target.closest("a[data-sheet], a[data-language], [data-copy], [data-print]");
+  if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  if (target.matches("[data-language]")) return void (target.search = new URLSearchParams({ next: location.pathname }));
+  event.preventDefault();
+  if (target.dataset.copy) copy(target);
+  else if (target.href) go(target.href);
+  else print();
+});
+
+addEventListener("popstate", () => go(location.href, { remember: false }));
+addEventListener("beforeprint", () => all("#identity, #msd").forEach((details) => (details.open = true)));

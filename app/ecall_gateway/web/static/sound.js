@@ -1,0 +1,41 @@
+// Each sound is a looping buffer, so it repeats without any timer, also in a background tab.
+
+const PATTERNS = {
+  // [start, length, hertz], and the period of the loop, in seconds.
+  alert: { period: 1.6, tones: [[0, 0.18, 988], [0.22, 0.18, 740], [0.44, 0.18, 988], [0.66, 0.18, 740]] },
+  fault: { period: 5, tones: [[0, 0.35, 330], [0.45, 0.5, 247]] },
+};
+
+const context = new AudioContext();
+let playing = null;
+
+function start(name, loop) {
+  const { period, tones } = PATTERNS[name];
+  const rate = context.sampleRate;
+  const buffer = context.createBuffer(1, Math.round(period * rate), rate);
+  const samples = buffer.getChannelData(0);
+  for (const [from, length, hertz] of tones) {
+    for (let i = 0; i < length * rate; i++) {
+      const fade = Math.min(1, i / 200, (length * rate - i) / 200);
+      samples[Math.round(from * rate) + i] = 0.6 * fade * Math.sin((2 * Math.PI * hertz * i) / rate);
+    }
+  }
+  const source = new AudioBufferSourceNode(context, { buffer, loop });
+  source.connect(context.destination);
+  source.start();
+  return source;
+}
+
+export function play(name) {
+  if (name === playing?.name) return;
+  playing?.source.stop();
+  playing = name ? { name, source: start(name, true) } : null;
+}
+
+export const test = () => start("alert", false);
+export const blocked = () => context.state !== "running";
+
+export function watch(onChange) {
+  context.addEventListener("statechange", onChange);
+  for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => context.resume(), true);
+}

@@ -1,0 +1,150 @@
+import os
+import re
+import signal
+
+from playwright.sync_api import expect
+
+from ecall_gateway.services import accounts
+from tests.support.messages import cap
+from tests.support.site import TESTER, eventually
+
+# Counts the looping sources that are really playing, rather than trusting the page's own word.
+LISTEN = """
+window.sounding = 0;
+const { start, stop } = AudioBufferSourceNode.prototype;
+AudioBufferSourceNode.prototype.start = function () { if (this.loop) window.sounding++; window.audio = this.context; return start.call(this); };
+AudioBufferSourceNode.prototype.stop = function () { if (this.loop) window.sounding--; return stop.call(this); };
+"""
+SECOND = {"VIN": "WVWDEM00000000002", "TPS_ECALL_SID": "DEM0002", "VEH_PHONE_NUM": "+40721000002"}
+
+
+def live(page):
+    expect(page.locator("#link")).to_be_visible()
+    return page
+
+
+def sounds(page):
+    return page.evaluate("window.sounding === 1 && window.audio.state === 'running'")
+
+
+def acknowledge(page):
+    eventually(lambda: page.keyboard.press("a") or page.locator("#acknowledge").count() == 0)
+
+
+def test_insert_alert_acknowledge_update_alert(server, open_desk):
+    desk, other = live(open_desk(script=LISTEN)), live(open_desk("desk2"))
+    desk.click("#sound-test")
+    server.send_all(cap("9-1", status="Test"), cap())
+    expect(desk.locator("#alerts .card")).to_contain_text(["NEW CASE"])
+    expect(desk.locator("#tests .card")).to_be_hidden()
+    eventually(lambda: sounds(desk))
+
+    desk.keyboard.press("n")
+    expect(desk.locator("#where")).to_contain_text("Timiș")
+    expect(desk.locator("#fuel")).to_contain_text("HIGH VOLTAGE")
+    expect(desk.locator("#countdown")).to_have_text(re.compile(r"(59|60):\d\d"))
+    expect(desk.locator("#map .vehicle div")).to_have_css("rotate", "90deg")
+    desk.keyboard.press("c")
+    eventually(lambda: desk.evaluate("navigator.clipboard.readText()") == "45.750000, 21.250000")
+    acknowledge(desk)
+    expect(other.locator("#open-cases .card")).to_contain_text("✓ desk1")
+    eventually(lambda: not sounds(desk))
+
+    desk.keyboard.press("t")
+    desk.keyboard.type("half a no")
+    server.send_all(cap("1-2", VEH_PASS_NUM="4"))
+    expect(other.locator("#alerts .card")).to_contain_text("UPDATE")
+    expect(desk.locator("#changed")).to_have_text(re.compile(r"Occupants\s+2 → 4"))
+    eventually(lambda: sounds(desk))
+    desk.keyboard.type("te\n")
+    expect(desk.locator("#timeline .note")).to_have_text("half a note")
+
+    desk.keyboard.press("Escape")
+    acknowledge(desk)
+    desk.select_option("[name=outcome]", "dispatched")
+    eventually(
+        lambda: desk.locator("#reopen").count() or desk.evaluate("document.getElementById('close')?.click()")
+    )
+    expect(other.locator("#open-cases .card")).to_have_count(0)
+    desk.check("#show-tests")
+    expect(desk.locator("#tests .card")).to_contain_text("TEST")
+    assert not sounds(desk)
+
+
+def test_a_lost_gateway_is_said_loudly_and_nothing_is_missed(server, make_server, open_desk):
+    desk = live(open_desk(script=LISTEN))
+    desk.click("#sound-test")
+    server.send_all(cap())
+    desk.click("#alerts .card")
+    expect(desk.locator("#occupants")).to_have_text("2")
+    acknowledge(desk)
+    server.kill()
+    expect(desk.locator("#lost")).to_be_visible()
+    eventually(lambda: sounds(desk))
+    make_server().send_all(cap("1-2", VEH_PASS_NUM="5"), cap("2-1", **SECOND))
+    server.start()
+    expect(desk.locator("#alerts .card")).to_have_count(2)
+    expect(desk.locator("#occupants")).to_have_text("5")
+    expect(desk.locator("#lost")).to_be_hidden()
+
+
+def test_a_frozen_gateway_is_noticed_too(server, open_desk):
+    desk = live(open_desk())
+    os.killpg(server.process.pid, signal.SIGSTOP)
+    expect(desk.locator("#lost")).to_be_visible()
+    os.killpg(server.process.pid, signal.SIGCONT)
+    expect(desk.locator("#lost")).to_be_hidden()
+
+
+def test_a_revoked_login_is_said_loudly(server, open_desk):
+    desk = live(open_desk())
+    accounts.disable(server.installation, TESTER, "desk1")
+    expect(desk.locator("#logged-out")).to_be_visible()
+
+
+def test_blocked_sound_is_said_until_a_key_is_pressed(open_desk):
+    as_if_blocked = (
+        "window.AudioContext = class extends AudioContext { constructor() { super(); this.suspend(); } }"
+    )
+    desk = live(open_desk(script=as_if_blocked))
+    expect(desk.locator("#muted")).to_be_visible()
+    desk.keyboard.press("x")
+    expect(desk.locator("#muted")).to_be_hidden()
+
+
+def test_the_screen_pop_waits_for_data_and_never_picks_between_equals(server, open_desk):
+    desk = live(open_desk(path="/console/call?caller=0210000112"))
+    expect(desk.locator("#waiting")).to_be_visible()
+    server.send_all(cap())
+    expect(desk.locator(".sid")).to_contain_text("DEM0001")
+    server.send_all(cap("2-1", **SECOND))
+    expect(desk.locator("#ambiguous")).to_be_visible()
+    expect(desk.locator("article.case")).to_have_count(0)
+    eventually(lambda: desk.keyboard.press("2") or desk.locator("#linked").count())
+    expect(desk.locator(".sid")).to_contain_text("DEM0001")
+    expect(desk.locator("#nearby")).to_contain_text("DEM0002")
+    assert [(each["actor"], each["kind"]) for each in server.case(1)["actions"]] == [("desk1", "call.linked")]
+
+
+def test_more_tabs_than_the_browser_has_connections_all_stay_live(server, open_desk):
+    first = live(open_desk())
+    tabs = [first.context.new_page() for _ in range(7)]
+    for tab in tabs:
+        tab.goto(server.url + "/console")
+    first.close()
+    server.send_all(cap())
+    for tab in tabs:
+        expect(tab).to_have_title("(1) eCall 112")
+
+
+def test_a_providers_text_stays_text(server, open_desk):
+    markup = '"><img src=x onerror=alert(1)><b id=injected>'
+    server.send_all(
+        cap("1-1", TPS_ECALL_SID="<i id=injected>"),
+        cap("2-1", area=markup, sender=markup, VEH_PHONE_NUM="javascript:alert(1)", OTHER=markup, VIN=markup),
+    )
+    desk = live(open_desk(path="/console/cases/2"))
+    desk.click("#map .vehicle")
+    expect(desk.locator(".leaflet-popup-content")).to_have_text(markup)
+    expect(desk.locator(".map-label")).to_have_text("<IID=INJECTED>")
+    expect(desk.locator("#injected, #sheet img, a[href^='javascript'], a[href^='tel:j']")).to_have_count(0)
