@@ -1,0 +1,146 @@
+"""Accounts and their passwords."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from datetime import timedelta
+from typing import Any
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from werkzeug import Response
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.account import Profile, Realm, Role
+from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.services import accounts, profiles, reports
+from ecall_gateway.web import problems
+from ecall_gateway.web.context import gateway, whole_number
+from ecall_gateway.web.guard import actor, admins_only
+
+blueprint = Blueprint("accounts", __name__, url_prefix="/admin")
+
+Page = Response | str | tuple[str, int]
+
+_SWITCHES = {
+    "disable": accounts.disable,
+    "enable": accounts.enable,
+    "end-overlap": accounts.end_overlap,
+    "reset-totp": accounts.reset_second_factor,
+}
+
+
+def _entered(role: Role) -> dict[str, Any]:
+    """The form's values in the profile's shapes: a list is one item to a line."""
+    entered: dict[str, Any] = {}
+    for name in profiles.FIELDS_OF[role]:
+        text, default = request.form.get(name, ""), getattr(Profile(), name)
+        entered[name] = (
+            bool(text) if isinstance(default, bool) else text.splitlines() if default == () else text
+        )
+    return entered
+
+
+def _role() -> Role:
+    try:
+        return Role(request.values.get("role", ""))
+    except ValueError:
+        raise Invalid("Choose a role.") from None
+
+
+def account_page(name: str, **more: Any) -> str:
+    account = accounts.get(gateway(), name)
+    values = {
+        "account": account,
+        "profile": {
+            key: value
+            for key, value in asdict(account.profile).items()
+            if key in profiles.FIELDS_OF[account.role]
+        },
+        "overlapping": account.overlapping(clock.now()),
+        "last_use": reports.last_use(gateway(), account),
+        "report": reports.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
+    }
+    return render_template("admin/account.html", **{**values, **more})
+
+
+def change(name: str, work: Callable[[], object], **kept: Any) -> Page:
+    """A mistake is shown on the account's page, with what was typed still in the form."""
+    try:
+        work()
+    except (Invalid, Conflict) as problem:
+        status, message = problems.explain(problem)
+        return account_page(name, problem=message, **kept), status
+    return redirect(url_for("admin.accounts.show", name=name, saved=1), 303)
+
+
+@blueprint.get("/", strict_slashes=False)
+@admins_only
+def index() -> str:
+    everyone = accounts.everyone(gateway())
+    contacts = {
+        a.name: reports.last_contact(gateway(), a) for a in everyone if a.role.realm == Realm.PARTNERS
+    }
+    return render_template("admin/accounts.html", accounts=everyone, contacts=contacts, now=clock.now())
+
+
+@blueprint.route("/new-account", methods=["GET", "POST"])
+@admins_only
+def create() -> Page:
+    role = _role()
+    profile, name = _entered(role), request.form.get("name", "").strip()
+    if request.method != "POST":
+        return render_template(
+            "admin/new_account.html",
+            role=role,
+            profile=profile,
+        )
+    try:
+        password = accounts.create(gateway(), actor(), name, role, profile=profile)
+    except (Invalid, Conflict) as problem:
+        return render_template(
+            "admin/new_account.html", role=role, profile=profile, problem=str(problem)
+        ), 400
+    return render_template("admin/password.html", name=name, password=password)
+
+
+@blueprint.get("/accounts/<name>")
+@admins_only
+def show(name: str) -> str:
+    return account_page(name)
+
+
+@blueprint.post("/accounts/<name>")
+@admins_only
+def edit(name: str) -> Page:
+    profile = _entered(accounts.get(gateway(), name).role)
+    return change(name, lambda: accounts.edit(gateway(), actor(), name, profile), profile=profile)
+
+
+@blueprint.post("/accounts/<name>/<any(disable, enable, 'end-overlap', 'reset-totp'):switch>")
+@admins_only
+def switch(name: str, switch: str) -> Page:
+    return change(name, lambda: _SWITCHES[switch](gateway(), actor(), name))
+
+
+@blueprint.post("/accounts/<name>/rotate")
+@admins_only
+def rotate(name: str) -> Page:
+    try:
+        # Reloading the page that shows a password must not replace that password.
+        if request.form.get("version") != str(accounts.get(gateway(), name).password_version):
+            raise Conflict("The password has already been rotated since that page was shown.")
+        hours = min(whole_number("The overlap", request.form.get("hours")) or 0, 10**6)
+        password = accounts.rotate(gateway(), actor(), name, overlap=timedelta(hours=hours))
+    except (Invalid, Conflict) as problem:
+        return account_page(name, problem=str(problem)), 400
+    return render_template("admin/password.html", name=name, password=password, hours=hours)
+
+
+@blueprint.get("/accounts/<name>/report.txt")
+@admins_only
+def report(name: str) -> Response:
+    account = accounts.get(gateway(), name)
+    response = Response(
+        reports.as_text(reports.report(gateway(), account)), content_type="text/plain; charset=utf-8"
+    )
+    response.headers.set("Content-Disposition", "attachment", filename=f"conformance-{account.name}.txt")
+    return response

@@ -1,0 +1,42 @@
+"""Checking a pasted message, and the signing keys."""
+
+import json
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from werkzeug import Response
+
+from ecall_gateway.domain.account import Realm
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.services import accounts
+from ecall_gateway.services.check import check as read
+from ecall_gateway.web.context import gateway
+from ecall_gateway.web.guard import actor, admins_only
+
+blueprint = Blueprint("tools", __name__, url_prefix="/admin")
+
+
+@blueprint.route("/check", methods=["GET", "POST"])
+@admins_only
+def check() -> str:
+    if request.method != "POST":
+        return render_template("admin/check.html")
+    try:
+        result = read(request.form.get("message", "").encode(), gateway().settings.area)
+    except Unreadable as problem:
+        return render_template("admin/check.html", problem=f"It would be refused. {problem}")
+    return render_template(
+        "admin/check.html", result=result, document=json.dumps(result, indent=2, ensure_ascii=False)
+    )
+
+
+@blueprint.get("/keys")
+@admins_only
+def keys() -> str:
+    return render_template("admin/keys.html", keys=accounts.keys(gateway()))
+
+
+@blueprint.post("/keys/<any(partners, staff):realm>")
+@admins_only
+def rotate_key(realm: str) -> Response:
+    accounts.rotate_key(gateway(), actor(), Realm(realm), revoke=bool(request.form.get("revoke")))
+    return redirect(url_for(".keys"), 303)
