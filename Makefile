@@ -1,13 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-postgresql lint drill fuzz bench sql
 
 demo: .venv/.run
 	$(BIN)/ecall-gateway demo $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -n $(if $(ECALL_TEST_DATABASE_URL),0,2) $(ARGS)
+
+test-postgresql: .venv/.dev
+	ECALL_TEST_POSTGRESQL=1 $(BIN)/pytest -n 2 tests/store tests/web tests/cli tests/end_to_end $(ARGS)
+
+drill: .venv/.dev
+	ECALL_TEST_DRILL_EVENTS=10000 $(BIN)/pytest -s -q --timeout 900 tests/drills $(ARGS)
+
+fuzz: .venv/.dev
+	$(BIN)/pip install --quiet atheris
+	$(BIN)/python -m tests.fuzz $(ARGS)
+
+bench: .venv/.dev
+	$(BIN)/pip install --quiet -r benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks $(ARGS)
+
+sql: .venv/.run
+	$(BIN)/ecall-gateway db sql > sql/schema.sql
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

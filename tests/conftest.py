@@ -1,10 +1,15 @@
 import os
+from contextlib import closing
 
 import pytest
+import sqlalchemy as sa
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
-from tests.support import databases
+from ecall_gateway.store import schema
+from ecall_gateway.store.database import Database
+from tests.support import databases, tsql
+from tests.support.postgresql import PostgreSQL
 from tests.support.server import Server
 from tests.support.site import Site
 
@@ -22,12 +27,42 @@ def no_outside_settings(monkeypatch):
 
 
 @pytest.fixture
-def environment(tmp_path, monkeypatch, no_outside_settings):
+def environment(tmp_path, monkeypatch, no_outside_settings, server_database):
     """The settings of an empty installation, on SQLite or on ECALL_TEST_DATABASE_URL."""
     monkeypatch.setenv("ECALL_DATA_DIR", str(tmp_path / "data"))
-    if databases.URL:
-        databases.empty(databases.URL)
-        monkeypatch.setenv("ECALL_DATABASE_URL", databases.URL)
+    if server_database:
+        databases.empty(server_database)
+        monkeypatch.setenv("ECALL_DATABASE_URL", server_database)
+
+
+@pytest.fixture(scope="session")
+def server_database():
+    if databases.GIVEN or not databases.ON_A_SERVER:
+        yield databases.GIVEN
+        return
+    with closing(PostgreSQL()) as cluster:
+        yield cluster.url
+
+
+@pytest.fixture
+def postgresql(environment, monkeypatch):
+    """A cluster for this test alone, with the schema, for tests that break it."""
+    with closing(PostgreSQL()) as cluster:
+        with closing(Database(cluster.url)) as database:
+            schema.upgrade(database)
+        monkeypatch.setenv("ECALL_DATABASE_URL", cluster.url)
+        yield cluster
+
+
+@pytest.fixture(scope="session", autouse=True)
+def every_statement_is_valid_on_sql_server():
+    sa.event.listen(sa.Engine, "before_cursor_execute", tsql.remember)
+    yield
+    statements = list(tsql.compiled())
+    if statements and tsql.complaint("\nGO\n".join(statements)):
+        pytest.fail(
+            "\n\n".join(f"{each}\n{problem}" for each in statements if (problem := tsql.complaint(each)))
+        )
 
 
 @pytest.fixture

@@ -138,3 +138,12 @@ def load_settings(**overrides: Any) -> Settings:
     except ValidationError as error:
         problems = (f"ECALL_{str(item['loc'][0]).upper()}: {item['msg']}" for item in error.errors())
         raise SetupError("; ".join(problems) + ".") from None
+
+
+def unknown_variables() -> list[str]:
+    known = {f"ECALL_{name.upper()}" for name in Settings.model_fields} | {"ECALL_PASSWORD"}
+    return [
+        name
+        for name in os.environ
+        if name.startswith("ECALL_") and name not in known and "_TEST_" not in name
+    ]

@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from tests.support.messages import cap
-from tests.support.site import eventually
+from tests.support.processes import eventually
 
 
 def test_a_tpsp_from_creation_to_revocation(server, open_desk):

@@ -6,7 +6,8 @@ from playwright.sync_api import expect
 
 from ecall_gateway.services import accounts
 from tests.support.messages import cap
-from tests.support.site import TESTER, eventually
+from tests.support.processes import eventually
+from tests.support.site import TESTER
 
 # Counts the looping sources that are really playing, rather than trusting the page's own word.
 LISTEN = """

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import needs
 from tests.support.messages import cap, envelope, operation
-from tests.support.site import eventually
+from tests.support.processes import eventually
 
 
 def test_an_account_from_creation_to_rotation(cli, site):

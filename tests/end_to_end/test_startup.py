@@ -6,7 +6,8 @@ import zipfile
 from tests.support import needs
 from tests.support.databases import sqlite_only
 from tests.support.messages import SERVICE, cap
-from tests.support.server import COMMAND, free_port
+from tests.support.processes import free_port
+from tests.support.server import COMMAND
 
 pytestmark = sqlite_only
 

@@ -1,21 +1,12 @@
 """No input makes a reader raise anything but its refusal."""
 
-import json
 import re
-from contextlib import suppress
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.event import ServiceArea
-from ecall_gateway.formats import soap
-from ecall_gateway.services.check import check
-from tests.support import needs
-from tests.support.messages import cap, envelope, operation
+from tests.support.readers import SEEDS, survives
 
-SEEDS = [path.read_bytes() for path in sorted(needs.EXAMPLES.glob("*.*")) if path.suffix != ".md"]
-SEEDS.append(envelope(operation("SendData", Token="t", Event_CAP=cap())))
 AWKWARD = [
     "1e99",
     "-0",
@@ -31,13 +22,6 @@ AWKWARD = [
     "0,0,0,0,0,0,0,0",
     "-",
 ]
-
-
-def survives(data):
-    with suppress(Unreadable):
-        json.dumps(check(data, ServiceArea()), allow_nan=False, ensure_ascii=False).encode()
-    with suppress(soap.Fault):
-        soap.read_request(data, "multipart/related; boundary=x" if len(data) % 5 == 0 else "text/xml")
 
 
 @given(

@@ -8,9 +8,10 @@ import pytest
 from ecall_gateway.store import schema, tables
 from ecall_gateway.store.database import Database
 
-URL = os.environ.get("ECALL_TEST_DATABASE_URL")
+GIVEN = os.environ.get("ECALL_TEST_DATABASE_URL")
+ON_A_SERVER = bool(GIVEN or os.environ.get("ECALL_TEST_POSTGRESQL"))
 
-sqlite_only = pytest.mark.skipif(bool(URL), reason="about SQLite, and the tests are running on a server")
+sqlite_only = pytest.mark.skipif(ON_A_SERVER, reason="about SQLite, and the tests are running on a server")
 
 
 @cache

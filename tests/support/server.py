@@ -2,26 +2,19 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
 
 import requests
 
 from ecall_gateway.services.installation import Installation
 from ecall_gateway.settings import Settings
-from tests.support.site import Callers, eventually
+from tests.support.processes import children, eventually, free_port
+from tests.support.site import Callers
 
 COMMAND = [sys.executable, "-m", "ecall_gateway"]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 class Server(Callers):
@@ -61,8 +54,7 @@ class Server(Callers):
             return self.request("GET", "/healthz", headers={"Connection": "close"}).ok
 
     def workers(self):
-        pid = self.process.pid
-        return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+        return children(self.process.pid)
 
     def kill(self):
         with suppress(ProcessLookupError):

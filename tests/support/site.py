@@ -1,6 +1,5 @@
 """A gateway and its callers. The same calls work in this process and over real HTTP."""
 
-import time
 from functools import cached_property
 
 import requests
@@ -16,14 +15,6 @@ from tests.support.messages import SERVICE, envelope, operation
 
 PASSWORD = "correct horse battery"
 TESTER = Actor("tester", "local")
-
-
-def eventually(condition, seconds=20):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
-    return result
 
 
 def result_of(response):

@@ -8,10 +8,10 @@ from ecall_gateway.services import tokens
 from tests.support.messages import SERVICE
 
 OPEN_TO_ALL = {
-    "/", "/healthz", "/login", "/language/ro", "/static/1", "/static/leaflet/1",
+    "/", "/healthz", "/readyz", "/metrics", "/login", "/language/ro", "/static/1", "/static/leaflet/1",
     "/api/v1/token", "/api/v1/openapi.json", SERVICE,
 }  # fmt: skip
-EDGE = {"/healthz", SERVICE}
+EDGE = {"/healthz", "/readyz", SERVICE}
 
 
 def routes(site):

@@ -6,7 +6,8 @@ import pytest
 from ecall_gateway.services import accounts, passwords
 from ecall_gateway.store import tables
 from tests.support.messages import cap
-from tests.support.site import TESTER, eventually
+from tests.support.processes import eventually
+from tests.support.site import TESTER
 
 
 def test_a_token_is_a_jwt_for_a_day_from_an_argon2id_hash(site):

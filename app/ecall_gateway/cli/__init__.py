@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ecall_gateway.cli import account, audit, check, db, demo, journal, key, purge, send, serve
+from ecall_gateway.cli import account, audit, check, db, demo, doctor, journal, key, nodes, purge, send, serve
 from ecall_gateway.domain.errors import GatewayError
 
 
@@ -33,5 +33,7 @@ for command in (
     audit.audit,
     key.key,
     purge.purge,
+    doctor.doctor,
+    nodes.nodes,
 ):
     main.add_command(command)

@@ -22,6 +22,7 @@ class Outcome(StrEnum):
     FAILED = "failed"
 
 
+OPERATIONS = ("GetAcces", "SendData", "unreadable")
 JOURNALLED = tuple(outcome for outcome in Outcome if outcome not in (Outcome.QUEUED, Outcome.FAILED))
 ACCEPTED = (Outcome.STORED, Outcome.DUPLICATE, Outcome.QUEUED)
 

@@ -5,12 +5,13 @@ from functools import partial
 
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.errors import SetupError
-from ecall_gateway.services import intake
+from ecall_gateway.services import intake, safety
 from ecall_gateway.services.denials import Denials
 from ecall_gateway.services.directory import Directory
 from ecall_gateway.services.doorman import Doorman
 from ecall_gateway.services.feed import Feed
 from ecall_gateway.services.installation import Installation
+from ecall_gateway.services.monitor import Monitor
 from ecall_gateway.services.recorder import Filer, Recorder
 from ecall_gateway.services.throttle import Throttle
 from ecall_gateway.settings import Settings
@@ -21,6 +22,8 @@ class Gateway(Installation):
     """An installation that is serving."""
 
     def __init__(self, settings: Settings) -> None:
+        if problems := safety.unsafe_settings(settings):
+            raise SetupError("Unsafe settings:\n" + "\n".join(f"- {problem}" for problem in problems))
         super().__init__(settings)
         self.pid = os.getpid()
         # Intake has connections of its own, so no console or export can use them up.
@@ -45,6 +48,7 @@ class Gateway(Installation):
             on_commit=self.feed.poke,
         )
         self.denials = Denials(self.recorder)
+        self.monitor = Monitor(self)
         self.doorman = Doorman(Throttle(settings.data_dir / "failed-logins"))
 
     def connect(self) -> None:
@@ -73,7 +77,7 @@ class Gateway(Installation):
 
     def close(self) -> None:
         self.denials.summarise(now=True)
-        for part in (self.feed, self.recorder, self.staff, self.partners):
+        for part in (self.monitor, self.feed, self.recorder, self.staff, self.partners):
             part.stop()
         self.doorman.close()
         self._intake_database.close()

@@ -14,6 +14,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from ecall_gateway.store.counters import map_file
 from ecall_gateway.store.locks import file_lock
 
 log = logging.getLogger(__name__)
@@ -33,11 +34,7 @@ class Throttle:
         size = _SLOTS * _SLOT.size
         try:
             with open(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file, file_lock(path):
-                if os.fstat(file.fileno()).st_size < size:
-                    # Real blocks, since touching a hole on a full disk would kill the process.
-                    file.write(bytes(size))
-                    file.flush()
-                self._table = mmap.mmap(file.fileno(), size)
+                self._table = map_file(file.fileno(), size)
         except OSError as error:
             log.error("Failed logins cannot be counted: %s", error)
             self._table = mmap.mmap(-1, size)

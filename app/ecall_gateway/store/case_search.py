@@ -107,3 +107,12 @@ def for_call(
         queries.append(recent.order_by(cases.c.updated_at.desc()))
     ids = {case_id for query in queries for case_id, at in connection.execute(query).all() if at >= since}
     return case_store.get_many(connection, ids)
+
+
+def unacknowledged(connection: Connection) -> tuple[int, datetime | None]:
+    """How many cases are sounding, and since when the oldest has."""
+    since = cases.c.alerting_since
+    count, oldest = connection.execute(
+        sa.select(sa.func.count(), sa.func.min(since)).where(since.is_not(None))
+    ).one()
+    return count, oldest

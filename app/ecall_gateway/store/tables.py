@@ -162,7 +162,7 @@ journal = _table(
 
 audit = _table(
     "audit",
-    sa.Column("id", Number, primary_key=True),
+    sa.Column("id", Number, sa.Identity(), primary_key=True),
     _required("at", Time),
     _required("actor", Key(64)),
     _required("source", Key(64)),
@@ -197,4 +197,15 @@ calls = _table(
     sa.Column("linked_at", Time),
     sa.Index("ix_calls_at", "at"),
     sa.Index("ix_calls_caller", "caller", "id"),
+)
+
+nodes = _table(
+    "nodes",
+    _key("name", Key(64)),
+    _required("role", Key(16)),
+    _required("seen_at", Time),
+    _required("spooled", sa.Integer),
+    _required("stuck", sa.Integer),
+    _required("spool_writable", sa.Boolean),
+    _required("counts", Text),
 )

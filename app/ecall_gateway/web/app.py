@@ -10,21 +10,36 @@ from ecall_gateway.formats.msd import asn1
 from ecall_gateway.services import passwords, places
 from ecall_gateway.services.gateway import Gateway
 from ecall_gateway.settings import Settings, load_settings
-from ecall_gateway.web import admin, api, console, guard, health, login, own_account, pages, problems, tpsp
+from ecall_gateway.web import (
+    admin,
+    api,
+    console,
+    guard,
+    health,
+    login,
+    metrics,
+    own_account,
+    pages,
+    problems,
+    tpsp,
+)
 
 
 def create_app(settings: Settings | None = None) -> Flask:
     settings = settings or load_settings()
     logs.configure(settings.log_level)
+    # Now, rather than at the cost of the first emergency and the first login.
+    asn1.codec()
+    passwords.decoy()
+    if settings.serves_staff:
+        places.gazetteer(settings)
     gateway = Gateway(settings)
     try:
         gateway.start()
     except SetupError:
         gateway.close()
         raise
-    # Now, rather than at the cost of the first emergency and the first login.
-    asn1.codec()
-    passwords.decoy()
+    gateway.monitor.start()
 
     app = Flask(__name__, static_folder=None)
     app.extensions["gateway"] = gateway
@@ -42,8 +57,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     if settings.serves_partners:
         app.register_blueprint(tpsp.blueprint)
     if settings.serves_staff:
-        places.gazetteer(settings)
         pages.install(app)
-        for part in (api, login, own_account, console, admin):
+        for part in (api, login, own_account, console, admin, metrics):
             app.register_blueprint(part.blueprint)
     return app

@@ -1,32 +1,63 @@
-"""Reading a partner's request within a size limit."""
+"""Reading a partner's request within a size limit, and a bound on the memory of all requests together."""
 
+import threading
 import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 from flask import request
-from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
+from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, ServiceUnavailable, UnsupportedMediaType
 
 from ecall_gateway.web.context import gateway
 
+# An event is a tenth of this, and never waits for the larger requests.
+_CHUNK = 128 * 1024
+_spare_chunks = threading.Semaphore(192)
+# Text and tree take several times the bytes, so large requests are worked on one at a time.
+_large_lane = threading.Lock()
+_LANE_WAIT = 3
 
-def read_body() -> bytes:
+
+@contextmanager
+def request_body() -> Iterator[bytes]:
     limit = gateway().settings.max_request_bytes
-    too_large = RequestEntityTooLarge(f"The request is larger than {limit} bytes.")
-    declared = request.content_length
-    if declared is not None and declared > limit:
-        raise too_large
+    if (request.content_length or 0) > limit:
+        raise _too_large(limit)
+    coding = request.headers.get("Content-Encoding", "identity").lower()
+    # Some SOAP stacks put their character set here.
+    if coding not in ("identity", "gzip", "deflate", "utf-8", ""):
+        raise UnsupportedMediaType("The Content-Encoding is neither gzip nor deflate.")
+    compressed = coding in ("gzip", "deflate")
+    with ExitStack() as held:
+        body = _read(limit, held)
+        if compressed and len(small := _inflate(body, min(_CHUNK, limit) + 1)) <= min(_CHUNK, limit):
+            body, compressed = small, False
+        if compressed or len(body) > _CHUNK:
+            if not _large_lane.acquire(timeout=_LANE_WAIT):
+                raise _busy()
+            held.callback(_large_lane.release)
+        if compressed and len(body := _inflate(body, limit + 1)) > limit:
+            raise _too_large(limit)
+        yield body
+
+
+def _read(limit: int, held: ExitStack) -> bytes:
     # One byte more than allowed, since a chunked body is otherwise cut off at the limit in silence.
     request.max_content_length = limit + 1
-    body = request.get_data(cache=False)
-    if declared is not None and len(body) < declared:
+    declared, chunks, size, paid = request.content_length, [], 0, _CHUNK
+    while size != declared and (chunk := request.stream.read(min(_CHUNK, declared or _CHUNK))):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > limit:
+            raise _too_large(limit)
+        if size > paid:
+            if not _spare_chunks.acquire(blocking=False):
+                raise _busy()
+            held.callback(_spare_chunks.release)
+            paid += _CHUNK
+    if declared is not None and size < declared:
         raise BadRequest("The request ended before its Content-Length.")
-    coding = request.headers.get("Content-Encoding", "identity").lower()
-    if coding in ("gzip", "deflate") and len(body) <= limit:
-        body = _inflate(body, limit + 1)
-    elif coding not in ("identity", "gzip", "deflate", "utf-8", ""):
-        raise UnsupportedMediaType("The Content-Encoding is neither gzip nor deflate.")
-    if len(body) > limit:
-        raise too_large
-    return body
+    return b"".join(chunks)
 
 
 def _inflate(body: bytes, most: int) -> bytes:
@@ -34,3 +65,11 @@ def _inflate(body: bytes, most: int) -> bytes:
         return zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(body, most)
     except zlib.error:
         raise BadRequest("The compressed request is damaged.") from None
+
+
+def _too_large(limit: int) -> RequestEntityTooLarge:
+    return RequestEntityTooLarge(f"The request is larger than {limit} bytes.")
+
+
+def _busy() -> ServiceUnavailable:
+    return ServiceUnavailable("Too many large requests are under way. Send it again.")

@@ -2,6 +2,7 @@
 
 from flask import Blueprint
 
+from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import public
 
 blueprint = Blueprint("health", __name__)
@@ -11,3 +12,23 @@ blueprint = Blueprint("health", __name__)
 @public
 def alive() -> dict[str, str]:
     return {"status": "ok"}
+
+
+@blueprint.get("/readyz")
+@public
+def ready() -> tuple[dict[str, object], int]:
+    """200 while the node can do its job. An edge that is spooling can, and must stay in the balancer."""
+    running = gateway()
+    writing, (waiting, stuck), has_room = (
+        running.takes_writes(),
+        running.spool.depth(),
+        running.spool.has_room(),
+    )
+    can_queue = running.settings.serves_partners and has_room and bool(running.partners.held.keys)
+    status = "ok" if writing and has_room and not waiting else "degraded" if writing or can_queue else "down"
+    spool = {"waiting": waiting, "stuck": stuck, "writable": has_room}
+    return {
+        "status": status,
+        "database": "up" if writing else "down",
+        "spool": spool,
+    }, 503 if status == "down" else 200

@@ -10,7 +10,7 @@ from werkzeug.exceptions import HTTPException
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.formats import soap, wsdl
-from ecall_gateway.web.body import read_body
+from ecall_gateway.web.body import request_body
 from ecall_gateway.web.context import caller, gateway, public_url
 
 log = logging.getLogger(__name__)
@@ -29,14 +29,18 @@ def serve_soap(operation: Callable[[soap.Request], tuple[bytes, Receipt]]) -> Re
     content_type = request.content_type or ""
     dialect, status = soap.dialect_of(content_type), None
     try:
-        call = soap.read_request(read_body(), content_type)
-        dialect = call.dialect
-        envelope, receipt = operation(call)
+        with request_body() as body:
+            call = soap.read_request(body, content_type)
+            dialect = call.dialect
+            envelope, receipt = operation(call)
         return Response(envelope, headers=receipt_headers(receipt), content_type=dialect.content_type)
     except soap.Fault as raised:
         fault = raised
     except HTTPException as error:
-        fault, status = soap.Fault("Client", error.description or error.name, dialect), error.code
+        fault, status = (
+            soap.Fault("Server" if error.code == 503 else "Client", error.description or error.name, dialect),
+            error.code,
+        )
     except Exception:
         log.exception("A SOAP call failed")
         fault = soap.Fault("Server", "The gateway failed. Send the message again.", dialect)
@@ -52,7 +56,8 @@ def note_unreadable(reason: str) -> None:
 
 
 def receipt_headers(receipt: Receipt) -> dict[str, str]:
-    """Logs the call. A stranger gets no headers, and so learns nothing."""
+    """Logs and counts the call. A stranger gets no headers, and so learns nothing."""
+    gateway().monitor.count(receipt)
     fields = {name: getattr(receipt, name) for name in ("operation", "account", "outcome", "case_id")}
     stranger = receipt.outcome in (Outcome.DENIED, Outcome.THROTTLED)
     log.log(logging.DEBUG if stranger else logging.INFO, "call", extra={"receipt_id": receipt.id, **fields})

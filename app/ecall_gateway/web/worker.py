@@ -11,6 +11,8 @@ from gunicorn.workers.gthread import ThreadWorker
 
 # A request gets one more second for each of these that has arrived, so a slow line is no fault.
 MIN_BYTES_PER_SECOND = 32 * 1024
+# Hundreds of threads at the default 8 MiB would not fit under a memory limit.
+_STACK_BYTES = 1024 * 1024
 
 
 class _Patience:
@@ -41,6 +43,7 @@ class _Patience:
 
 class Worker(ThreadWorker):  # type: ignore[misc]
     def load_wsgi(self) -> None:
+        threading.stack_size(_STACK_BYTES)
         super().load_wsgi()
         self._gateway = self.wsgi.extensions["gateway"]
 
@@ -53,6 +56,11 @@ class Worker(ThreadWorker):  # type: ignore[misc]
             # The main loop would otherwise do this, and wait up to two seconds for each slow peer.
             util.close_graceful(conn.sock)
         return keep_alive
+
+    def _keepalive_after(self, conn: Any, keepalive: bool) -> bool:
+        # gunicorn discards an unread body under a deadline of its own, on the real socket.
+        conn.parser.unreader.sock = conn.sock
+        return bool(super()._keepalive_after(conn, keepalive))
 
     def handle_exit(self, sig: int, frame: object) -> None:
         super().handle_exit(sig, frame)

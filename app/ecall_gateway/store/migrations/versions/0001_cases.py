@@ -162,7 +162,7 @@ def upgrade() -> None:
     op.create_index("ix_journal_identifier", "journal", ["identifier", "id"])
     op.create_table(
         "audit",
-        sa.Column("id", Number),
+        sa.Column("id", Number, sa.Identity()),
         sa.Column("at", Time, nullable=False),
         sa.Column("actor", Key(64), nullable=False),
         sa.Column("source", Key(64), nullable=False),

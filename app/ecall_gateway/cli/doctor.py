@@ -1,0 +1,15 @@
+import sys
+
+import click
+
+
+@click.command()
+def doctor() -> None:
+    """Check the settings, driver, database, schema and spool. Exit 1 on a fault."""
+    from ecall_gateway.services.doctor import FAILED, examine
+
+    failed = False
+    for result in examine():
+        click.echo(f"{result.state:8}{result.part:10}{result.text}")
+        failed |= result.state == FAILED
+    sys.exit(failed)

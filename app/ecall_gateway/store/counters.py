@@ -1,0 +1,67 @@
+"""Counters shared by a host's workers, in memory-mapped files."""
+
+import fcntl
+import logging
+import mmap
+import os
+import threading
+from array import array
+from contextlib import suppress
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+_MOST_WORKERS = 64
+
+
+def map_file(descriptor: int, size: int) -> mmap.mmap:
+    # Real blocks first: touching a hole in a mapped file on a full disk would kill the process.
+    missing = size - os.fstat(descriptor).st_size
+    if missing > 0 and os.pwrite(descriptor, bytes(missing), size - missing) != missing:
+        raise OSError("the disk is full")
+    return mmap.mmap(descriptor, size)
+
+
+class Counters:
+    """Each worker adds to a file that it alone holds, on top of what that file's last holder counted."""
+
+    def __init__(self, folder: Path, names: list[str]) -> None:
+        self._folder, self._names = folder, names
+        self._index = {name: at for at, name in enumerate(names)}
+        self._lock = threading.Lock()
+        self._descriptor: int | None = None
+        try:
+            memory = self._claim()
+        except OSError as error:
+            log.error("This worker's counts will be missing from the metrics: %s", error)
+            memory = mmap.mmap(-1, 8 * len(names))
+        self._values = memoryview(memory).cast("d")
+
+    def _claim(self) -> mmap.mmap:
+        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for slot in range(_MOST_WORKERS):
+            self._descriptor = os.open(self._folder / str(slot), os.O_RDWR | os.O_CREAT, 0o600)
+            with suppress(BlockingIOError):
+                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return map_file(self._descriptor, 8 * len(self._names))
+            self.close()
+        raise OSError("every slot is taken")
+
+    def add(self, *amounts: tuple[str, float]) -> None:
+        with self._lock:
+            for name, amount in amounts:
+                self._values[self._index[name]] += amount
+
+    def totals(self) -> dict[str, float]:
+        totals = dict.fromkeys(self._names, 0.0)
+        for path in self._folder.glob("[0-9]*"):
+            with suppress(OSError, ValueError):
+                for name, value in zip(self._names, array("d", path.read_bytes()), strict=False):
+                    totals[name] += value
+        return totals
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            fcntl.flock(self._descriptor, fcntl.LOCK_UN)  # The mapping keeps a copy of the descriptor.
+            os.close(self._descriptor)
+            self._descriptor = None

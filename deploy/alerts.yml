@@ -1,0 +1,41 @@
+# Prometheus rules. Scrape /metrics on each console node as the job "ecall"; each reports every node.
+groups:
+  - name: ecall-gateway
+    rules:
+      - alert: EcallCaseUnacknowledged
+        expr: max(ecall_oldest_unacknowledged_seconds) > 60
+        labels: {severity: page}
+        annotations: {summary: A real case is unacknowledged for 60 s.}
+      - alert: EcallSpoolNotEmpty
+        expr: max by (node) (ecall_spool_calls) > 0
+        labels: {severity: page}
+        annotations: {summary: "The spool of {{ $labels.node }} is not empty: dispatchers cannot see those calls."}
+      - alert: EcallSpoolStuck
+        expr: max by (node) (ecall_spool_stuck_calls) > 0
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.node }} holds a call that the database will not take."}
+      - alert: EcallSpoolFull
+        expr: min by (node) (ecall_spool_writable) == 0
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.node }} could not ride out a database outage."}
+      - alert: EcallDatabaseDown
+        expr: ecall_database_up == 0
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} cannot write the database."}
+      - alert: EcallNodeSilent
+        expr: min by (node) (ecall_node_silent_seconds) > 30
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.node }} is down, or cut off from the database and spooling."}
+      - alert: EcallConsoleDown
+        expr: up{job="ecall"} == 0 or absent(up{job="ecall"})
+        for: 30s
+        labels: {severity: page}
+        annotations: {summary: A console node does not answer.}
+      - alert: EcallMessagesRefused
+        expr: max by (node, operation, outcome) (increase(ecall_calls_total{outcome=~"refused|failed"}[5m])) > 0
+        labels: {severity: page}
+        annotations: {summary: A known partner's message was not stored. It may be an emergency; see the journal.}
+      - alert: EcallCallsDenied
+        expr: max by (node, operation, outcome) (increase(ecall_calls_total{outcome=~"denied|throttled"}[10m])) > 20
+        labels: {severity: ticket}
+        annotations: {summary: "Many calls are denied: a wrong password at a partner, or guessing."}

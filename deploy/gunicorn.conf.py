@@ -1,0 +1,10 @@
+"""For running gunicorn yourself: gunicorn -c deploy/gunicorn.conf.py
+
+`ecall-gateway serve` uses the same options. Put your own below them.
+"""
+
+from ecall_gateway.settings import load_settings
+from ecall_gateway.web.server import gunicorn_options
+
+wsgi_app = "ecall_gateway.web.app:create_app()"
+globals().update(gunicorn_options(load_settings()))

@@ -1,0 +1,43 @@
+-- Least-privilege roles. Run after schema.sql or `ecall-gateway db upgrade`, then add each login:
+--   CREATE USER gateway_edge FOR LOGIN gateway_edge;
+--   ALTER ROLE ecall_edge ADD MEMBER gateway_edge;
+-- Give these logins no other role: db_datareader would undo all of this.
+-- The statements also run on PostgreSQL.
+
+CREATE ROLE ecall_edge;
+CREATE ROLE ecall_console;
+CREATE ROLE ecall_reader;
+
+-- The DMZ host. It has no right at all on staff or staff_keys, and can change no account.
+GRANT SELECT ON alembic_version TO ecall_edge;
+GRANT SELECT ON partners TO ecall_edge;
+GRANT SELECT ON partner_keys TO ecall_edge;
+GRANT SELECT, UPDATE ON counter TO ecall_edge;
+GRANT INSERT ON changes TO ecall_edge;
+GRANT SELECT, INSERT, UPDATE ON cases TO ecall_edge;
+GRANT INSERT ON events TO ecall_edge;
+GRANT SELECT, INSERT ON journal TO ecall_edge;
+GRANT SELECT ON calls TO ecall_edge;
+GRANT SELECT, INSERT, UPDATE ON nodes TO ecall_edge;
+
+-- The console, /admin and the command. It can add to the audit trail, and never change it.
+GRANT SELECT ON alembic_version TO ecall_console;
+GRANT SELECT, INSERT, UPDATE ON partners TO ecall_console;
+GRANT SELECT, INSERT, UPDATE ON staff TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON partner_keys TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON staff_keys TO ecall_console;
+GRANT SELECT, UPDATE ON counter TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON changes TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON cases TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON events TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON actions TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON journal TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON calls TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON nodes TO ecall_console;
+GRANT SELECT, INSERT ON audit TO ecall_console;
+
+-- An existing 112 console that reads the views.
+GRANT SELECT ON v_cases TO ecall_reader;
+GRANT SELECT ON v_events TO ecall_reader;
+GRANT SELECT ON v_changes TO ecall_reader;
+GRANT SELECT ON v_feed TO ecall_reader;

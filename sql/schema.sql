@@ -1,0 +1,341 @@
+BEGIN TRANSACTION;
+
+CREATE TABLE alembic_version (
+    version_num VARCHAR(32) NOT NULL,
+    CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num)
+);
+
+GO
+
+-- Running upgrade  -> 0001
+
+CREATE TABLE partners (
+    name NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    role NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    enabled BIT NOT NULL,
+    created_at DATETIME2(6) NOT NULL,
+    password_hash NVARCHAR(200) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    password_set_at DATETIME2(6) NOT NULL,
+    password_version INTEGER NOT NULL,
+    previous_hash NVARCHAR(200) COLLATE Latin1_General_100_BIN2 NULL,
+    previous_until DATETIME2(6) NULL,
+    epoch INTEGER NOT NULL,
+    profile NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_partners PRIMARY KEY (name)
+);
+
+GO
+
+CREATE TABLE partner_keys (
+    id NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    secret NVARCHAR(128) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    created_at DATETIME2(6) NOT NULL,
+    valid_until DATETIME2(6) NULL,
+    CONSTRAINT pk_partner_keys PRIMARY KEY (id)
+);
+
+GO
+
+CREATE TABLE staff (
+    name NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    role NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    enabled BIT NOT NULL,
+    created_at DATETIME2(6) NOT NULL,
+    password_hash NVARCHAR(200) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    password_set_at DATETIME2(6) NOT NULL,
+    password_version INTEGER NOT NULL,
+    previous_hash NVARCHAR(200) COLLATE Latin1_General_100_BIN2 NULL,
+    previous_until DATETIME2(6) NULL,
+    epoch INTEGER NOT NULL,
+    profile NVARCHAR(max) NOT NULL,
+    totp_secret NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    totp_last_step BIGINT NULL,
+    CONSTRAINT pk_staff PRIMARY KEY (name)
+);
+
+GO
+
+CREATE TABLE staff_keys (
+    id NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    secret NVARCHAR(128) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    created_at DATETIME2(6) NOT NULL,
+    valid_until DATETIME2(6) NULL,
+    CONSTRAINT pk_staff_keys PRIMARY KEY (id)
+);
+
+GO
+
+CREATE TABLE counter (
+    id INTEGER NOT NULL,
+    last_seq BIGINT NOT NULL,
+    last_case_id BIGINT NOT NULL,
+    purged_seq BIGINT NOT NULL,
+    CONSTRAINT pk_counter PRIMARY KEY (id)
+);
+
+GO
+
+INSERT INTO counter (id, last_seq, last_case_id, purged_seq) VALUES (1, 0, 0, 0);
+
+GO
+
+CREATE TABLE changes (
+    seq BIGINT NOT NULL,
+    kind NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    at DATETIME2(6) NOT NULL,
+    case_id BIGINT NULL,
+    call_id BIGINT NULL,
+    number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL,
+    actor NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    CONSTRAINT pk_changes PRIMARY KEY (seq)
+);
+
+GO
+
+CREATE TABLE cases (
+    id BIGINT NOT NULL,
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    seq_no NVARCHAR(100) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    update_no INTEGER NULL,
+    test BIT NOT NULL,
+    status NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    opened_at DATETIME2(6) NOT NULL,
+    updated_at DATETIME2(6) NOT NULL,
+    alert_seq BIGINT NOT NULL,
+    acknowledged_seq BIGINT NOT NULL,
+    alerting_since DATETIME2(6) NULL,
+    acknowledged_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    acknowledged_at DATETIME2(6) NULL,
+    closed_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    closed_at DATETIME2(6) NULL,
+    outcome NVARCHAR(200) NULL,
+    withdrawn BIT NOT NULL,
+    uid NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    sid NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL,
+    vin NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL,
+    callback_number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL,
+    vehicle_number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL,
+    lat DOUBLE PRECISION NULL,
+    lon DOUBLE PRECISION NULL,
+    position_trusted BIT NULL,
+    heading_deg INTEGER NULL,
+    area NVARCHAR(1000) NULL,
+    vehicle_class NVARCHAR(8) COLLATE Latin1_General_100_BIN2 NULL,
+    propulsion NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    automatic BIT NULL,
+    occupants INTEGER NULL,
+    knowledge NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_cases PRIMARY KEY (id)
+);
+
+GO
+
+CREATE INDEX ix_cases_alerting_since ON cases (alerting_since);
+
+GO
+
+CREATE INDEX ix_cases_callback_number ON cases (callback_number, id);
+
+GO
+
+CREATE INDEX ix_cases_opened_at ON cases (opened_at);
+
+GO
+
+CREATE INDEX ix_cases_seq_no ON cases (seq_no, id);
+
+GO
+
+CREATE INDEX ix_cases_sid ON cases (sid, id);
+
+GO
+
+CREATE INDEX ix_cases_status ON cases (status, id);
+
+GO
+
+CREATE INDEX ix_cases_uid ON cases (uid, id);
+
+GO
+
+CREATE INDEX ix_cases_updated_at ON cases (updated_at);
+
+GO
+
+CREATE INDEX ix_cases_vehicle_number ON cases (vehicle_number, id);
+
+GO
+
+CREATE INDEX ix_cases_vin ON cases (vin, id);
+
+GO
+
+CREATE TABLE events (
+    seq BIGINT NOT NULL,
+    case_id BIGINT NOT NULL,
+    receipt_id NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    received_at DATETIME2(6) NOT NULL,
+    identifier NVARCHAR(100) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    update_no INTEGER NULL,
+    msg_type NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NULL,
+    sender NVARCHAR(200) NULL,
+    sent DATETIME2(6) NULL,
+    lat DOUBLE PRECISION NULL,
+    lon DOUBLE PRECISION NULL,
+    content NVARCHAR(max) NOT NULL,
+    changed NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_events PRIMARY KEY (seq)
+);
+
+GO
+
+CREATE INDEX ix_events_case_id ON events (case_id, seq);
+
+GO
+
+CREATE TABLE journal (
+    id NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    received_at DATETIME2(6) NOT NULL,
+    operation NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    outcome NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    source NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    reason NVARCHAR(1000) NULL,
+    identifier NVARCHAR(100) COLLATE Latin1_General_100_BIN2 NULL,
+    case_id BIGINT NULL,
+    findings NVARCHAR(max) NOT NULL,
+    content_type NVARCHAR(200) NOT NULL,
+    body VARBINARY(max) NULL,
+    CONSTRAINT pk_journal PRIMARY KEY (id)
+);
+
+GO
+
+CREATE INDEX ix_journal_account ON journal (account, id);
+
+GO
+
+CREATE INDEX ix_journal_identifier ON journal (identifier, id);
+
+GO
+
+CREATE TABLE audit (
+    id BIGINT NOT NULL IDENTITY,
+    at DATETIME2(6) NOT NULL,
+    actor NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    source NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    action NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    subject NVARCHAR(100) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    detail NVARCHAR(2000) NOT NULL,
+    CONSTRAINT pk_audit PRIMARY KEY (id)
+);
+
+GO
+
+CREATE INDEX ix_audit_actor ON audit (actor, id);
+
+GO
+
+CREATE INDEX ix_audit_subject ON audit (subject, id);
+
+GO
+
+INSERT INTO alembic_version (version_num) OUTPUT inserted.version_num VALUES ('0001');
+
+GO
+
+-- Running upgrade 0001 -> 0002
+
+CREATE TABLE actions (
+    seq BIGINT NOT NULL,
+    case_id BIGINT NOT NULL,
+    at DATETIME2(6) NOT NULL,
+    actor NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    kind NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    text NVARCHAR(4000) NOT NULL,
+    CONSTRAINT pk_actions PRIMARY KEY (seq)
+);
+
+GO
+
+CREATE INDEX ix_actions_case_id ON actions (case_id, seq);
+
+GO
+
+CREATE TABLE calls (
+    id BIGINT NOT NULL,
+    at DATETIME2(6) NOT NULL,
+    caller NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL,
+    sid NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL,
+    routing_number NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    taken_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    case_id BIGINT NULL,
+    linked_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    linked_at DATETIME2(6) NULL,
+    CONSTRAINT pk_calls PRIMARY KEY (id)
+);
+
+GO
+
+CREATE INDEX ix_calls_at ON calls (at);
+
+GO
+
+CREATE INDEX ix_calls_caller ON calls (caller, id);
+
+GO
+
+UPDATE alembic_version SET version_num='0002' WHERE alembic_version.version_num = '0001';
+
+GO
+
+-- Running upgrade 0002 -> 0003
+
+CREATE TABLE nodes (
+    name NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    role NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    seen_at DATETIME2(6) NOT NULL,
+    spooled INTEGER NOT NULL,
+    stuck INTEGER NOT NULL,
+    spool_writable BIT NOT NULL,
+    counts NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_nodes PRIMARY KEY (name)
+);
+
+GO
+
+CREATE VIEW v_cases AS
+SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updated_at,
+       uid, sid, vin, vehicle_class, propulsion, automatic, occupants,
+       lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
+       alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
+       closed_by, closed_at, outcome
+FROM cases;
+
+GO
+
+CREATE VIEW v_events AS
+SELECT seq, case_id, receipt_id, received_at, identifier, update_no, msg_type, sender, sent, lat, lon
+FROM events;
+
+GO
+
+CREATE VIEW v_changes AS
+SELECT seq, kind, at AS changed_at, case_id, call_id, actor
+FROM changes;
+
+GO
+
+CREATE VIEW v_feed AS
+SELECT last_seq, purged_seq
+FROM counter;
+
+GO
+
+UPDATE alembic_version SET version_num='0003' WHERE alembic_version.version_num = '0002';
+
+GO
+
+COMMIT;
+
+GO

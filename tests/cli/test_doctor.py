@@ -1,0 +1,79 @@
+import pytest
+
+from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.services.safety import unsafe_settings
+from ecall_gateway.settings import Settings
+from tests.support import needs
+from tests.support.processes import free_port
+
+
+def example(name):
+    lines = (needs.ROOT / f"deploy/systemd/{name}.env").read_text().splitlines()
+    return {
+        key[6:].lower(): value for key, _, value in (line.partition("=") for line in lines if line[0] != "#")
+    }
+
+
+@pytest.mark.parametrize("name", ["edge", "console"])
+def test_the_example_settings_are_safe(name):
+    assert unsafe_settings(Settings(**example(name))) == []
+
+
+@pytest.mark.parametrize(
+    ("change", "remedy"),
+    [
+        ({"database_url": None}, "SQLite"),
+        (
+            {"database_url": "mssql+pyodbc://a:b@sql.example/e?TrustServerCertificate=Yes"},
+            "trust the server's CA",
+        ),
+        ({"database_url": "mssql+pyodbc:///?odbc_connect=DSN%3Dx%3BEncrypt%3Dno"}, "trust the server's CA"),
+        ({"database_url": "postgresql://a@sql.example/e"}, "verify-full"),
+        ({"role": "all"}, "ECALL_ROLE"),
+        ({"public_url": "http://ecall.example"}, "https://"),
+        ({"trusted_proxies": ()}, "ECALL_TRUSTED_PROXIES"),
+        ({"trusted_proxies": "0.0.0.0/0", "production": False}, "name the proxies"),
+        ({"data_dir": "/"}, "chmod"),
+    ],
+)
+def test_an_unsafe_setting_names_its_remedy(change, remedy):
+    [problem] = unsafe_settings(Settings(**{**example("edge"), **change}))
+    assert remedy in problem
+
+
+def test_a_node_refuses_to_start_unsafely(make_site):
+    with pytest.raises(SetupError, match="ECALL_ROLE"):
+        make_site(production=True)
+
+
+def test_a_sound_installation(cli, monkeypatch):
+    monkeypatch.setenv("ECALL_DATABSE_URL", "typo")
+    lines = cli("doctor").stdout.splitlines()
+    assert [line.split()[1] for line in lines if line.startswith("ok")] == [
+        "settings",
+        "driver",
+        "database",
+        "schema",
+        "spool",
+    ]
+    assert "ECALL_DATABSE_URL" in lines[0]
+
+
+@pytest.mark.parametrize(
+    ("url", "remedy"),
+    [
+        ("postgresql://a:secret@127.0.0.1:{port}/e", "firewall"),
+        ("mssql+pyodbc://a:secret@127.0.0.1:{port}/e?driver=Absent", "Install"),
+        ("mysql://", "use mssql"),
+    ],
+)
+def test_a_fault_names_its_remedy_and_no_password(cli, monkeypatch, url, remedy):
+    monkeypatch.setenv("ECALL_DATABASE_URL", url.format(port=free_port()))
+    output = cli("doctor", status=1).stdout
+    assert remedy in output and "secret" not in output
+
+
+def test_a_stuck_call_is_a_fault(cli, tmp_path):
+    cli("doctor")
+    (tmp_path / "data/spool/0.stuck").touch()
+    assert ".stuck files" in cli("doctor", status=1).stdout

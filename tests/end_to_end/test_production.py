@@ -1,0 +1,185 @@
+"""The production layout: nginx with TLS, separate roles, least privilege, several nodes."""
+
+import os
+import re
+import subprocess
+from datetime import timedelta
+
+import psycopg
+import pytest
+import requests
+from prometheus_client.parser import text_string_to_metric_families
+
+from ecall_gateway.clients.tpsp import TpspClient
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.errors import Forbidden, SetupError
+from ecall_gateway.store import tables
+from ecall_gateway.web.console import banners
+from tests.support import needs
+from tests.support.certificates import Certificate
+from tests.support.databases import sqlite_only
+from tests.support.messages import SERVICE, cap
+from tests.support.processes import eventually, free_port
+from tests.support.site import PASSWORD
+
+
+def metric(site, name, **labels):
+    families = text_string_to_metric_families(
+        site.request("GET", "/metrics", headers={"Connection": "close"}).text
+    )
+    return sum(
+        s.value
+        for family in families
+        for s in family.samples
+        if s.name == name and labels.items() <= s.labels.items()
+    )
+
+
+def test_metrics_are_right_across_workers_and_nodes(make_server, make_site, tmp_path):
+    console = make_site(role="console")
+    edge = make_server(
+        role="edge", data_dir=tmp_path / "edge", database_url=console.gateway.settings.database
+    )
+    assert all(
+        edge.send(cap(f"{number}-1"), headers={"Connection": "close"}).accepted for number in range(20)
+    )
+    eventually(lambda: metric(console, "ecall_calls_total", operation="SendData", outcome="stored") == 20)
+    assert (
+        metric(console, "ecall_intake_seconds_count") == metric(console, "ecall_unacknowledged_cases") == 20
+    )
+    assert metric(console, "ecall_oldest_unacknowledged_seconds") > 0
+    exposed = console.request("GET", "/metrics").text
+    assert [
+        name
+        for name in re.findall(r"ecall_\w+", (needs.ROOT / "deploy/alerts.yml").read_text())
+        if f"\n{name}" not in exposed
+    ] == []
+
+
+def test_the_metrics_token(make_site):
+    site = make_site(metrics_token="ș")
+    assert site.request("GET", "/metrics", headers={"Authorization": "Bearer x"}).status_code == 401
+
+
+def test_the_console_warns_of_an_edge_that_has_gone_silent(make_site, tmp_path, monkeypatch):
+    console = make_site(role="console", language="en")
+    edge = make_site(
+        role="edge",
+        node_name="dmz1",
+        data_dir=tmp_path / "edge",
+        database_url=console.gateway.settings.database,
+    )
+    eventually(console.gateway.monitor.others)
+    edge.gateway.monitor.stop()
+    with console.app.test_request_context():
+        assert banners.warnings(console.gateway, 9999) == []
+        later = clock.now() + timedelta(seconds=31)
+        monkeypatch.setattr(clock, "now", lambda: later)
+        [banner] = banners.warnings(console.gateway, 9999)
+    assert banner["grave"] and "dmz1-edge" in banner["text"]
+
+
+@sqlite_only
+def test_a_node_refuses_an_empty_server_database(postgresql, make_site):
+    with pytest.raises(SetupError, match="db upgrade"):
+        make_site(database_url=postgresql.url_for("postgres", "postgres"))
+
+
+@pytest.fixture
+def nginx(tmp_path):
+    """The files in deploy/nginx as they are, but for their ports and paths."""
+    started = []
+
+    def start(edge, console, certificate):
+        ports = free_port(), free_port()
+        for path, port in (
+            ("ecall-edge.conf", ports[0]),
+            ("ecall-console.conf", ports[1]),
+            ("ecall-proxy.inc", 0),
+        ):
+            text = (
+                (needs.ROOT / "deploy/nginx" / path)
+                .read_text()
+                .replace("listen 443", f"listen 127.0.0.1:{port}")
+            )
+            text = text.replace("127.0.0.1:8112", f"127.0.0.1:{edge.port}").replace(
+                "127.0.0.1:8113", f"127.0.0.1:{console.port}"
+            )
+            text = re.sub(r"/etc/ecall/tls/server.\w+", str(certificate.path), text).replace(
+                "/var/log/nginx", str(tmp_path)
+            )
+            (tmp_path / path).write_text(text)
+        temporary = "".join(
+            f"{kind}_temp_path {tmp_path}/{kind};"
+            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        )
+        (tmp_path / "nginx.conf").write_text(
+            f"daemon off; master_process off; pid {tmp_path}/pid; {'user root;' if os.geteuid() == 0 else ''} events {{}}"
+            f"http {{ access_log off; {temporary} include ecall-edge.conf; include ecall-console.conf; }}"
+        )
+        started.append(
+            subprocess.Popen(
+                [needs.program("nginx"), "-e", tmp_path / "error.log", "-c", tmp_path / "nginx.conf"]
+            )
+        )
+        eventually((tmp_path / "pid").exists)
+        return (f"https://127.0.0.1:{port}" for port in ports)
+
+    yield start
+    for process in started:
+        process.terminate()
+        process.wait()
+
+
+@sqlite_only
+def test_https_from_zeep_to_the_database_with_least_privilege(postgresql, make_server, nginx, tmp_path):
+    postgresql.execute((needs.ROOT / "sql/roles.sql").read_text())
+    for role in ("edge", "console", "reader"):
+        postgresql.execute(f"CREATE USER {role} IN ROLE ecall_{role}")
+    edge, console = (
+        make_server(
+            role=role,
+            workers=1,
+            data_dir=tmp_path / role,
+            database_url=postgresql.url_for(role),
+            production=True,
+            public_url="https://ecall.example",
+            trusted_proxies="127.0.0.1",
+        )
+        for role in ("edge", "console")
+    )
+    ours, theirs = Certificate(tmp_path / "server.pem"), Certificate(tmp_path / "client.pem")
+    edge_url, console_url = nginx(edge, console, ours)
+    console.add("opel", "tpsp", certificates=[theirs.fingerprint])
+
+    with pytest.raises(Forbidden):
+        TpspClient(edge_url, ca_file=str(ours.path)).log_in("opel", PASSWORD)
+    tpsp = TpspClient(edge_url, ca_file=str(ours.path), certificate=str(theirs.path))
+    tpsp.log_in("opel", PASSWORD)
+    console.api("/calls", {"caller": "0721000001"})
+    with requests.get(
+        console_url + "/api/v1/stream", headers=console.bearer, verify=ours.path, stream=True, timeout=20
+    ) as stream:
+        assert [tpsp.send(event).details["Outcome"] for event in (cap(), cap("1-2"), cap("free"))] == [
+            "stored"
+        ] * 3
+        assert any(b"case.updated" in line for line in stream.iter_lines(chunk_size=None))
+    assert (
+        "https://ecall.example" + SERVICE in requests.get(edge_url + SERVICE + "?wsdl", verify=ours.path).text
+    )
+    console.url, console.http.verify = console_url, str(ours.path)
+    assert console.api("/cases/1/close", {"seq": console.case()["alert_seq"], "outcome": "other"}).ok
+    assert "Secure" in console.request("GET", "/login").headers["Set-Cookie"]
+    eventually(lambda: len(console.rows(tables.nodes)) == 2)
+
+    assert postgresql.execute("SELECT update_no, status FROM v_cases", user="reader") == [(2, "closed")]
+    for user, statement in (
+        ("edge", "SELECT password_hash FROM staff"),
+        ("edge", "SELECT secret FROM staff_keys"),
+        ("edge", "UPDATE partners SET enabled = true"),
+        ("console", "DELETE FROM audit"),
+        ("console", "UPDATE audit SET actor = 'x'"),
+        ("reader", "SELECT * FROM cases"),
+    ):
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            postgresql.execute(statement, user=user)

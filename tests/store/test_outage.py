@@ -1,0 +1,138 @@
+"""The spool, with faults injected at the database's edge. The drills break real servers."""
+
+import errno
+
+import pytest
+import sqlalchemy as sa
+
+from ecall_gateway.domain import clock
+from ecall_gateway.store import cases, journal, spool, tables
+from tests.support.messages import cap
+from tests.support.processes import eventually
+
+
+class Outage:
+    def __init__(self):
+        self.on = False
+
+    def __call__(self, *_):
+        if self.on:
+            raise sa.exc.OperationalError("", None, Exception("08S01", "the link is down"))
+
+
+@pytest.fixture
+def outage():
+    fault = Outage()
+    sa.event.listen(sa.Engine, "before_cursor_execute", fault)
+    yield fault
+    sa.event.remove(sa.Engine, "before_cursor_execute", fault)
+
+
+def outcome(site, event):
+    response = site.send(event)
+    return response.accepted, response.headers["X-ECall-Outcome"]
+
+
+def drained(site):
+    eventually(lambda: site.request("GET", "/readyz").json()["status"] == "ok")
+
+
+def test_events_queue_and_drain_in_order_with_their_time_of_receipt(outage, site):
+    assert site.token and site.bearer
+    outage.on = True
+    assert [outcome(site, event) for event in (cap(), cap(), cap("1-2"), "junk")] == [
+        (True, "queued")
+    ] * 3 + [(False, "refused")]
+    assert site.send(cap("1-2"), site.get_acces()).accepted
+    ready = site.request("GET", "/readyz")
+    assert (ready.status_code, ready.json()["status"], ready.json()["spool"]["waiting"]) == (
+        200,
+        "degraded",
+        6,
+    )
+    assert "ecall_database_up 0.0" in site.request("GET", "/metrics").text
+    assert site.api("/cases").status_code == 503
+    recovered, outage.on = clock.now(), False
+    drained(site)
+    assert site.changes() == [("case.opened", 1), ("case.updated", 1)]
+    assert [row.outcome for row in site.rows(tables.journal)][1:] == [
+        "stored",
+        "duplicate",
+        "stored",
+        "refused",
+        "granted",
+        "duplicate",
+    ]
+    assert all(row.received_at <= recovered for row in site.rows(tables.events))
+
+
+def test_a_queued_event_of_an_onboarding_account_is_still_a_test(outage, site):
+    site.add("opel", "tpsp", onboarding=True)
+    assert site.token
+    outage.on = True
+    assert outcome(site, cap()) == (True, "queued")
+    outage.on = False
+    drained(site)
+    assert site.case()["test"] is True
+
+
+def test_a_commit_whose_answer_was_lost_counts_once(site, monkeypatch):
+    assert site.token
+    commit, lost = sa.Connection.commit, []
+
+    def commit_then_drop(connection):
+        commit(connection)
+        if not lost and connection.info.pop("filed", False):
+            lost.append(1)
+            raise sa.exc.OperationalError("COMMIT", None, Exception("08S01", "the link dropped"))
+
+    add = cases.add
+    monkeypatch.setattr(
+        cases, "add", lambda connection, new: connection.info.update(filed=True) or add(connection, new)
+    )
+    monkeypatch.setattr(sa.Connection, "commit", commit_then_drop)
+    assert (outcome(site, cap()), lost) == ((True, "stored"), [1])
+    assert (len(site.rows(tables.journal)), site.changes()) == (2, [("case.opened", 1)])
+
+
+def test_a_call_spooled_after_it_was_stored_counts_once(site, monkeypatch):
+    receipt = site.send(cap()).headers["X-ECall-Receipt"]
+    with site.gateway.database.read() as connection:
+        site.gateway.spool.add(journal.get(connection, receipt))
+    drained(site)
+    assert (len(site.rows(tables.journal)), site.changes()) == (2, [("case.opened", 1)])
+
+
+def test_bad_entries_block_nothing_and_are_kept(outage, site, monkeypatch):
+    add = cases.add
+
+    def refuse_one(connection, new):
+        new = list(new)
+        if any(case.seq_no == "poison" for case in new):
+            raise sa.exc.DataError("INSERT", None, Exception("22001", "refused"))
+        add(connection, new)
+
+    assert site.token
+    monkeypatch.setattr(cases, "add", refuse_one)
+    outage.on = True
+    site.send_all(cap("damaged-1"), cap("poison-1"), cap("good-1"))
+    damaged = site.gateway.spool.waiting(1)[0]
+    damaged.write_bytes(damaged.read_bytes().replace(b"45.75,21.25", b"45.75,21.95"))
+    outage.on = False
+    eventually(lambda: site.gateway.spool.depth() == (2, 2))
+    assert outcome(site, cap("later-1")) == (True, "stored")
+    assert [case["seq_no"] for case in site.cases()] == ["later", "good"]
+    monkeypatch.setattr(cases, "add", add)
+    site.gateway.spool.retry_stuck()
+    eventually(lambda: site.gateway.spool.depth() == (1, 1))
+    assert site.cases()[0]["seq_no"] == "poison"
+
+
+def test_with_no_database_and_no_spool_the_answer_is_false(outage, site, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    assert site.token
+    monkeypatch.setattr(spool, "write_durably", full)
+    outage.on = True
+    assert outcome(site, cap()) == (False, "failed")

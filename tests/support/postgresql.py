@@ -1,0 +1,86 @@
+"""A PostgreSQL cluster of the tests' own, on loopback, that can be stopped and frozen."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import psycopg
+
+from tests.support import needs
+from tests.support.processes import children, eventually, free_port
+
+_DEBIAN_BINS = os.pathsep.join(sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True))
+
+
+class PostgreSQL:
+    def __init__(self):
+        self.bin = Path(needs.program("initdb", path=_DEBIAN_BINS)).resolve().parent
+        self.folder = Path(tempfile.mkdtemp(prefix="ecall-postgresql-"))
+        self.port, self.process = free_port(), None
+        self.url = self.url_for("postgres")
+        # PostgreSQL refuses to run as root.
+        self._options = {"cwd": self.folder, "user": "nobody" if os.geteuid() == 0 else None}
+        if self._options["user"]:
+            shutil.chown(self.folder, "nobody")
+        initdb = [
+            self.bin / "initdb",
+            "-D",
+            "data",
+            "-U",
+            "postgres",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "--locale=C.UTF-8",
+            "--no-sync",
+        ]
+        subprocess.run(initdb, check=True, capture_output=True, **self._options)
+        self.start()
+        self.execute("CREATE DATABASE ecall_test", database="postgres")
+
+    def url_for(self, user, database="ecall_test"):
+        return f"postgresql://{user}@127.0.0.1:{self.port}/{database}"
+
+    def execute(self, sql, *, user="postgres", database="ecall_test"):
+        with psycopg.connect(self.url_for(user, database), autocommit=True, connect_timeout=5) as connection:
+            cursor = connection.execute(sql)
+            return cursor.fetchall() if cursor.description else None
+
+    def start(self):
+        command = [self.bin / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **self._options
+        )
+        eventually(self._answers, 60)
+
+    def _answers(self):
+        with suppress(psycopg.OperationalError):
+            return self.execute("SELECT 1", database="postgres")
+
+    def stop(self):
+        """As a crash does: no checkpoint, and no goodbye to clients."""
+        self.process.send_signal(signal.SIGQUIT)
+        self.process.wait(60)
+
+    def _signal_all(self, number):
+        self.process.send_signal(number)
+        for child in children(self.process.pid):
+            with suppress(ProcessLookupError):
+                os.kill(child, number)
+
+    def freeze(self):
+        self._signal_all(signal.SIGSTOP)
+
+    def thaw(self):
+        self._signal_all(signal.SIGCONT)
+
+    def close(self):
+        if self.process.poll() is None:
+            self.thaw()
+            self.stop()
+        shutil.rmtree(self.folder)
