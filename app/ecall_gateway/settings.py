@@ -31,6 +31,7 @@ class Settings(BaseSettings):
     role: Literal["all", "edge", "console"] = "all"
     bind: Annotated[str, Field(pattern=r"^.+:[0-9]{1,5}$")] = "127.0.0.1:8112"
     workers: Positive = Field(default_factory=lambda: max(2, min(os.cpu_count() or 2, 4)))
+    pin_workers: bool = True
     node_name: Annotated[str, Field(max_length=50)] = Field(default_factory=lambda: socket.gethostname()[:50])
     production: bool = False
     public_url: WebAddress | None = None

@@ -16,7 +16,7 @@ CLUES = ("sid", "vehicle_number", "callback_number")
 
 def match_waiting_calls(ledger: Ledger, cases: Sequence[Case], partners: Roster, region: str) -> None:
     now = clock.now()
-    if not cases or not calls.any_since(ledger.connection, now - LATE_DATA):
+    if not cases or not ledger.last_call_at or ledger.last_call_at < now - LATE_DATA:
         return
     lines = partners.voice_lines()
     given = {

@@ -76,7 +76,7 @@ class Monitor:
 
     def _mark(self) -> str:
         path = self._settings.data_dir / "node-id"
-        with suppress(OSError), file_lock(self._settings.data_dir):
+        with suppress(OSError), file_lock(self._settings.data_dir / "heartbeat.lock"):
             if not path.exists():
                 write_durably(path, secrets.token_hex(2).encode())
             return path.read_text()[:4]

@@ -10,8 +10,6 @@ from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import values_of
 from ecall_gateway.store.tables import calls
 
-_ANY_SINCE = sa.select(calls.c.id).where(calls.c.at >= sa.bindparam("since")).limit(1)
-
 
 def add(connection: Connection, call: Call) -> None:
     connection.execute(calls.insert(), values_of(call, list(calls.columns)))
@@ -26,10 +24,6 @@ def link(connection: Connection, call_id: int, case_id: int, actor: str, at: dat
 def get(connection: Connection, call_id: int) -> Call | None:
     row = connection.execute(calls.select().where(calls.c.id == call_id)).first()
     return Call(*row) if row else None
-
-
-def any_since(connection: Connection, since: datetime) -> bool:
-    return connection.execute(_ANY_SINCE, {"since": since}).first() is not None
 
 
 def unlinked(

@@ -9,12 +9,14 @@ import sqlalchemy as sa
 from ecall_gateway.domain.change import Change, Kind
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import columns_of, values_of
-from ecall_gateway.store.tables import changes, counter
+from ecall_gateway.store.tables import calls, changes, counter
 
 _COLUMNS = columns_of(Change, changes)
 # An UPDATE locks on every engine; SELECT ... FOR UPDATE is silently dropped on SQL Server.
 _LOCK = counter.update().values(last_seq=counter.c.last_seq)
-_READ = sa.select(counter.c.last_seq, counter.c.last_case_id)
+_READ = sa.select(
+    counter.c.last_seq, counter.c.last_case_id, sa.select(sa.func.max(calls.c.at)).scalar_subquery()
+)
 _SAVE = counter.update()
 _APPEND = changes.insert()
 _AFTER = sa.select(*_COLUMNS).where(changes.c.seq > sa.bindparam("after")).order_by(changes.c.seq)
@@ -23,9 +25,13 @@ _AFTER = sa.select(*_COLUMNS).where(changes.c.seq > sa.bindparam("after")).order
 class Ledger:
     """Hands out feed numbers and case ids while its transaction holds the counter."""
 
-    def __init__(self, connection: Connection, last_seq: int, last_case_id: int) -> None:
+    def __init__(
+        self, connection: Connection, last_seq: int, last_case_id: int, last_call_at: datetime | None
+    ) -> None:
         self.connection = connection
         self.last_seq, self.last_case_id = last_seq, last_case_id
+        # Read with the counter, which spares intake a query while no call is waiting for data.
+        self.last_call_at = last_call_at
         self.changes: list[Change] = []
 
     def publish(

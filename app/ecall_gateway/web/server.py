@@ -3,6 +3,7 @@
 from typing import Any
 
 from ecall_gateway.settings import Settings
+from ecall_gateway.web import placement
 
 # For up to 300 waiting feed readers, the password lanes, and intake. Threads start only when needed.
 THREADS = 512
@@ -13,6 +14,8 @@ def gunicorn_options(settings: Settings) -> dict[str, Any]:
         "bind": settings.bind,
         "workers": settings.workers,
         "worker_class": "ecall_gateway.web.worker.Worker",
+        "pre_fork": placement.assign_seat,
+        "child_exit": placement.free_seat,
         "threads": THREADS,
         "worker_connections": 900,
         # Longer than nginx keeps an idle connection, so that it never reuses one being closed.

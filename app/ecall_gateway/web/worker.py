@@ -1,5 +1,6 @@
 """gunicorn's threaded worker, with a deadline for receiving a request and a prompt, clean stop."""
 
+import gc
 import socket
 import threading
 import time
@@ -8,6 +9,9 @@ from typing import Any
 
 from gunicorn import util
 from gunicorn.workers.gthread import ThreadWorker
+
+from ecall_gateway.settings import load_settings
+from ecall_gateway.web.placement import Seat
 
 # A request gets one more second for each of these that has arrived, so a slow line is no fault.
 MIN_BYTES_PER_SECOND = 32 * 1024
@@ -42,10 +46,26 @@ class _Patience:
 
 
 class Worker(ThreadWorker):  # type: ignore[misc]
+    seat: Seat
+
     def load_wsgi(self) -> None:
+        if load_settings().pin_workers:
+            self.seat.pin()
         threading.stack_size(_STACK_BYTES)
         super().load_wsgi()
         self._gateway = self.wsgi.extensions["gateway"]
+        # The loaded application never becomes garbage; looking through it would pause requests.
+        gc.freeze()
+
+    def notify(self) -> None:
+        super().notify()
+        self.seat.hold(self.nr_conns if self.alive else None)
+
+    def accept(self, listener: socket.socket) -> None:
+        # Whichever worker wakes first would otherwise take a whole burst of lasting connections.
+        if self.seat.is_crowded():
+            time.sleep(0.001)
+        super().accept(listener)
 
     def handle(self, conn: Any) -> object:
         if not self.cfg.is_ssl:

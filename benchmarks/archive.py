@@ -1,0 +1,94 @@
+"""Memory over 100,000 events, and speed at 1,000,000 cases against 100,000."""
+
+import os
+import shutil
+import sqlite3
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from benchmarks import servers
+from benchmarks.intake import measure
+from ecall_gateway.services import samples
+from tests.support.processes import megabytes
+from tests.support.server import Server
+
+BASE, COPIES = 100_000, 9
+
+# How each column of a copied row differs from its original; {n} is the copy's offset.
+_VARIED = {
+    "cases": {
+        "id": "id + {n}", "seq_no": "hex(randomblob(5))", "uid": "hex(randomblob(13))", "vin": "hex(randomblob(8))",
+        "vehicle_number": "'+4070' || (abs(random()) % 9000000)",
+    },
+    "events": {"seq": "seq + {n}", "case_id": "case_id + {n}", "content": "''"},
+    "changes": {"seq": "seq + {n}", "case_id": "case_id + {n}"},
+    "journal": {"id": "printf('%08d', {n}) || id", "identifier": "hex(randomblob(5))", "body": "NULL"},
+}  # fmt: skip
+
+
+def _age(file: Path, copies: int) -> None:
+    """Close every case long ago, and multiply them. The copies' raw messages are left out, to spare the disk."""
+    with closing(sqlite3.connect(file, isolation_level=None)) as database:
+        database.executescript("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF; PRAGMA cache_size=-2000000")
+        long_ago = "'2020-01-01 00:00:00.000000'"
+        if not copies:
+            database.execute(
+                f"UPDATE cases SET status='closed', alerting_since=NULL, opened_at={long_ago}, updated_at={long_ago}"
+            )
+        for table, varied in _VARIED.items():
+            columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
+            for copy in range(1, copies + 1):
+                values = ", ".join(varied.get(name, name).format(n=copy * BASE) for name in columns)
+                database.execute(f"INSERT INTO {table} SELECT {values} FROM {table} WHERE rowid <= {BASE}")
+        database.execute(
+            f"UPDATE counter SET last_seq={BASE * (copies + 1)}, last_case_id={BASE * (copies + 1)}"
+        )
+        database.execute("PRAGMA journal_mode=WAL")
+
+
+def _median_ms(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(30):
+        began = time.perf_counter()
+        assert work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times) * 1000
+
+
+def _probes(server: Server) -> dict[str, float]:
+    call = {"caller": samples.CALL_CENTRE, "sid": "DEM0042"}
+    return {
+        "intake": 1000 / measure([server], 1000, 16).rate,
+        "case list": _median_ms(lambda: server.cases(status="open")),
+        "search by VIN": _median_ms(lambda: server.cases(q="UU1DEM00000000042")),
+        "search by number": _median_ms(lambda: server.cases(q=samples.CALL_CENTRE)),
+        "call matching": _median_ms(lambda: server.api("/calls", call).json()["cases"]),
+    }
+
+
+def archive() -> None:
+    with tempfile.TemporaryDirectory(prefix="ecall-bench-") as folder:
+        small, large = Path(folder, "small"), Path(folder, "large")
+        with servers.gateway(data_dir=small) as server:
+            sizes = []
+            for _ in range(10):
+                measure([server], BASE // 10, 16)
+                sizes.append(max(map(megabytes, server.workers())))
+            print("largest worker after each 10,000 events, MB:", *(f"{size:.0f}" for size in sizes))
+        _age(small / "gateway.sqlite3", 0)
+        shutil.copytree(small, large)
+        _age(large / "gateway.sqlite3", COPIES)
+        os.sync()
+        with servers.gateway(data_dir=small) as one, servers.gateway(data_dir=large) as other:
+            for server in (one, other):
+                measure([server], 5000, 16)
+            rounds = [(_probes(one), _probes(other)) for _ in range(7)]
+        for name in rounds[0][0]:
+            before, after = (statistics.median(each[side][name] for each in rounds) for side in (0, 1))
+            print(
+                f"{name}: {before:.2f} ms at 100,000 cases, {after:.2f} ms at 1,000,000: {after / before:.2f}x"
+            )
