@@ -8,7 +8,7 @@ CREATE ROLE ecall_edge;
 CREATE ROLE ecall_console;
 CREATE ROLE ecall_reader;
 
--- The DMZ host. It has no right at all on staff or staff_keys, and can change no account.
+-- The DMZ host. It has no right at all on staff, staff_keys or carrier_links, and can change no account.
 GRANT SELECT ON alembic_version TO ecall_edge;
 GRANT SELECT ON partners TO ecall_edge;
 GRANT SELECT ON partner_keys TO ecall_edge;
@@ -19,6 +19,9 @@ GRANT INSERT ON events TO ecall_edge;
 GRANT SELECT, INSERT ON journal TO ecall_edge;
 GRANT SELECT ON calls TO ecall_edge;
 GRANT SELECT, INSERT, UPDATE ON nodes TO ecall_edge;
+GRANT SELECT, INSERT ON locations TO ecall_edge;
+GRANT SELECT ON imports TO ecall_edge;
+GRANT SELECT, INSERT, DELETE ON subscribers TO ecall_edge;
 
 -- The console, /admin and the command. It can add to the audit trail, and never change it.
 GRANT SELECT ON alembic_version TO ecall_console;
@@ -34,6 +37,11 @@ GRANT SELECT, INSERT, DELETE ON actions TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON journal TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON calls TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON nodes TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON locations TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON pulls TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON carrier_links TO ecall_console;
+GRANT SELECT, INSERT, UPDATE ON imports TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON subscribers TO ecall_console;
 GRANT SELECT, INSERT ON audit TO ecall_console;
 
 -- An existing 112 console that reads the views.

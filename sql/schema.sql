@@ -336,6 +336,100 @@ UPDATE alembic_version SET version_num='0003' WHERE alembic_version.version_num 
 
 GO
 
+-- Running upgrade 0003 -> 0004
+
+CREATE TABLE locations (
+    id BIGINT NOT NULL,
+    number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    source NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    received_at DATETIME2(6) NOT NULL,
+    fingerprint NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    content NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_locations PRIMARY KEY (id)
+);
+
+GO
+
+CREATE INDEX ix_locations_number ON locations (number, received_at);
+
+GO
+
+CREATE TABLE pulls (
+    id BIGINT NOT NULL IDENTITY,
+    number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    at DATETIME2(6) NOT NULL,
+    asked BIT NOT NULL,
+    case_seq BIGINT NULL,
+    CONSTRAINT pk_pulls PRIMARY KEY (id)
+);
+
+GO
+
+CREATE INDEX ix_pulls_case_seq ON pulls (case_seq);
+
+GO
+
+CREATE INDEX ix_pulls_number ON pulls (number, at);
+
+GO
+
+CREATE TABLE carrier_links (
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    link NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_carrier_links PRIMARY KEY (account)
+);
+
+GO
+
+UPDATE alembic_version SET version_num='0004' WHERE alembic_version.version_num = '0003';
+
+GO
+
+-- Running upgrade 0004 -> 0005
+
+CREATE TABLE imports (
+    id BIGINT NOT NULL,
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    file_name NVARCHAR(255) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    kind NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    as_of DATETIME2(6) NOT NULL,
+    digest NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    stamp NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    state NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    started_at DATETIME2(6) NOT NULL,
+    actor NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    records INTEGER NOT NULL,
+    report NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_imports PRIMARY KEY (id)
+);
+
+GO
+
+CREATE INDEX ix_imports_account ON imports (account, kind, as_of);
+
+GO
+
+CREATE TABLE subscribers (
+    number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    operator_code NVARCHAR(8) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    layer BIGINT NOT NULL,
+    as_of DATETIME2(6) NOT NULL,
+    address NVARCHAR(max) NULL,
+    CONSTRAINT pk_subscribers PRIMARY KEY (number, account, operator_code, layer)
+);
+
+GO
+
+CREATE INDEX ix_subscribers_layer ON subscribers (layer, number);
+
+GO
+
+UPDATE alembic_version SET version_num='0005' WHERE alembic_version.version_num = '0004';
+
+GO
+
 COMMIT;
 
 GO

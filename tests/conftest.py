@@ -9,6 +9,7 @@ from hypothesis import settings as hypothesis_settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
 from tests.support import databases, tsql
+from tests.support.mlp import LocationServer
 from tests.support.postgresql import PostgreSQL
 from tests.support.server import Server
 from tests.support.site import Site
@@ -101,3 +102,16 @@ def make_server(environment, tmp_path):
 def server(make_server):
     """The application under real gunicorn, with two workers."""
     return make_server()
+
+
+@pytest.fixture
+def location_server():
+    made = []
+
+    def make(*arguments, **options):
+        made.append(LocationServer(*arguments, **options))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.close()

@@ -100,6 +100,13 @@ class Settings(BaseSettings):
             raise ValueError("give an IANA time zone such as Europe/Bucharest") from None
         return value
 
+    @field_validator("smtp_url")
+    @classmethod
+    def _mail_server(cls, value: SecretStr | None) -> SecretStr | None:
+        if value and not re.match(r"(smtp|smtps|smtp\+starttls)://.", value.get_secret_value()):
+            raise ValueError("give smtp://, smtp+starttls:// or smtps://, then [user:password@]host[:port]")
+        return value
+
     @field_validator("op_id_pattern")
     @classmethod
     def _one_group(cls, value: str | None) -> str | None:

@@ -4,8 +4,9 @@ import signal
 
 from playwright.sync_api import expect
 
-from ecall_gateway.services import accounts
+from ecall_gateway.services import accounts, carrier_links
 from tests.support.messages import cap
+from tests.support.mlp import ADDRESS, SHAPES, eme_lia, failed, position
 from tests.support.processes import eventually
 from tests.support.site import TESTER
 
@@ -149,3 +150,23 @@ def test_a_providers_text_stays_text(server, open_desk):
     expect(desk.locator(".leaflet-popup-content")).to_have_text(markup)
     expect(desk.locator(".map-label")).to_have_text("<IID=INJECTED>")
     expect(desk.locator("#injected, #sheet img, a[href^='javascript'], a[href^='tel:j']")).to_have_count(0)
+
+
+def test_a_caller_with_no_case_is_located_and_can_be_asked_for_again(server, open_desk, location_server):
+    simulator = location_server(eme_lia(position(SHAPES["arc"]) + ADDRESS))
+    simulator.gate.clear()
+    server.add("orange", "carrier")
+    carrier_links.edit(server.installation, TESTER, "orange", {"location_servers": [simulator.url]})
+    desk = live(open_desk(path="/console/call?caller=0721000001"))
+    expect(desk.locator("#asking")).to_be_visible()
+    simulator.gate.set()
+    expect(desk.locator("#map .network-area")).to_be_visible()
+    expect(desk.locator(".network")).to_contain_text(
+        re.compile(r"Timiș.*Age: \d+ h.*80%.*Strada Școlii 1", re.DOTALL)
+    )
+    simulator.answer = eme_lia(failed(5))
+    desk.keyboard.press("l")
+    expect(desk.locator(".network")).to_contain_text("ABSENT SUBSCRIBER")
+    server.send_all(cap(circle="45.8,21.25 0"))
+    expect(desk.locator("#disagreement")).to_be_visible()
+    expect(desk.locator("#map .network-area, #map .vehicle")).to_have_count(2)

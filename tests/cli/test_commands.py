@@ -69,3 +69,14 @@ def test_a_bad_setting_is_named(cli, monkeypatch):
 def test_help_loads_none_of_the_heavy_libraries():
     code = "import sys, ecall_gateway.cli; print(*{'flask', 'sqlalchemy', 'lxml', 'pydantic', 'zeep'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_check_reads_mlp(cli):
+    result = json.loads(cli("check", "--json", needs.EXAMPLES / "emerep.xml").stdout)
+    [location] = result["locations"]
+    assert (result["kind"], location["number"], location["geometry"]["type"]) == (
+        "mlp",
+        "+48600000001",
+        "Polygon",
+    )
+    assert "centre: 52.2297, 21.0122" in cli("check", needs.EXAMPLES / "emerep.xml").stdout

@@ -1,17 +1,21 @@
 """Every reader behind one function, for the property tests and the fuzzer."""
 
+import io
 import json
 from contextlib import suppress
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.formats import soap
+from ecall_gateway.formats.register import hungarian, polish
 from ecall_gateway.services.check import check
 from tests.support import needs
 from tests.support.messages import cap, envelope, operation
+from tests.support.mlp import SHAPES, emerep
 
-SEEDS = [path.read_bytes() for path in sorted(needs.EXAMPLES.glob("*.*")) if path.suffix != ".md"]
+SEEDS = [path.read_bytes() for path in sorted(needs.EXAMPLES.rglob("*")) if path.is_file()]
 SEEDS.append(envelope(operation("SendData", Token="t", Event_CAP=cap())))
+SEEDS += [emerep(shape).encode() for shape in SHAPES.values()]
 
 
 def survives(data):
@@ -19,3 +23,6 @@ def survives(data):
         json.dumps(check(data, ServiceArea()), allow_nan=False, ensure_ascii=False).encode()
     with suppress(soap.Fault):
         soap.read_request(data, "multipart/related; boundary=x" if len(data) % 5 == 0 else "text/xml")
+    text = data.decode("utf-8", "replace")
+    list(polish.read_file(io.StringIO(text)))
+    list(hungarian.read_file(io.StringIO(text, None), hungarian.delimiter_of(text), deletion=False))

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from functools import cached_property
 
@@ -52,6 +53,11 @@ class Server(Callers):
         assert self.process.poll() is None, self.log.read_text()
         with suppress(requests.RequestException):
             return self.request("GET", "/healthz", headers={"Connection": "close"}).ok
+
+    def add(self, name, role, **profile):
+        super().add(name, role, **profile)
+        if role == "carrier":
+            time.sleep(1)  # Within a second, every worker knows that there are carriers.
 
     def workers(self):
         return children(self.process.pid)

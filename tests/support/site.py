@@ -58,6 +58,12 @@ class Callers:
     def send_all(self, *events):
         assert all(self.send(event).accepted for event in events)
 
+    def push(self, report, carrier="orange", **options):
+        return self.request("POST", "/mlp", data=report.encode(), **{"auth": (carrier, PASSWORD), **options})
+
+    def locations(self, number):
+        return self.api("/locations", number=number).json()["items"]
+
     def log_in(self, name, password=PASSWORD, **more):
         return self.request("POST", "/api/v1/token", json={"username": name, "password": password, **more})
 
@@ -138,6 +144,10 @@ class Site(Callers):
         self.http = requests.Session()
         self.http.trust_env = False
         self.http.mount("http://", _WsgiAdapter(self))
+
+    def add(self, *arguments, **profile):
+        super().add(*arguments, **profile)
+        self.gateway.partners.fresh()
 
     def close(self):
         self.gateway.close()

@@ -4,6 +4,7 @@ import jsonschema
 from openapi_spec_validator import validate
 
 from ecall_gateway.services import samples
+from tests.support.mlp import ADDRESS, CIRCLE, NUMBER, emerep
 
 
 def document(site):
@@ -26,7 +27,10 @@ def test_the_document_is_valid_and_lists_exactly_the_routes(site):
 def test_answers_fit_their_schemas(site):
     spec = document(site)
     site.send_all(samples.crash(1), samples.crash(1, 2), "<alert><identifier>bare</identifier></alert>")
+    site.add("orange", "carrier")
+    site.push(emerep(CIRCLE, extension=ADDRESS), "orange")
     calls = [
+        ("/calls", {"caller": NUMBER}),
         ("/calls", {"caller": samples.CALL_CENTRE}),
         ("/cases/{case_id}/notes", {"text": "x"}),
         ("/cases/{case_id}/close", {"seq": 2, "outcome": "other"}),

@@ -4,7 +4,22 @@ from typing import Any
 
 import click
 
-from ecall_gateway.cli import account, audit, check, db, demo, doctor, journal, key, nodes, purge, send, serve
+from ecall_gateway.cli import (
+    account,
+    audit,
+    carrier,
+    check,
+    db,
+    demo,
+    doctor,
+    journal,
+    key,
+    nodes,
+    purge,
+    send,
+    serve,
+    subscribers,
+)
 from ecall_gateway.domain.errors import GatewayError
 
 
@@ -35,5 +50,7 @@ for command in (
     purge.purge,
     doctor.doctor,
     nodes.nodes,
+    carrier.carrier,
+    subscribers.subscribers,
 ):
     main.add_command(command)

@@ -21,12 +21,19 @@ from ecall_gateway.clients.tpsp import SERVICE_PATH, TpspClient
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.domain.geometry import Point
 from ecall_gateway.services import accounts, samples
 from ecall_gateway.services.installation import Installation
 from ecall_gateway.settings import load_settings
 
-_ACCOUNTS = {"demo-tpsp": Role.TPSP, "dispatcher": Role.DISPATCHER, "admin": Role.ADMIN}
+_ACCOUNTS = {
+    "demo-tpsp": Role.TPSP,
+    "demo-carrier": Role.CARRIER,
+    "dispatcher": Role.DISPATCHER,
+    "admin": Role.ADMIN,
+}
 _OPENING_EVENTS = 6
+_CALLER = "+40709999999"
 
 
 def run(bind: str | None, interval: float, seconds: float | None) -> None:
@@ -89,10 +96,16 @@ def _perform(url: str, logins: dict[str, str], folder: str, interval: float, end
 
     for _ in range(_OPENING_EVENTS):
         send_next()
-    click.echo()
+    report = samples.location_report(_CALLER, Point(45.5961, 25.5512), 900)
+    requests.post(
+        f"{url}/mlp", report.encode(), auth=("demo-carrier", logins["demo-carrier"]), timeout=15
+    ).raise_for_status()
+    click.echo(f"emerep, a mobile caller on {_CALLER}: stored\n")
     table(
         [
             ["Dispatch console", f"{url}/console"],
+            ["A TPSP calls", f"{url}/console/call?caller=00{samples.CALL_CENTRE[1:]}&sid=DEM0001"],
+            ["A located caller", f"{url}/console/call?caller=00{_CALLER[1:]}"],
             ["Administration", f"{url}/admin"],
             ["SOAP service", f"{url}{SERVICE_PATH}?wsdl"],
             ["JSON API", f"{url}/api/v1/cases"],

@@ -105,6 +105,9 @@ class Roster:
     # Newest first.
     keys: tuple[SigningKey, ...] = ()
 
+    def carriers(self) -> list[Account]:
+        return [account for account in self.accounts.values() if account.role == Role.CARRIER]
+
     def voice_lines(self) -> dict[str, tuple[str, ...]]:
         return {name: each.profile.voice_numbers for name, each in self.accounts.items()}
 

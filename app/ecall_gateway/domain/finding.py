@@ -42,6 +42,7 @@ class Code(StrEnum):
     SENDER_UNEXPECTED = auto()
     UID_CHANGED = auto()
     ONBOARDING = auto()
+    REFERENCE_SYSTEM = auto()
 
 
 @dataclass(frozen=True, slots=True)

@@ -79,3 +79,24 @@ def of_caller(text: str, region: str) -> str | None:
     if number and number.startswith("0") and (parsed := _parse(number, region)):
         return _e164(parsed)
     return number
+
+
+def of_subscriber(text: str, region: str) -> str | None:
+    """An operator's MSISDN: a country code and number, usually with no plus."""
+    dialled = text if text.isascii() and text.isdigit() and text[0] != "0" else _dialled(text)
+    if dialled is None or not 5 <= len(dialled) <= 20:
+        return None
+    if dialled.startswith("+") or is_generated(dialled):
+        return dialled
+    if dialled.startswith("0"):
+        return of_caller(dialled, region)
+    # Only a number this short can be a national one that an operator sent against the rules.
+    if len(dialled) <= 10:
+        for number in (_parse(dialled, region), _parse("+" + dialled, None)):
+            if (
+                number
+                and number.country_code == phonenumbers.country_code_for_region(region)
+                and phonenumbers.is_valid_number(number)
+            ):
+                return _e164(number)
+    return "+" + dialled

@@ -22,7 +22,15 @@ class Outcome(StrEnum):
     FAILED = "failed"
 
 
-OPERATIONS = ("GetAcces", "SendData", "unreadable")
+OPERATIONS = (
+    "GetAcces",
+    "SendData",
+    "emerep",
+    "SendEtsiMessage",
+    "InsertModify",
+    "DeleteRekord",
+    "unreadable",
+)
 JOURNALLED = tuple(outcome for outcome in Outcome if outcome not in (Outcome.QUEUED, Outcome.FAILED))
 ACCEPTED = (Outcome.STORED, Outcome.DUPLICATE, Outcome.QUEUED)
 

@@ -14,6 +14,7 @@ _BOMS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.:-]{1,40})["']""", re.IGNORECASE)
 # Python also has codecs that are no character sets, such as unicode_escape and zlib.
 _LEGACY = re.compile(r"(cp|iso8859|iso2022|koi8|mac|euc|gb|big5|shift_jis|tis)")
+_CHARSET = re.compile(r"""charset\s*=\s*["']?([\w.:-]+)""", re.IGNORECASE)
 _FALLBACK = "windows-1250"
 
 
@@ -29,6 +30,11 @@ def wide_encoding(head: bytes) -> str | None:
 def declared_encoding(head: bytes) -> str | None:
     found = _DECLARED.match(head)
     return found[1].decode() if found else None
+
+
+def charset_of(content_type: str) -> str | None:
+    found = _CHARSET.search(content_type)
+    return found[1] if found else None
 
 
 def _legacy(label: str | None) -> str | None:

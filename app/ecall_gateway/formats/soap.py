@@ -23,7 +23,6 @@ _OUR_ROLES = (
     f"{SOAP_12}/role/next",
     f"{SOAP_12}/role/ultimateReceiver",
 )
-_CHARSET = re.compile(r"""charset\s*=\s*["']?([\w.:-]+)""", re.IGNORECASE)
 _DOCTYPE = re.compile(r"\s*(?:<\?[^<>]*>\s*)?<!DOCTYPE", re.IGNORECASE)
 _MAX_PARTS = 16
 
@@ -72,6 +71,7 @@ class Request:
     operation: xml.Element
     findings: Findings
     attachments: dict[str, bytes]
+    body: bytes
 
     @property
     def name(self) -> str:
@@ -115,10 +115,10 @@ def read_request(body: bytes, content_type: str) -> Request:
     findings = Findings()
     dialect = dialect_of(content_type)
     attachments: dict[str, bytes] = {}
+    document = body
     if content_type.lstrip().lower().startswith("multipart/"):
-        body, content_type, attachments = _unpack_mtom(body, content_type, dialect)
-    charset = _CHARSET.search(content_type)
-    text = encoding.decode(body, findings, charset[1] if charset else None)
+        document, content_type, attachments = _unpack_mtom(body, content_type, dialect)
+    text = encoding.decode(document, findings, encoding.charset_of(content_type))
     if _DOCTYPE.match(text):
         raise Fault("Client", "A SOAP envelope may not have a DOCTYPE.", dialect)
     try:
@@ -135,7 +135,7 @@ def read_request(body: bytes, content_type: str) -> Request:
         raise Fault("Client", "The Envelope has no Body, or an empty one.", dialect)
     if len(content) > 1 and xml.name(content[0]) == xml.name(content[1]):
         raise Fault("Client", "The Body holds several calls; send each in a request of its own.", dialect)
-    return Request(dialect, content[0], findings, attachments)
+    return Request(dialect, content[0], findings, attachments, body)
 
 
 def _read_headers(envelope: str, header: xml.Element | None) -> Dialect:

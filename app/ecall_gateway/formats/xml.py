@@ -254,5 +254,21 @@ def attribute(element: Element | None, wanted: str) -> str:
     return ""
 
 
+def field(element: Element, wanted: str) -> str:
+    """A value that senders write as a child element or as an attribute."""
+    return text(child(element, wanted)) or attribute(element, wanted)
+
+
+def fields(element: Element) -> dict[str, str]:
+    """Its attributes and childless children, by local name. xsi:type and the like are no data."""
+    found = {
+        local_name(key): value.strip() for key, value in element.items() if "XMLSchema-instance" not in key
+    }
+    for each in element:
+        if not len(each):
+            found[name(each)] = text(each)
+    return found
+
+
 def serialise(element: Element, *, pretty: bool = False) -> bytes:
     return etree.tostring(element, encoding="utf-8", xml_declaration=True, pretty_print=pretty)

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.call import Call, Match, ambiguous, rank
+from ecall_gateway.domain.call import SID, VEHICLE, Call, Match, ambiguous, rank
 from ecall_gateway.domain.case import Action
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import Invalid, NotFound
@@ -60,6 +60,17 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
         with gateway.database.read() as connection:
             matches = _matches(gateway, connection, call)
     return CallFile(call, matches)
+
+
+def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
+    """Not a TPSP's line: that would put the crash at the call centre. Nor a call that is long over."""
+    roster, call = gateway.partners.current(), file.call
+    lines = {line for registered in roster.voice_lines().values() for line in registered}
+    is_provider = call.caller in lines or not all(
+        VEHICLE in match.reasons or match.reasons == (SID,) for match in file.matches
+    )
+    is_recent = clock.now() - call.at < timedelta(minutes=gateway.settings.recent_minutes)
+    return call.caller if roster.carriers() and is_recent and not is_provider else None
 
 
 def look_again(gateway: Gateway, call_id: int) -> CallFile:

@@ -3,9 +3,11 @@
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.formats import soap, xml
+from ecall_gateway.domain.location import Location
+from ecall_gateway.formats import esr, soap, xml
 from ecall_gateway.formats.cap import read_event
 from ecall_gateway.formats.cap.document import unwrap
+from ecall_gateway.formats.mlp import reader as mlp
 from ecall_gateway.formats.msd import read_msd, uper, xer
 from ecall_gateway.formats.payload import as_text
 from ecall_gateway.services import documents
@@ -25,6 +27,11 @@ def check(data: bytes, area: ServiceArea) -> Document:
     root = xml.parse(text, findings, salvage=True)
     if xml.name(root) == "envelope":
         return _soap(data, area)
+    if mlp.is_mlp(root):
+        # Again and strictly: half a polygon is a wrong place.
+        root = xml.parse(text, findings)
+        is_request = xml.name(mlp.service_of(root)) == "eme_lir"
+        return _locations([] if is_request else mlp.read_locations(root, mlp.Habits(area.region), findings))
     if xml.find(root, "alert") is None and (xer.holds_msd(root) or xml.name(root) == "ecallmessage"):
         return _msd(data)
     return _cap(data, area)
@@ -46,4 +53,15 @@ def _soap(data: bytes, area: ServiceArea) -> Document:
         request = soap.read_request(data, "")
     except soap.Fault as fault:
         raise Unreadable(fault.reason) from None
+    if request.name == "sendetsimessage":
+        return _locations([esr.read_location(request.operation, request.findings)])
     return _cap(request.parameter("Event_CAP"), area)
+
+
+def _locations(found: list[Location]) -> Document:
+    listed = [documents.location(each) for each in found]
+    return {
+        "kind": "mlp",
+        "locations": listed,
+        "findings": [finding for each in listed for finding in each["findings"]],
+    }

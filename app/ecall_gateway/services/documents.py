@@ -4,8 +4,10 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from ecall_gateway.domain import shapes
 from ecall_gateway.domain.case import Case, CaseEvent
 from ecall_gateway.domain.event import Event
+from ecall_gateway.domain.location import Location, Sighting
 
 Document = dict[str, Any]
 
@@ -39,3 +41,31 @@ def event(value: Event) -> Document:
 def case_event(value: CaseEvent) -> Document:
     head = {"seq": value.seq, "receipt_id": value.receipt_id, "received_at": value.received_at}
     return {**plain(head), **event(value.event), "changes": plain(value.changes)}
+
+
+def location(value: Location) -> Document:
+    document: Document = plain(value)
+    del document["lone_centre"], document["request_id"]
+    if value.address:
+        document["address"]["lines"] = [line for line in value.address.lines if line]
+    shape = value.shape
+    return {
+        **document,
+        "shape": shape and shape.kind,
+        "centre": plain(value.centre),
+        "focus": plain(value.focus),
+        "reach_m": shape and round(shapes.reach(shape)),
+        "geometry": shape and shapes.geojson(shape),
+        "account": None,
+    }
+
+
+def sighting(value: Sighting) -> Document:
+    own = (value.source, value.account) if value.location.address else (None, None)
+    source, account = value.address_from or own
+    return {
+        **location(value.location),
+        **plain({"account": value.account, "source": value.source, "received_at": value.received_at}),
+        "address_source": source,
+        "address_account": account,
+    }

@@ -5,7 +5,8 @@ from functools import partial
 
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.errors import SetupError
-from ecall_gateway.services import intake, safety
+from ecall_gateway.services import carrier_messages, intake, safety
+from ecall_gateway.services.background import Loop
 from ecall_gateway.services.denials import Denials
 from ecall_gateway.services.directory import Directory
 from ecall_gateway.services.doorman import Doorman
@@ -40,6 +41,7 @@ class Gateway(Installation):
                 partial(intake.file, partners=self.partners, region=settings.phone_region),
             )
         }
+        self.filers |= carrier_messages.filers(self.partners, settings.phone_region)
         self.recorder = Recorder(
             self._intake_database,
             self.spool,
@@ -49,6 +51,7 @@ class Gateway(Installation):
         )
         self.denials = Denials(self.recorder)
         self.monitor = Monitor(self)
+        self._loops: list[Loop] = []
         self.doorman = Doorman(Throttle(settings.data_dir / "failed-logins"))
 
     def connect(self) -> None:
@@ -72,11 +75,18 @@ class Gateway(Installation):
             self.feed.start()
         self.recorder.start()
 
+    def run_beside(self, loop: Loop) -> None:
+        """Until the gateway closes."""
+        self._loops.append(loop)
+        loop.start()
+
     def takes_writes(self) -> bool:
         return self.recorder.writing
 
     def close(self) -> None:
         self.denials.summarise(now=True)
+        for loop in self._loops:
+            loop.stop()
         for part in (self.monitor, self.feed, self.recorder, self.staff, self.partners):
             part.stop()
         self.doorman.close()

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+import phonenumbers
+
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.account import Profile, Role
 from ecall_gateway.domain.errors import Invalid
@@ -74,7 +76,9 @@ def _matching(pattern: str, text: str, expected: str) -> str:
 
 
 def _country(text: str) -> str:
-    return _matching(r"([A-Z]{2})?", text.upper(), "a two-letter country code such as HU")
+    if text and text.upper() not in phonenumbers.SUPPORTED_REGIONS:
+        raise Invalid(f"{quote(text)} is not a two-letter country code such as HU.")
+    return text.upper()
 
 
 def _network(text: str) -> str:

@@ -19,6 +19,8 @@ def purge(site: Installation, actor: Actor, *, dry_run: bool) -> dict[str, int]:
     plan = {
         "closed cases": (retention.CASES, settings.keep_cases_days),
         "journal rows": (retention.JOURNAL, settings.keep_journal_days),
+        "locations": (retention.LOCATIONS, settings.keep_locations_days),
+        "requests to carriers": (retention.PULLS, settings.keep_locations_days),
         "calls": (retention.CALLS, settings.keep_locations_days),
         "feed entries of calls and locations": (retention.CALLER_CHANGES, settings.keep_locations_days),
     }

@@ -80,13 +80,13 @@ class Recorder:
             not self._failing and (since is None or time.monotonic() - since < PATIENCE) and self._reachable()
         )
 
-    def record(self, receipt: Receipt, content: object = None) -> Receipt:
+    def record(self, receipt: Receipt, content: object = None, *, patience: float = PATIENCE) -> Receipt:
         """Returns what to tell the caller. Without `content`, only the journal is written."""
         if self.writing:
             job = _Job((receipt, content))
             job.done.acquire()
             self._jobs.put(job)
-            if job.done.acquire(timeout=PATIENCE) and job.result:
+            if job.done.acquire(timeout=patience) and job.result:
                 return job.result
             # The write may still succeed. The receipt id then keeps the spooled copy from counting twice.
             job.abandoned = True
@@ -165,16 +165,16 @@ class Recorder:
                 journal.already_recorded(connection, [receipt.id for receipt, _ in entries]) if replay else {}
             )
             receipts: list[Receipt] = []
-            by_operation: dict[str, list[Entry]] = {}
+            by_filer: dict[Filer, list[Entry]] = {}
             for receipt, content in entries:
                 if receipt.id in done:
                     continue
                 if content is None:
                     receipts.append(receipt)
                 else:
-                    by_operation.setdefault(receipt.operation, []).append((receipt, content))
-            for operation, group in by_operation.items():
-                receipts += self._filers[operation].file(ledger, group)
+                    by_filer.setdefault(self._filers[receipt.operation], []).append((receipt, content))
+            for filer, group in by_filer.items():
+                receipts += filer.file(ledger, group)
             journal.add(connection, receipts)
         return done | {receipt.id: receipt for receipt in receipts}
 

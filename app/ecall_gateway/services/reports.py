@@ -63,7 +63,7 @@ def last_use(site: Installation, account: Account) -> str:
             login = next((each for each in latest if each.outcome == Outcome.GRANTED), None)
             message = next((each for each in latest if each.accepted), None)
             used = [
-                (each.received_at, each.operation, each.source, (each.reason or "") if each is login else "")
+                (each.received_at, each.operation, each.source, each.reason or "")
                 for each in (login, message)
                 if each
             ]

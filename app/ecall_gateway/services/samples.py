@@ -123,3 +123,13 @@ def _crash_data(impact: str) -> AdditionalData:
 
 def _tsd(facts: Facts) -> bytes:
     return f"<TSD><uid>{facts.uid}</uid><sid>{facts.sid}</sid><colour>gri</colour></TSD>".encode()
+
+
+def location_report(number: str, position: Point, radius_m: int) -> str:
+    """An operator's emerep for a mobile caller."""
+    return f"""<emerep ver="3.2.0"><eme_event eme_trigger="EME_ORG">
+<eme_pos><msid>{number.removeprefix("+")}</msid>
+<pd><time utc_off="+0000">{clock.now():%Y%m%d%H%M%S}</time><shape><CircularArea>
+<coord><X>{position.lat}</X><Y>{position.lon}</Y></coord><radius>{radius_m}</radius></CircularArea></shape>
+<lev_conf>80</lev_conf></pd></eme_pos><caller_location><Address_line1>Strada Exemplului 1</Address_line1>
+<Address_line2>Brașov</Address_line2><postcode>500001</postcode></caller_location></eme_event></emerep>"""

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from ecall_gateway.domain.account import Account, Profile, Realm, Role, Roster, SigningKey
 from ecall_gateway.store import tables
 from ecall_gateway.store.database import Connection
-from ecall_gateway.store.rows import Json, columns_of, values_of
+from ecall_gateway.store.rows import Json, bare, columns_of, values_of
 
 _PROFILE = Json(Profile)
 _ACCOUNTS = {Realm.PARTNERS: tables.partners, Realm.STAFF: tables.staff}
@@ -42,7 +42,7 @@ def add(connection: Connection, account: Account) -> None:
 
 def save(connection: Connection, account: Account) -> None:
     table = _ACCOUNTS[account.role.realm]
-    connection.execute(table.update().where(table.c.name == account.name).values(_row(account)))
+    connection.execute(table.update().where(bare(table.c.name) == account.name).values(_row(account)))
 
 
 def add_key(connection: Connection, realm: Realm, now: datetime, *, others_until: datetime) -> None:

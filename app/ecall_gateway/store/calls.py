@@ -32,3 +32,9 @@ def unlinked(
     clue = sa.or_(calls.c.sid.in_(sids), calls.c.caller.in_(numbers))
     query = calls.select().where(calls.c.at >= since, calls.c.case_id.is_(None), clue).order_by(calls.c.id)
     return [Call(*row) for row in connection.execute(query).all()]
+
+
+def latest_from(connection: Connection, numbers: Collection[str], since: datetime) -> Call | None:
+    query = calls.select().where(calls.c.caller.in_(numbers), calls.c.at >= since).order_by(calls.c.id.desc())
+    row = connection.execute(query.limit(1)).first()
+    return Call(*row) if row else None

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.case import Case
+from ecall_gateway.domain.case import OPEN, Case
 from ecall_gateway.domain.geometry import Box
 from ecall_gateway.store import cases as case_store
 from ecall_gateway.store.database import Connection
@@ -116,3 +116,12 @@ def unacknowledged(connection: Connection) -> tuple[int, datetime | None]:
         sa.select(sa.func.count(), sa.func.min(since)).where(since.is_not(None))
     ).one()
     return count, oldest
+
+
+def oldest_open_of_vehicle(connection: Connection, numbers: Sequence[str]) -> datetime | None:
+    """When the oldest real open case of this vehicle's number opened."""
+    query = sa.select(cases.c.opened_at, cases.c.status, cases.c.test).where(
+        cases.c.vehicle_number.in_(numbers)
+    )
+    rows = connection.execute(query.order_by(cases.c.id.desc()).limit(_MOST_PER_CLUE)).all()
+    return min((opened_at for opened_at, status, test in rows if status == OPEN and not test), default=None)

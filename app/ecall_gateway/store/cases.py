@@ -9,7 +9,7 @@ from ecall_gateway.domain.case import Action, Case, CaseEvent, Difference, Knowl
 from ecall_gateway.domain.event import Event
 from ecall_gateway.domain.tracking import Arrival
 from ecall_gateway.store.database import Connection
-from ecall_gateway.store.rows import Json, chunks, columns_of, values_of
+from ecall_gateway.store.rows import Json, bare, chunks, columns_of, values_of
 from ecall_gateway.store.tables import actions, cases, events, journal
 
 _KNOWLEDGE = Json(Knowledge)
@@ -29,7 +29,7 @@ _BY_IDENTIFIER = SELECT.where(
     cases.c.id.in_(sa.select(journal.c.case_id).where(journal.c.identifier.in_(_NAMES)))
 )
 _INSERT = cases.insert()
-_UPDATE = cases.update().where(cases.c.id == sa.bindparam("case_id"))
+_UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
 
 

@@ -11,7 +11,17 @@ from ecall_gateway.domain.case import CLOSED, OPEN
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.receipt import first_id_at
 from ecall_gateway.store.database import Connection
-from ecall_gateway.store.tables import actions, calls, cases, changes, counter, events, journal
+from ecall_gateway.store.tables import (
+    actions,
+    calls,
+    cases,
+    changes,
+    counter,
+    events,
+    journal,
+    locations,
+    pulls,
+)
 
 BATCH = 100
 
@@ -75,3 +85,10 @@ CALLER_CHANGES = Kept(
     ),
     _note_purged,
 )
+LOCATIONS = Kept(
+    locations.c.id,
+    lambda cutoff: (
+        (locations.c.received_at < cutoff) & _no_open_case(cases.c.vehicle_number == locations.c.number)
+    ),
+)
+PULLS = Kept(pulls.c.id, lambda cutoff: pulls.c.at < cutoff)

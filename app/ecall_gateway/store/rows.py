@@ -44,3 +44,11 @@ def containing(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[boo
     """LIKE, with the text taken literally. On SQL Server a bracket is special too."""
     escaped = "".join(f"!{character}" if character in "!%_[" else character for character in text)
     return column.like(f"%{escaped}%", escape="!")
+
+
+def bare(column: sa.Column[T]) -> sa.ColumnClause[T]:
+    """Without its table's name, for an UPDATE that may set a NULL.
+
+    pyodbc asks the server for the type of each NULL, and Babelfish fails that for a qualified name.
+    """
+    return sa.column(column.name, column.type)

@@ -209,3 +209,61 @@ nodes = _table(
     _required("spool_writable", sa.Boolean),
     _required("counts", Text),
 )
+
+locations = _table(
+    "locations",
+    # The number of its change in the feed.
+    _key("id", Number),
+    _required("number", Key(32)),
+    _required("account", Key(64)),
+    _required("source", Key(16)),
+    _required("received_at", Time),
+    _required("fingerprint", Key(32)),
+    _required("content", Text),
+    sa.Index("ix_locations_number", "number", "received_at"),
+)
+
+# Each request to a carrier is entered here first, so that only one worker of one node makes it.
+pulls = _table(
+    "pulls",
+    sa.Column("id", Number, sa.Identity(), primary_key=True),
+    _required("number", Key(32)),
+    _required("at", Time),
+    _required("asked", sa.Boolean),
+    sa.Column("case_seq", Number),
+    sa.Index("ix_pulls_number", "number", "at"),
+    sa.Index("ix_pulls_case_seq", "case_seq"),
+)
+
+carrier_links = _table("carrier_links", _key("account", Key(64)), _required("link", Text))
+
+imports = _table(
+    "imports",
+    _key("id", Number),
+    _required("account", Key(64)),
+    _required("file_name", Key(255)),
+    _required("kind", Key(16)),
+    _required("as_of", Time),
+    _required("digest", Key(64)),
+    _required("stamp", Key(64)),
+    _required("state", Key(16)),
+    _required("started_at", Time),
+    _required("actor", Key(64)),
+    _required("records", sa.Integer),
+    _required("report", Text),
+    sa.Index("ix_imports_account", "account", "kind", "as_of"),
+)
+
+subscribers = _table(
+    "subscribers",
+    _key("number", Key(32)),
+    _key("account", Key(64)),
+    _key("operator_code", Key(8)),
+    # The import that brought the row, or 0 for a live change.
+    _key("layer", Number),
+    _required("as_of", Time),
+    # NULL for a deleted number, which is remembered so that an older file cannot bring it back.
+    sa.Column("address", Text),
+    sa.Index("ix_subscribers_layer", "layer", "number"),
+    sqlite_with_rowid=False,
+)

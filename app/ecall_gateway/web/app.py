@@ -7,17 +7,20 @@ from flask import Flask
 from ecall_gateway import logs
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.formats.msd import asn1
-from ecall_gateway.services import passwords, places
+from ecall_gateway.services import passwords, places, vehicle_locator
+from ecall_gateway.services.background import Loop
 from ecall_gateway.services.gateway import Gateway
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import (
     admin,
     api,
+    carrier,
     console,
     guard,
     health,
     login,
     metrics,
+    mlp,
     own_account,
     pages,
     problems,
@@ -40,6 +43,7 @@ def create_app(settings: Settings | None = None) -> Flask:
         gateway.close()
         raise
     gateway.monitor.start()
+    gateway.run_beside(Loop("denials", gateway.denials.summarise, 30))
 
     app = Flask(__name__, static_folder=None)
     app.extensions["gateway"] = gateway
@@ -54,9 +58,12 @@ def create_app(settings: Settings | None = None) -> Flask:
 
     app.register_error_handler(Exception, problems.as_problem)
     app.register_blueprint(health.blueprint)
+    app.register_blueprint(mlp.blueprint)
     if settings.serves_partners:
         app.register_blueprint(tpsp.blueprint)
+        app.register_blueprint(carrier.blueprint)
     if settings.serves_staff:
+        vehicle_locator.start(gateway)
         pages.install(app)
         for part in (api, login, own_account, console, admin, metrics):
             app.register_blueprint(part.blueprint)

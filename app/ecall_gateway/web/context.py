@@ -77,3 +77,18 @@ def required_number(name: str, text: object) -> int:
     if number is None:
         raise Invalid(f"{name} is required.")
     return number
+
+
+def bearer_token() -> str:
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else ""
+
+
+def basic_login() -> tuple[str, str] | None:
+    given = request.authorization
+    return (given.username or "", given.password or "") if given and given.type == "basic" else None
+
+
+def query_number(name: str) -> str:
+    """A telephone number from the query, where an unescaped plus arrives as a space."""
+    return re.sub(r"^ (?=[1-9])", "+", request.args.get(name, ""))

@@ -10,7 +10,7 @@ from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
 from ecall_gateway.services import access
 from ecall_gateway.web import sessions
-from ecall_gateway.web.context import caller, gateway
+from ecall_gateway.web.context import bearer_token, caller, gateway
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -39,9 +39,8 @@ def check_access() -> None:
     if roles is None:
         return
     # The API takes no cookie and the pages take no bearer token, so neither can be ridden into the other.
-    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
     is_api = request.path.startswith("/api/")
-    g.token = (bearer.strip() if scheme.lower() == "bearer" else "") if is_api else sessions.token()
+    g.token = bearer_token() if is_api else sessions.token()
     account, objection = access.token_holder(gateway().staff, g.token, caller())
     if account is None and not gateway().staff.reachable:
         raise Unavailable("The database is not answering, so the login cannot be checked.")

@@ -16,6 +16,7 @@ from flask import (
 from werkzeug import Response as AnyResponse
 from xstatic.pkg import leaflet
 
+from ecall_gateway.services import locate
 from ecall_gateway.web import language, problems, sessions
 from ecall_gateway.web.console import wording
 from ecall_gateway.web.context import gateway
@@ -49,6 +50,7 @@ def install(app: Flask) -> None:
         csrf_token=sessions.csrf_token,
         language=language.current,
         languages=language.LANGUAGES,
+        has_carriers=lambda: locate.in_use(gateway()),
         say=wording,
         settings=app.extensions["gateway"].settings,
     )
@@ -76,7 +78,7 @@ def _error(error: Exception) -> AnyResponse:
 
 
 def _protect(response: Response) -> Response:
-    if request.blueprint in ("tpsp", "carrier", "health"):
+    if request.blueprint in ("tpsp", "carrier", "mlp", "health"):
         return response
     tiles = urlsplit(gateway().settings.tile_url or "")
     images = f" {tiles.scheme}://{tiles.netloc.replace('{s}', '*')}" if tiles.netloc else ""

@@ -15,6 +15,8 @@ from ecall_gateway.web.context import caller, gateway, public_url
 
 log = logging.getLogger(__name__)
 
+CHALLENGE = {"WWW-Authenticate": 'Basic realm="carriers", charset="UTF-8"'}
+
 # Percent-encode all else, so that a sender's text cannot end the header or leave ASCII.
 _HEADER_SAFE = " !\"#$&'()*+,-./:;<=>?@[]^_`{|}~"
 # nginx's default buffer holds 4 KiB of headers.
@@ -25,7 +27,9 @@ def contract(name: str) -> Response:
     return Response(wsdl.contract(name, public_url()), content_type="text/xml; charset=utf-8")
 
 
-def serve_soap(operation: Callable[[soap.Request], tuple[bytes, Receipt]]) -> Response:
+def serve_soap(
+    operation: Callable[[soap.Request], tuple[bytes, Receipt]], *, challenges: bool = False
+) -> Response:
     content_type = request.content_type or ""
     dialect, status = soap.dialect_of(content_type), None
     try:
@@ -33,7 +37,11 @@ def serve_soap(operation: Callable[[soap.Request], tuple[bytes, Receipt]]) -> Re
             call = soap.read_request(body, content_type)
             dialect = call.dialect
             envelope, receipt = operation(call)
-        return Response(envelope, headers=receipt_headers(receipt), content_type=dialect.content_type)
+        headers = receipt_headers(receipt)
+        # Many clients send Basic credentials only once they are challenged.
+        if challenges and receipt.outcome == Outcome.DENIED:
+            return Response(envelope, 401, headers | CHALLENGE, content_type=dialect.content_type)
+        return Response(envelope, headers=headers, content_type=dialect.content_type)
     except soap.Fault as raised:
         fault = raised
     except HTTPException as error:

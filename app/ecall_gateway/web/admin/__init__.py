@@ -2,8 +2,8 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.admin import accounts, records, tools
+from ecall_gateway.web.admin import accounts, carriers, records, tools
 
 blueprint = Blueprint("admin", __name__)
-for part in (accounts, records, tools):
+for part in (accounts, carriers, records, tools):
     blueprint.register_blueprint(part.blueprint)

@@ -11,7 +11,7 @@ from werkzeug import Response
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Profile, Realm, Role
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.services import accounts, profiles, reports
+from ecall_gateway.services import accounts, carrier_links, profiles, reports
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import actor, admins_only
@@ -56,6 +56,7 @@ def account_page(name: str, **more: Any) -> str:
             if key in profiles.FIELDS_OF[account.role]
         },
         "overlapping": account.overlapping(clock.now()),
+        "link": carrier_links.shown(gateway(), name) if account.role == Role.CARRIER else None,
         "last_use": reports.last_use(gateway(), account),
         "report": reports.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
     }

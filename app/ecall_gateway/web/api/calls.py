@@ -1,8 +1,13 @@
+from collections.abc import Callable
+
 from flask import Blueprint
 
-from ecall_gateway.services import calls, documents
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.services import calls, documents, locate
 from ecall_gateway.services.calls import CallFile
 from ecall_gateway.services.documents import Document
+from ecall_gateway.services.gateway import Gateway
+from ecall_gateway.services.locate import Whereabouts
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import actor, staff_only
@@ -13,9 +18,8 @@ blueprint = Blueprint("calls", __name__, url_prefix="/calls")
 @blueprint.post("")
 @staff_only
 def answer() -> Document:
-    return _document(
-        calls.answer(gateway(), actor(), *map(arguments.text, ("caller", "sid", "routing_number")))
-    )
+    file = calls.answer(gateway(), actor(), *map(arguments.text, ("caller", "sid", "routing_number")))
+    return _document(file, locate.for_call)
 
 
 @blueprint.get("/<int:call_id>")
@@ -31,10 +35,18 @@ def link(call_id: int) -> Document:
     return _document(calls.look_again(gateway(), call_id))
 
 
-def _document(file: CallFile) -> Document:
+def _document(
+    file: CallFile, find: Callable[[Gateway, Actor, str], Whereabouts] = locate.look_up
+) -> Document:
+    number = calls.number_to_locate(gateway(), file)
+    found = find(gateway(), actor(), number) if number else Whereabouts("")
+    best_first = sorted(
+        found.sightings, key=lambda each: (not each.location.centre, not each.location.address)
+    )
     return {
         **documents.plain(file.call),
         "ambiguous": file.ambiguous,
         "cases": [{**documents.case(match.case), "matched_by": match.reasons} for match in file.matches],
-        "locations": [],
+        "locations": [documents.sighting(each) for each in best_first],
+        "asking": found.asking,
     }

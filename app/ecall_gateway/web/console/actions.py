@@ -3,7 +3,7 @@
 from flask import Blueprint, redirect, request, url_for
 from werkzeug import Response
 
-from ecall_gateway.services import calls, handling
+from ecall_gateway.services import calls, handling, locate
 from ecall_gateway.web.context import gateway, required_number
 from ecall_gateway.web.guard import actor, staff_only
 
@@ -54,3 +54,10 @@ def reopen(case_id: int) -> Response:
 def link(call_id: int) -> Response:
     calls.link(gateway(), actor(), call_id, _number("case_id"))
     return _done("call", call_id=call_id)
+
+
+@blueprint.post("/locate")
+@staff_only
+def ask_again() -> Response:
+    locate.ask_again(gateway(), actor(), request.form.get("number", ""))
+    return _done("home")

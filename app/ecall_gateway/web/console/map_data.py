@@ -5,10 +5,12 @@ from functools import cache
 
 from flask import Blueprint, Response
 
+from ecall_gateway.domain import shapes
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.places import Gazetteer
 from ecall_gateway.services import places
 from ecall_gateway.services.cases import CaseFile
+from ecall_gateway.services.locate import Whereabouts
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
 
@@ -19,11 +21,19 @@ def _pair(point: Point | None) -> list[float] | None:
     return [point.lat, point.lon] if point else None
 
 
-def map_of(file: CaseFile | None) -> dict[str, object]:
-    if file is None:
-        return {}
+def map_of(file: CaseFile | None, network: Whereabouts | None) -> dict[str, object]:
+    area = network.best.location.area if network and network.best else None
+    drawn = _vehicle(file) if file else {}
+    if area:
+        drawn["area"] = shapes.geojson(area)
+    position = file.case.facts.position if file else None
+    if place := places.place_of(gateway().settings, position or (area.focus if area else None)):
+        drawn["reach"] = place.distance_m
+    return drawn
+
+
+def _vehicle(file: CaseFile) -> dict[str, object]:
     facts = file.case.facts
-    place = places.place_of(gateway().settings, facts.position)
     return {
         "position": _pair(facts.position),
         "trusted": facts.position_trusted is not False,
@@ -32,7 +42,6 @@ def map_of(file: CaseFile | None) -> dict[str, object]:
         "trail": [_pair(point) for point in facts.trail],
         "msd": _pair(facts.disputed_position),
         "label": facts.area,
-        "reach": place.distance_m if place else None,
         "nearby": [
             {"position": _pair(other.facts.position), "label": other.facts.sid or f"#{other.id}"}
             for other, _ in file.nearby

@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
 from werkzeug import Response as AnyResponse
 
+from ecall_gateway.domain.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.services import auditing, calls, cases
+from ecall_gateway.services import auditing, calls, cases, locate
+from ecall_gateway.services.locate import Whereabouts
 from ecall_gateway.web.console import live, map_data
 from ecall_gateway.web.console.memo import shared
-from ecall_gateway.web.context import gateway, whole_number
+from ecall_gateway.web.context import gateway, query_number, whole_number
 from ecall_gateway.web.guard import actor, staff_only
 
 T = TypeVar("T")
@@ -32,22 +34,35 @@ def _page(template: str, **values: Any) -> str:
     return render_template("console/page.html", sheet=template, board_html=board, **values)
 
 
-def _read(kind: str, number: int, read: Callable[[], T]) -> T:
+def _read(
+    kind: str, subject: int | str, read: Callable[[], T], action: Callable[[T], str] | None = None
+) -> T:
     """Opening is always fresh and audited. A live refresh shares one read, and is audited now and then."""
     seq = whole_number("seq", request.args.get("seq"))
-    value = read() if seq is None else shared((kind, number), seq, read)
+    value = read() if seq is None else shared((kind, subject), seq, read)
     audited: dict[Hashable, float] = current_app.extensions.setdefault("console_audited", {})
-    key, now = (actor(), kind, number), time.monotonic()
+    key, now = (actor(), kind, subject), time.monotonic()
     if seq is None or now >= audited.get(key, 0):
         if len(audited) > 10_000:
             audited.clear()
         audited[key] = now + _AUDIT_REFRESH_EVERY
-        auditing.note(gateway(), actor(), f"{kind}.read", number)
+        auditing.note(gateway(), actor(), action(value) if action else f"{kind}.read", subject)
     return value
 
 
-def _case_file(case_id: int) -> cases.CaseFile:
-    return _read("case", case_id, lambda: cases.read_file(gateway(), case_id))
+def _whereabouts(number: str | None) -> Whereabouts | None:
+    if not number or not locate.in_use(gateway()):
+        return None
+    found = _read(
+        "location", number, lambda: locate.whereabouts(gateway(), number), lambda found: found.audit_action
+    )
+    return found if found.permitted else None
+
+
+def _case_sheet(case_id: int) -> dict[str, Any]:
+    file = _read("case", case_id, lambda: cases.read_file(gateway(), case_id))
+    is_live = file.case.status == OPEN and not file.case.test
+    return {"file": file, "network": _whereabouts(file.case.facts.vehicle_number if is_live else None)}
 
 
 @blueprint.get("/", strict_slashes=False)
@@ -59,7 +74,7 @@ def home() -> str:
 @blueprint.get("/cases/<int:case_id>")
 @staff_only
 def case(case_id: int) -> str:
-    return _page("console/case.html", file=_case_file(case_id))
+    return _page("console/case.html", **_case_sheet(case_id))
 
 
 @blueprint.get("/cases/<int:case_id>/events/<int:seq>/raw")
@@ -81,12 +96,10 @@ def search() -> str:
 @blueprint.get("/call")
 @staff_only
 def screen_pop() -> AnyResponse:
-    # An unescaped plus arrives as a space.
-    caller = request.args.get("caller", "")
-    caller = "+" + caller[1:] if caller.startswith(" ") and caller[1:2] in tuple("123456789") else caller
-    file = calls.answer(
-        gateway(), actor(), caller, request.args.get("sid", ""), request.args.get("routing_number", "")
-    )
+    given = query_number("caller"), request.args.get("sid", ""), request.args.get("routing_number", "")
+    file = calls.answer(gateway(), actor(), *given)
+    if number := calls.number_to_locate(gateway(), file):
+        locate.for_call(gateway(), actor(), number)
     # To an address of its own, so that a reload is not another call.
     return redirect(url_for(".call", call_id=file.call.id), 303)
 
@@ -95,5 +108,7 @@ def screen_pop() -> AnyResponse:
 @staff_only
 def call(call_id: int) -> str:
     call_file = _read("call", call_id, lambda: calls.look_again(gateway(), call_id))
-    file = _case_file(call_file.case_id) if call_file.case_id else None
-    return _page("console/call.html", call_file=call_file, file=file)
+    if call_file.case_id:
+        return _page("console/call.html", call_file=call_file, **_case_sheet(call_file.case_id))
+    network = _whereabouts(calls.number_to_locate(gateway(), call_file))
+    return _page("console/call.html", call_file=call_file, file=None, network=network)

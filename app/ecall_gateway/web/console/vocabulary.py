@@ -75,5 +75,6 @@ TERMS: dict[str, dict[str, str]] = {
         "identifier_repeated": "Identifier repeated with other data", "seq_no_reused": "SeqNo reused",
         "sender_changed": "Sender changed", "sender_unexpected": "Unexpected sender",
         "uid_changed": "UID changed", "onboarding": "Provider in onboarding mode",
+        "reference_system": "Coordinates are not WGS84",
     },
 }  # fmt: skip

@@ -4,12 +4,15 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
+from ecall_gateway.domain import phone, shapes
 from ecall_gateway.domain.case import OUTCOMES, Case, Difference
 from ecall_gateway.domain.geometry import Point, course
+from ecall_gateway.domain.location import DISAGREEMENT_M, Location
 from ecall_gateway.domain.msd import Crash, Field
 from ecall_gateway.domain.places import Place
 from ecall_gateway.services import documents, places
 from ecall_gateway.services.board import net_changes
+from ecall_gateway.services.locate import Whereabouts
 from ecall_gateway.web.console import vocabulary
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.language import decimal, local_time
@@ -91,6 +94,24 @@ def doubts(case: Case) -> list[str]:
         values = {"position": other, "distance": distance(course(facts.position, other)[0])}
         said.append(_("The vehicle's MSD gives %(position)s, %(distance)s away.") % values)
     return said
+
+
+def topics(number: str) -> str:
+    """A carrier may spell the number otherwise than the call did."""
+    return " ".join(f"number:{form}" for form in phone.spellings(number, gateway().settings.phone_region))
+
+
+def extent(location: Location) -> str:
+    if location.shape is None or location.shape.kind == "Point":
+        return _("accuracy unknown")
+    return _("within %(distance)s") % {"distance": distance(shapes.reach(location.shape))}
+
+
+def disagreement(case: Case, network: Whereabouts | None) -> str:
+    area = network.best.location.area if network and network.best else None
+    metres = shapes.metres_outside(area, case.facts.position) if area and case.facts.position else 0
+    text = _("The network DISAGREES: the vehicle's position is %(distance)s outside its area.")
+    return text % {"distance": distance(metres)} if metres > DISAGREEMENT_M else ""
 
 
 def crash(data: Crash) -> list[str]:

@@ -37,6 +37,14 @@ function draw() {
     card.classList.toggle("current", card.dataset.case === sheet.currentCase());
   }
   drawCountdown(byId("countdown"));
+  document.querySelectorAll("[data-since]").forEach(drawAge);
+}
+
+function drawAge(element) {
+  const seconds = Math.max(0, Math.floor(Date.now() / 1000 + clockAhead - element.dataset.since));
+  const [unit, size] = seconds < 120 ? ["s", 1] : seconds < 7200 ? ["min", 60] : ["h", 3600];
+  element.textContent = `${Math.floor(seconds / size)} ${unit}`;
+  element.classList.toggle("hot", seconds > 300);
 }
 
 function drawCountdown(element) {

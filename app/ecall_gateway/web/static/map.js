@@ -78,6 +78,10 @@ export function showMap(slot) {
   shown = slot.dataset.map;
   const data = JSON.parse(shown);
   drawing.clearLayers();
+  if (data.area) {
+    const style = { color: "#0b57a4", weight: 2, fillOpacity: 0.15, className: "network-area", interactive: false };
+    L.geoJSON(data.area, { style, pointToLayer: (_, at) => L.circleMarker(at, { radius: 8 }) }).addTo(drawing);
+  }
   if (data.position) drawVehicle(data);
   const view = drawing.getBounds();
   // With no roads to go by, the nearest locality must be in view.

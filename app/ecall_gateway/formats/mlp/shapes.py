@@ -1,0 +1,182 @@
+"""MLP shape elements to shapes."""
+
+import math
+import re
+from contextlib import suppress
+
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.shapes import Ring, Shape
+from ecall_gateway.domain.text import quote
+from ecall_gateway.formats import values, xml
+from ecall_gateway.formats.mlp import coordinates
+from ecall_gateway.formats.values import BadValue
+
+_AREAS = ("polygon", "box", "circulararea", "circulararcarea", "ellipticalarea")
+_MEMBERS = {"MultiPoint": ("point",), "MultiLineString": ("linestring",), "MultiPolygon": _AREAS}
+_MULTIS = {kind.lower(): kind for kind in _MEMBERS}
+NAMES = (*_AREAS, *_MULTIS, "point", "linestring", "linearring", "outerboundaryis")
+
+_WGS84 = re.compile(r"(?<![0-9])(4326|4979)$|wgs.?84$", re.IGNORECASE)
+# ETSI's examples write both units as "00".
+_METRES = {
+    **dict.fromkeys(("", "00", "0", "m", "meter", "metre"), 1.0),
+    **dict.fromkeys(("km", "kilometer", "kilometre"), 1000.0),
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    **dict.fromkeys(("surveyfoot", "ussurveyfoot", "surveyfeet"), 1200 / 3937),
+    "yard": 0.9144,
+    "mile": 1609.344,
+    "nauticalmile": 1852.0,
+}
+_DEGREES = {
+    **dict.fromkeys(("", "00", "0", "deg", "degree"), 1.0),
+    **dict.fromkeys(("rad", "radian"), 180 / math.pi),
+}
+_MOST_POINTS, _MOST_MEMBERS, _LONGEST_M = 1000, 30, 2_000_000
+
+
+def read_shape(
+    holder: xml.Element, findings: Findings, *, bearings: bool
+) -> tuple[Shape | None, Point | None]:
+    """The first shape within `holder`, or else its centre alone. `bearings`: how to read stopAngle."""
+    element = xml.find(holder, *NAMES)
+    if element is None:
+        if xml.find(holder, "coord") is not None:
+            findings.add(Code.INVALID_VALUE, "shape", "It has coordinates, but no known shape.")
+        return None, None
+    named = [xml.field(each, "srsname") for each in holder.iter()]
+    named += [
+        xml.text(xml.find(system, "code")) for system in xml.descendants(holder, "coordinatereferencesystem")
+    ]
+    if other := next((name for name in named if name and not _WGS84.search(name)), None):
+        findings.add(
+            Code.REFERENCE_SYSTEM, "srsName", f"{quote(other)} is not WGS84, so the position is not used."
+        )
+        return None, None
+    try:
+        if sum(1 for _ in xml.descendants(element, "coord")) > _MOST_POINTS:
+            raise BadValue(f"It has more than {_MOST_POINTS} points")
+        return _shape(element, findings, bearings), None
+    except BadValue as problem:
+        findings.add(problem.code, "shape", f"{problem}.")
+    if xml.name(element) in ("circulararea", "ellipticalarea"):
+        with suppress(BadValue):
+            return None, _points(element, 1)[0]
+    return None, None
+
+
+def _shape(element: xml.Element, findings: Findings, bearings: bool) -> Shape:
+    match name := xml.name(element):
+        case "point":
+            return Shape("Point", _points(element, 1)[:1])
+        case "linestring":
+            return Shape("LineString", _points(element, 2))
+        case "box":
+            return Shape("Box", _points(element, 2)[:2])
+        case "circulararea":
+            centre, radius = _points(element, 1)[:1], _length(element, "radius")
+            return Shape("CircularArea", centre, outer=radius) if radius else Shape("Point", centre)
+        case "ellipticalarea":
+            major, minor = _length(element, "semiMajor"), _length(element, "semiMinor")
+            if minor > major:
+                findings.add(
+                    Code.INVALID_VALUE, "semiMinor", "It is longer than semiMajor; it is drawn as given."
+                )
+            return Shape(
+                "EllipticalArea",
+                _points(element, 1)[:1],
+                outer=major,
+                inner=minor,
+                angle=_turn(element, "angle") % 360,
+            )
+        case "circulararcarea":
+            return _arc(element, findings, bearings)
+        case "polygon" | "linearring" | "outerboundaryis":
+            return _polygon(element, findings)
+    kind = _MULTIS[name]
+    members: list[Shape] = []
+    for part in xml.children(element, *_MEMBERS[kind]):
+        try:
+            if len(members) == _MOST_MEMBERS:
+                raise BadValue(f"It has more than {_MOST_MEMBERS} parts")
+            member = _shape(part, findings, bearings)
+            # A circle of no radius is a point, and a MultiPolygon holds areas only.
+            members.append(
+                Shape("CircularArea", member.points, outer=1)
+                if (kind, member.kind) == ("MultiPolygon", "Point")
+                else member
+            )
+        except BadValue as problem:
+            findings.add(problem.code, "shape", f"A part is left out. {problem}.")
+    if not members:
+        raise BadValue(f"The {kind} has no readable part")
+    return Shape(kind, members=tuple(members))
+
+
+def _polygon(element: xml.Element, findings: Findings) -> Shape:
+    outer, holes = xml.find(element, "outerboundaryis"), xml.children(element, "innerboundaryis")
+    if outer is None and len(holes) == 1:
+        findings.add(
+            Code.MISSING_FIELD, "outerBoundaryIs", "The polygon's only ring is taken as its outline."
+        )
+        outer = holes.pop()
+    if outer is None and holes:
+        raise BadValue("The polygon has holes and no outline")
+    outline, *inner = (_points(ring, 3) for ring in (element if outer is None else outer, *holes))
+    return Shape("Polygon", outline, tuple(inner))
+
+
+def _arc(element: xml.Element, findings: Findings, bearings: bool) -> Shape:
+    apex, outer = _points(element, 1)[:1], _length(element, "outRadius")
+    # The Hungarian specification also spells it inRadious.
+    spelt = next((name for name in ("inRadius", "inRadious") if xml.field(element, name.lower())), None)
+    inner = _length(element, spelt) if spelt else 0
+    start, stop = _turn(element, "startAngle"), _turn(element, "stopAngle")
+    if inner > outer or not outer or not (bearings or 0 < round(stop, 2) <= 360):
+        raise BadValue("The arc's radii or angles enclose nothing")
+    if start < 0 and not bearings:
+        message = "It is negative, which MLP forbids: this carrier's stopAngle may be a bearing."
+        findings.add(Code.AMBIGUOUS_VALUE, "startAngle", message)
+    sweep = ((stop - start) % 360 or 360) if bearings else stop
+    return Shape(
+        "CircularArcArea",
+        apex,
+        outer=outer,
+        inner=inner,
+        angle=start % 360,
+        sweep=360 if sweep > 359.99 else sweep,
+    )
+
+
+def _points(element: xml.Element, least: int) -> Ring:
+    coords = list(xml.descendants(element, "coord")) or ([element] if xml.field(element, "x") else [])
+    points = tuple(map(coordinates.point, coords))
+    if len(set(points)) < least:
+        raise BadValue(f"The {xml.name(element)} needs at least {least} different point(s)")
+    return points
+
+
+def _measure(element: xml.Element, name: str, unit_name: str, units: dict[str, float]) -> float:
+    unit = xml.field(element, unit_name.lower())
+    factor = units.get(re.sub(r"[\s_-]", "", unit.lower()).removesuffix("s"))
+    if factor is None:
+        raise BadValue(f"The {unit_name} {quote(unit)} is unknown")
+    text = xml.field(element, name.lower())
+    try:
+        return values.number(text) * factor
+    except BadValue:
+        raise BadValue(f"{name} {quote(text)} is not a number" if text else f"{name} is missing") from None
+
+
+def _length(element: xml.Element, name: str) -> float:
+    metres = _measure(element, name, "distanceUnit", _METRES)
+    if not 0 <= metres <= _LONGEST_M:
+        raise BadValue(f"{name} cannot be {metres:g} m")
+    return metres
+
+
+def _turn(element: xml.Element, name: str) -> float:
+    degrees = _measure(element, name, "angularUnit", _DEGREES)
+    if abs(degrees) > 720:
+        raise BadValue(f"{name} cannot be {degrees:g}°")
+    return degrees

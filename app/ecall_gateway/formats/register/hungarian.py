@@ -1,0 +1,136 @@
+"""The nine columns of the NMHH specification's section 5.1.2, fixed-width or delimited."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import TextIO
+
+from ecall_gateway.domain import phone
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.location import Address
+from ecall_gateway.domain.register import BadRecord, Record
+from ecall_gateway.domain.text import quote
+from ecall_gateway.formats.register.text import LONGEST_LINE
+
+COLUMNS = {
+    "SK code": 3, "MSID": 16, "Address_line1": 100, "Address_line2": 60, "Address_line3": 50,
+    "Address_line4": 20, "Address_line5": 30, "postcode": 4, "comment": 256,
+}  # fmt: skip
+_WIDTHS = tuple(COLUMNS.values())
+_SLICES = tuple(slice(start, end) for start, end in pairwise(accumulate((0, *_WIDTHS[:-1], LONGEST_LINE))))
+_DELIMITED = re.compile(r"""^ *"?[0-9]{1,3}"? *([;,|\t])""")
+_DAMAGE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffd-\uffff]")
+_CODE, _MSID, _POSTCODE = re.compile(r"[0-9]{3}"), re.compile(r"\+?[0-9]{6,16}"), re.compile(r"[0-9]{4}")
+
+
+def record(columns: Sequence[str], *, deletion: bool) -> Record:
+    """Raises `Unreadable` with the cause. The text is kept as it is: the carrier answers for it."""
+    code, msid = columns[0], columns[1]
+    if not _CODE.fullmatch(code):
+        raise Unreadable(f"The SK code {quote(code)} is not 3 digits.")
+    if not _MSID.fullmatch(msid):
+        raise Unreadable(f"The MSID {quote(msid)} is not a number of 6 to 16 digits.")
+    # Nearly every number is of this form, and parsing a million of them would double an import's time.
+    number = (
+        "+" + msid if len(msid) >= 10 and msid.startswith("36") else phone.of_subscriber(msid, "HU") or msid
+    )
+    if deletion:
+        return Record(number, code, None)
+    if any(map(int.__gt__, map(len, columns[2:]), _WIDTHS[2:])):
+        name = next(
+            name for name, text in list(zip(COLUMNS, columns, strict=True))[2:] if len(text) > COLUMNS[name]
+        )
+        raise Unreadable(f"{name} is longer than {COLUMNS[name]} characters.")
+    postcode = columns[7]
+    if postcode and not _POSTCODE.fullmatch(postcode):
+        raise Unreadable(f"The postcode {quote(postcode)} is not 4 digits.")
+    # Empty lines stay, since a line's place gives its meaning and the carrier gets its columns back.
+    return Record(number, code, Address(None, tuple(columns[2:7]), postcode or None, columns[8] or None))
+
+
+def delimiter_of(start: str) -> str | None:
+    """None for fixed-width. From several lines, since the first may be a header or a bad record."""
+    found = [match[1] for line in start.splitlines()[:20] if (match := _DELIMITED.match(line))]
+    return max(found, key=found.count) if found else None
+
+
+def read_file(
+    file: TextIO, delimiter: str | None, *, deletion: bool
+) -> Iterator[tuple[int, Record] | BadRecord]:
+    first = True
+    for number, raw in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), 1):
+        line = raw.rstrip("\n\x1a")
+        if not line.strip(f' \t"{delimiter or ""}'):
+            continue
+        is_heading = (
+            first
+            and not re.match(r'[\s"]*[0-9]', line)
+            and ("msid" in line.lower() or line.startswith("sep="))
+        )
+        first = is_heading
+        if is_heading:
+            continue
+        try:
+            if _DAMAGE.search(line):
+                raise Unreadable(
+                    "It has a control character, or bytes that are not valid in the file's encoding."
+                )
+            yield (
+                number,
+                record(_split(line, delimiter, deletion) if delimiter else _cut(line), deletion=deletion),
+            )
+        except Unreadable as problem:
+            yield BadRecord(number, str(problem))
+
+
+def _split(line: str, delimiter: str, deletion: bool) -> list[str]:
+    try:
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+            if '"' in line
+            else line.split(delimiter)
+        )
+    except csv.Error:
+        if re.search(rf'(^|{re.escape(delimiter)}) *"[^"]*$', line):
+            raise Unreadable("A quotation mark is not closed.") from None
+        cells = line.split(delimiter)  # A quotation mark that is part of the text, as in: "A" épület.
+    columns = [cell.strip() for cell in cells]
+    # The comment is optional, and so may its delimiter be.
+    if len(columns) < (2 if deletion else 8) or any(columns[9:]):
+        raise Unreadable(f"It has {len(columns)} columns, not 9.")
+    return [*columns, ""][:9]
+
+
+def _cut(line: str) -> list[str]:
+    columns = [line[part].strip() for part in _SLICES]
+    if not line.isascii() and not _POSTCODE.fullmatch(columns[7]):
+        # Some programs pad UTF-8 to a width in bytes, which shifts every later column.
+        encoded = line.encode()
+        by_bytes = [encoded[part].decode("utf-8", "replace").strip() for part in _SLICES]
+        if _misfits(encoded.decode("latin-1")) < _misfits(line) and "\ufffd" not in "".join(by_bytes):
+            return by_bytes
+    return columns
+
+
+def _misfits(line: str) -> int:
+    """How many column boundaries fall inside a word."""
+    return sum(" " not in line[part.start - 1 : part.start + 1].ljust(2) for part in _SLICES[3:8])
+
+
+def write_file(records: Iterable[Record], delimiter: str | None) -> Iterator[str]:
+    for number, code, address in records:
+        if address:
+            columns = (
+                code,
+                number.removeprefix("+"),
+                *address.lines,
+                address.postcode or "",
+                address.comment or "",
+            )
+            if delimiter is None:
+                yield "".join(map(str.ljust, columns, _WIDTHS)) + "\r\n"
+            else:
+                csv.writer(line := io.StringIO(), delimiter=delimiter).writerow(columns)
+                yield line.getvalue()

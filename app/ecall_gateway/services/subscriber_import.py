@@ -1,0 +1,247 @@
+"""Loading one subscriber file: all of it, or nothing."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.account import Account, Role
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.carrier import may_write
+from ecall_gateway.domain.errors import Conflict, Invalid, NotFound, Unreadable
+from ecall_gateway.domain.register import (
+    CHANGES,
+    DELETIONS,
+    FULL,
+    LOADED,
+    LOADING,
+    REJECTED,
+    STALE,
+    BadRecord,
+    Import,
+    Record,
+)
+from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.formats.register import hungarian, names, polish, text
+from ecall_gateway.services import carrier_links
+from ecall_gateway.services.installation import Installation
+from ecall_gateway.store import audit, feed, imports, register
+from ecall_gateway.store.database import Connection
+from ecall_gateway.store.staging import Staging
+
+# Small enough that intake never waits long for the database, and within one IN list.
+BATCH = 1000
+_MOST_FAULTS_LISTED = 10_000
+
+# The step's name, and how much of it is done, from 0 to 1.
+Progress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    country: str
+    encoding: str
+    delimiter: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    job: Import
+    # The same file had been loaded before, and nothing was done.
+    repeated: bool = False
+    layout: Layout | None = None
+
+
+def import_file(
+    site: Installation,
+    actor: Actor,
+    carrier: Account,
+    path: Path,
+    *,
+    deletion: bool = False,
+    encoding: str | None = None,
+    stamp: str = "",
+    progress: Progress = lambda _step, _share: None,
+) -> Result:
+    if carrier.role != Role.CARRIER:
+        raise Invalid(f"{carrier.name} is not a carrier.")
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    now, name = clock.now(), printable(clip(path.name, 255))
+    job = Import(
+        0,
+        carrier.name,
+        name,
+        DELETIONS if deletion else CHANGES,
+        now,
+        digest,
+        stamp,
+        LOADING,
+        now,
+        actor.name,
+    )
+    with site.database.read() as connection:
+        for earlier in imports.of_file(connection, carrier.name, name):
+            if (earlier.state, earlier.digest, earlier.kind == DELETIONS) == (LOADED, digest, deletion):
+                return Result(imports.get(connection, earlier.id) or earlier, repeated=True)
+    with (
+        tempfile.TemporaryDirectory(dir=site.settings.data_dir, prefix="import-") as folder,
+        closing(Staging(Path(folder))) as staging,
+    ):
+        try:
+            said = names.read_name(path.name)
+            layout = _layout(path, said, encoding or carrier_links.link_of(site, carrier.name).file_encoding)
+            job = replace(job, as_of=said.made or now, kind=FULL if said.full and not deletion else job.kind)
+            if said.operator_code and not may_write(carrier, said.operator_code):
+                raise Unreadable(f"The name's operator code {said.operator_code} is not this carrier's.")
+            if deletion and layout.country != "HU":
+                raise Unreadable("Only Hungarian files can be deletion files.")
+            if _is_stale(site, job):
+                report = "A newer full file is already loaded. Nothing was changed."
+                return Result(_record(site, actor, replace(job, state=STALE, report=report)), layout=layout)
+            staging.add(_checked(path, layout, carrier, deletion, progress))
+            job = replace(job, records=staging.finish())
+            # An empty full file is far likelier a failed export than a carrier with no subscribers.
+            if not job.records and (job.kind == FULL or said.country is None):
+                raise Unreadable("The file has no records.")
+        except Unreadable as problem:
+            return Result(
+                _record(site, actor, replace(job, state=REJECTED, report=f"Nothing was loaded. {problem}"))
+            )
+        done = f"{'Deleted' if deletion else 'Loaded'} {job.records} record(s)."
+        undated = "" if said.made else " The name gives no date, so the file counts as made now."
+        job = _load(site, _record(site, actor, job), staging, done + undated, progress)
+    return Result(_tidy(site, job, progress), layout=layout)
+
+
+def _layout(path: Path, said: names.FileName, stated: str | None) -> Layout:
+    encoding = text.detect(path, stated or None)
+    with path.open(encoding=encoding, errors="replace") as file:
+        start = file.read(20_000)
+    return Layout(
+        said.country or ("PL" if start.lstrip().startswith("<") else "HU"),
+        encoding,
+        hungarian.delimiter_of(start),
+    )
+
+
+def _is_stale(site: Installation, job: Import) -> bool:
+    with site.database.read() as connection:
+        newest = imports.newest_full(connection, job.account)
+    return newest is not None and job.as_of < newest
+
+
+def _checked(
+    path: Path, layout: Layout, carrier: Account, deletion: bool, progress: Progress
+) -> Iterator[Record]:
+    """Reads to the end before it refuses, so that the report can give every fault."""
+    faults: list[str] = []
+    count, size = 0, path.stat().st_size or 1
+    with path.open(encoding=layout.encoding, errors="replace") as file:
+        items = (
+            polish.read_file(file)
+            if layout.country == "PL"
+            else hungarian.read_file(file, layout.delimiter, deletion=deletion)
+        )
+        for index, item in enumerate(items):
+            if index % 5000 == 0:
+                progress("Checking", os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
+            if not isinstance(item, BadRecord):
+                line, record = item
+                if not record.operator_code or may_write(carrier, record.operator_code):
+                    if not count:
+                        yield record
+                    continue
+                item = BadRecord(line, f"The operator code {record.operator_code} is not this carrier's.")
+            count += 1
+            if count <= _MOST_FAULTS_LISTED:
+                faults.append(f"Line {item.line}: {item.cause}")
+    if count:
+        unlisted = [f"... and {count - len(faults)} more."] if count > len(faults) else []
+        raise Unreadable("\n".join([f"{count} bad record(s):", *faults, *unlisted]))
+
+
+def _record(site: Installation, actor: Actor, job: Import) -> Import:
+    def work(connection: Connection) -> Import:
+        feed.lock(connection)
+        audit.add(connection, actor, "subscribers.import", job.account, f"{job.file_name}: {job.state}")
+        return imports.add(connection, job)
+
+    return site.database.write(work)
+
+
+def _load(site: Installation, job: Import, staging: Staging, report: str, progress: Progress) -> Import:
+    for index, rows in enumerate(staging.batches(BATCH)):
+        progress("Loading", index * BATCH / job.records)
+        site.database.write(partial(register.add_rows, job=job, rows=rows))
+    job = replace(job, state=LOADED, report=report)
+    if not site.database.write(partial(imports.activate, job=job)):
+        raise Conflict(
+            "Another import for this carrier began meanwhile. Nothing was loaded; import it again."
+        )
+    return job
+
+
+def _tidy(site: Installation, job: Import, progress: Progress) -> Import:
+    """Deletes what can no longer be seen. Look-ups are right without it, so it may be interrupted."""
+    with site.database.read() as connection:
+        dead = register.layers(connection, job.account, replaced=True)
+        has_rivals = register.layers(connection, job.account, replaced=False) != [
+            job.id
+        ] or register.has_live_rows(connection, job.account)
+    for index, layer in enumerate(dead):
+        progress("Tidying", index / len(dead))
+        while site.database.write(partial(register.drop_rows, layer=layer, limit=BATCH)):
+            pass
+
+    def drop(numbers: list[str], connection: Connection) -> int:
+        feed.lock(connection)  # against a live change to one of these numbers
+        return register.drop_outdated(connection, job, numbers)
+
+    outdated = (
+        sum(site.database.write(partial(drop, [row[0] for row in page])) for page in pages(site, job))
+        if has_rivals
+        else 0
+    )
+    return (
+        add_to_report(site, job, f"{outdated} of them were older than what is loaded, and changed nothing.")
+        if outdated
+        else job
+    )
+
+
+def pages(site: Installation, job: Import) -> Iterator[list[register.Row]]:
+    after = ""
+    while True:
+        with site.database.read() as connection:
+            page = [
+                (number, code, address)
+                for number, code, address in register.rows_of(connection, job.id, after, BATCH)
+            ]
+        if not page:
+            return
+        after = page[-1][0]
+        yield page
+
+
+def add_to_report(site: Installation, job: Import, line: str) -> Import:
+    job = replace(job, report=f"{job.report}\n{line}")
+    site.database.write(partial(imports.save_report, job=job))
+    return job
+
+
+def history(site: Installation, *, before: int | None = None, limit: int = 100) -> list[Import]:
+    with site.database.read() as connection:
+        return imports.newest(connection, before=before, limit=limit)
+
+
+def get(site: Installation, import_id: int) -> Import:
+    with site.database.read() as connection:
+        if import_id < 2**63 and (job := imports.get(connection, import_id)):
+            return job
+    raise NotFound(f"There is no import {import_id}.")

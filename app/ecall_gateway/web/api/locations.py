@@ -1,0 +1,27 @@
+from flask import Blueprint
+
+from ecall_gateway.services import documents, locate
+from ecall_gateway.services.documents import Document
+from ecall_gateway.services.locate import Whereabouts
+from ecall_gateway.web.api import arguments
+from ecall_gateway.web.context import gateway, query_number
+from ecall_gateway.web.guard import actor, staff_only
+
+blueprint = Blueprint("locations", __name__, url_prefix="/locations")
+
+
+@blueprint.get("")
+@staff_only
+def look_up() -> Document:
+    return _document(locate.look_up(gateway(), actor(), query_number("number")))
+
+
+@blueprint.post("")
+@staff_only
+def ask_again() -> tuple[Document, int]:
+    return _document(locate.ask_again(gateway(), actor(), arguments.text("number", required=True))), 202
+
+
+def _document(found: Whereabouts) -> Document:
+    items = [documents.sighting(each) for each in found.sightings]
+    return {"items": items, "permitted": found.permitted, "asking": found.asking}

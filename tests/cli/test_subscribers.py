@@ -1,0 +1,218 @@
+import pytest
+
+from ecall_gateway.formats.register import polish as polish_reader
+from ecall_gateway.services import subscriber_import
+from ecall_gateway.store import register, tables
+from tests.support import needs
+from tests.support.messages import envelope, operation
+from tests.support.mlp import CIRCLE, emerep
+from tests.support.register import GYOR, PECS, WIDTHS, delimited, fixed, polish
+from tests.support.site import PASSWORD
+
+NAME, LATER = "S901260314080000", "S901260315080000"
+A, B, C = "48600000001", "48600000002", "48600000003"
+
+
+@pytest.fixture
+def load(cli, site, tmp_path, monkeypatch):
+    site.add("telekom", "carrier", operator_codes=["901"])
+    monkeypatch.setattr(subscriber_import, "BATCH", 2)
+
+    def run(name, content, *options, status=0):
+        (path := tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return cli("subscribers", "import", path, "--account", "telekom", *options, status=status).output
+
+    return run
+
+
+def addresses(site, number):
+    return [each["address"] for each in site.api("/calls", {"caller": "+" + number}).json()["locations"]]
+
+
+def towns(site, *numbers):
+    return [next((address["lines"][0] for address in addresses(site, number)), None) for number in numbers]
+
+
+LAYOUTS = {
+    "fixed": fixed(GYOR, PECS).encode(),
+    "fixed, iso": fixed(GYOR, PECS).encode("iso-8859-2"),
+    "fixed, trimmed": "\n".join(line.rstrip() for line in fixed(GYOR, PECS).splitlines()).encode("cp1250"),
+    "fixed in bytes": b"".join(
+        b"".join(c.encode().ljust(w) for c, w in zip(row, WIDTHS, strict=True)) + b"\n"
+        for row in (GYOR, PECS)
+    ),
+    "semicolons, windows": delimited(GYOR, PECS).encode("cp1250"),
+    "tabs, utf-16": delimited(GYOR, PECS, by="\t").encode("utf-16"),
+    "bars, bom": delimited(GYOR, PECS, by="|").encode("utf-8-sig"),
+    "quoted, with a header": delimited(
+        ("SK", "MSID"), *([f'"{cell}"' for cell in row] for row in (GYOR, PECS)), ("",) * 9, by=","
+    ).encode(),
+}
+
+
+@pytest.mark.parametrize("content", LAYOUTS.values(), ids=LAYOUTS)
+def test_every_hungarian_layout_and_encoding(load, site, content):
+    assert "Loaded 2 record(s)." in load(NAME, content)
+    assert addresses(site, GYOR[1]) == [
+        {
+            "name": None,
+            "lines": ["Győr", "Műhely", "köz", "1."],
+            "postcode": "9021",
+            "comment": "Hátsó ajtó",
+            "position": None,
+        }
+    ]
+    assert addresses(site, PECS[1])[0]["lines"] == ["Pécs", "Fő", "tér", "2.", "fszt"]
+
+
+def test_a_letter_that_differs_between_the_code_pages_is_not_guessed(load, site):
+    content = delimited((*GYOR[:2], "Šahy", *GYOR[3:])).encode("iso-8859-2")
+    assert "Line 1 has a letter that differs" in load(NAME, content, status=1)
+    load(NAME, content, "--encoding", "iso-8859-2")
+    assert towns(site, GYOR[1]) == ["Šahy"]
+
+
+def test_one_bad_record_loads_nothing_and_each_is_reported(load, site):
+    bad = [
+        ("902", *PECS[1:]),
+        ("901", "x", *PECS[2:]),
+        (*PECS[:7], "12", ""),
+        PECS[:3],
+        (*PECS[:5], "9" * 21, *PECS[6:]),
+    ]
+    output = load(NAME, delimited(GYOR, *bad).encode() + b"901;3610000001;\xff;;;;;;\n", status=1)
+    causes = (
+        "operator code 902",
+        "MSID",
+        "postcode",
+        "3 columns",
+        "Address_line4 is longer",
+        "not valid in the file's encoding",
+    )
+    lines = [line for line in output.splitlines() if line.startswith("Line")]
+    assert [
+        line.startswith(f"Line {n}:") and cause in line
+        for n, (line, cause) in enumerate(zip(lines, causes, strict=True), 2)
+    ] == [True] * 6
+    assert site.rows(tables.subscribers) == []
+    admin = site.enter("root", "admin")
+    assert "rejected" in admin.page("/admin/imports").text_content()
+    assert "Line 7:" in admin.page("/admin/imports/1").get_element_by_id("report").text
+    assert "operator code 902" in load("S902260314080000", delimited(GYOR), status=1)
+
+
+def test_changes_deletions_and_repeats(load, site, cli):
+    load(NAME, delimited(GYOR, PECS))
+    before = site.rows(tables.subscribers), site.rows(tables.imports)
+    assert "already loaded" in load(NAME, delimited(GYOR, PECS))
+    assert (site.rows(tables.subscribers), site.rows(tables.imports)) == before
+    load(LATER, delimited((*GYOR[:2], "Eger", *GYOR[3:])))
+    load(LATER, f"901;{PECS[1]}\n", "--delete")
+    assert "2 of them were older" in load("S901260314090000", delimited(GYOR, PECS))
+    assert towns(site, GYOR[1], PECS[1]) == ["Eger", None]
+    assert "Pécs" not in repr(site.rows(tables.subscribers))
+    assert (
+        LATER in cli("subscribers", "imports").stdout
+        and "Deleted 1" in cli("subscribers", "imports", 3).stdout
+    )
+
+
+@pytest.mark.parametrize("name", [NAME, "S901990101000000"], ids=["past", "future"])
+def test_a_live_change_overrides_a_file_whatever_its_date(load, site, name):
+    load(name, delimited(GYOR))
+    site.request(
+        "POST",
+        "/ksa",
+        data=envelope(operation("InsertModify", sk="901", msid=GYOR[1], address_line1="Eger")),
+        auth=("telekom", PASSWORD),
+    )
+    load(LATER, delimited(GYOR))
+    assert towns(site, GYOR[1]) == ["Eger"]
+
+
+def test_polish_full_and_differential_files(load, site):
+    load("Op_20260310_FULL_1.txt", polish((A, "Łódź"), (B, "Gdańsk")))
+    load("Op_DATA-20260312_1.txt", polish((A, "Kraków"), (B, None), (C, "Toruń"), (A, "Poznań")))
+    assert towns(site, A, B, C) == ["Poznań", None, "Toruń"]
+    load("Op_20260311_1.txt", polish((A, "old"), (B, "old")))
+    load("Op_20260311_FULL_2.txt", polish((A, "old"), (B, "old")))
+    assert towns(site, A, B, C) == ["Poznań", None, "Toruń"]
+    load("Op_20260313_FULL.txt", polish((B, "Płock")).encode("cp1250"))
+    for name in ("Op_20260312_2.txt", "Op_20260312_FULL.txt"):
+        assert "newer full file" in load(name, polish((A, "old")), status=1)
+    assert (towns(site, A, B, C), len(site.rows(tables.subscribers))) == ([None, "Płock", None], 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "no records"),
+        (polish((B, "x"))[:-30], "Line 2: The message is not closed"),
+        (polish((B, "x"), ("nobody", "x")), "Line 5: The msid"),
+        (polish((B, "x"), (C, "<a></b>")), "Line 5: The XML is not well-formed"),
+        (polish((B, "x")) + "stray text", "Line 4:"),
+        (polish((A, "x")).replace("Address_line1", "street"), "unknown elements"),
+    ],
+    ids=range(6),
+)
+def test_a_damaged_full_file_leaves_the_old_data(load, site, content, cause):
+    load("Op_20260310_FULL.txt", polish((A, "Łódź")))
+    assert cause in load("Op_20260311_FULL.txt", content, status=1)
+    assert towns(site, A, B) == ["Łódź", None]
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 100])
+def test_polish_messages_are_found_across_chunks_wrappers_and_comments(load, site, monkeypatch, chunk):
+    monkeypatch.setattr(polish_reader, "_CHUNK", chunk)
+    wrapped = (
+        polish((B, "Gdańsk")).replace("<emerep", '<!DOCTYPE x [<!ENTITY a "b">]><svc_result><emerep')
+        + "</svc_result>"
+    )
+    load("Op_20260310_FULL.txt", polish((A, "A & B")) + f"<!-- {polish((C, 'x'))} -->" + wrapped)
+    assert towns(site, A, B, C) == ["A & B", "Gdańsk", None]
+
+
+def test_a_look_up_never_sees_a_half_loaded_register(load, site, monkeypatch):
+    load("Op_20260310_FULL.txt", polish((A, "old"), (B, "old")))
+    seen, write = set(), type(site.gateway.database).write
+
+    def watch(database, work):
+        result = write(database, work)
+        if database is not site.gateway.database:
+            with site.gateway.database.read() as connection:
+                seen.add(
+                    tuple(
+                        address.lines[0]
+                        for n in (A, B, C)
+                        for _, address in register.holders(connection, ["+" + n])
+                    )
+                )
+        return result
+
+    monkeypatch.setattr(type(site.gateway.database), "write", watch)
+    load(
+        "Op_20260311_FULL.txt", polish((B, "new"), (C, "new"), *((f"4870000000{n}", "new") for n in range(5)))
+    )
+    assert seen == {("old", "old"), ("new", "new")}
+
+
+def test_a_position_from_one_operator_joins_the_subscriber_of_another(load, site):
+    load("Op_20260310_FULL.txt", polish((A, "Łódź")) + emerep(CIRCLE, number=B))
+    site.add("host", "carrier")
+    site.push(emerep(number=A), "host")
+    best = site.api("/calls", {"caller": "+" + A}).json()["locations"][0]
+    assert (best["account"], best["address"]["lines"], best["address_source"], best["address_account"]) == (
+        "host",
+        ["Łódź"],
+        "register",
+        "telekom",
+    )
+    [geocoded] = site.api("/calls", {"caller": "+" + B}).json()["locations"]
+    assert (geocoded["centre"], geocoded["address"]["position"]) == (None, {"lat": 45.75, "lon": 21.25})
+
+
+@pytest.mark.parametrize(
+    "path", sorted((needs.EXAMPLES / "subscribers").iterdir()), ids=lambda path: path.name
+)
+def test_the_examples_load(load, path):
+    assert "Loaded" in load(path.name, path.read_bytes())
