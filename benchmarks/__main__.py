@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import archive, consoles, intake
+from benchmarks import archive, consoles, intake, register
 
 PARTS = {
     part.__name__: part
@@ -15,6 +15,7 @@ PARTS = {
         intake.postgresql,
         consoles.consoles,
         archive.archive,
+        register.register,
     )
 }
 

@@ -1,0 +1,29 @@
+import re
+
+from ecall_gateway.domain.finding import Code
+from ecall_gateway.settings import Settings
+from tests.support.needs import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = "".join(page.read_text() for page in PAGES)
+
+
+def test_every_finding_code_is_explained():
+    assert [code for code in Code if f"`{code}`" not in TEXT] == []
+
+
+def test_the_settings_page_lists_exactly_the_settings():
+    listed = set(re.findall(r"ECALL_(\w+)", (ROOT / "docs/settings.md").read_text()))
+    assert listed == set(map(str.upper, Settings.model_fields))
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+                ], (page.name, anchor)
