@@ -31,6 +31,8 @@ def no_outside_settings(monkeypatch):
 def environment(tmp_path, monkeypatch, no_outside_settings, server_database):
     """The settings of an empty installation, on SQLite or on ECALL_TEST_DATABASE_URL."""
     monkeypatch.setenv("ECALL_DATA_DIR", str(tmp_path / "data"))
+    # So that a slow machine is not taken for an outage. The drills keep the default.
+    monkeypatch.setenv("ECALL_SPOOL_AFTER_SECONDS", "20")
     if server_database:
         databases.empty(server_database)
         monkeypatch.setenv("ECALL_DATABASE_URL", server_database)

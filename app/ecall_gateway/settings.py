@@ -26,6 +26,7 @@ class Settings(BaseSettings):
 
     data_dir: Path = Path("data")
     database_url: SecretStr | None = None
+    spool_after_seconds: Annotated[float, Field(gt=0)] = 1.2
     database_timeout_seconds: Annotated[int, Field(ge=2)] = 10
 
     role: Literal["all", "edge", "console"] = "all"

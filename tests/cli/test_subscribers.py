@@ -1,5 +1,8 @@
+from datetime import timedelta
+
 import pytest
 
+from ecall_gateway.domain import clock
 from ecall_gateway.formats.register import polish as polish_reader
 from ecall_gateway.services import subscriber_import
 from ecall_gateway.store import register, tables
@@ -117,7 +120,9 @@ def test_changes_deletions_and_repeats(load, site, cli):
     )
 
 
-@pytest.mark.parametrize("name", [NAME, "S901990101000000"], ids=["past", "future"])
+@pytest.mark.parametrize(
+    "name", [NAME, f"S901{clock.now() + timedelta(days=1):%y%m%d}000000"], ids=["past", "future"]
+)
 def test_a_live_change_overrides_a_file_whatever_its_date(load, site, name):
     load(name, delimited(GYOR))
     site.request(
@@ -216,3 +221,32 @@ def test_a_position_from_one_operator_joins_the_subscriber_of_another(load, site
 )
 def test_the_examples_load(load, path):
     assert "Loaded" in load(path.name, path.read_bytes())
+
+
+def test_fixed_width_traps(load, site):
+    row = ("901", GYOR[1].zfill(16), "Győr", "Kossuth", "utca", "12.", "", "9021", "2. kapu")
+    load(NAME, b"".join(cell.encode().ljust(width) for cell, width in zip(row, WIDTHS, strict=True)))
+    [address] = addresses(site, GYOR[1])
+    assert (address["lines"][3], address["postcode"], address["comment"]) == ("12.", "9021", "2. kapu")
+    assert "Line 2: It is shorter" in load(LATER, fixed(GYOR, PECS)[:-311], status=1)
+
+
+def test_polish_files_of_one_day_and_of_the_future(load, site):
+    for name, town in (("002", "second"), ("001", "first")):
+        load(f"Op_20260301_{name}.txt", polish((A, town)))
+    assert towns(site, A) == ["second"]
+    load("Op_20260301_FULL_7.txt", polish((A, "full")))
+    load("Op_20260301_003.txt", polish((B, "third")))
+    assert towns(site, A, B) == ["full", "third"]
+    assert "in the future" in load("Op_20990303_FULL.txt", polish((A, "typo")))
+    load(f"Op_{clock.now() + timedelta(days=1):%Y%m%d}_FULL.txt", polish((A, "right")))
+    assert towns(site, A) == ["right"]
+
+
+def test_a_comment_that_no_address_was_found_does_not_hide_the_registered_one(load, site):
+    load(NAME, delimited(GYOR))
+    site.push(
+        emerep("", "<caller_location><comment>Nincs találat</comment></caller_location>", number=GYOR[1]),
+        "telekom",
+    )
+    assert towns(site, GYOR[1]) == ["Győr"]

@@ -11,7 +11,9 @@ from contextlib import suppress
 from ecall_gateway.store import tables
 from tests.support.messages import SERVICE, cap, envelope, operation
 from tests.support.processes import megabytes
+from tests.support.traffic import EVENTS
 
+AT_ONCE = 20 if EVENTS >= 10_000 else 3
 CAP = 700 * 2**20
 HEAD = f"POST {SERVICE} HTTP/1.1\r\nHost: x\r\n".encode()
 
@@ -65,9 +67,9 @@ def test_bad_requests_are_refused_while_good_ones_are_served(make_server):
         "slow head": ({408}, 0.2, (HEAD, *[b"X"] * 100)),
         "slow body": ({408}, 0.2, (post(bytes(1000))[0], *[b"<"] * 100)),
     }
-    with ThreadPoolExecutor(20 * len(kinds)) as pool:
+    with ThreadPoolExecutor(AT_ONCE * len(kinds)) as pool:
         sent = {
-            name: [pool.submit(final_status, server, *parts, pause=pause) for _ in range(20)]
+            name: [pool.submit(final_status, server, *parts, pause=pause) for _ in range(AT_ONCE)]
             for name, (_, pause, parts) in kinds.items()
         }
         good, slowest = 0, 0

@@ -356,3 +356,66 @@ def test_no_public_alert_loses_its_position():
         assert min(lats) <= position.lat <= max(lats) and min(lons) <= position.lon <= max(lons), path.name
         placed += 1
     assert placed == 10
+
+
+@pytest.mark.parametrize("radius", ["-1", "0km", "0 km", "NaN", "50000"])
+def test_a_bad_radius_costs_no_position(radius):
+    event = read_event(cap(circle=f"45.75,21.25 {radius}"))
+    assert (event.facts.position, event.facts.radius_m, told(event)) == (
+        HERE,
+        None,
+        {("invalid_value", "circle")},
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(mark + cap() for mark in ("?", "???", "ď»ż", "\u200b")),
+        cap().replace("</alert>", "<alert>"),
+        cap().replace("</parameter>", "", 1),
+        cap().replace("</valueName>", "", 1),
+        cap().replace("<area>", "<resource><mimeType>x</mimeType><area>"),
+        "<Alert>" + cap().partition("?>")[2] + "</Alert>",
+    ],
+    ids=range(9),
+)
+def test_a_slip_around_the_values_loses_none(text):
+    assert read_event(text).facts == CLEAN.facts
+
+
+def test_two_values_in_one_parameter_are_ambiguous():
+    assert told(read_event(cap().replace("<value>2</value>", "<value>2</value><value>5</value>"))) == {
+        ("ambiguous_value", "VEH_PASS_NUM")
+    }
+
+
+def test_an_untrusted_msd_position_is_never_shown_as_trusted():
+    assert (
+        read_event(
+            cap(circle="", msd=uper.encode(replace(MSD, position_trusted=False)))
+        ).facts.position_trusted
+        is False
+    )
+
+
+@pytest.mark.parametrize(
+    ("sent", "minute"),
+    [
+        ("2026-03-14 09.26+02:00", 26),
+        ("14 Mar 2026 09:26:55 +02", None),
+        ("14 Mar 2026 09:26:55 GMT +0200", None),
+    ],
+)
+def test_times_that_pythons_parsers_misread(sent, minute):
+    assert getattr(read_event(cap(sent=sent)).sent, "minute", None) == minute
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["&lt;alert&gt;&#" + "1" * 5000 + ";", cap().replace("urn:oasis", "u" * 600)],
+    ids=["reference", "namespace"],
+)
+def test_absurd_lengths_are_refused(text):
+    with pytest.raises(Unreadable):
+        read_event(text)

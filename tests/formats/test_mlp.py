@@ -263,3 +263,12 @@ def test_public_samples_give_their_listed_values(row):
         else:
             assert getattr(location.shape, names[name], -1) == float(value)
     assert (location.centre is None) == (row["shape"] == "-")
+
+
+@pytest.mark.parametrize(
+    "shape",
+    ["<outerBoundaryIs/>" + CIRCLE, f"<outerBoundaryIs>{CIRCLE}</outerBoundaryIs>", "<Polygon/>" + CIRCLE],
+    ids=range(3),
+)
+def test_an_empty_or_wrapping_outline_hides_no_shape(shape):
+    assert read(emerep(shape)).shape == read(emerep(CIRCLE)).shape

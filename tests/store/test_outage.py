@@ -123,7 +123,6 @@ def test_bad_entries_block_nothing_and_are_kept(outage, site, monkeypatch):
     assert outcome(site, cap("later-1")) == (True, "stored")
     assert [case["seq_no"] for case in site.cases()] == ["later", "good"]
     monkeypatch.setattr(cases, "add", add)
-    site.gateway.spool.retry_stuck()
     eventually(lambda: site.gateway.spool.depth() == (1, 1))
     assert site.cases()[0]["seq_no"] == "poison"
 
@@ -136,3 +135,13 @@ def test_with_no_database_and_no_spool_the_answer_is_false(outage, site, monkeyp
     monkeypatch.setattr(spool, "write_durably", full)
     outage.on = True
     assert outcome(site, cap()) == (False, "failed")
+
+
+def test_an_event_that_met_a_passing_fault_is_tried_again_by_itself(site, monkeypatch):
+    assert site.token
+    with monkeypatch.context() as fault:
+        fault.setattr(cases, "add", lambda *_: 1 / 0)
+        assert outcome(site, cap()) == (True, "queued")
+        eventually(lambda: site.gateway.spool.depth() == (1, 1))
+    drained(site)
+    assert site.changes() == [("case.opened", 1)]

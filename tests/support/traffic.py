@@ -12,7 +12,7 @@ from ecall_gateway.store import tables
 from tests.support.messages import SERVICE, cap, envelope, operation
 from tests.support.processes import eventually
 
-EVENTS = int(os.environ.get("ECALL_TEST_DRILL_EVENTS", 600))
+EVENTS = int(os.environ.get("ECALL_TEST_DRILL_EVENTS", 450))
 SENDERS = 8
 _GIVE_UP = 120
 

@@ -107,3 +107,12 @@ def test_csv_opens_in_excel_with_its_letters_and_runs_nothing(admin, layout, del
 )
 def test_a_cell_that_starts_like_a_formula_stays_text(text, cell):
     assert as_text(text) == cell
+
+
+def test_an_old_form_cannot_put_a_live_tpsp_back_into_onboarding(admin):
+    admin.add("opel", "tpsp", onboarding=True)
+    [seen] = admin.page("/admin/accounts/opel").xpath("//*[@name='seen']/@value")
+    assert admin.submit("/admin/accounts/opel", seen=seen).status_code == 303
+    stale = admin.submit("/admin/accounts/opel", seen=seen, onboarding="on", contact="x")
+    assert stale.status_code == 409 and "checked" not in stale.text
+    assert not admin.gateway.partners.fresh().accounts["opel"].profile.onboarding

@@ -180,3 +180,20 @@ def test_errors_are_problem_documents(site, path, status):
     response = site.api(path)
     assert (response.status_code, response.json()["status"]) == (status, status)
     assert response.headers["Content-Type"] == "application/problem+json"
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [cap(name, msg_type="Alert", VIN="", TPS_ECALL_UID="UNKNOWN") for name in ("a1b2", "c3d4")],
+        [
+            cap(f"ECALL-100{n}", msg_type="Alert", VIN="", TPS_ECALL_UID="0" * 17 + f"177347321{n}")
+            for n in (1, 2)
+        ],
+        [cap("7-1", VIN=""), cap("7-2", **OTHER), cap("7-1", **OTHER)],
+    ],
+    ids=["filler uid", "counter", "update first"],
+)
+def test_two_crashes_without_vins_do_not_merge(site, events):
+    site.send_all(*events)
+    assert [len(site.case(number)["events"]) for number in (1, 2)] == [1, len(events) - 1]

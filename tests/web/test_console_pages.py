@@ -1,5 +1,6 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import pytest
 import sqlalchemy as sa
@@ -10,6 +11,7 @@ from ecall_gateway.store import tables
 from ecall_gateway.web.console.vocabulary import TERMS
 from ecall_gateway.web.language import catalogue
 from tests.support.messages import cap
+from tests.support.mlp import circle, emerep
 from tests.support.phrases import phrases
 from tests.support.site import PASSWORD
 
@@ -121,3 +123,49 @@ def test_many_desks_refreshing_a_case_share_one_read(site):
         )
         assert all('id="occupants">7<' in answer.text for answer in answers)
     assert 0 < len(statements) <= 6
+
+
+def popped(site, query):
+    return site.enter().page(site.request("GET", f"/console/call?{query}").headers["Location"])
+
+
+@pytest.mark.parametrize(
+    ("query", "opens"),
+    [
+        ("caller=0210000112", True),
+        ("caller=0210000112&sid=ZZZ9999", False),
+        ("caller=0721000001&sid=ZZZ9999", True),
+        ("caller=", False),
+    ],
+)
+def test_a_screen_pop_opens_no_crash_that_the_sid_contradicts(site, query, opens):
+    site.send_all(cap())
+    assert bool(popped(site, query).xpath("//article")) == opens
+
+
+def test_a_closed_case_does_not_hide_where_its_vehicle_calls_from_now(site):
+    site.add("orange", "carrier")
+    site.send_all(cap())
+    site.api("/cases/1/close", {"seq": 1, "outcome": "other"})
+    site.push(emerep(circle(46.77, 23.6)))
+    page = popped(site, "caller=0721000001")
+    assert not page.xpath("//article") and page.xpath("//*[@class='county']/text()") == ["Cluj "]
+
+
+def test_a_desk_starts_afresh_when_the_database_goes_back(site):
+    site.send_all(*(cap(f"{number}-1", TPS_ECALL_SID="OLD0001") for number in range(3)))
+    site.enter()
+    frames = site.client.get("/console/stream", buffered=False).response
+    assert b"OLD0001" in next(frames) and next(frames)
+
+    def restore(connection):
+        for table in (tables.cases, tables.events, tables.changes):
+            connection.execute(table.delete())
+        connection.execute(tables.counter.update().values(last_seq=0, last_case_id=0))
+
+    site.gateway.database.write(restore)
+    assert len(list(islice(frames, 5))) < 5
+    site.send_all(cap())
+    again = site.client.get("/console/stream", buffered=False)
+    assert any(b"DEM0001" in frame and b"OLD0001" not in frame for frame in islice(again.response, 3))
+    again.close()

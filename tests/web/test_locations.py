@@ -15,7 +15,7 @@ from tests.support.certificates import Certificate
 from tests.support.messages import cap
 from tests.support.mlp import ADDRESS, CIRCLE, NUMBER, circle, eme_lia, emerep, failed, position
 from tests.support.processes import eventually, free_port
-from tests.support.site import TESTER
+from tests.support.site import PASSWORD, TESTER
 
 GOOD = eme_lia(position(CIRCLE))
 
@@ -287,3 +287,45 @@ def test_secrets_are_set_by_an_admin_and_never_shown_again(site):
         "gmlc.example" in seen
         and "hunter2" not in seen + site.gateway.settings.data_dir.joinpath("partners.json").read_text()
     )
+
+
+def test_the_same_fix_for_a_later_call_is_stored_again(site):
+    carrier(site)
+    site.push(emerep())
+    two_hours_ago = clock.now() - timedelta(hours=2)
+    site.gateway.database.write(
+        lambda c: c.execute(tables.locations.update().values(received_at=two_hours_ago))
+    )
+    site.push(emerep())
+    assert len(site.locations(NUMBER)) == 1
+
+
+def test_removing_a_password_keeps_the_letters(site):
+    carrier(site)
+    report = (
+        "<svc_result><hdr><pwd>x</pwd></hdr>"
+        + emerep(extension=ADDRESS.replace("Strada Școlii", "Śląska"))
+        + "</svc_result>"
+    )
+    site.request(
+        "POST",
+        "/mlp",
+        data=report.encode("iso-8859-2"),
+        auth=("orange", PASSWORD),
+        headers={"Content-Type": "text/xml; charset=ISO-8859-2"},
+    )
+    assert site.locations(NUMBER)[0]["address"]["lines"] == ["Śląska 1"]
+
+
+def test_a_password_that_a_server_quotes_back_is_removed(site, location_server):
+    answer = '<gem><result resid="3"/><add_info>&lt;pwd&gt;s3cret&amp;amp;&lt;/pwd&gt;</add_info></gem>'
+    carrier(site, servers=[location_server(answer)])
+    assert pulled(site)["error_detail"] == "<pwd>[removed]</pwd>"
+
+
+def test_a_ported_number_is_asked_for_again_where_it_was_pushed_from(site, location_server):
+    carrier(site, "donor", [donor := location_server(GOOD)], number_prefixes=["+4072"])
+    carrier(site, "orange", [serving := location_server(GOOD)], number_prefixes=["+4074"])
+    site.push(emerep())
+    site.api("/locations", {"number": NUMBER})
+    assert eventually(lambda: serving.requests) and not donor.requests

@@ -3,6 +3,7 @@ import gzip
 import pytest
 from lxml import etree
 
+from ecall_gateway.services import intake
 from ecall_gateway.store import tables
 from tests.support.messages import SERVICE, SOAP_11, SOAP_12, cap, envelope, operation
 from tests.support.site import PASSWORD, result_of
@@ -35,6 +36,10 @@ REQUESTS = {
         envelope(operation("SendData", Token=site.token, Event_CAP=f"<![CDATA[{cap()}]]>")),
     ),
     "pasted unescaped": lambda site: (call(site, cap()),),
+    "pasted with a slip": lambda site: (call(site, cap().replace("</urgency>", "")),),
+    "cdata within cdata": lambda site: (
+        call(site, "<![CDATA[" + cap().replace("RO0001", "<![CDATA[RO0001]]>") + "]]>"),
+    ),
     "no namespace": lambda site: (envelope(operation("SendData", "", Token=site.token, Event_CAP=cap())),),
     "bom": lambda site: (b"\xef\xbb\xbf" + escaped(site),),
     "utf-16": lambda site: (escaped(site).decode().encode("utf-16"), "text/xml; charset=utf-16"),
@@ -177,3 +182,9 @@ def test_the_wsdl_names_the_public_address(make_site):
     assert address_in_wsdl(make_site(), "singleWsdl", **forwarded) == "http://localhost"
     assert address_in_wsdl(make_site(trusted_proxies="127.0.0.1"), **forwarded) == "https://ecall.example"
     assert address_in_wsdl(make_site(public_url="https://psap.example/")) == "https://psap.example"
+
+
+def test_a_message_that_breaks_the_reader_is_kept(site, monkeypatch):
+    monkeypatch.setattr(intake, "read_event", lambda *_: 1 / 0)
+    assert site.send(cap()).headers["X-ECall-Outcome"] == "refused"
+    assert site.rows(tables.journal)[-1].body == cap().encode()

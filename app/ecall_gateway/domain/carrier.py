@@ -34,9 +34,12 @@ def op_id_of(routing_number: str | None, pattern: str | None) -> str | None:
 
 
 def choose(
-    carriers: Sequence[Account], number: str, op_id: str | None, pushed_by: str | None
+    carriers: Sequence[Account], number: str, op_id: str | None, pushed_by: str | None, *, for_address: bool
 ) -> Account | None:
-    """By OP_ID, which is right also for ported and roaming callers; then by the longest prefix."""
+    """The OP_ID or a push names the serving network, also for a ported or roaming caller.
+
+    A prefix names the subscriber's own operator, which is the better guess for the address alone.
+    """
     by_code = [each for each in carriers if op_id in each.profile.operator_codes]
     prefixes = {
         prefix: each
@@ -50,7 +53,12 @@ def choose(
         each for each in carriers if not each.profile.number_prefixes and not each.profile.operator_codes
     ]
     return next(
-        iter(by_code or by_prefix or pusher or (unrestricted if len(unrestricted) == 1 else [])), None
+        iter(
+            by_code
+            or (by_prefix + pusher if for_address else pusher + by_prefix)
+            or (unrestricted if len(unrestricted) == 1 else [])
+        ),
+        None,
     )
 
 

@@ -22,6 +22,11 @@ class Address:
     # Coordinates that came with a registered address: where the line is installed, not a measurement.
     position: Point | None = None
 
+    @property
+    def is_place(self) -> bool:
+        """Hungary sends a comment alone to say that it found no address."""
+        return bool(any(self.lines) or self.postcode or self.position)
+
 
 @dataclass(frozen=True, slots=True)
 class Location:
@@ -48,6 +53,10 @@ class Location:
     @property
     def centre(self) -> Point | None:
         return self.shape.centre if self.shape else self.lone_centre
+
+    @property
+    def has_place(self) -> bool:
+        return self.address is not None and self.address.is_place
 
     @property
     def area(self) -> Shape | None:
@@ -78,7 +87,7 @@ class Sighting:
 
 def with_addresses(measured: list[Sighting], registered: list[Sighting]) -> list[Sighting]:
     """A position from one operator joins the subscriber data from another. Both lists are newest first."""
-    donor = next((each for each in measured + registered if each.location.address), None)
+    donor = next((each for each in measured + registered if each.location.has_place), None)
     return [
         replace(
             each,

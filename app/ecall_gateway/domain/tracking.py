@@ -84,13 +84,21 @@ def _another_crash(case: Case, arrival: Arrival) -> str | None:
     event = arrival.event
     if _silent(case, arrival):
         return "that one has been silent for 24 hours"
-    if _differ(case.facts.vin, event.facts.vin):
+    known, told = case.facts, event.facts
+    same_vin = bool(known.vin) and known.vin == told.vin
+    if _differ(known.vin, told.vin) or (not same_vin and _differ(_vin_in(known.uid), _vin_in(told.uid))):
         return "the VINs differ"
-    is_insert = event.update_no == 1 or (event.update_no is None and event.msg_type == "Alert")
-    known_uid = case.knowledge.insert_uid if event.update_no == 1 else case.facts.uid
-    if is_insert and _differ(known_uid, event.facts.uid):
-        return "this insert has another TPS_ECALL_UID"
-    return None
+    if event.update_no == 1:
+        is_other = _differ(case.knowledge.insert_uid, told.uid)
+    else:
+        # As when identifiers are a counter behind a prefix: ECALL-1001, ECALL-1002.
+        is_other = event.msg_type == "Alert" and not same_vin and _differ(known.uid, told.uid)
+    return "this insert has another TPS_ECALL_UID" if is_other else None
+
+
+def _vin_in(uid: str | None) -> str | None:
+    """A UID is the VIN, zeros if that is unknown, and ten digits."""
+    return uid[:17] if uid and len(uid) == 27 and uid[:17].strip("0") else None
 
 
 def _affinity(case: Case, event: Event) -> tuple[bool, bool, int]:

@@ -4,6 +4,7 @@ import email.parser
 import email.policy
 import re
 from dataclasses import dataclass
+from itertools import islice
 from urllib.parse import unquote
 from xml.sax.saxutils import escape, quoteattr
 
@@ -24,6 +25,7 @@ _OUR_ROLES = (
     f"{SOAP_12}/role/ultimateReceiver",
 )
 _DOCTYPE = re.compile(r"\s*(?:<\?[^<>]*>\s*)?<!DOCTYPE", re.IGNORECASE)
+_EVENT_TAG = re.compile(r"</?(?:\w{1,40}:)?Event_CAP\b[^<>]{0,500}>", re.IGNORECASE)
 _MAX_PARTS = 16
 
 
@@ -122,7 +124,7 @@ def read_request(body: bytes, content_type: str) -> Request:
     if _DOCTYPE.match(text):
         raise Fault("Client", "A SOAP envelope may not have a DOCTYPE.", dialect)
     try:
-        root = xml.parse(text, findings)
+        root = _parse(text, findings)
     except Unreadable as problem:
         raise Fault("Client", str(problem), dialect) from None
     if xml.name(root) != "envelope":
@@ -136,6 +138,21 @@ def read_request(body: bytes, content_type: str) -> Request:
     if len(content) > 1 and xml.name(content[0]) == xml.name(content[1]):
         raise Fault("Client", "The Body holds several calls; send each in a request of its own.", dialect)
     return Request(dialect, content[0], findings, attachments, body)
+
+
+def _parse(text: str, findings: Findings) -> xml.Element:
+    """An event pasted in unescaped, or as CDATA within CDATA, can break its envelope. It is then cut out."""
+    try:
+        return xml.parse(text, findings)
+    except Unreadable:
+        edges = list(islice(_EVENT_TAG.finditer(text), 3))
+        if len(edges) != 2:
+            raise
+    start, end = edges[0].end(), edges[1].start()
+    root = xml.parse(text[:start] + text[end:], findings)
+    for event in xml.descendants(root, "event_cap"):
+        event.text = printable(text[start:end])
+    return root
 
 
 def _read_headers(envelope: str, header: xml.Element | None) -> Dialect:

@@ -17,6 +17,9 @@ T = TypeVar("T")
 _TRUE = frozenset({"true", "1", "yes", "y", "t", "on", "da", "adevărat", "adevarat", "wahr", "ja", "vrai"})
 _FALSE = frozenset({"false", "0", "no", "n", "f", "off", "nu", "fals", "falsch", "nein", "faux"})
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,15}(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
+# Python's own parsers take more than these, and misread some of it.
+_ISO = re.compile(r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d:?\d\d(?::?\d\d(?:[.,]\d+)?)?(?:Z|[+-]\d\d(?::?\d\d)?)?)?")
+_MAIL = re.compile(r"(?:[A-Z]{3}, )?\d\d? [A-Z]{3} \d{4} \d\d?:\d\d(?::\d\d)?(?: (?:[+-]\d{4}|GMT|UTC?|Z))?")
 _DAY_FIRST = re.compile(r"([0-9]{1,2})([./-]) ?([0-9]{1,2})\2 ?([0-9]{4})[.,]?[ T]+(.*)")
 _YEAR_FIRST = re.compile(r"([0-9]{4})([./-]) ?([0-9]{1,2})\2 ?([0-9]{1,2})[.,]?[ T]+(.*)")
 _TIME = re.compile(
@@ -86,10 +89,8 @@ def moment(text: str) -> datetime:
 def _any_time(text: str) -> datetime:
     if re.fullmatch(r"[0-9]{10}|[0-9]{13}", text):
         return datetime.fromtimestamp(int(text) / 10 ** (len(text) - 10), UTC)
-    try:
+    if _ISO.fullmatch(text):
         return datetime.fromisoformat(text)
-    except ValueError:
-        pass
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = int(found[1]), int(found[3]), int(found[4])
     elif found := _DAY_FIRST.fullmatch(text):
@@ -99,8 +100,10 @@ def _any_time(text: str) -> datetime:
             month, day = day, month
         elif found[2] != "." and day <= 12 and day != month:
             raise Ambiguous("could be day/month or month/day")
-    else:
+    elif _MAIL.fullmatch(text):
         return parsedate_to_datetime(text)
+    else:
+        raise ValueError(text)
     time = _TIME.fullmatch(found[5])
     if not time:
         raise ValueError(text)

@@ -46,7 +46,8 @@ def uid(text: str | None, field: str, findings: Findings) -> str | None:
     value = (text or "").upper()
     if value and not _UID.fullmatch(value):
         findings.add(Code.UID_FORM, field, f"{quote(value)} is not a 17-character VIN and a 10-digit time.")
-    return clip(value, 64) if value.strip("0") else None
+    # A filler such as UNKNOWN would join unrelated crashes.
+    return clip(value, 64) if set(value) & set("123456789") else None
 
 
 def sid(text: str | None, field: str, findings: Findings) -> str | None:

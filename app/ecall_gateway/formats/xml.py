@@ -21,6 +21,11 @@ MAX_DEPTH = 64
 # Each tag or attribute costs over 100 bytes as a tree, and time to walk.
 MAX_NODES = 20_000
 _MAX_PROLOG = 64 * 1024
+# Every element's name repeats its namespace, so a long one multiplies a small request.
+_MAX_NAMESPACE = 500
+_LONG_NAMESPACE = re.compile(
+    rf"""xmlns(?::[\w.-]{{100}}|[\w.:-]{{0,100}}+\s*+=\s*+(["'])(?:(?!\1).){{{_MAX_NAMESPACE}}})""", re.DOTALL
+)
 
 _PROLOG_ITEM = re.compile(r"\s*(?:<\?[^<>]*>|<!--.*?-->)", re.DOTALL)
 _DOCTYPE = re.compile(r"\s*<!DOCTYPE", re.IGNORECASE)
@@ -71,6 +76,13 @@ def parse(
     """
     text = source if isinstance(source, str) else encoding.decode(source, findings, charset)
     text = _without_prolog(text)
+    if salvage and (start := text.find("<", 0, 9)) > 0 and not text[:start].strip().isalnum():
+        findings.add(
+            Code.ENCODING_GUESSED, "encoding", "What precedes the XML was taken for a byte-order mark."
+        )
+        text = _without_prolog(text[start:])
+    if len(text) > _MAX_NAMESPACE and _LONG_NAMESPACE.search(text):
+        raise Unreadable(f"The XML has a namespace of more than {_MAX_NAMESPACE} characters.")
     if not text.startswith("<"):
         raise Unreadable("The message is not XML." if text else "The message is empty.")
     if len(text) > 2 * MAX_NODES and max(text.count("<") // 2, text.count("=")) > MAX_NODES:
@@ -208,12 +220,15 @@ def _balance(text: str) -> str:
 
 def name(element: Element) -> str:
     """The local name in lower case: senders differ in namespaces, prefixes and capitals."""
-    return local_name(str(element.tag))
+    tag = str(element.tag)
+    return local_name(tag) if len(tag) > 200 else _usual_name(tag)
 
 
-@lru_cache(maxsize=1024)
 def local_name(tag: str) -> str:
     return tag.rpartition("}")[2].rpartition(":")[2].lower()
+
+
+_usual_name = lru_cache(maxsize=1024)(local_name)
 
 
 def namespace(element: Element) -> str:

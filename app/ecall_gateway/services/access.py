@@ -47,6 +47,5 @@ def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelo
         return gateway.denials.record(Receipt(intake.OPERATION, Outcome.DENIED, caller.address, name, reason))
     # The message is kept, and a token must be kept nowhere.
     message = message.replace(token, "[token]")
-    return gateway.recorder.record(
-        *intake.receive(account, caller.address, message, envelope, gateway.settings.area)
-    )
+    receipt = intake.receipt_for(account, caller.address, message, envelope)
+    return gateway.recorder.record(*gateway.filers[intake.OPERATION].read(receipt))

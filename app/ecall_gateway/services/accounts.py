@@ -66,8 +66,16 @@ def create(
     return password
 
 
-def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]) -> Account:
+def edit(
+    site: Installation, actor: Actor, name: str, changes: Mapping[str, Any], *, seen: str | None = None
+) -> Account:
+    """`seen` is the version that a form showed. An old form could put a live TPSP back into onboarding."""
+
     def change(account: Account) -> tuple[Account, str]:
+        if seen and seen != profiles.version_of(account.profile):
+            raise Conflict(
+                "Someone changed these settings meanwhile. Nothing was saved; they are shown as they are now."
+            )
         profile = profiles.edited(account.profile, account.role, changes, site.settings.phone_region)
         return replace(account, profile=profile), profiles.describe_changes(account.profile, profile)
 

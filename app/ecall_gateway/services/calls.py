@@ -7,9 +7,9 @@ from datetime import timedelta
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.call import SID, VEHICLE, Call, Match, ambiguous, rank
-from ecall_gateway.domain.case import Action
+from ecall_gateway.domain.case import OPEN, Action
 from ecall_gateway.domain.change import Kind
-from ecall_gateway.domain.errors import Invalid, NotFound
+from ecall_gateway.domain.errors import NotFound
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.services import auditing
 from ecall_gateway.services import cases as case_service
@@ -29,15 +29,20 @@ class CallFile:
 
     @property
     def case_id(self) -> int | None:
-        """The case to show: the dispatcher's choice, or else a match that has no equal."""
-        return self.call.case_id or (self.matches[0].case.id if self.matches and not self.ambiguous else None)
+        """The case to show: the dispatcher's choice, or else a live match with no equal and no doubt."""
+        if self.call.case_id or not self.matches or self.ambiguous:
+            return self.call.case_id
+        best = self.matches[0]
+        is_live = best.case.status == OPEN and not best.case.test
+        # A SID that names another crash outweighs the provider's line.
+        return (
+            best.case.id if SID in best.reasons or (is_live and (best.certain or not self.call.sid)) else None
+        )
 
 
 def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_number: str = "") -> CallFile:
     """A withheld number is no error: the SID may still find the case."""
     code = clip(printable(re.sub(r"[\s-]", "", sid).upper()), 32) or None
-    if not caller.strip() and not code:
-        raise Invalid("Give the caller's number, the SID, or both.")
     number = phone.of_caller(caller, gateway.settings.phone_region)
     routing = clip(printable(routing_number.strip()), 64) or None
     call = Call(0, clock.now(), number, code, routing, actor.name)
@@ -66,9 +71,9 @@ def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
     """Not a TPSP's line: that would put the crash at the call centre. Nor a call that is long over."""
     roster, call = gateway.partners.current(), file.call
     lines = {line for registered in roster.voice_lines().values() for line in registered}
-    is_provider = call.caller in lines or not all(
-        VEHICLE in match.reasons or match.reasons == (SID,) for match in file.matches
-    )
+    # Only a provider's operator quotes a SID.
+    is_vehicle = any(VEHICLE in match.reasons for match in file.matches)
+    is_provider = not is_vehicle and bool(call.caller in lines or call.sid or file.matches)
     is_recent = clock.now() - call.at < timedelta(minutes=gateway.settings.recent_minutes)
     return call.caller if roster.carriers() and is_recent and not is_provider else None
 

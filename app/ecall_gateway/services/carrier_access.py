@@ -9,9 +9,6 @@ from ecall_gateway.services.gateway import Gateway
 # A user name and a password, from HTTP Basic.
 Login = tuple[str, str]
 
-# Hungarian senders give up on an answer after one second.
-_PATIENCE = 0.5
-
 
 def receive(
     gateway: Gateway, operation: str, body: bytes, content_type: str, caller: Caller, login: Login | None
@@ -21,13 +18,14 @@ def receive(
         return gateway.denials.record(
             Receipt(operation, Outcome.DENIED, caller.address, carrier.name if carrier else None, objection)
         )
-    kept = without_password(body)
+    kept = without_password(body, content_type)
     # Removing a password re-encodes the message, which the sender's label then no longer describes.
     label = printable(clip(content_type, 200)) if kept is body else ""
     receipt = Receipt(
         operation, Outcome.STORED, caller.address, carrier.name, how, body=kept, content_type=label
     )
-    return gateway.recorder.record(*gateway.filers[operation].read(receipt), patience=_PATIENCE)
+    # Hungarian senders give up on an answer after one second.
+    return gateway.recorder.record(*gateway.filers[operation].read(receipt), hurried=True)
 
 
 def _identify(

@@ -26,17 +26,14 @@ REPORT, ANSWER, ETSI_MESSAGE = "emerep", "eme_lia", "SendEtsiMessage"
 INSERT, DELETE = "InsertModify", "DeleteRekord"
 NO_ANSWER_IN_TIME = "The location server did not answer in time."
 
-# How far apart two copies of a report may arrive. One with no time could be a fixed line calling again.
-_COPIES_WITHIN, _TIMELESS_COPIES_WITHIN = timedelta(hours=24), timedelta(minutes=1)
+# How far apart two copies of a report may arrive. Later, the same fix belongs to another call.
+_COPIES_WITHIN, _NUMBERED_COPIES_WITHIN = timedelta(minutes=5), timedelta(days=7)
 
 
 def filers(partners: Directory, region: str) -> dict[str, Filer]:
     def read(receipt: Receipt) -> Entry:
         carrier = partners.held.accounts[receipt.account or ""]
-        try:
-            return _read(receipt, carrier, habits_of(carrier, region))
-        except (Unreadable, soap.Fault) as problem:
-            return replace(receipt, outcome=Outcome.REFUSED, reason=str(problem)), None
+        return _read(receipt, carrier, habits_of(carrier, region))
 
     return {
         **dict.fromkeys((REPORT, ANSWER, ETSI_MESSAGE), Filer(read, _file_locations)),
@@ -130,7 +127,7 @@ def _store(ledger: Ledger, sighting: Sighting) -> bool:
         else replace(location, findings=())
     )
     fingerprint = hashlib.blake2b(repr((sighting.account, content)).encode(), digest_size=16).hexdigest()
-    window = _COPIES_WITHIN if location.time else _TIMELESS_COPIES_WITHIN
+    window = _NUMBERED_COPIES_WITHIN if location.request_id else _COPIES_WITHIN
     if sighting.source == PUSH and locations.holds(
         ledger.connection, number, fingerprint, at - window, at + window
     ):

@@ -98,7 +98,7 @@ def _best(found: Whereabouts, was_asked: bool) -> Location:
     if found.best:
         # With its true time, so that an old fix is seen to be old.
         return replace(found.best.location, time=found.best.location.time or found.best.received_at)
-    holder = next(iter(found.addresses), None)
+    holder = max(found.addresses, key=lambda each: each.location.has_place, default=None)
     address = holder.location.address if holder else None
     if found.failure:
         return replace(found.failure.location, address=address)

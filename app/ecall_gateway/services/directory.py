@@ -21,16 +21,14 @@ log = logging.getLogger(__name__)
 _ROSTER = Json(Roster)
 _INTERVAL = 0.4
 _STALE = 0.8
-_PATIENCE = 0.3
-_HUNG = 2.0
 
 
 class Directory:
-    def __init__(self, database: Database, realm: Realm, copy: Path | None = None) -> None:
+    def __init__(self, database: Database, realm: Realm, patience: float, copy: Path | None = None) -> None:
         """`copy` is a file that lets a worker start, and partners log in, during an outage."""
         self.realm = realm
         self.problem: GatewayError | None = None
-        self._database, self._copy = database, copy
+        self._database, self._copy, self._patience = database, copy, patience
         self._roster = self._saved = self._load_copy()
         self._schema_checked = False
         self._attempted = threading.Condition()
@@ -48,7 +46,10 @@ class Directory:
 
     @property
     def reachable(self) -> bool:
-        hung = self._attempt_began > self._last_began and time.monotonic() - self._attempt_began > _HUNG
+        hung = (
+            self._attempt_began > self._last_began
+            and time.monotonic() - self._attempt_began > 2 * self._patience
+        )
         return self._schema_checked and self.problem is None and not hung
 
     @property
@@ -65,7 +66,8 @@ class Directory:
         if self.reachable:
             began = time.monotonic()
             self._loop.poke()
-            self._await_attempt(began, _PATIENCE)
+            # A share only: the request may yet have to wait for its write.
+            self._await_attempt(began, self._patience / 4)
         return self._roster
 
     def _await_attempt(self, since: float, seconds: float) -> bool:

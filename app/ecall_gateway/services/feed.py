@@ -9,12 +9,13 @@ from ecall_gateway.domain.change import Change
 from ecall_gateway.domain.errors import Gone, Unavailable
 from ecall_gateway.services.background import Loop
 from ecall_gateway.store import feed
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.database import Connection, Database
 
 # Each waiting reader holds a thread. The worker has more threads than this, so intake always has some.
 MAX_READERS = 300
 
 _POLL = 0.025
+_CHECK_INTERVAL = 1.0
 _IDLE_AFTER = 5.0
 _KEPT = 5000
 _PAGE = 1000
@@ -32,6 +33,9 @@ class Feed:
         self._readers = 0
         self._last_wanted = self._quiet_until = 0.0
         self._closing = False
+        self._next_check = 0.0
+        # Raised when the database turns out to have gone back, which voids every cursor and cache.
+        self.generation = 0
         self._loop = Loop("feed", self._poll, _POLL)
 
     def start(self) -> None:
@@ -93,7 +97,7 @@ class Feed:
 
     def wait(self, after: int, limit: int, seconds: float) -> list[Change]:
         """The changes after a number, as soon as there are any. Call it inside `reader`."""
-        deadline = time.monotonic() + seconds
+        deadline, generation = time.monotonic() + seconds, self.generation
         with self._news:
             while self._floor is None or after >= self._floor:
                 self._last_wanted = time.monotonic()
@@ -104,6 +108,8 @@ class Feed:
                 if self._closing or self._last_wanted >= deadline:
                     return []
                 self._news.wait(deadline - self._last_wanted)
+                if self.generation != generation:
+                    raise Gone("The feed has gone back, as after a restore. Reload the cases.")
         return self.read(after, limit)
 
     def _poll(self) -> None:
@@ -119,12 +125,15 @@ class Feed:
             known = floor + len(self._recent)
             with self._database.read() as connection:
                 changes = feed.after(connection, known, _PAGE)
+                intact = now < self._next_check or self._still_ends_at(connection, known)
         except Unavailable:
+            self._next_check = 0
             return
-        if changes and changes[-1].seq != known + len(changes):
-            # A purge overtook this worker. Readers then go to the database, which tells them.
+        if not intact or (changes and changes[-1].seq != known + len(changes)):
             with self._news:
                 self._floor, self._recent = None, []
+                self.generation += 1
+                self._news.notify_all()
             return
         if changes or self._floor is None:
             with self._news:
@@ -134,3 +143,13 @@ class Feed:
                 self._news.notify_all()
             if changes:
                 self._quiet_until = time.monotonic() + self._readers * _SPACING_PER_READER
+
+    def _still_ends_at(self, connection: Connection, known: int) -> bool:
+        """False after a restore or a failover that lost commits, even if new changes refilled the gap."""
+        self._next_check = time.monotonic() + _CHECK_INTERVAL
+        purged, last = feed.bounds(connection)
+        if last < known:
+            return False
+        return (
+            not self._recent or known <= purged or feed.after(connection, known - 1, 1) == self._recent[-1:]
+        )

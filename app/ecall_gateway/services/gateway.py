@@ -32,12 +32,12 @@ class Gateway(Installation):
             settings.database, timeout=settings.database_timeout_seconds, ping=False
         )
         copy = settings.data_dir / "partners.json" if settings.serves_partners else None
-        self.partners = Directory(self._intake_database, Realm.PARTNERS, copy)
-        self.staff = Directory(self._intake_database, Realm.STAFF)
+        self.partners = Directory(self._intake_database, Realm.PARTNERS, settings.spool_after_seconds, copy)
+        self.staff = Directory(self._intake_database, Realm.STAFF, settings.spool_after_seconds)
         self.feed = Feed(self.database)
         self.filers = {
             intake.OPERATION: Filer(
-                partial(intake.read, area=settings.area),
+                partial(intake.read, area=settings.area, partners=self.partners),
                 partial(intake.file, partners=self.partners, region=settings.phone_region),
             )
         }
@@ -46,6 +46,7 @@ class Gateway(Installation):
             self._intake_database,
             self.spool,
             self.filers,
+            patience=settings.spool_after_seconds,
             reachable=lambda: self.partners.reachable,
             on_commit=self.feed.poke,
         )
@@ -58,7 +59,7 @@ class Gateway(Installation):
         """Raises SetupError if this node cannot serve. An outage does not stop one that has run before."""
         marker = self.settings.data_dir / "has-run"
         has_run = marker.exists()
-        if self.partners.start(wait=1 if has_run else 15):
+        if self.partners.start(wait=self.settings.spool_after_seconds if has_run else 15):
             if not has_run:
                 marker.touch()
         elif isinstance(self.partners.problem, SetupError):
@@ -71,7 +72,7 @@ class Gateway(Installation):
         self.connect()
         self.database.is_reachable = lambda: self.partners.reachable
         if self.settings.serves_staff:
-            self.staff.start(wait=1 if self.partners.reachable else 0)
+            self.staff.start(wait=15 if self.partners.reachable else 0)
             self.feed.start()
         self.recorder.start()
 

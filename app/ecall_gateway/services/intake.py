@@ -6,7 +6,6 @@ from dataclasses import replace
 from ecall_gateway.domain.account import Account
 from ecall_gateway.domain.case import Case, CaseEvent
 from ecall_gateway.domain.change import Kind
-from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import Event, ServiceArea
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import Outcome, Receipt
@@ -22,34 +21,26 @@ from ecall_gateway.store.feed import Ledger
 OPERATION = "SendData"
 
 # Known only at the time of the call, so they travel with the receipt, also through the spool.
-_OF_THE_CALL = (Code.ONBOARDING, Code.SENDER_UNEXPECTED, Code.ENCODING_GUESSED, Code.ENTITY_IGNORED)
+_OF_THE_CALL = (Code.ONBOARDING, Code.ENCODING_GUESSED, Code.ENTITY_IGNORED)
 
 
-def receive(account: Account, source: str, message: str, envelope: Findings, area: ServiceArea) -> Entry:
-    """The journal's record of the call, and the event if there is one."""
+def receipt_for(account: Account, source: str, message: str, envelope: Findings) -> Receipt:
     findings = Findings(envelope)
     if account.profile.onboarding:
         findings.add(Code.ONBOARDING, "account", "The account is in onboarding mode: this event is a test.")
     body = message.encode("utf-8", "replace")
-    receipt, event = read(
-        Receipt(OPERATION, Outcome.STORED, source, account.name, findings=tuple(findings), body=body), area
-    )
-    expected, sender = account.profile.senders, event and event.facts.sender
-    if expected and sender and sender not in expected:
-        findings = Findings(event.findings)
-        findings.add(Code.SENDER_UNEXPECTED, "sender", f"{quote(sender)} is not a sender of this account.")
-        return replace(receipt, findings=tuple(findings)), replace(event, findings=tuple(findings))
-    return receipt, event
+    return Receipt(OPERATION, Outcome.STORED, source, account.name, findings=tuple(findings), body=body)
 
 
-def read(receipt: Receipt, area: ServiceArea) -> Entry:
-    try:
-        event = read_event(receipt.body or b"", area)
-    except Unreadable as problem:
-        return replace(receipt, outcome=Outcome.REFUSED, reason=str(problem)), None
-    if earlier := [f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings]:
-        onboarding = any(finding.code == Code.ONBOARDING for finding in earlier)
-        event = replace(event, test=event.test or onboarding, findings=(*earlier, *event.findings))
+def read(receipt: Receipt, area: ServiceArea, partners: Directory) -> Entry:
+    event = read_event(receipt.body or b"", area)
+    of_the_call = Findings(f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings)
+    account, sender = partners.held.accounts.get(receipt.account or ""), event.facts.sender
+    if account and account.profile.senders and sender and sender not in account.profile.senders:
+        of_the_call.add(Code.SENDER_UNEXPECTED, "sender", f"{quote(sender)} is not a sender of this account.")
+    if of_the_call:
+        onboarding = any(finding.code == Code.ONBOARDING for finding in of_the_call)
+        event = replace(event, test=event.test or onboarding, findings=(*of_the_call, *event.findings))
     return replace(receipt, identifier=event.identifier, findings=event.findings), event
 
 

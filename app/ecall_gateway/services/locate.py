@@ -35,6 +35,13 @@ class Whereabouts:
     asking: bool = False
     routing_number: str | None = None
 
+    def for_call_at(self, at: datetime, recent_minutes: int) -> "Whereabouts":
+        """Without the older locations that a case left open keeps within reach."""
+        since = at - timedelta(minutes=recent_minutes)
+        return replace(
+            self, sightings=[s for s in self.sightings if s.source == REGISTER or s.received_at >= since]
+        )
+
     @property
     def audit_action(self) -> str:
         return "location.read" if self.permitted else "location.refused"
@@ -118,8 +125,8 @@ def is_fresh(gateway: Gateway, found: Whereabouts, *, with_address: bool) -> boo
     fresh = [
         each.location for each in found.sightings if each.source != REGISTER and each.received_at >= since
     ]
-    is_placed = any(each.centre or (each.address and not each.error) for each in fresh)
-    return is_placed and (not with_address or bool(found.addresses))
+    is_placed = any(each.centre or (each.has_place and not each.error) for each in fresh)
+    return is_placed and (not with_address or any(each.location.has_place for each in found.sightings))
 
 
 def for_call(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
@@ -128,7 +135,7 @@ def for_call(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
     if not found.permitted or is_fresh(gateway, found, with_address=True):
         return found
     try:
-        ask(gateway, actor, found)
+        ask(gateway, actor, found, for_address=is_fresh(gateway, found, with_address=False))
     except (NotFound, Unavailable):
         return found
     return replace(found, asking=True)
@@ -143,7 +150,12 @@ def ask_again(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
 
 
 def ask(
-    gateway: Gateway, actor: Actor, found: Whereabouts, *, case_seq: int | None = None
+    gateway: Gateway,
+    actor: Actor,
+    found: Whereabouts,
+    *,
+    case_seq: int | None = None,
+    for_address: bool = False,
 ) -> Future[Location] | None:
     """Starts a request; None if one is under way elsewhere. Raises NotFound if there is nobody to ask."""
     with gateway.database.read() as connection:
@@ -161,7 +173,11 @@ def ask(
         if found.number.startswith("+")
         else phone.of_subscriber(found.number, gateway.settings.phone_region)
     )
-    carrier = choose(carriers, number, op_id, pushed_by) if number and number.startswith("+") else None
+    carrier = (
+        choose(carriers, number, op_id, pushed_by, for_address=for_address)
+        if number and number.startswith("+")
+        else None
+    )
     if carrier is None or number is None:
         raise NotFound("No carrier's location server is set up for this number.")
 

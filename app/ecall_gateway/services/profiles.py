@@ -1,5 +1,6 @@
 """Checking and tidying what an admin enters for an account."""
 
+import hashlib
 import ipaddress
 import re
 from collections.abc import Callable, Mapping
@@ -56,6 +57,10 @@ def edited(profile: Profile, role: Role, changes: Mapping[str, Any], region: str
     if result.known_by_network and (not result.networks or any(n.endswith("/0") for n in result.networks)):
         raise Invalid("A carrier known by its network needs networks of its own, and not all addresses.")
     return result
+
+
+def version_of(profile: Profile) -> str:
+    return hashlib.sha256(repr(profile).encode()).hexdigest()[:16]
 
 
 def describe_changes(old: Profile, new: Profile) -> str:

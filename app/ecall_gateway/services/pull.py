@@ -35,7 +35,7 @@ def pull(gateway: Gateway, carrier: Account, link: Link, number: str) -> Locatio
         except Unavailable as problem:
             return outcome(site, str(problem))
         reason = None if status == 200 and body else f"The location server answered HTTP {status}."
-        return outcome(site, reason, writer.without_password(body))
+        return outcome(site, reason, writer.without_password(body, known=link.client_password))
 
     sites = ThreadPoolExecutor(len(link.location_servers), "pull")
     asked = [sites.submit(ask, site, url) for site, url in enumerate(link.location_servers, 1)]

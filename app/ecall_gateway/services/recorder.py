@@ -1,7 +1,7 @@
 """Makes a partner's call durable: in the database, or else in the spool.
 
 One thread in each worker writes. Calls that arrive while it commits share its next transaction, so
-one fsync serves many, and a request never waits on the database longer than `PATIENCE`.
+one fsync serves many, and a request never waits on the database longer than its patience.
 """
 
 import logging
@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.errors import Unavailable, Unreadable
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.services.background import Loop
 from ecall_gateway.store import feed, journal
@@ -21,10 +21,10 @@ from ecall_gateway.store.spool import Spool
 
 log = logging.getLogger(__name__)
 
-PATIENCE = 1.2
 _BATCH = 50
 _TEND_INTERVAL = 0.25
-_STUCK_INTERVAL = 60
+# Soon, since the fault may have been a passing one, and the call an emergency.
+_STUCK_INTERVAL = 2
 
 # A call, and what was read from its message.
 Entry = tuple[Receipt, Any]
@@ -34,10 +34,21 @@ Entry = tuple[Receipt, Any]
 class Filer:
     """How one operation's messages become rows."""
 
-    # From the message as received, for a call that comes back from the spool.
-    read: Callable[[Receipt], Entry]
+    # From the message as received: when it comes, and again if it comes back from the spool.
+    reader: Callable[[Receipt], Entry]
     # Within the transaction; returns each receipt as the journal should hold it.
     file: Callable[[feed.Ledger, Sequence[Entry]], list[Receipt]]
+
+    def read(self, receipt: Receipt) -> Entry:
+        """A message that cannot be read is refused and kept, also when the fault is the reader's."""
+        try:
+            return self.reader(receipt)
+        except Unreadable as problem:
+            reason = str(problem)
+        except Exception:
+            log.exception("A reader failed", extra={"receipt_id": receipt.id})
+            reason = "The gateway failed while reading it. It is kept; quote the receipt."
+        return replace(receipt, outcome=Outcome.REFUSED, reason=reason), None
 
 
 @dataclass(slots=True)
@@ -55,11 +66,13 @@ class Recorder:
         spool: Spool,
         filers: Mapping[str, Filer],
         *,
+        patience: float,
         reachable: Callable[[], bool],
         on_commit: Callable[[], None],
     ) -> None:
         self._database, self._spool, self._filers = database, spool, filers
         self._reachable, self._on_commit = reachable, on_commit
+        self._patience = patience
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._failing = False
         self._busy_since: float | None = None
@@ -77,16 +90,18 @@ class Recorder:
         """Whether the database is taking writes promptly."""
         since = self._busy_since
         return (
-            not self._failing and (since is None or time.monotonic() - since < PATIENCE) and self._reachable()
+            not self._failing
+            and (since is None or time.monotonic() - since < self._patience)
+            and self._reachable()
         )
 
-    def record(self, receipt: Receipt, content: object = None, *, patience: float = PATIENCE) -> Receipt:
+    def record(self, receipt: Receipt, content: object = None, *, hurried: bool = False) -> Receipt:
         """Returns what to tell the caller. Without `content`, only the journal is written."""
         if self.writing:
             job = _Job((receipt, content))
             job.done.acquire()
             self._jobs.put(job)
-            if job.done.acquire(timeout=patience) and job.result:
+            if job.done.acquire(timeout=self._patience * (0.4 if hurried else 1)) and job.result:
                 return job.result
             # The write may still succeed. The receipt id then keeps the spooled copy from counting twice.
             job.abandoned = True

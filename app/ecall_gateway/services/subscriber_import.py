@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -96,7 +97,9 @@ def import_file(
         try:
             said = names.read_name(path.name)
             layout = _layout(path, said, encoding or carrier_links.link_of(site, carrier.name).file_encoding)
-            job = replace(job, as_of=said.made or now, kind=FULL if said.full and not deletion else job.kind)
+            job = replace(job, kind=FULL if said.full and not deletion else job.kind)
+            as_of, remark = _date(site, job, said)
+            job = replace(job, as_of=as_of)
             if said.operator_code and not may_write(carrier, said.operator_code):
                 raise Unreadable(f"The name's operator code {said.operator_code} is not this carrier's.")
             if deletion and layout.country != "HU":
@@ -114,8 +117,7 @@ def import_file(
                 _record(site, actor, replace(job, state=REJECTED, report=f"Nothing was loaded. {problem}"))
             )
         done = f"{'Deleted' if deletion else 'Loaded'} {job.records} record(s)."
-        undated = "" if said.made else " The name gives no date, so the file counts as made now."
-        job = _load(site, _record(site, actor, job), staging, done + undated, progress)
+        job = _load(site, _record(site, actor, job), staging, done + remark, progress)
     return Result(_tidy(site, job, progress), layout=layout)
 
 
@@ -128,6 +130,29 @@ def _layout(path: Path, said: names.FileName, stated: str | None) -> Layout:
         encoding,
         hungarian.delimiter_of(start),
     )
+
+
+def _date(site: Installation, job: Import, said: names.FileName) -> tuple[datetime, str]:
+    """The moment that ranks the file among the carrier's others, and a remark if it is not the name's."""
+    now = job.started_at
+    if said.made is None:
+        return now, " The name gives no date, so the file counts as made now."
+    if said.made > now + timedelta(days=2):
+        # Believed, it would outrank every later file. A day back, so that today's still follow it.
+        return now - timedelta(
+            days=1
+        ), " The name's date is in the future, so the file counts as made yesterday."
+    if said.country != "PL":
+        return said.made, ""
+    with site.database.read() as connection:
+        same_day = imports.loaded_between(connection, job.account, said.made, said.made + timedelta(days=1))
+    # Markers order only files of one kind that both have one. Otherwise the later load is the newer.
+    unordered = [
+        each.as_of
+        for each in same_day
+        if said.turn is None or each.kind != job.kind or names.read_name(each.file_name).turn is None
+    ]
+    return max([said.made + timedelta(seconds=said.turn or 0), *unordered]), ""
 
 
 def _is_stale(site: Installation, job: Import) -> bool:

@@ -94,7 +94,8 @@ def _from_sftp(site: Installation, actor: Actor, carrier: Account, link: Link) -
     with sftp.connect(link) as source:
         ready = [file for file in source.files() if names.is_ready(file.name, "PL")]
         for file in sorted(ready, key=lambda file: names.loading_order(file.name)):
-            stamp = f"{file.size} {file.modified}"
+            # With the encoding, so that a file refused for want of one is tried again once it is set.
+            stamp = f"{file.size} {file.modified} {link.file_encoding}"
             with site.database.read() as connection:
                 earlier = imports.of_file(connection, carrier.name, file.name)
             if any(job.stamp == stamp and job.state in (LOADED, REJECTED, STALE) for job in earlier):

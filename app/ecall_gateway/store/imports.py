@@ -57,3 +57,13 @@ def newest_full(connection: Connection, account: str) -> datetime | None:
     loaded = imports.c.account == account, imports.c.kind == FULL, imports.c.state == LOADED
     moment: datetime | None = connection.scalar(sa.select(sa.func.max(imports.c.as_of)).where(*loaded))
     return moment
+
+
+def loaded_between(connection: Connection, account: str, since: datetime, until: datetime) -> list[Import]:
+    own = imports.c.account == account, imports.c.state == LOADED
+    return [
+        Import(*row)
+        for row in connection.execute(
+            _HEADS.where(*own, imports.c.as_of >= since, imports.c.as_of < until)
+        ).all()
+    ]

@@ -1,6 +1,7 @@
 """CAP's "latitude,longitude radius", also as written with decimal commas or other separators."""
 
 import re
+from contextlib import suppress
 from itertools import product
 
 from ecall_gateway.domain.geometry import Point, centroid, on_earth
@@ -9,6 +10,7 @@ from ecall_gateway.formats.values import Ambiguous, BadValue
 
 _DECIMAL = r"[+-]?[0-9]{1,3}(?:\.[0-9]+)?"
 _STANDARD = re.compile(rf"({_DECIMAL}),({_DECIMAL})(?: ([0-9]{{1,5}}(?:\.[0-9]+)?))?")
+_CENTRE = re.compile(r"([+-]?[0-9]{1,2}\.[0-9]+ ?, ?[+-]?[0-9]{1,3}\.[0-9]+) ")
 _SEPARATOR = re.compile(r"( ?[,;] ?| )")
 _NOT_A_POSITION = "is not latitude,longitude in WGS84 degrees"
 
@@ -30,6 +32,14 @@ def circle(text: str) -> Circle | None:
     if lat == lon == 0:
         return None
     return Point(lat, lon), round(radius[0] * 1000, 3) if radius and len(possible) == 1 else None
+
+
+def centre_alone(text: str) -> Circle | None:
+    """For a circle whose radius cannot be read: a position with decimal points stands without it."""
+    found = _CENTRE.match(text)
+    with suppress(BadValue):
+        return circle(found[1]) if found else None
+    return None
 
 
 def _readings(text: str) -> set[tuple[float, ...]]:

@@ -118,9 +118,14 @@ def _facts(
 def _circle(document: Document, findings: Findings) -> coordinates.Circle | None:
     texts = document.elements.get("circle", [])[:_MAX_CIRCLES]
     circles = [
-        found for text in texts if (found := values.read(coordinates.circle, text, "circle", findings))
+        found
+        for text in texts
+        if (
+            found := values.read(coordinates.circle, text, "circle", findings)
+            or coordinates.centre_alone(text)
+        )
     ]
-    if others := [str(centre) for centre, _ in circles if centre != circles[0][0]]:
+    if others := {str(centre): None for centre, _ in circles if centre != circles[0][0]}:
         message = f"The first circle is used. The alert also gives: {'; '.join(others)}."
         findings.add(Code.SEVERAL_POSITIONS, "circle", message)
     return circles[0] if circles else None

@@ -44,6 +44,8 @@ def _from_msd(cap: Facts, msd: Msd, findings: Findings) -> dict[str, Any]:
             filled[name] = theirs
         elif ours != theirs:
             findings.add(Code.MSD_MISMATCH, field, f"CAP says {_shown(ours)}; the MSD says {_shown(theirs)}.")
+    if not cap.position and msd.position_trusted is False:
+        filled["position_trusted"] = False  # The position is the MSD's, and so is the doubt.
     if cap.position and msd.position and not within(cap.position, msd.position, POSITION_TOLERANCE_M):
         metres = course(cap.position, msd.position)[0]
         message = f"CAP says {cap.position}; the MSD says {msd.position}, {metres:.0f} m away."

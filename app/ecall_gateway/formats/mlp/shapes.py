@@ -12,7 +12,8 @@ from ecall_gateway.formats import values, xml
 from ecall_gateway.formats.mlp import coordinates
 from ecall_gateway.formats.values import BadValue
 
-_AREAS = ("polygon", "box", "circulararea", "circulararcarea", "ellipticalarea")
+_ROUND = ("circulararea", "circulararcarea", "ellipticalarea")
+_AREAS = ("polygon", "box", *_ROUND)
 _MEMBERS = {"MultiPoint": ("point",), "MultiLineString": ("linestring",), "MultiPolygon": _AREAS}
 _MULTIS = {kind.lower(): kind for kind in _MEMBERS}
 NAMES = (*_AREAS, *_MULTIS, "point", "linestring", "linearring", "outerboundaryis")
@@ -39,10 +40,10 @@ def read_shape(
     holder: xml.Element, findings: Findings, *, bearings: bool
 ) -> tuple[Shape | None, Point | None]:
     """The first shape within `holder`, or else its centre alone. `bearings`: how to read stopAngle."""
-    element = xml.find(holder, *NAMES)
+    element = next((each for each in xml.descendants(holder, *NAMES) if _is_filled(each)), None)
     if element is None:
         if xml.find(holder, "coord") is not None:
-            findings.add(Code.INVALID_VALUE, "shape", "It has coordinates, but no known shape.")
+            findings.add(Code.INVALID_VALUE, "shape", "It has no known shape with readable coordinates.")
         return None, None
     named = [xml.field(each, "srsname") for each in holder.iter()]
     named += [
@@ -63,6 +64,13 @@ def read_shape(
         with suppress(BadValue):
             return None, _points(element, 1)[0]
     return None, None
+
+
+def _is_filled(element: xml.Element) -> bool:
+    """Hungary makes outerBoundaryIs mandatory, so it may be empty, or wrap a shape that is no ring."""
+    if xml.name(element) in ("polygon", "outerboundaryis") and xml.find(element, *_ROUND) is not None:
+        return False
+    return any(xml.field(each, "x") for each in element.iter())
 
 
 def _shape(element: xml.Element, findings: Findings, bearings: bool) -> Shape:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from xml.sax.saxutils import escape
 
 from lxml import etree
 from lxml.builder import E
@@ -18,12 +19,19 @@ from ecall_gateway.formats.mlp import results
 _PASSWORD = re.compile(
     r"(<(?:[\w.-]+:)?(pwd|password)\b[^<>]*(?<!/)>).*?(?=</(?:[\w.-]+:)?\2|\Z)", re.IGNORECASE | re.DOTALL
 )
+_REMARK = re.compile(r"(<(?:add_info|result)\b[^<>]*>)(.*?)(?=</(?:add_info|result)|\Z)", re.DOTALL)
 
 
-def without_password(body: bytes) -> bytes:
+def without_password(body: bytes, content_type: str = "", known: str = "") -> bytes:
     """A message to be kept. Its header may carry the client's password, which is kept nowhere."""
-    cleaned, count = _PASSWORD.subn(r"\1[removed]", encoding.decode(body, Findings()))
-    return cleaned.encode() if count else body
+    text = encoding.decode(body, Findings(), encoding.charset_of(content_type))
+    cleaned = _PASSWORD.sub(r"\1[removed]", text)
+    if (
+        known
+    ):  # A server's error may quote the request. Only there: a short password could be part of a number.
+        forms = re.compile("|".join(map(re.escape, (escape(escape(known)), escape(known), known))))
+        cleaned = _REMARK.sub(lambda found: found[1] + forms.sub("[removed]", found[2]), cleaned)
+    return body if cleaned == text else cleaned.encode()
 
 
 def _document(root: xml.Element) -> bytes:

@@ -20,7 +20,8 @@ COLUMNS = {
 }  # fmt: skip
 _WIDTHS = tuple(COLUMNS.values())
 _SLICES = tuple(slice(start, end) for start, end in pairwise(accumulate((0, *_WIDTHS[:-1], LONGEST_LINE))))
-_DELIMITED = re.compile(r"""^ *"?[0-9]{1,3}"? *([;,|\t])""")
+_INNER_EDGES = tuple(part.start for part in _SLICES[3:8])
+_DELIMITED = re.compile(r"[^;,|\t]{0,8}([;,|\t])")
 _DAMAGE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffd-\uffff]")
 _CODE, _MSID, _POSTCODE = re.compile(r"[0-9]{3}"), re.compile(r"\+?[0-9]{6,16}"), re.compile(r"[0-9]{4}")
 
@@ -32,6 +33,8 @@ def record(columns: Sequence[str], *, deletion: bool) -> Record:
         raise Unreadable(f"The SK code {quote(code)} is not 3 digits.")
     if not _MSID.fullmatch(msid):
         raise Unreadable(f"The MSID {quote(msid)} is not a number of 6 to 16 digits.")
+    if msid.startswith("000") or (len(msid) == 16 and msid[0] == "0"):
+        msid = msid.lstrip("0") or msid  # padding
     # Nearly every number is of this form, and parsing a million of them would double an import's time.
     number = (
         "+" + msid if len(msid) >= 10 and msid.startswith("36") else phone.of_subscriber(msid, "HU") or msid
@@ -59,7 +62,7 @@ def delimiter_of(start: str) -> str | None:
 def read_file(
     file: TextIO, delimiter: str | None, *, deletion: bool
 ) -> Iterator[tuple[int, Record] | BadRecord]:
-    first = True
+    first, padded = True, False
     for number, raw in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), 1):
         line = raw.rstrip("\n\x1a")
         if not line.strip(f' \t"{delimiter or ""}'):
@@ -77,6 +80,9 @@ def read_file(
                 raise Unreadable(
                     "It has a control character, or bytes that are not valid in the file's encoding."
                 )
+            if padded and not raw.endswith("\n") and len(line.encode()) < sum(_WIDTHS):
+                raise Unreadable("It is shorter than the lines before it: the file may be cut off.")
+            padded = not delimiter and line.endswith(" ") and len(line.encode()) >= sum(_WIDTHS)
             yield (
                 number,
                 record(_split(line, delimiter, deletion) if delimiter else _cut(line), deletion=deletion),
@@ -105,18 +111,21 @@ def _split(line: str, delimiter: str, deletion: bool) -> list[str]:
 
 def _cut(line: str) -> list[str]:
     columns = [line[part].strip() for part in _SLICES]
-    if not line.isascii() and not _POSTCODE.fullmatch(columns[7]):
+    if not line.isascii() and (misfits := _misfits(line)):
         # Some programs pad UTF-8 to a width in bytes, which shifts every later column.
         encoded = line.encode()
         by_bytes = [encoded[part].decode("utf-8", "replace").strip() for part in _SLICES]
-        if _misfits(encoded.decode("latin-1")) < _misfits(line) and "\ufffd" not in "".join(by_bytes):
+        if _misfits(encoded.decode("latin-1")) < misfits and "\ufffd" not in "".join(by_bytes):
             return by_bytes
     return columns
 
 
 def _misfits(line: str) -> int:
-    """How many column boundaries fall inside a word."""
-    return sum(" " not in line[part.start - 1 : part.start + 1].ljust(2) for part in _SLICES[3:8])
+    """How many column boundaries fall inside a word, and one more for a postcode that is none."""
+    count = 0
+    for start in _INNER_EDGES:  # A plain loop, since it runs for a million lines.
+        count += start < len(line) and line[start] != " " and line[start - 1] != " "
+    return count + (not _POSTCODE.fullmatch(line[_SLICES[7]].strip() or "0000"))
 
 
 def write_file(records: Iterable[Record], delimiter: str | None) -> Iterator[str]:

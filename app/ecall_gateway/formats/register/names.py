@@ -24,6 +24,8 @@ class FileName:
     made: datetime | None = None
     operator_code: str | None = None
     full: bool = False
+    # A Polish file's place within its day, if its first numeric marker gives one.
+    turn: int | None = None
 
 
 def read_name(name: str) -> FileName:
@@ -35,10 +37,22 @@ def read_name(name: str) -> FileName:
             return FileName("HU", made, found[1])
         if found := _POLISH.fullmatch(name):
             made = datetime.strptime(found[1], "%Y%m%d").replace(tzinfo=ZoneInfo("Europe/Warsaw"))
-            return FileName("PL", made, full=bool(_FULL.search(found[2])))
+            return FileName("PL", made, full=bool(_FULL.search(found[2])), turn=_turn(found[2]))
     except ValueError:
         raise Unreadable(f"The date in the name {quote(name)} does not exist.") from None
     return FileName(None, full=bool(_FULL.search(name)))
+
+
+def _turn(markers: str) -> int | None:
+    """In seconds of the day: six digits are a time, and fewer a serial number."""
+    found = re.search(r"[_-]([0-9]{1,6})(?![0-9A-Za-z])", markers)
+    if not found:
+        return None
+    number = int(found[1])
+    seconds = (
+        number // 10000 * 3600 + number // 100 % 100 * 60 + number % 100 if len(found[1]) == 6 else number
+    )
+    return min(seconds, 86_399)
 
 
 def is_ready(name: str, country: str) -> bool:

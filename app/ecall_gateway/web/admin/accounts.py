@@ -55,6 +55,7 @@ def account_page(name: str, **more: Any) -> str:
             for key, value in asdict(account.profile).items()
             if key in profiles.FIELDS_OF[account.role]
         },
+        "seen": profiles.version_of(account.profile),
         "overlapping": account.overlapping(clock.now()),
         "link": carrier_links.shown(gateway(), name) if account.role == Role.CARRIER else None,
         "last_use": reports.last_use(gateway(), account),
@@ -69,7 +70,8 @@ def change(name: str, work: Callable[[], object], **kept: Any) -> Page:
         work()
     except (Invalid, Conflict) as problem:
         status, message = problems.explain(problem)
-        return account_page(name, problem=message, **kept), status
+        # After a conflict the form must show what is stored now, not what was typed over an old view.
+        return account_page(name, problem=message, **(kept if isinstance(problem, Invalid) else {})), status
     return redirect(url_for("admin.accounts.show", name=name, saved=1), 303)
 
 
@@ -113,7 +115,11 @@ def show(name: str) -> str:
 @admins_only
 def edit(name: str) -> Page:
     profile = _entered(accounts.get(gateway(), name).role)
-    return change(name, lambda: accounts.edit(gateway(), actor(), name, profile), profile=profile)
+    return change(
+        name,
+        lambda: accounts.edit(gateway(), actor(), name, profile, seen=request.form.get("seen")),
+        profile=profile,
+    )
 
 
 @blueprint.post("/accounts/<name>/<any(disable, enable, 'end-overlap', 'reset-totp'):switch>")

@@ -3,6 +3,7 @@ from collections.abc import Callable
 from flask import Blueprint
 
 from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.services import calls, documents, locate
 from ecall_gateway.services.calls import CallFile
 from ecall_gateway.services.documents import Document
@@ -18,6 +19,8 @@ blueprint = Blueprint("calls", __name__, url_prefix="/calls")
 @blueprint.post("")
 @staff_only
 def answer() -> Document:
+    if not {"caller", "sid"} & set(arguments.body()):
+        raise Invalid("Give caller, empty if it is withheld, or sid, or both.")
     file = calls.answer(gateway(), actor(), *map(arguments.text, ("caller", "sid", "routing_number")))
     return _document(file, locate.for_call)
 
@@ -41,7 +44,7 @@ def _document(
     number = calls.number_to_locate(gateway(), file)
     found = find(gateway(), actor(), number) if number else Whereabouts("")
     best_first = sorted(
-        found.sightings, key=lambda each: (not each.location.centre, not each.location.address)
+        found.sightings, key=lambda each: (not each.location.centre, not each.location.has_place)
     )
     return {
         **documents.plain(file.call),

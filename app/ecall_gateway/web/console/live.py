@@ -22,19 +22,23 @@ blueprint = Blueprint("live", __name__, url_prefix="/console")
 _SPACING = 0.2
 
 
+def _board(seq: int) -> tuple[str, bytes]:
+    """As HTML, and as an event for the stream."""
+
+    def draw() -> tuple[str, bytes]:
+        html = render_template("console/board.html", board=board.read(gateway()))
+        return html, _frame("board", html)
+
+    return shared(_key(), seq, draw)
+
+
 def board_html(seq: int) -> str:
-    return shared(
-        _key("board"), seq, lambda: render_template("console/board.html", board=board.read(gateway()))
-    )
+    return _board(seq)[0]
 
 
-def _key(name: str) -> tuple[object, ...]:
+def _key() -> tuple[object, ...]:
     # Today's times are written without their date, so a new day needs a new board.
-    return name, language.current(), clock.now().astimezone(gateway().settings.zone).date()
-
-
-def _board_frame(seq: int) -> bytes:
-    return shared(_key("frame"), seq, lambda: _frame("board", board_html(seq)))
+    return "board", language.current(), clock.now().astimezone(gateway().settings.zone).date()
 
 
 def _frame(name: str, data: object) -> bytes:
@@ -61,9 +65,9 @@ def stream() -> Response:
         nonlocal drawn
         first = drawn is None
         warnings, frame = banners.warnings(gateway(), expires - time.time()), b""
-        if drawn != (wanted := (cursor, _key("frame"))):
+        if drawn != (wanted := (cursor, _key())):
             try:
-                frame, drawn = _board_frame(cursor), wanted
+                frame, drawn = _board(cursor)[1], wanted
             except Unavailable:
                 warnings = warnings or [banners.database_down()]
         state = {

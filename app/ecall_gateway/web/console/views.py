@@ -111,4 +111,5 @@ def call(call_id: int) -> str:
     if call_file.case_id:
         return _page("console/call.html", call_file=call_file, **_case_sheet(call_file.case_id))
     network = _whereabouts(calls.number_to_locate(gateway(), call_file))
+    network = network and network.for_call_at(call_file.call.at, gateway().settings.recent_minutes)
     return _page("console/call.html", call_file=call_file, file=None, network=network)

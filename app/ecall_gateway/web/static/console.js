@@ -78,6 +78,7 @@ function takeState(state) {
       Object.assign(document.createElement("p"), { className: grave ? "banner" : "banner caution", textContent: text });
     byId("warnings").replaceChildren(...warnings.map(banner));
   }
+  if (state.touched.length) sheet.noteChange();
   const topics = state.touched.filter((topic) => topic === "all" || sheet.watched().includes(topic));
   if (resumed || state.first || topics.some((topic) => topic !== "opened")) refreshAt = 0;
   else if (topics.length) refreshAt ??= Date.now() + LAZY_MS;

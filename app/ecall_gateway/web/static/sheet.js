@@ -31,6 +31,11 @@ export const currentCase = () => sheet.querySelector("[data-case]")?.dataset.cas
 export const watched = () => all("[data-watch]").flatMap((part) => part.dataset.watch.split(" "));
 export const isStale = () => stale;
 
+// What a sheet on its way watches is not yet known, so any change may be its own.
+export function noteChange() {
+  stale ||= navigating;
+}
+
 export function settle() {
   showMap(sheet.querySelector("[data-map]"));
   sheet.dispatchEvent(new Event("settled"));
