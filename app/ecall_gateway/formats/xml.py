@@ -2,10 +2,8 @@
 
 import re
 import threading
-from bisect import bisect
 from collections.abc import Iterator
 from functools import lru_cache
-from html.entities import html5
 from typing import TypeAlias
 
 from lxml import etree
@@ -14,6 +12,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.formats import encoding
+from ecall_gateway.formats.xml_repair import TooDeep, balance, mend
 
 Element: TypeAlias = etree._Element
 
@@ -31,17 +30,6 @@ _PROLOG_ITEM = re.compile(r"\s*(?:<\?[^<>]*>|<!--.*?-->)", re.DOTALL)
 _DOCTYPE = re.compile(r"\s*<!DOCTYPE", re.IGNORECASE)
 # Within a DOCTYPE, whatever precedes the root: quoted values, comments and declarations.
 _DOCTYPE_ITEM = re.compile(r"""[^<"']+|"[^"]*"|'[^']*'|<!--.*?(?:-->|\Z)|<[!?]""", re.DOTALL)
-_TAG = r"""</?[^\W\d][\w.:-]*(?:\s+[\w.:-]+\s*=\s*(?:"[^"<]*"|'[^'<]*'))*\s*/?>"""
-_MARKUP = re.compile(
-    rf"(?P<keep><!\[CDATA\[.*?(?:\]\]>|\Z))|(?P<drop><!--.*?(?:-->|\Z)|<\?[^<>]*>)|(?P<tag>{_TAG})"
-    r"|(?P<reference>&#?\w{1,32};)|[&<]|\]\]>",
-    re.DOTALL,
-)
-_END_TAG = re.compile(r"</([\w.:-]+)")
-_TAG_NAME = re.compile(r"</?([\w.:-]+)")
-_BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)")
-_ESCAPES = {"&": "&amp;", "<": "&lt;", "]]>": "]]&gt;"}
-_TOO_DEEP = f"The XML is nested more than {MAX_DEPTH} levels deep."
 
 
 class _Tools(threading.local):
@@ -93,7 +81,7 @@ def parse(
     except etree.XMLSyntaxError as error:
         root = _parse_mended(text, error, findings, salvage)
     if _tools.too_deep(root):
-        raise Unreadable(_TOO_DEEP)
+        raise TooDeep(MAX_DEPTH)
     return root
 
 
@@ -123,14 +111,14 @@ def _without_prolog(text: str) -> str:
 
 def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, salvage: bool) -> Element:
     if "Excessive depth" in str(error):
-        raise Unreadable(_TOO_DEEP)
+        raise TooDeep(MAX_DEPTH)
     problem = f"The XML is not well-formed: {printable(clip(error.msg or '', 200))}."
     if text.count("&") + text.count("]]>") > MAX_NODES:
         raise Unreadable(problem)
     if salvage:
         # Text after the last tag was cut off, and half a coordinate is a wrong coordinate.
         text = text[: text.rfind(">") + 1]
-    mended = _mend(printable(text), findings)
+    mended = mend(printable(text), findings)
     try:
         return _tree(mended, _tools.strict)
     except etree.XMLSyntaxError:
@@ -138,84 +126,13 @@ def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, sa
             raise Unreadable(problem) from None
     try:
         # Inside a wrapper, so that a stray end tag or a second root hides nothing that follows.
-        root: Element | None = _tree(f"<salvaged>{_balance(mended)}</salvaged>", _tools.forgiving)
+        root: Element | None = _tree(f"<salvaged>{balance(mended, MAX_DEPTH)}</salvaged>", _tools.forgiving)
     except etree.XMLSyntaxError:
         root = None
     if root is None or not len(root):
         raise Unreadable(problem)
     findings.add(Code.XML_DAMAGED, "xml", f"{problem} What could be read was kept.")
     return root[0] if len(root) == 1 else root
-
-
-def _mend(text: str, findings: Findings) -> str:
-    ends = [(found.start(), found[1].lower()) for found in _END_TAG.finditer(text)]
-    closed = {name for _, name in ends}
-    inside = ""
-
-    def replace(match: re.Match[str]) -> str:
-        nonlocal inside
-        found = match[0]
-        if match["keep"]:
-            return found
-        if match["drop"]:
-            return ""
-        if match["reference"]:
-            return _reference(found, findings)
-        if not match["tag"]:
-            return _ESCAPES[found]
-        found, name = _BARE_AMPERSAND.sub("&amp;", found), _tag_name(found)
-        following = bisect(ends, (match.end(), ""))
-        # As in <areaDesc>near <DN7></areaDesc>: never closed, and within one element's text.
-        in_text = following < len(ends) and ends[following][1] == inside
-        if in_text and name not in closed and not found.endswith("/>"):
-            return "&lt;" + found[1:]
-        inside = "" if found.startswith("</") or found.endswith("/>") else name
-        return found
-
-    return _MARKUP.sub(replace, text)
-
-
-def _tag_name(tag: str) -> str:
-    found = _TAG_NAME.match(tag)
-    return found[1].lower() if found else ""
-
-
-def _reference(reference: str, findings: Findings) -> str:
-    name = reference[1:-1]
-    if name in ("amp", "lt", "gt", "quot", "apos"):
-        return reference
-    if number := re.fullmatch(r"#(?:([0-9]{1,7})|[xX]([0-9a-fA-F]{1,6}))", name):
-        code = int(number[1]) if number[1] else int(number[2], 16)
-        character = printable(chr(code)) if code <= 0x10FFFF else "\ufffd"
-        return f"&#{ord(character)};"
-    if known := html5.get(name + ";"):
-        return "".join(f"&#{ord(character)};" for character in known)
-    findings.add(Code.ENTITY_IGNORED, "xml", f"The entity {reference} was left as text, not expanded.")
-    return "&amp;" + reference[1:]
-
-
-def _balance(text: str) -> str:
-    """Drop end tags that close nothing, and close what an end tag skips over."""
-    stack: list[str] = []
-
-    def replace(match: re.Match[str]) -> str:
-        tag = match[0]
-        if not match["tag"] or tag.endswith("/>"):
-            return tag
-        name = _tag_name(tag)
-        if not tag.startswith("</"):
-            stack.append(name)
-            if len(stack) > MAX_DEPTH:
-                raise Unreadable(_TOO_DEEP)
-            return f"<{name}{tag[len(name) + 1 :]}"
-        closing = ""
-        while name in stack:
-            closing += f"</{stack[-1]}>"
-            if stack.pop() == name:
-                break
-        return closing
-
-    return _MARKUP.sub(replace, text) + "".join(f"</{name}>" for name in reversed(stack))
 
 
 def name(element: Element) -> str:

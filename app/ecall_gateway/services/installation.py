@@ -1,6 +1,13 @@
 """The data directory and the database: what a command needs, with no threads."""
 
-from ecall_gateway.domain.errors import SetupError
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
@@ -17,9 +24,23 @@ class Installation:
             self.spool.folder.mkdir(mode=0o700, exist_ok=True)
             if self.database.file:
                 # A server database is upgraded only when someone with the right to do so asks.
-                schema.upgrade(self.database)
+                # If the file is locked, that is an outage like any other, and is met on first use.
+                with suppress(Unavailable):
+                    schema.upgrade(self.database)
         except OSError as error:
             raise SetupError(f"The data directory cannot be used: {error}. Check ECALL_DATA_DIR.") from None
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder for large temporary files. A killed process leaves personal data there, so old ones go."""
+        parent = self.settings.data_dir / "scratch"
+        parent.mkdir(mode=0o700, exist_ok=True)
+        for left in parent.iterdir():
+            with suppress(OSError):
+                if left.stat().st_mtime < time.time() - 86400:
+                    shutil.rmtree(left)
+        with tempfile.TemporaryDirectory(dir=parent) as folder:
+            yield Path(folder)
 
     def takes_writes(self) -> bool:
         """False when a write is known to fail or hang. Only a serving gateway can know."""

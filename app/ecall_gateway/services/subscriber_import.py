@@ -1,9 +1,7 @@
 """Loading one subscriber file: all of it, or nothing."""
 
 import hashlib
-import os
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -23,31 +21,19 @@ from ecall_gateway.domain.register import (
     LOADING,
     REJECTED,
     STALE,
-    BadRecord,
     Import,
-    Record,
 )
 from ecall_gateway.domain.text import clip, printable
-from ecall_gateway.formats.register import hungarian, names, polish, text
+from ecall_gateway.formats.register import names
 from ecall_gateway.services import carrier_links
 from ecall_gateway.services.installation import Installation
+from ecall_gateway.services.subscriber_files import Layout, Progress, checked_records, layout_of
 from ecall_gateway.store import audit, feed, imports, register
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.staging import Staging
 
 # Small enough that intake never waits long for the database, and within one IN list.
 BATCH = 1000
-_MOST_FAULTS_LISTED = 10_000
-
-# The step's name, and how much of it is done, from 0 to 1.
-Progress = Callable[[str, float], None]
-
-
-@dataclass(frozen=True, slots=True)
-class Layout:
-    country: str
-    encoding: str
-    delimiter: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,12 +77,14 @@ def import_file(
             if (earlier.state, earlier.digest, earlier.kind == DELETIONS) == (LOADED, digest, deletion):
                 return Result(imports.get(connection, earlier.id) or earlier, repeated=True)
     with (
-        tempfile.TemporaryDirectory(dir=site.settings.data_dir, prefix="import-") as folder,
-        closing(Staging(Path(folder))) as staging,
+        site.scratch() as folder,
+        closing(Staging(folder)) as staging,
     ):
         try:
             said = names.read_name(path.name)
-            layout = _layout(path, said, encoding or carrier_links.link_of(site, carrier.name).file_encoding)
+            layout = layout_of(
+                path, said, encoding or carrier_links.link_of(site, carrier.name).file_encoding
+            )
             job = replace(job, kind=FULL if said.full and not deletion else job.kind)
             as_of, remark = _date(site, job, said)
             job = replace(job, as_of=as_of)
@@ -107,7 +95,7 @@ def import_file(
             if _is_stale(site, job):
                 report = "A newer full file is already loaded. Nothing was changed."
                 return Result(_record(site, actor, replace(job, state=STALE, report=report)), layout=layout)
-            staging.add(_checked(path, layout, carrier, deletion, progress))
+            staging.add(checked_records(path, layout, carrier, deletion, progress))
             job = replace(job, records=staging.finish())
             # An empty full file is far likelier a failed export than a carrier with no subscribers.
             if not job.records and (job.kind == FULL or said.country is None):
@@ -119,17 +107,6 @@ def import_file(
         done = f"{'Deleted' if deletion else 'Loaded'} {job.records} record(s)."
         job = _load(site, _record(site, actor, job), staging, done + remark, progress)
     return Result(_tidy(site, job, progress), layout=layout)
-
-
-def _layout(path: Path, said: names.FileName, stated: str | None) -> Layout:
-    encoding = text.detect(path, stated or None)
-    with path.open(encoding=encoding, errors="replace") as file:
-        start = file.read(20_000)
-    return Layout(
-        said.country or ("PL" if start.lstrip().startswith("<") else "HU"),
-        encoding,
-        hungarian.delimiter_of(start),
-    )
 
 
 def _date(site: Installation, job: Import, said: names.FileName) -> tuple[datetime, str]:
@@ -159,36 +136,6 @@ def _is_stale(site: Installation, job: Import) -> bool:
     with site.database.read() as connection:
         newest = imports.newest_full(connection, job.account)
     return newest is not None and job.as_of < newest
-
-
-def _checked(
-    path: Path, layout: Layout, carrier: Account, deletion: bool, progress: Progress
-) -> Iterator[Record]:
-    """Reads to the end before it refuses, so that the report can give every fault."""
-    faults: list[str] = []
-    count, size = 0, path.stat().st_size or 1
-    with path.open(encoding=layout.encoding, errors="replace") as file:
-        items = (
-            polish.read_file(file)
-            if layout.country == "PL"
-            else hungarian.read_file(file, layout.delimiter, deletion=deletion)
-        )
-        for index, item in enumerate(items):
-            if index % 5000 == 0:
-                progress("Checking", os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
-            if not isinstance(item, BadRecord):
-                line, record = item
-                if not record.operator_code or may_write(carrier, record.operator_code):
-                    if not count:
-                        yield record
-                    continue
-                item = BadRecord(line, f"The operator code {record.operator_code} is not this carrier's.")
-            count += 1
-            if count <= _MOST_FAULTS_LISTED:
-                faults.append(f"Line {item.line}: {item.cause}")
-    if count:
-        unlisted = [f"... and {count - len(faults)} more."] if count > len(faults) else []
-        raise Unreadable("\n".join([f"{count} bad record(s):", *faults, *unlisted]))
 
 
 def _record(site: Installation, actor: Actor, job: Import) -> Import:

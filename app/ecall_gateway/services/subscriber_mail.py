@@ -1,7 +1,6 @@
 """Telling a carrier what became of its file, with the loaded data read back for it to check."""
 
 import gzip
-import tempfile
 from pathlib import Path
 
 from ecall_gateway.clients import mail
@@ -10,7 +9,8 @@ from ecall_gateway.domain.register import CHANGES, LOADED, Import, Record
 from ecall_gateway.formats.register import hungarian
 from ecall_gateway.services import carrier_links, subscriber_import
 from ecall_gateway.services.installation import Installation
-from ecall_gateway.services.subscriber_import import Layout, Result
+from ecall_gateway.services.subscriber_files import Layout
+from ecall_gateway.services.subscriber_import import Result
 from ecall_gateway.store.register import ADDRESS
 
 _COMPRESS_ABOVE = 2000  # records
@@ -28,10 +28,10 @@ def notify(site: Installation, result: Result) -> None:
     if not settings.smtp_url or not recipients or result.repeated:
         return
     text = response_text(job)
-    with tempfile.TemporaryDirectory(dir=settings.data_dir, prefix="mail-") as folder:
+    with site.scratch() as folder:
         attachment = None
         if result.layout and (job.state, job.kind, result.layout.country) == (LOADED, CHANGES, "HU"):
-            attachment = _extract(site, job, result.layout, Path(folder))
+            attachment = _extract(site, job, result.layout, folder)
             text += (
                 ""
                 if attachment

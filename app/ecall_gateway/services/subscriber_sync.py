@@ -1,6 +1,5 @@
 """Working through the carriers' upload folders (Hungary) and SFTP servers (Poland)."""
 
-import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -100,8 +99,8 @@ def _from_sftp(site: Installation, actor: Actor, carrier: Account, link: Link) -
                 earlier = imports.of_file(connection, carrier.name, file.name)
             if any(job.stamp == stamp and job.state in (LOADED, REJECTED, STALE) for job in earlier):
                 continue
-            with tempfile.TemporaryDirectory(dir=site.settings.data_dir, prefix="sftp-") as folder:
-                source.fetch(file, Path(folder, file.name))
-                result = import_file(site, actor, carrier, Path(folder, file.name), stamp=stamp)
+            with site.scratch() as folder:
+                source.fetch(file, folder / file.name)
+                result = import_file(site, actor, carrier, folder / file.name, stamp=stamp)
             if not result.repeated:
                 yield result

@@ -14,7 +14,9 @@ from ecall_gateway.web.context import gateway
 HEARTBEAT = 3
 
 
-def event_stream(after: int, frames: Callable[[list[Change], int], bytes], *, spacing: float = 0) -> Response:
+def event_stream(
+    after: int, frames: Callable[[list[Change], int], bytes], *, spacing: float = 0, greeting: bytes = b""
+) -> Response:
     """`frames` gets each batch of changes and the new cursor; no changes at the start and for a heartbeat."""
     feed, still_valid = gateway().feed, guard.still_valid()
     generation = feed.generation
@@ -22,7 +24,7 @@ def event_stream(after: int, frames: Callable[[list[Change], int], bytes], *, sp
     place.enter_context(feed.reader())
 
     def follow(cursor: int) -> Iterator[bytes]:
-        yield b"retry: 1000\n" + frames([], cursor)
+        yield b"retry: 1000\n" + greeting + frames([], cursor)
         while not feed.closing and feed.generation == generation:
             try:
                 changes = feed.wait(cursor, 1000, HEARTBEAT)

@@ -42,12 +42,14 @@ def stream() -> Response:
         feed.read(after, 1)  # A purged cursor is told so while there is still a status to tell it with.
         if after > head:
             raise Gone(f"The feed ends at {head}; the database may have been restored. Reload the cases.")
-    return event_stream(head if after is None else after, _frames)
+    if after is not None:
+        return event_stream(after, _frames)
+    # An id alone gives a browser its place, should it have to reconnect before the first change.
+    return event_stream(head, _frames, greeting=f"id: {head}\n\n".encode())
 
 
-def _frames(changes: list[Change], cursor: int) -> bytes:
-    # With no changes, an id alone still gives a reconnecting browser its place.
-    return b"".join(map(_frame, changes)) or f": alive\nid: {cursor}\n\n".encode()
+def _frames(changes: list[Change], _cursor: int) -> bytes:
+    return b"".join(map(_frame, changes)) or b": alive\n\n"
 
 
 @lru_cache(maxsize=2048)
