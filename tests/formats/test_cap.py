@@ -37,7 +37,7 @@ def test_a_clean_event_gives_every_value_and_no_finding():
     assert told(CLEAN) == set()
 
 
-@pytest.mark.parametrize("name", ["insert", "update"])
+@pytest.mark.parametrize("name", ["insert", "update", "cancel"])
 def test_the_examples_have_no_findings(name):
     assert read_event((needs.EXAMPLES / f"{name}.xml").read_bytes()).findings == ()
 

@@ -117,10 +117,16 @@ def show(name: str) -> None:
         "password": f"no. {found.password_version}, set {clock.rfc3339(found.password_set_at)}",
         "previous password until": found.previous_until and clock.rfc3339(found.previous_until),
         "last use": reports.last_use(site, found),
-        "second factor": bool(found.totp_secret),
-        **{key: ", ".join(value) if isinstance(value, tuple) else value for key, value in settings.items()},
+        **({"second factor": bool(found.totp_secret)} if found.role == Role.ADMIN else {}),
+        **{key.replace("_", " "): value for key, value in settings.items()},
     }
-    table([[key, "" if value is None else str(value)] for key, value in rows.items()])
+    table([[key, _cell(value)] for key, value in rows.items()])
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return ", ".join(value) if isinstance(value, tuple) else str(value or "")
 
 
 @account.command()

@@ -20,7 +20,11 @@ def installation(*, any_schema: bool = False) -> Installation:
     from ecall_gateway.services.installation import Installation
     from ecall_gateway.settings import load_settings
 
-    site = Installation(load_settings())
+    settings = load_settings()
+    is_new = not settings.database_url and not settings.data_dir.exists()
+    site = Installation(settings)
+    if is_new:  # More often than not, that is the wrong directory.
+        click.echo(f"Created a new database in {settings.data_dir.resolve()}.", err=True)
     click.get_current_context().call_on_close(site.close)
     if not any_schema:
         site.check_schema()

@@ -108,7 +108,7 @@ def _perform(url: str, logins: dict[str, str], folder: str, interval: float, end
             ["A located caller", f"{url}/console/call?caller=00{_CALLER[1:]}"],
             ["Administration", f"{url}/admin"],
             ["SOAP service", f"{url}{SERVICE_PATH}?wsdl"],
-            ["JSON API", f"{url}/api/v1/cases"],
+            ["JSON API", f"{url}/api/v1/openapi.json"],
         ]
     )
     click.echo()

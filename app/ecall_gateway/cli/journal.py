@@ -57,7 +57,8 @@ def _describe(receipt: Receipt) -> None:
         "case_id",
         "reason",
     )
-    table([[name, str(value)] for name in names if (value := getattr(receipt, name)) is not None])
+    values = {name: getattr(receipt, name) for name in names} | {"received_at": rfc3339(receipt.received_at)}
+    table([[name, str(value)] for name, value in values.items() if value is not None])
     for finding in receipt.findings:
         click.echo(printed(f"  {finding.code} ({finding.field}): {finding.message}"))
 

@@ -12,7 +12,9 @@ def listing_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--limit", type=click.IntRange(1, 100_000), default=50, show_default=True),
         click.option("--until", metavar="TIME"),
         click.option(
-            "--since", metavar="TIME", help="Such as 2026-03-14 or 2026-03-14T09:30, in local time."
+            "--since",
+            metavar="TIME",
+            help="Such as 2026-03-14T09:30 in ECALL_TIMEZONE, or 2026-03-14T07:30Z.",
         ),
     ):
         command = option(command)

@@ -11,6 +11,6 @@ def purge(dry_run: bool) -> None:
 
     counts = run(installation(), operator(), dry_run=dry_run)
     if not counts:
-        click.echo("Nothing is purged until an age is set: ECALL_KEEP_CASES_DAYS, _JOURNAL_ or _LOCATIONS_.")
+        click.echo("Nothing is purged until an age is set, such as ECALL_KEEP_CASES_DAYS.")
     for name, count in counts.items():
         click.echo(f"{'Would remove' if dry_run else 'Removed'} {name}: {count}")

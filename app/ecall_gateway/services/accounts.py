@@ -59,7 +59,7 @@ def create(
             actor,
             "account.created",
             name,
-            f"{role}; {profiles.describe_changes(Profile(), tidy)}",
+            f"{role}; {profiles.describe_changes(Profile(), tidy)}".removesuffix("; "),
         )
 
     site.database.write(work)

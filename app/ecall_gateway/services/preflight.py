@@ -1,10 +1,12 @@
 """Refusing to start in one clear line, before gunicorn would in a traceback for each worker."""
 
+import errno
 import logging
+import socket
 from contextlib import suppress
 
 from ecall_gateway import logs
-from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.services import places
 from ecall_gateway.services.gateway import Gateway
 from ecall_gateway.settings import Settings
@@ -15,6 +17,7 @@ log = logging.getLogger(__name__)
 
 def preflight(settings: Settings) -> None:
     logs.configure(settings.log_level)
+    _check_address(settings.bind)
     if settings.serves_staff:
         places.gazetteer(settings)
     gateway = Gateway(settings)
@@ -26,3 +29,16 @@ def preflight(settings: Settings) -> None:
                     log.warning("%s", advice)
     finally:
         gateway.close()
+
+
+def _check_address(bind: str) -> None:
+    host, _, port = bind.rpartition(":")
+    try:
+        family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
+        socket.create_server((host.strip("[]"), int(port)), family=family).close()
+    except (OSError, OverflowError) as error:
+        # A server that was just stopped may take a moment to let go, and gunicorn waits for that.
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            log.warning("%s is in use. Stop what holds it, or give another --bind.", bind)
+        else:
+            raise SetupError(f"Cannot listen on {bind} ({error}). Give another --bind.") from None

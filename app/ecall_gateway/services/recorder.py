@@ -166,7 +166,7 @@ class Recorder:
             results = self._database.write(lambda connection: self._file(connection, entries, replay))
         except Exception as error:
             if entries:
-                log.error("Writing failed: %s", error, exc_info=not isinstance(error, Unavailable))
+                log.error("A write was not committed. %s", error, exc_info=not isinstance(error, Unavailable))
             return None
         finally:
             self._busy_since = None

@@ -1,6 +1,7 @@
 """How a partner is doing: its last use, its volume, and how its messages depart from the profile."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
@@ -48,7 +49,7 @@ class Report:
         return sum(getattr(day, outcome) for day in self.days)
 
 
-def last_use(site: Installation, account: Account) -> str:
+def last_use(site: Installation, account: Account, written: Callable[[datetime], str] = clock.rfc3339) -> str:
     """When, from where and, for a TPSP, with which password."""
     with site.database.read() as connection:
         if account.role.realm == Realm.STAFF:
@@ -67,11 +68,7 @@ def last_use(site: Installation, account: Account) -> str:
                 for each in (login, message)
                 if each
             ]
-    zone = site.settings.zone
-    said = (
-        f"{what} {at.astimezone(zone):%d.%m.%Y %H:%M:%S} from {source}, {how or ''}"
-        for at, what, source, how in used
-    )
+    said = (f"{what} {written(at)} from {source}, {how}" for at, what, source, how in used)
     return "; ".join(each.removesuffix(", ") for each in said) or "none on record"
 
 

@@ -61,6 +61,8 @@ def _tell(site: Installation, result: Result) -> Iterator[Step]:
 
 def _from_folder(site: Installation, actor: Actor, carrier: Account, link: Link) -> Iterator[Result]:
     root = Path(link.folder)
+    if not root.is_dir():
+        raise Invalid(f"The upload folder {root} does not exist. Create it, or change the carrier's folder.")
     for name in (DELETIONS, PROCESSED, RESPONSES):
         (root / name).mkdir(exist_ok=True)
         # The carrier writes here, and a link could point the gateway at its own files.

@@ -16,11 +16,12 @@ _CHUNK = 1000
 class Json(Generic[T]):
     """A domain value in a text column. Defaults are left out, so a default must never change."""
 
-    def __init__(self, kind: type[T]) -> None:
-        self._adapter = TypeAdapter(kind)
+    def __init__(self, kind: type[T], *, complete: bool = False) -> None:
+        """`complete` is for a type with a default that varies, such as the time."""
+        self._adapter, self._compact = TypeAdapter(kind), not complete
 
     def dump(self, value: T) -> str:
-        return self._adapter.dump_json(value, exclude_defaults=True).decode()
+        return self._adapter.dump_json(value, exclude_defaults=self._compact).decode()
 
     def load(self, text: str | bytes) -> T:
         return self._adapter.validate_json(text)

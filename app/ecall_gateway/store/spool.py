@@ -13,7 +13,7 @@ from ecall_gateway.store.files import PARTIAL, write_durably
 from ecall_gateway.store.locks import file_lock
 from ecall_gateway.store.rows import Json
 
-_RECEIPT = Json(Receipt)
+_RECEIPT = Json(Receipt, complete=True)
 _MAGIC = b"ecall-spool 1 "
 _WAITING, _STUCK = ".call", ".stuck"
 

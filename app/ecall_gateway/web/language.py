@@ -15,6 +15,8 @@ LANGUAGES = {"ro": "Română", "en": "English"}
 
 
 def current() -> str:
+    if request.path.startswith("/admin"):
+        return "en"
     chosen = request.cookies.get(COOKIE, "")
     return chosen if chosen in LANGUAGES else gateway().settings.language
 

@@ -28,6 +28,7 @@ _ELEMENTS = (
     *("identifier", "sender", "sent", "source", "addresses", "event", "effective", "headline"),
     *("areaDesc", "circle", *LISTS),
 )
+_HEADER = ("identifier", "sender", "sent", "status", "source", "scope", "addresses", "code")
 _MAY_BE_BLANK = frozenset(
     {"source", "areaDesc", "OPT_DATA", "ADDITIONAL_DATA", "TPSP_CALLBACK_NUM", "VEH_PHONE_NUM"}
 )
@@ -75,6 +76,12 @@ def listed_values(document: Document, findings: Findings) -> dict[str, str]:
                 Code.VALUE_NOT_IN_LIST, name, f"{quote(given[0])} is not {' or '.join(LISTS[name])}."
             )
     return listed
+
+
+def without_complaints_of_absence(findings: Findings) -> Findings:
+    """For a cancellation with no <info>, which has nothing to say about the crash."""
+    absent = (Code.MISSING_FIELD, Code.POSITION_MISSING)
+    return Findings(each for each in findings if each.code not in absent or each.field in _HEADER)
 
 
 def _check_present(name: str, value: str | None, findings: Findings) -> None:

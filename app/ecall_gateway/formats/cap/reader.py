@@ -31,6 +31,9 @@ def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
     facts = _fall_back_on_polygon(facts, document, findings)
     profile.check_position(facts.position, area.box, findings)
 
+    if listed.get("msgType") == "Cancel" and not document.parameters and "event" not in document.elements:
+        findings = profile.without_complaints_of_absence(findings)
+
     name = document.first("identifier")
     if (damage or not name) and not _says_something(facts):
         problem = damage.removesuffix(" What could be read was kept.") if damage else "It has no identifier."

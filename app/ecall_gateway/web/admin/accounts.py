@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from flask import Blueprint, redirect, render_template, request, url_for
@@ -15,6 +16,7 @@ from ecall_gateway.services import accounts, carrier_links, profiles, reports
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import actor, admins_only
+from ecall_gateway.web.language import local_time
 
 blueprint = Blueprint("accounts", __name__, url_prefix="/admin")
 
@@ -58,7 +60,7 @@ def account_page(name: str, **more: Any) -> str:
         "seen": profiles.version_of(account.profile),
         "overlapping": account.overlapping(clock.now()),
         "link": carrier_links.shown(gateway(), name) if account.role == Role.CARRIER else None,
-        "last_use": reports.last_use(gateway(), account),
+        "last_use": reports.last_use(gateway(), account, partial(local_time, full=True)),
         "report": reports.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
     }
     return render_template("admin/account.html", **{**values, **more})
