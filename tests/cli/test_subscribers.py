@@ -113,7 +113,7 @@ def test_changes_deletions_and_repeats(load, site, cli):
     load(LATER, f"901;{PECS[1]}\n", "--delete")
     assert "2 of them were older" in load("S901260314090000", delimited(GYOR, PECS))
     assert towns(site, GYOR[1], PECS[1]) == ["Eger", None]
-    assert "Pécs" not in repr(site.rows(tables.subscribers))
+    assert "Pécs" not in site.dump(tables.subscribers)
     assert (
         LATER in cli("subscribers", "imports").stdout
         and "Deleted 1" in cli("subscribers", "imports", 3).stdout

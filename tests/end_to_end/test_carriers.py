@@ -69,7 +69,7 @@ def test_the_concentrator(make_server, location_server, tmp_path):
         "location.requested",
     }
     assert server.push(emerep()).status_code == 404
-    assert PASSWORD not in repr(server.rows(tables.journal))
+    assert PASSWORD not in server.dump(tables.journal)
 
 
 def soap_service(server, path, name, code):

@@ -55,7 +55,9 @@ def test_no_secret_is_stored_or_logged_and_no_vehicle_is_logged(server):
     server.soap(f"<Envelope><{PASSWORD.replace(' ', '_')}></Envelope>".encode())
     server.cases(q=VIN)
     files = [path for path in Path(server.installation.settings.data_dir).rglob("[!.]*") if path.is_file()]
-    stored = b"".join(path.read_bytes() for path in files) + repr(server.rows(tables.journal)).encode()
+    stored = (
+        b"".join(path.read_bytes() for path in files) + server.dump(*tables.metadata.sorted_tables).encode()
+    )
     log = server.log.read_text()
     assert VIN.encode() in stored and server.case()["events"][0]["receipt_id"] in log
     for secret in (server.token, "horse", server.bearer["Authorization"][7:]):

@@ -107,6 +107,10 @@ class Callers:
         with self.installation.database.read() as connection:
             return connection.execute(table.select().order_by(*table.primary_key)).all()
 
+    def dump(self, *tables):
+        """As tuples, since a row's own repr cuts long values short."""
+        return repr([tuple(row) for table in tables for row in self.rows(table)])
+
 
 class _WsgiAdapter(requests.adapters.BaseAdapter):
     def __init__(self, site):

@@ -282,7 +282,7 @@ def test_secrets_are_set_by_an_admin_and_never_shown_again(site):
         400,
         "hunter2",
     )
-    seen = refused.text + admin.request("GET", "/admin/accounts/orange").text + repr(site.rows(tables.audit))
+    seen = refused.text + admin.request("GET", "/admin/accounts/orange").text + site.dump(tables.audit)
     assert (
         "gmlc.example" in seen
         and "hunter2" not in seen + site.gateway.settings.data_dir.joinpath("partners.json").read_text()
