@@ -122,7 +122,8 @@ def test_many_desks_refreshing_a_case_share_one_read(site):
             lambda _: desk.request("GET", "/console/cases/1?seq=2", headers={"X-Fragment": "1"}), range(40)
         )
         assert all('id="occupants">7<' in answer.text for answer in answers)
-    assert 0 < len(statements) <= 6
+    # Only the case's reads: the worker's own polling goes by the clock.
+    assert 0 < sum("FROM events" in statement for statement in statements) <= 3
 
 
 def popped(site, query):
