@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TESTS := tests/store tests/web tests/cli tests/end_to_end
 
 .PHONY: demo test test-postgresql lint drill fuzz bench sql
 
@@ -10,7 +11,7 @@ test: .venv/.dev
 	$(BIN)/pytest -n $(if $(ECALL_TEST_DATABASE_URL),0,2) $(ARGS)
 
 test-postgresql: .venv/.dev
-	ECALL_TEST_POSTGRESQL=1 $(BIN)/pytest -n 2 tests/store tests/web tests/cli tests/end_to_end $(ARGS)
+	ECALL_TEST_POSTGRESQL=1 $(BIN)/pytest -n 2 $(TESTS) $(ARGS)
 
 drill: .venv/.dev
 	ECALL_TEST_DRILL_EVENTS=10000 $(BIN)/pytest -s -q --timeout 900 tests/drills $(ARGS)
