@@ -14,6 +14,7 @@ PARTS = {
         intake.command,
         intake.postgresql,
         consoles.consoles,
+        archive.memory,
         archive.archive,
         register.register,
     )

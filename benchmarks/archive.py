@@ -1,7 +1,6 @@
 """Memory over 100,000 events, and speed at 1,000,000 cases against 100,000."""
 
 import os
-import shutil
 import sqlite3
 import statistics
 import tempfile
@@ -16,7 +15,7 @@ from ecall_gateway.services import samples
 from tests.support.processes import megabytes
 from tests.support.server import Server
 
-BASE, COPIES = 100_000, 9
+SEED = 2000  # cases that really pass through the gateway
 
 # How each column of a copied row differs from its original; {n} is the copy's offset.
 _VARIED = {
@@ -30,29 +29,28 @@ _VARIED = {
 }  # fmt: skip
 
 
-def _age(file: Path, copies: int) -> None:
+def _grow(seed: Path, file: Path, cases: int) -> None:
     """Close every case long ago, and multiply them. The copies' raw messages are left out, to spare the disk."""
     with closing(sqlite3.connect(file, isolation_level=None)) as database:
+        with closing(sqlite3.connect(seed)) as source:
+            source.backup(database)
         database.executescript("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF; PRAGMA cache_size=-2000000")
         long_ago = "'2020-01-01 00:00:00.000000'"
-        if not copies:
-            database.execute(
-                f"UPDATE cases SET status='closed', alerting_since=NULL, opened_at={long_ago}, updated_at={long_ago}"
-            )
+        database.execute(
+            f"UPDATE cases SET status='closed', alerting_since=NULL, opened_at={long_ago}, updated_at={long_ago}"
+        )
         for table, varied in _VARIED.items():
             columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
-            for copy in range(1, copies + 1):
-                values = ", ".join(varied.get(name, name).format(n=copy * BASE) for name in columns)
-                database.execute(f"INSERT INTO {table} SELECT {values} FROM {table} WHERE rowid <= {BASE}")
-        database.execute(
-            f"UPDATE counter SET last_seq={BASE * (copies + 1)}, last_case_id={BASE * (copies + 1)}"
-        )
+            for offset in range(SEED, cases, SEED):
+                values = ", ".join(varied.get(name, name).format(n=offset) for name in columns)
+                database.execute(f"INSERT INTO {table} SELECT {values} FROM {table} WHERE rowid <= {SEED}")
+        database.execute(f"UPDATE counter SET last_seq={cases}, last_case_id={cases}")
         database.execute("PRAGMA journal_mode=WAL")
 
 
 def _median_ms(work: Callable[[], object]) -> float:
     times = []
-    for _ in range(30):
+    for _ in range(10):
         began = time.perf_counter()
         assert work()
         times.append(time.perf_counter() - began)
@@ -62,7 +60,7 @@ def _median_ms(work: Callable[[], object]) -> float:
 def _probes(server: Server) -> dict[str, float]:
     call = {"caller": samples.CALL_CENTRE, "sid": "DEM0042"}
     return {
-        "intake": 1000 / measure([server], 1000, 16).rate,
+        "intake": 1000 / measure([server], 300, 16).rate,
         "case list": _median_ms(lambda: server.cases(status="open")),
         "search by VIN": _median_ms(lambda: server.cases(q="UU1DEM00000000042")),
         "search by number": _median_ms(lambda: server.cases(q=samples.CALL_CENTRE)),
@@ -70,23 +68,29 @@ def _probes(server: Server) -> dict[str, float]:
     }
 
 
+def memory() -> None:
+    with servers.gateway() as server:
+        sizes = []
+        for _ in range(10):
+            measure([server], 10_000, 16)
+            sizes.append(max(map(megabytes, server.workers())))
+    print("largest worker after each 10,000 events, MB:", *(f"{size:.0f}" for size in sizes))
+
+
 def archive() -> None:
     with tempfile.TemporaryDirectory(prefix="ecall-bench-") as folder:
-        small, large = Path(folder, "small"), Path(folder, "large")
-        with servers.gateway(data_dir=small) as server:
-            sizes = []
-            for _ in range(10):
-                measure([server], BASE // 10, 16)
-                sizes.append(max(map(megabytes, server.workers())))
-            print("largest worker after each 10,000 events, MB:", *(f"{size:.0f}" for size in sizes))
-        _age(small / "gateway.sqlite3", 0)
-        shutil.copytree(small, large)
-        _age(large / "gateway.sqlite3", COPIES)
+        seed, small, large = (Path(folder, name) for name in ("seed", "small", "large"))
+        with servers.gateway(data_dir=seed) as server:
+            measure([server], SEED, 16)
+        for place, cases in ((small, 100_000), (large, 1_000_000)):
+            place.mkdir()
+            _grow(seed / "gateway.sqlite3", place / "gateway.sqlite3", cases)
         os.sync()
         with servers.gateway(data_dir=small) as one, servers.gateway(data_dir=large) as other:
             for server in (one, other):
-                measure([server], 5000, 16)
-            rounds = [(_probes(one), _probes(other)) for _ in range(7)]
+                server.send_all(samples.crash(42))
+                measure([server], 300, 16)
+            rounds = [(_probes(one), _probes(other)) for _ in range(5)]
         for name in rounds[0][0]:
             before, after = (statistics.median(each[side][name] for each in rounds) for side in (0, 1))
             print(
