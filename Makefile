@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TESTS := tests/store tests/web tests/cli tests/end_to_end
 
-.PHONY: demo test test-postgresql lint drill fuzz bench sql
+.PHONY: demo test test-postgresql lint drill fuzz bench sql pin
 
 demo: .venv/.run
 	$(BIN)/ecall-gateway demo $(ARGS)
@@ -26,6 +26,9 @@ bench: .venv/.dev
 
 sql: .venv/.run
 	$(BIN)/ecall-gateway db sql > sql/schema.sql
+
+pin: .venv/.dev
+	$(BIN)/python -m tests.releases.record
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -3,9 +3,11 @@ from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
+from click.testing import CliRunner
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+from ecall_gateway.cli import main
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
 from tests.support import databases, tsql
@@ -85,6 +87,18 @@ def make_site(environment):
 def site(make_site):
     """The application in this process."""
     return make_site()
+
+
+@pytest.fixture
+def cli(environment):
+    def run(*arguments, input=None, status=0):
+        result = CliRunner().invoke(
+            main, [str(each) for each in arguments], input=input, catch_exceptions=False
+        )
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
 
 
 @pytest.fixture

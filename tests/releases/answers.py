@@ -1,0 +1,112 @@
+"""All that a gateway tells of what it holds: through the API, the SQL views and the command."""
+
+import csv
+import hashlib
+import io
+import re
+from datetime import datetime
+
+from click.testing import CliRunner
+
+from ecall_gateway.cli import main
+
+_VIEWS = {"v_cases": "id", "v_events": "seq", "v_changes": "seq", "v_feed": "last_seq"}
+
+
+def answers(site, release):
+    site.bearer = release.facts["staff_header"]
+    return {
+        "commands": _commands(release.facts["stopped_at"]),
+        "api": _api(site, release.facts["numbers"]),
+        "views": _views(site),
+    }
+
+
+def differences(released, today, at=""):
+    """An answer may gain fields. It may lose or change none, and its lists keep their length and order."""
+    if isinstance(released, dict) and isinstance(today, dict):
+        for key, value in released.items():
+            yield from (
+                differences(value, today[key], f"{at}/{key}") if key in today else [f"{at}/{key} is gone"]
+            )
+    elif isinstance(released, list) and isinstance(today, list) and len(released) == len(today):
+        for index, pair in enumerate(zip(released, today, strict=True)):
+            yield from differences(*pair, f"{at}/{index}")
+    elif released != today or isinstance(released, bool) != isinstance(today, bool):
+        yield f"{at} was {released!r}, and is {today!r}"
+
+
+def _api(site, numbers):
+    found = {}
+
+    def get(path):
+        response = site.api(path)
+        assert response.ok, (path, response.text)
+        found[path] = response.json()
+        return found[path]
+
+    for case in get("/cases")["items"]:
+        get(f"/cases/{case['id']}")
+        get(f"/cases/{case['id']}/geojson")
+    for query in ("q=0721000003", "q=lugoj&status=closed"):
+        get(f"/cases?{query}")
+    for change in get("/changes?after=0&limit=1000")["items"]:
+        if change["kind"] == "call.received":
+            get(f"/calls/{change['call_id']}")
+    for number in numbers:
+        get(f"/locations?number=%2B{number[1:]}")
+    return found
+
+
+def _views(site):
+    def as_sqlite_has_it(value):
+        if isinstance(value, datetime):
+            return value.isoformat(" ", "microseconds")
+        return int(value) if isinstance(value, bool) else value
+
+    with site.installation.database.read() as connection:
+        return {
+            view: [
+                {column: as_sqlite_has_it(value) for column, value in row.items()}
+                for row in connection.exec_driver_sql(f"SELECT * FROM {view} ORDER BY {key}").mappings()
+            ]
+            for view, key in _VIEWS.items()
+        }
+
+
+def _commands(until):
+    def run(*arguments):
+        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout_bytes
+
+    def exported(*arguments):
+        return list(
+            csv.DictReader(io.StringIO(run(*arguments, "--csv", "--until", until).decode("utf-8-sig")))
+        )
+
+    def cells(*arguments):
+        return [re.split(r"  +", line) for line in run(*arguments).decode().splitlines()]
+
+    def listed(*arguments):
+        heads, *rows = cells(*arguments)
+        return [dict(zip(heads, row, strict=False)) for row in rows]
+
+    def shown(*arguments):
+        return {name: " ".join(value) for name, *value in cells(*arguments)}
+
+    roles, journal = (
+        {row["NAME"]: row["ROLE"] for row in listed("account", "list")},
+        exported("journal", "list"),
+    )
+    for row in journal:
+        row["message"] = hashlib.sha256(run("journal", "show", row["receipt"], "--raw")).hexdigest()
+    imports = listed("subscribers", "imports")
+    return {
+        "accounts": {name: shown("account", "show", name) for name in roles},
+        "links": {name: shown("carrier", "show", name) for name, role in roles.items() if role == "carrier"},
+        "keys": listed("key", "list"),
+        "imports": [{**row, "report": run("subscribers", "imports", row["ID"]).decode()} for row in imports],
+        "journal": journal,
+        "audit": exported("audit"),
+    }

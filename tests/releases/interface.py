@@ -1,0 +1,114 @@
+"""What programs are written against, as lists of statements that a later release may only add to."""
+
+import hashlib
+import itertools
+import re
+from pathlib import Path
+
+import click
+from lxml import etree
+
+import ecall_gateway
+from ecall_gateway.cli import main
+from ecall_gateway.settings import Settings
+from tests.support.messages import SERVICE
+
+_PROSE = ("description", "summary", "title", "example", "examples", "info")
+
+
+def interface(make_site):
+    site = make_site()
+    return {
+        "routes": sorted(
+            f"{role}: {route}"
+            for role in ("all", "edge", "console")
+            for route in _routes(make_site(role=role))
+        ),
+        "openapi": sorted(_json_statements(site.request("GET", "/api/v1/openapi.json").json(), "")),
+        "wsdl": [
+            statement
+            for path in (SERVICE, "/esr", "/ksa")
+            for statement in _xml_statements(
+                etree.fromstring(site.request("GET", f"{path}?wsdl").content), path
+            )
+        ],
+        "commands": list(_commands(main, "ecall-gateway")),
+        "settings": list(_settings()),
+        "views": list(_view_columns(site)),
+        "metrics": re.findall(r"^# TYPE (.*)", site.request("GET", "/metrics").text, re.MULTILINE),
+        "gateway": sorted(name for name in dir(site.app.extensions["gateway"]) if not name.startswith("_")),
+        "migrations": list(_migrations()),
+    }
+
+
+def _routes(site):
+    """As paths, so that how a rule is spelt does not matter."""
+    for rule in site.app.url_map.iter_rules():
+        parts = [
+            re.findall(r"\w+", choice[1])
+            if (choice := re.match(r"<any\((.*)\)", part))
+            else [re.sub("<.*>", "*", part)]
+            for part in rule.rule.split("/")
+        ]
+        for method, path in itertools.product(rule.methods - {"HEAD", "OPTIONS"}, itertools.product(*parts)):
+            yield f"{method} {'/'.join(path)}"
+
+
+def _json_statements(value, at):
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            if key not in _PROSE or at.endswith(" properties"):
+                yield from _json_statements(inner, f"{at} {key}".strip())
+        if at.endswith("requestBody content application/json schema"):
+            # As one statement, since a further required field would break callers.
+            yield f"{at} demands {sorted(value.get('required', []))}"
+    elif isinstance(value, list):
+        for item in value:
+            is_parameter = isinstance(item, dict) and "in" in item
+            yield from _json_statements(item, f"{at} {item['name']}" if is_parameter else at)
+    else:
+        yield f"{at}: {value}"
+
+
+def _xml_statements(parent, at):
+    for index, element in enumerate(parent.iterchildren("*")):
+        tag, attributes = etree.QName(element).localname, dict(element.attrib)
+        if tag in ("documentation", "annotation"):
+            continue
+        # Order matters to a client only within a sequence.
+        place = f"{index}:" if etree.QName(parent).localname == "sequence" else ""
+        here = f"{at} {place}{attributes.pop('name', tag)}"
+        yield f"{here} ({tag}) {' '.join(f'{name}={value}' for name, value in sorted(attributes.items()))}".strip()
+        yield from _xml_statements(element, here)
+
+
+def _commands(command, at):
+    yield f"{at} demands {[each.opts[0] for each in command.params if each.required]}"
+    for index, argument in enumerate(each for each in command.params if isinstance(each, click.Argument)):
+        yield f"{at} argument {index}: {argument.name}{'...' if argument.nargs == -1 else ''}"
+    for each in command.params:
+        if isinstance(each, click.Option):
+            takes = "" if each.is_flag else " VALUE..." if each.multiple else " VALUE"
+            yield from (f"{at} {flag}{takes}" for flag in each.opts + each.secondary_opts)
+        yield from (f"{at} {each.opts[0]} may be {choice}" for choice in getattr(each.type, "choices", ()))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from _commands(inner, f"{at} {name}")
+
+
+def _settings():
+    for name, field in Settings.model_fields.items():
+        yield f"ECALL_{name.upper()}" + ("" if field.default_factory else f" = {field.default}")
+
+
+def _view_columns(site):
+    with site.installation.database.read() as connection:
+        for view in ("v_cases", "v_events", "v_changes", "v_feed"):
+            columns = connection.exec_driver_sql(f"SELECT * FROM {view} WHERE 1 = 0")
+            # With its place, for readers that take SELECT * by position.
+            yield from (f"{view} {index}: {name}" for index, name in enumerate(columns.keys()))
+            columns.close()
+
+
+def _migrations():
+    for path in sorted(Path(ecall_gateway.__file__).parent.glob("store/migrations/versions/*.py")):
+        yield f"{path.name} {hashlib.sha256(path.read_text('utf-8').encode()).hexdigest()}"

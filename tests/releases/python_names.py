@@ -1,0 +1,80 @@
+"""Public Python names as `module:name`, each callable with its parameters as `a, b=, *, c=`."""
+
+import ast
+import inspect
+import pkgutil
+from importlib import import_module
+from inspect import Parameter
+
+import ecall_gateway
+
+
+def python_names():
+    found = {}
+    for module, name in _public():
+        value = getattr(module, name)
+        found[f"{module.__name__}:{name}"] = parameters_of(value)
+        for member in _members(value):
+            found[f"{module.__name__}:{name}.{member}"] = parameters_of(getattr(value, member))
+    return found
+
+
+def _public():
+    inner = [each.name for each in pkgutil.walk_packages(ecall_gateway.__path__, "ecall_gateway.")]
+    for module in (import_module(name) for name in inner if not name.endswith("__main__")):
+        names = list(getattr(module, "__all__", ()))
+        for node in ast.parse(inspect.getsource(module)).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                names.append(node.name)
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                names += [
+                    each.id
+                    for target in getattr(node, "targets", None) or [node.target]
+                    for each in ast.walk(target)
+                    if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)
+                ]
+        yield from ((module, name) for name in names if not name.startswith("_"))
+
+
+def _members(value):
+    ours = [each for each in getattr(value, "__mro__", ()) if each.__module__.startswith("ecall_gateway")]
+    return sorted({name for each in ours for name in vars(each) if not name.startswith("_")})
+
+
+def parameters_of(value):
+    """None for what is not a function or class of ours."""
+    is_callable = inspect.isroutine(inspect.unwrap(value) if callable(value) else value) or inspect.isclass(
+        value
+    )
+    if not is_callable or not (getattr(value, "__module__", None) or "").startswith("ecall_gateway"):
+        return None
+    try:
+        parameters = inspect.signature(value).parameters.values()
+    except ValueError:  # An exception or a list, which has no signature of its own.
+        return None
+    words = []
+    for each in parameters:
+        if each.kind == Parameter.KEYWORD_ONLY and not any(word.startswith("*") for word in words):
+            words.append("*")
+        stars = {Parameter.VAR_POSITIONAL: "*", Parameter.VAR_KEYWORD: "**"}.get(each.kind, "")
+        if stars or not each.name.startswith("_") or each.default is Parameter.empty:
+            words.append(stars or each.name + ("" if each.default is Parameter.empty else "="))
+    return ", ".join(words)
+
+
+def takes_every_call_of(released, today):
+    """Whether each call that fitted the released parameters fits today's, and means the same."""
+    if today is None:
+        return False
+    old, new = (text.split(", ") if text else [] for text in (released, today))
+
+    def by_position(words):
+        return [
+            word.rstrip("=") for word in words[: words.index("*") if "*" in words else None] if word != "**"
+        ]
+
+    return (
+        by_position(new)[: len(by_position(old))] == by_position(old)
+        and all(word in new or f"{word}=" in new for word in old if word != "*")
+        and all(word in old or word.endswith(("=", "*")) for word in new)
+    )

@@ -1,0 +1,195 @@
+"""A short working life of a gateway under real gunicorn, which ends during a database outage."""
+
+import sqlite3
+import subprocess
+from contextlib import closing
+
+import pyotp
+
+from tests.support import needs
+from tests.support.messages import cap, envelope, operation
+from tests.support.mlp import ADDRESS, SHAPES, LocationServer, eme_lia, emerep, failed, position
+from tests.support.processes import eventually
+from tests.support.register import GYOR, PECS, delimited, polish
+from tests.support.server import COMMAND
+from tests.support.site import PASSWORD
+
+NEW_PASSWORD = "the password after rotation"
+LINK_PASSWORD = "for the location server & no one else"
+PULLED, ABSENT, PULLED_IN_OUTAGE = "+40722000001", "+40722000002", "+40722000003"
+PUSHED = {f"+407230000{n:02}": shape for n, shape in enumerate(SHAPES.values())}
+HUNGARIAN_MOBILE = "+36301234567"
+REGISTERED = ["+" + number for number in (GYOR[1], PECS[1], "3696000003", "48600000001", "48600000002")]
+NUMBERS = [PULLED, ABSENT, PULLED_IN_OUTAGE, *PUSHED, HUNGARIAN_MOBILE, *REGISTERED]
+
+
+def command(*arguments, input=None, status=0):
+    result = subprocess.run([*COMMAND, *map(str, arguments)], input=input, capture_output=True, text=True)
+    assert result.returncode == status, result.stderr
+
+
+def example(name):
+    return (needs.EXAMPLES / f"{name}.xml").read_text()
+
+
+def crash(number, update_no=1, **changes):
+    vin = f"WVWDEM{number:011}"
+    own = {
+        "VIN": vin,
+        "TPS_ECALL_UID": vin + "1773473213",
+        "TPS_ECALL_SID": f"DEM{number:04}",
+        "VEH_PHONE_NUM": f"+407210000{number:02}",
+    }
+    return cap(f"{number}-{update_no}", **{**own, **changes})
+
+
+def hungarian(server, path, name, **fields):
+    answer = server.request(
+        "POST", path, data=envelope(operation(name, **fields)), auth=("telekom", PASSWORD)
+    )
+    assert ">OK" in answer.text, answer.text
+
+
+def etsi_message(server, request_id):
+    hungarian(
+        server, "/esr", "SendEtsiMessage", Ver="3.2.0", req_id=request_id, Time="2026-03-14T12:00:00Z", sk_d="901",
+        sk_s="901", Bnr="112", Msid=HUNGARIAN_MOBILE[1:], Type="international", Address_line1="Győr", postcode="9021",
+    )  # fmt: skip
+
+
+def post(server, path, **body):
+    answer = server.api(path, body)
+    assert answer.ok, answer.text
+    return answer.json()
+
+
+def play(server, scratch):
+    """Returns what the users still hold afterwards."""
+    with closing(LocationServer("")) as gmlc:
+        held = open_accounts(server, gmlc)
+        handle_cases(server)
+        load_register(server, scratch)
+        locate_callers(server, gmlc)
+        spool_every_kind_of_call(server, gmlc)
+    return held
+
+
+def open_accounts(server, gmlc):
+    for name, role, options in (
+        ("opel", "tpsp", ["--organisation", "Asistență SRL", "--voice-number", "0210000112", "--sender", "TPSP_DEMO"]),
+        ("newcomer", "tpsp", ["--onboarding", "--contact", "ops@newcomer.example"]),
+        ("retired", "tpsp", []),
+        ("remote", "tpsp", ["--network", "192.0.2.0/24", "--certificate", "ab" * 32]),
+        ("orange", "carrier", ["--number-prefix", "+4072"]),
+        ("telekom", "carrier", ["--country", "HU", "--operator-code", "901", "--stop-angle-is-bearing"]),
+        ("plus", "carrier", ["--country", "PL", "--network", "198.51.100.0/24", "--known-by-network"]),
+        ("desk1", "dispatcher", []),
+        ("root", "admin", []),
+    ):  # fmt: skip
+        command("account", "add", name, "--role", role, "--password-stdin", *options, input=PASSWORD)
+    command("account", "disable", "retired")
+    link = ["--location-server", gmlc.url, "--client-id", "psap", "--mail-to", "noc@carrier.example"]
+    command("carrier", "set", "orange", *link, "--client-password-file", "-", input=LINK_PASSWORD)
+
+    # A token from before both rotations, which must outlive them.
+    token = server.token
+    command("account", "rotate", "opel", "--overlap", "48h", "--password-stdin", input=NEW_PASSWORD)
+    command("key", "rotate", "partners")
+
+    [secret] = server.enter("root", "admin").page("/account").xpath("//*[@name='secret']/@value")
+    enrolled = server.submit("/account/totp", current=PASSWORD, secret=secret, code=pyotp.TOTP(secret).now())
+    assert enrolled.status_code == 303
+    return {"tpsp_token": token, "staff_header": server.bearer, "totp_secret": secret}
+
+
+def handle_cases(server):
+    def act(case_id, action, **body):
+        post(server, f"/cases/{case_id}/{action}", seq=server.case(case_id)["alert_seq"], **body)
+
+    server.send_all(example("insert"))
+    act(1, "acknowledge")
+    server.send_all(example("update"), example("update"))
+    act(1, "notes", text="Echipaj SMURD trimis.\n<b>=2 răniți</b> 🚑")
+
+    server.send_all(crash(2), crash(2, 2, msg_type="Cancel"))
+    act(2, "close", outcome="withdrawn")
+
+    server.send_all(crash(3, circle="45.751,21.25 30"))
+    act(3, "close", outcome="duplicate")
+    act(3, "reopen")
+    post(server, f"/calls/{post(server, '/calls', caller='0210000112', sid='DEM0003')['id']}/link", case_id=3)
+
+    server.send_all(
+        crash(4, circle="", VEH_PASS_NUM="many", VEH_PHONE_NUM="", area="Iași"),
+        crash(5, status="Test"),
+        crash(
+            6, circle="47.16,27.58 0", msd=(needs.EXAMPLES / "msd.hex").read_bytes(), VIN="", TPS_ECALL_UID=""
+        ),
+    )
+    act(6, "close", outcome="dispatched")
+    assert server.send(crash(7), server.get_acces("newcomer")).accepted
+    assert not server.send("<alert/>").accepted and not server.get_acces("opel", "a wrong guess")
+
+
+def load_register(server, scratch):
+    for name, account, content, status in (
+        ("S901260314080000", "telekom", delimited(GYOR, PECS), 0),
+        ("S901260315080000", "telekom", "901;no number;Győr;;;;;;\n", 1),
+        ("Operator_20260314_FULL_1.txt", "plus", polish(("48600000001", "Łódź"), ("48600000002", "Kraków")), 0),
+        ("Operator_20260315_DIFF_1.txt", "plus", polish(("48600000002", "")), 0),
+    ):  # fmt: skip
+        (scratch / name).write_text(content)
+        command("subscribers", "import", scratch / name, "--account", account, status=status)
+    hungarian(server, "/ksa", "InsertModify", sk="901", msid="3696000003", address_line1="Eger")
+
+
+def locate_callers(server, gmlc):
+    for number, shape in PUSHED.items():
+        assert server.push(emerep(shape, ADDRESS, number=number)).ok
+    etsi_message(server, "1")
+    for number, answer in ((PULLED, position(SHAPES["arc"], PULLED)), (ABSENT, failed(5, ABSENT))):
+        gmlc.answer = eme_lia(answer)
+        post(server, "/calls", caller=number, routing_number="C901112")
+        eventually(lambda number=number: server.locations(number))
+    for number in REGISTERED:
+        post(server, "/calls", caller=number)
+
+
+def spool_every_kind_of_call(server, gmlc):
+    gmlc.answer, asked = eme_lia(position(SHAPES["ellipse"], PULLED_IN_OUTAGE)), len(gmlc.requests)
+    gmlc.gate.clear()
+    post(server, "/calls", caller=PULLED_IN_OUTAGE)
+    eventually(lambda: len(gmlc.requests) > asked)
+    data = server.installation.settings.data_dir
+    with closing(sqlite3.connect(data / "gateway.sqlite3", timeout=30)) as outage:
+        outage.execute("BEGIN IMMEDIATE")
+        gmlc.gate.set()
+        eventually(lambda: list(data.glob("spool/*.call")))
+
+        # A new crash, an update, a Cancel, a retry of a stored event, and one from a provider in onboarding.
+        server.send_all(
+            crash(8, circle="46.77,23.6 0"), crash(3, 2, VEH_PASS_NUM="4"), example("cancel"), crash(2)
+        )
+        assert server.send(crash(9), server.get_acces("newcomer")).accepted
+        assert not server.send("not XML").accepted
+
+        number, shape = next(iter(PUSHED.items()))
+        assert server.push(emerep(shape, ADDRESS, number=number)).ok  # A copy of a stored report.
+        latin = emerep(extension=ADDRESS.replace("Strada Școlii", "Śląska"), number=number).encode(
+            "iso-8859-2"
+        )
+        label = {"Content-Type": "text/xml; charset=ISO-8859-2"}
+        assert server.request("POST", "/mlp", data=latin, auth=("orange", PASSWORD), headers=label).ok
+        etsi_message(server, "1")
+        etsi_message(server, "2")
+        hungarian(server, "/ksa", "InsertModify", sk="901", msid=GYOR[1], address_line1="Gödöllő")
+        hungarian(server, "/ksa", "DeleteRekord", sk="901", msid=PECS[1])
+
+        assert not server.get_acces("retired") and not server.send(crash(10), "forged").accepted
+        assert server.soap(b"<broken").status_code == 500
+        # More denials than are journalled singly, so that stopping writes their summary.
+        for _ in range(30):
+            server.send("", "forged")
+        server.http.close()
+        server.process.terminate()
+        server.process.wait(60)

@@ -1,0 +1,56 @@
+"""Nothing that a release offered has gone."""
+
+import pkgutil
+
+import pytest
+
+from tests.releases.interface import interface
+from tests.releases.python_names import parameters_of, takes_every_call_of
+from tests.releases.release import RELEASES
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.version)
+
+
+@each_release
+def test_routes_contracts_commands_settings_views_and_migrations_remain(release, make_site):
+    today = interface(make_site)
+    gone = [
+        (part, each)
+        for part, offered in release.read("interface").items()
+        for each in offered
+        if each not in today[part]
+    ]
+    assert gone == []
+
+
+@each_release
+def test_python_names_remain_and_take_the_same_calls(release):
+    broken = []
+    for name, released in release.read("python-names").items():
+        try:
+            today = parameters_of(pkgutil.resolve_name(name))
+        except (ImportError, AttributeError) as error:
+            broken.append(f"{name}: {error}")
+            continue
+        if released is not None and not takes_every_call_of(released, today):
+            broken.append(f"{name}({released}) is now ({today})")
+    assert broken == []
+
+
+@pytest.mark.parametrize(
+    ("today", "fits"),
+    [
+        ("a, b=, *, c=", True),
+        ("a=, b=, more=, *, c=, other=", True),
+        ("a, b=, c=", True),
+        ("a, b, *, c=", False),
+        ("renamed, b=, *, c=", False),
+        ("a, more=, b=, *, c=", False),
+        ("a, *, b=, c=", False),
+        ("a, b=", False),
+        ("a, b=, *, c=, required", False),
+        (None, False),
+    ],
+)
+def test_the_comparison_of_parameters(today, fits):
+    assert takes_every_call_of("a, b=, *, c=", today) == fits

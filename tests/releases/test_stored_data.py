@@ -1,0 +1,185 @@
+"""What each release stored opens, whole, with today's code."""
+
+import sqlite3
+from contextlib import closing
+from uuid import uuid4
+
+import psycopg
+import pyotp
+import pytest
+
+from ecall_gateway.services import carrier_links
+from ecall_gateway.store import schema
+from ecall_gateway.store.database import Database
+from ecall_gateway.store.spool import Spool
+from tests.releases import story
+from tests.releases.answers import answers, differences
+from tests.releases.release import RELEASES, drained
+from tests.support.mlp import emerep
+from tests.support.postgresql import PostgreSQL
+from tests.support.processes import free_port
+from tests.support.site import PASSWORD
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.version)
+def release(request, environment, monkeypatch):
+    monkeypatch.delenv("ECALL_DATABASE_URL", raising=False)
+    with request.param.soon_afterwards():
+        yield request.param
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with closing(PostgreSQL()) as running:
+        yield running
+
+
+def stored_rows(path):
+    """Each table's columns and rows, without touching the file."""
+    with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as file:
+        names = file.execute(
+            "SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'alembic_version'"
+        )
+        cursors = {name: file.execute(f"SELECT * FROM {name}") for [name] in names.fetchall()}
+        return {
+            name: ([each[0] for each in rows.description], rows.fetchall()) for name, rows in cursors.items()
+        }
+
+
+def on_postgresql(cluster, release):
+    """The release's rows in the release's schema."""
+    name = f"test_{uuid4().hex}"
+    cluster.execute(f"CREATE DATABASE {name}")
+    url = cluster.url_for("postgres", name)
+    with closing(Database(url)) as database:
+        schema.upgrade(database, release.facts["schema"])
+    with psycopg.connect(url) as connection:
+        for table, (columns, rows) in stored_rows(release.folder / "data/gateway.sqlite3").items():
+            connection.execute(f"DELETE FROM {table}")
+            with connection.cursor().copy(f"COPY {table} ({', '.join(columns)}) FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+        identities = (
+            "SELECT table_name, column_name FROM information_schema.columns WHERE is_identity = 'YES'"
+        )
+        for table, column in connection.execute(identities).fetchall():
+            connection.execute(
+                f"SELECT setval(pg_get_serial_sequence('{table}', '{column}'), max({column})) FROM {table}"
+            )
+    return url
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def upgrade(request, release, cli, tmp_path, monkeypatch):
+    """Puts the release's data in place, and takes the operator's step to today's schema."""
+
+    def run(*, without=()):
+        if request.param == "sqlite":
+            release.restore(tmp_path / "data", without=without)
+        else:
+            release.restore(tmp_path / "data", without=[*without, "gateway.sqlite3"])
+            monkeypatch.setenv(
+                "ECALL_DATABASE_URL", on_postgresql(request.getfixturevalue("cluster"), release)
+            )
+            cli("db", "upgrade")
+
+    return run
+
+
+def test_the_database_gives_the_answers_that_the_release_gave(release, upgrade, make_site):
+    upgrade(without=["spool"])
+    assert list(differences(release.read("answers-stored"), answers(make_site(), release))) == []
+
+
+def test_the_spool_drains_to_the_answers_that_the_release_gave(release, upgrade, make_site, tmp_path):
+    upgrade()
+    # As the release leaves a call that once failed on its own. The last, so that the order holds.
+    spool = Spool(tmp_path / "data/spool")
+    spool.set_aside(spool.waiting(1000)[-1])
+    assert list(differences(release.read("answers-drained"), answers(drained(make_site()), release))) == []
+
+
+def test_no_stored_value_is_lost_or_changed(release, cli, tmp_path):
+    release.restore(tmp_path / "data")
+    cli("db", "upgrade")
+    with closing(sqlite3.connect(tmp_path / "data/gateway.sqlite3")) as upgraded:
+        for table, (columns, rows) in stored_rows(release.folder / "data/gateway.sqlite3").items():
+            assert rows, f"the story stores nothing in {table}"
+            assert set(rows) <= set(upgraded.execute(f"SELECT {', '.join(columns)} FROM {table}")), table
+
+
+def test_credentials_keep_their_meaning(release, upgrade, make_site):
+    upgrade(without=["spool"])
+    site = make_site()
+    assert site.send(story.crash(20), release.facts["tpsp_token"]).accepted
+    assert site.get_acces("opel", story.NEW_PASSWORD) and site.get_acces("opel", PASSWORD)
+    assert (site.get_acces("retired"), site.get_acces("remote")) == ("", "")
+    code = pyotp.TOTP(release.facts["totp_secret"]).now()
+    logins = [site.log_in("desk1"), site.log_in("root"), site.log_in("root", code=code)]
+    assert [login.status_code for login in logins] == [200, 401, 200]
+    assert carrier_links.link_of(site.gateway, "orange").client_password == story.LINK_PASSWORD
+
+
+def test_stored_cases_go_on(release, upgrade, make_site):
+    upgrade(without=["spool"])
+    site = make_site()
+    before = site.api("/cases").json()
+    events = [story.example("update"), story.crash(3, 2, VEH_PASS_NUM="5", area=""), story.crash(20)]
+    assert [site.send(each).headers["X-ECall-Outcome"] for each in events] == [
+        "duplicate",
+        "stored",
+        "stored",
+    ]
+    assert site.changes(before["head"]) == [("case.updated", 3), ("case.opened", len(before["items"]) + 1)]
+    case = site.case(3)
+    assert (case["occupants"], case["area"], case["alerting"]) == (5, "Timișoara, Calea Lugojului", True)
+    assert not site.api("/cases/3/close", {"seq": case["alert_seq"], "outcome": "dispatched"}).json()[
+        "alerting"
+    ]
+    sheets = [
+        site.enter().page(f"/console/cases/{each['id']}").text_content() for each in before["items"][::-1]
+    ]
+    assert "<b>=2 răniți</b> 🚑" in sheets[0]
+
+
+def test_an_edge_serves_from_its_account_copy_while_the_database_is_down(release, make_site, tmp_path):
+    release.restore(tmp_path / "data", without=["gateway.sqlite3", "spool"])
+    edge = make_site(role="edge", database_url=f"postgresql://nobody@127.0.0.1:{free_port()}/absent")
+    tokens = [release.facts["tpsp_token"], edge.get_acces("opel", story.NEW_PASSWORD), edge.get_acces("opel")]
+    assert [edge.send(story.crash(20), token).headers["X-ECall-Outcome"] for token in tokens] == [
+        "queued"
+    ] * 3
+    assert "X-ECall-Mode" in edge.send(story.crash(21), edge.get_acces("newcomer")).headers
+    assert (edge.get_acces("retired"), edge.get_acces("remote"), edge.get_acces("opel", "a guess")) == (
+        "",
+    ) * 3
+    assert (edge.push(emerep()).status_code, edge.push(emerep(), auth=None).status_code) == (200, 401)
+    edge.address = "198.51.100.7"
+    assert edge.push(emerep(), auth=None).status_code == 200
+
+
+def test_the_pinned_spool_has_every_kind_of_call(release):
+    spool = Spool(release.folder / "data/spool")
+    kinds = {(call.operation, call.outcome.value) for call in map(spool.read, spool.waiting(1000))}
+    with_a_message = ("SendData", "emerep", "eme_lia", "SendEtsiMessage", "InsertModify", "DeleteRekord")
+    assert kinds >= {
+        *((operation, "stored") for operation in with_a_message),
+        ("SendData", "refused"), ("SendData", "denied"), ("GetAcces", "granted"), ("GetAcces", "denied"),
+        ("unreadable", "denied"), ("summary", "throttled"),
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("today", "count"),
+    [
+        ({"a": [{"b": 1, "new": 2}], "new": 3}, 0),
+        ({"a": [{"b": 2}]}, 1),
+        ({"a": [{"b": True}]}, 1),
+        ({"a": [{}]}, 1),
+        ({"a": []}, 1),
+        ({"a": [{"b": 1}, {"b": 1}]}, 1),
+        ({"a": None}, 1),
+    ],
+)
+def test_the_comparison_allows_new_fields_and_nothing_else(today, count):
+    assert len(list(differences({"a": [{"b": 1}]}, today))) == count
