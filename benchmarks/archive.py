@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks import servers
 from benchmarks.intake import measure
-from ecall_gateway.services import samples
+from ecall_gateway.cli.demo import samples
 from tests.support.processes import megabytes
 from tests.support.server import Server
 

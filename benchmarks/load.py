@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ecall_gateway.services import samples
+from ecall_gateway.cli.demo import samples
 from tests.support.messages import SERVICE, envelope, operation
 
 FULL_SIZE = 7200  # bytes, as the specification's example

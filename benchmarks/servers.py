@@ -13,7 +13,7 @@ from pathlib import Path
 import jwt
 
 from ecall_gateway.settings import Settings
-from ecall_gateway.web.server import gunicorn_options
+from ecall_gateway.web.serving.options import gunicorn_options
 from tests.support.processes import eventually
 from tests.support.server import Server
 

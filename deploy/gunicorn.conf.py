@@ -4,7 +4,7 @@
 """
 
 from ecall_gateway.settings import load_settings
-from ecall_gateway.web.server import gunicorn_options
+from ecall_gateway.web.serving.options import gunicorn_options
 
 wsgi_app = "ecall_gateway.web.app:create_app()"
 globals().update(gunicorn_options(load_settings()))

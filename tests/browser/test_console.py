@@ -4,7 +4,8 @@ import signal
 
 from playwright.sync_api import expect
 
-from ecall_gateway.services import accounts, carrier_links
+from ecall_gateway.services.identity import accounts
+from ecall_gateway.services.location import links
 from tests.support.messages import cap
 from tests.support.mlp import ADDRESS, SHAPES, eme_lia, failed, position
 from tests.support.processes import eventually
@@ -156,7 +157,7 @@ def test_a_caller_with_no_case_is_located_and_can_be_asked_for_again(server, ope
     simulator = location_server(eme_lia(position(SHAPES["arc"]) + ADDRESS))
     simulator.gate.clear()
     server.add("orange", "carrier")
-    carrier_links.edit(server.installation, TESTER, "orange", {"location_servers": [simulator.url]})
+    links.edit(server.installation, TESTER, "orange", {"location_servers": [simulator.url]})
     desk = live(open_desk(path="/console/call?caller=0721000001"))
     expect(desk.locator("#asking")).to_be_visible()
     simulator.gate.set()

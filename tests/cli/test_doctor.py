@@ -1,7 +1,7 @@
 import pytest
 
 from ecall_gateway.domain.errors import SetupError
-from ecall_gateway.services.safety import unsafe_settings
+from ecall_gateway.runtime.production_checks import unsafe_settings
 from ecall_gateway.settings import Settings
 from tests.support import needs
 from tests.support.processes import free_port

@@ -4,7 +4,7 @@ import pytest
 
 from ecall_gateway.domain import clock
 from ecall_gateway.formats.register import polish as polish_reader
-from ecall_gateway.services import subscriber_import
+from ecall_gateway.services.register import load as loading
 from ecall_gateway.store import register, tables
 from tests.support import needs
 from tests.support.messages import envelope, operation
@@ -19,7 +19,7 @@ A, B, C = "48600000001", "48600000002", "48600000003"
 @pytest.fixture
 def load(cli, site, tmp_path, monkeypatch):
     site.add("telekom", "carrier", operator_codes=["901"])
-    monkeypatch.setattr(subscriber_import, "BATCH", 2)
+    monkeypatch.setattr(loading, "BATCH", 2)
 
     def run(name, content, *options, status=0):
         (path := tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -8,7 +8,7 @@ import requests
 import zeep
 from lxml import etree
 
-from ecall_gateway.services import carrier_links
+from ecall_gateway.services.location import links
 from ecall_gateway.store import tables
 from tests.support.messages import envelope
 from tests.support.mlp import ADDRESS, CIRCLE, NUMBER, eme_lia, eme_lir, emerep, failed, position
@@ -36,7 +36,7 @@ def test_the_concentrator(make_server, location_server, tmp_path):
     server.add("room", "dispatcher")
     server.add("orange", "carrier", number_prefixes=["+4072"])
     simulator = location_server(eme_lia(failed(5)))
-    carrier_links.edit(server.installation, TESTER, "orange", {"location_servers": [simulator.url]})
+    links.edit(server.installation, TESTER, "orange", {"location_servers": [simulator.url]})
 
     def ask(user="room", password=PASSWORD, **request):
         response = server.request("POST", "/mlp", data=eme_lir(user, password, **request))

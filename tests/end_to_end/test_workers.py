@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from ecall_gateway.services import accounts
+from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import tables
 from tests.support.messages import VIN, cap
 from tests.support.site import PASSWORD, TESTER

@@ -24,6 +24,7 @@ def test_routes_contracts_commands_settings_views_and_migrations_remain(release,
 
 
 @each_release
+@pytest.mark.filterwarnings("ignore:.* has moved:DeprecationWarning")
 def test_python_names_remain_and_take_the_same_calls(release):
     broken = []
     for name, released in release.read("python-names").items():

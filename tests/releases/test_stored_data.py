@@ -8,7 +8,7 @@ import psycopg
 import pyotp
 import pytest
 
-from ecall_gateway.services import carrier_links
+from ecall_gateway.services.location import links
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
 from ecall_gateway.store.spool import Spool
@@ -117,7 +117,7 @@ def test_credentials_keep_their_meaning(release, upgrade, make_site):
     code = pyotp.TOTP(release.facts["totp_secret"]).now()
     logins = [site.log_in("desk1"), site.log_in("root"), site.log_in("root", code=code)]
     assert [login.status_code for login in logins] == [200, 401, 200]
-    assert carrier_links.link_of(site.gateway, "orange").client_password == story.LINK_PASSWORD
+    assert links.link_of(site.gateway, "orange").client_password == story.LINK_PASSWORD
 
 
 def test_stored_cases_go_on(release, upgrade, make_site):

@@ -8,7 +8,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.formats import soap
 from ecall_gateway.formats.register import hungarian, polish
-from ecall_gateway.services.check import check
+from ecall_gateway.services.operations.check import check
 from tests.support import needs
 from tests.support.messages import cap, envelope, operation
 from tests.support.mlp import SHAPES, emerep

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import requests
 
-from ecall_gateway.services.installation import Installation
+from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
 from tests.support.processes import children, eventually, free_port
 from tests.support.site import Callers

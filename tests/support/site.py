@@ -8,7 +8,7 @@ from werkzeug.test import Client
 
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.services import accounts
+from ecall_gateway.services.identity import accounts
 from ecall_gateway.settings import Settings
 from ecall_gateway.web.app import create_app
 from tests.support.messages import SERVICE, envelope, operation

@@ -5,11 +5,11 @@ from itertools import islice
 import pytest
 import sqlalchemy as sa
 
+from ecall_gateway.cli.demo import samples
 from ecall_gateway.domain.finding import Code
-from ecall_gateway.services import samples
 from ecall_gateway.store import tables
 from ecall_gateway.web.console.vocabulary import TERMS
-from ecall_gateway.web.language import catalogue
+from ecall_gateway.web.staff.language import catalogue
 from tests.support.messages import cap
 from tests.support.mlp import circle, emerep
 from tests.support.phrases import phrases

@@ -10,7 +10,8 @@ import pytest
 
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.services import accounts, denials, doorman, passwords, throttle
+from ecall_gateway.runtime.auth import denials, password_check, passwords, throttle
+from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import tables
 from tests.support.messages import cap
 from tests.support.site import PASSWORD, TESTER
@@ -119,7 +120,7 @@ def test_guessing_a_persons_password_is_stopped_for_that_source_in_every_worker(
 
 def test_guessing_slows_a_source_and_never_locks_a_tpsp_out(site, monkeypatch):
     pauses = []
-    monkeypatch.setattr(doorman, "time", type("Clock", (), {"sleep": staticmethod(pauses.append)}))
+    monkeypatch.setattr(password_check, "time", type("Clock", (), {"sleep": staticmethod(pauses.append)}))
     site.add("opel", "tpsp")
     for _ in range(throttle.PER_ACCOUNT_AND_SOURCE + 2):
         site.get_acces("opel", "guess")

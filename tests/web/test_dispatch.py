@@ -7,7 +7,7 @@ from lxml import etree
 
 from ecall_gateway.domain import clock
 from ecall_gateway.formats.cap import read_event
-from ecall_gateway.services import places
+from ecall_gateway.services.dispatch import places
 from ecall_gateway.store import tables
 from tests.support import needs
 from tests.support.messages import cap

@@ -9,7 +9,7 @@ import pytest
 from lxml import etree
 
 from ecall_gateway.domain import clock
-from ecall_gateway.services import carrier_links
+from ecall_gateway.services.location import links
 from ecall_gateway.store import tables
 from tests.support.certificates import Certificate
 from tests.support.messages import cap
@@ -23,7 +23,7 @@ GOOD = eme_lia(position(CIRCLE))
 def carrier(site, name="orange", servers=(), link=None, **profile):
     site.add(name, "carrier", **profile)
     urls = [getattr(server, "url", server) for server in servers]
-    carrier_links.edit(
+    links.edit(
         site.installation,
         TESTER,
         name,
@@ -278,7 +278,7 @@ def test_secrets_are_set_by_an_admin_and_never_shown_again(site):
     refused = admin.submit(
         "/admin/accounts/orange/link", location_servers="file:///etc/passwd", client_password="hunter2"
     )
-    assert (refused.status_code, carrier_links.link_of(site.gateway, "orange").client_password) == (
+    assert (refused.status_code, links.link_of(site.gateway, "orange").client_password) == (
         400,
         "hunter2",
     )

@@ -3,7 +3,7 @@ import re
 import jsonschema
 from openapi_spec_validator import validate
 
-from ecall_gateway.services import samples
+from ecall_gateway.cli.demo import samples
 from tests.support.mlp import ADDRESS, CIRCLE, NUMBER, emerep
 
 

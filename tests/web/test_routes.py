@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from ecall_gateway.services import tokens
+from ecall_gateway.runtime.auth import tokens
 from tests.support.messages import SERVICE
 
 OPEN_TO_ALL = {

@@ -3,7 +3,7 @@ import gzip
 import pytest
 from lxml import etree
 
-from ecall_gateway.services import intake
+from ecall_gateway.services.tpsp import intake
 from ecall_gateway.store import tables
 from tests.support.messages import SERVICE, SOAP_11, SOAP_12, cap, envelope, operation
 from tests.support.site import PASSWORD, result_of

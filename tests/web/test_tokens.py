@@ -3,7 +3,8 @@ import time
 import jwt
 import pytest
 
-from ecall_gateway.services import accounts, passwords
+from ecall_gateway.runtime.auth import passwords
+from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import tables
 from tests.support.messages import cap
 from tests.support.processes import eventually

@@ -79,7 +79,7 @@ def account() -> None:
 @_profile_options
 def add(name: str, role: str, password_stdin: bool, **profile: Any) -> None:
     """Create an account."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     given = secret_from_stdin() if password_stdin else None
     password = accounts.create(
@@ -91,7 +91,7 @@ def add(name: str, role: str, password_stdin: bool, **profile: Any) -> None:
 @account.command("list")
 def list_accounts() -> None:
     """List the accounts."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     rows = [
         [each.name, each.role, "enabled" if each.enabled else "disabled", each.profile.organisation]
@@ -104,7 +104,8 @@ def list_accounts() -> None:
 @click.argument("name")
 def show(name: str) -> None:
     """Show an account's settings and last use."""
-    from ecall_gateway.services import accounts, profiles, reports
+    from ecall_gateway.services.identity import accounts, profiles
+    from ecall_gateway.services.tpsp import conformance
 
     site = installation()
     found = accounts.get(site, name)
@@ -116,7 +117,7 @@ def show(name: str) -> None:
         "enabled": found.enabled,
         "password": f"no. {found.password_version}, set {clock.rfc3339(found.password_set_at)}",
         "previous password until": found.previous_until and clock.rfc3339(found.previous_until),
-        "last use": reports.last_use(site, found),
+        "last use": conformance.last_use(site, found),
         **({"second factor": bool(found.totp_secret)} if found.role == Role.ADMIN else {}),
         **{key.replace("_", " "): value for key, value in settings.items()},
     }
@@ -134,7 +135,7 @@ def _cell(value: object) -> str:
 @_profile_options
 def edit(name: str, **profile: Any) -> None:
     """Change an account's settings. A list that is given replaces the old one."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     if not _given(profile):
         raise click.UsageError("Give at least one setting.")
@@ -146,7 +147,7 @@ def edit(name: str, **profile: Any) -> None:
 @click.argument("name")
 def disable(name: str) -> None:
     """Close an account and revoke its tokens."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     accounts.disable(installation(), operator(), name)
     click.echo(f"Disabled {name}.")
@@ -156,7 +157,7 @@ def disable(name: str) -> None:
 @click.argument("name")
 def enable(name: str) -> None:
     """Open a disabled account again."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     accounts.enable(installation(), operator(), name)
     click.echo(f"Enabled {name}.")
@@ -170,7 +171,7 @@ def enable(name: str) -> None:
 @_password_stdin
 def rotate(name: str, overlap: timedelta | None, password_stdin: bool) -> None:
     """Give an account a new password. Without an overlap, the old one and its tokens end at once."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     given = secret_from_stdin() if password_stdin else None
     password = accounts.rotate(installation(), operator(), name, overlap=overlap, password=given)
@@ -181,7 +182,7 @@ def rotate(name: str, overlap: timedelta | None, password_stdin: bool) -> None:
 @click.argument("name")
 def end_overlap(name: str) -> None:
     """Revoke the previous password now."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     accounts.end_overlap(installation(), operator(), name)
     click.echo(f"Only the current password of {name} is valid.")
@@ -191,7 +192,7 @@ def end_overlap(name: str) -> None:
 @click.argument("name")
 def reset_totp(name: str) -> None:
     """Remove an admin's second factor, such as after a lost phone."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     accounts.reset_second_factor(installation(), operator(), name)
     click.echo(f"{name} now logs in with a password alone.")

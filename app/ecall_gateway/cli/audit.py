@@ -16,15 +16,15 @@ def audit(
     since: str | None, until: str | None, limit: int, as_csv: bool, semicolons: bool, **terms: Any
 ) -> None:
     """Show who changed an account, logged in, or opened a case or message."""
-    from ecall_gateway.services import records
+    from ecall_gateway.services.operations import journal
 
     site = installation()
-    wanted = records.AuditFilter(**terms, **records.period(since, until, site.settings.zone))
+    wanted = journal.AuditFilter(**terms, **journal.period(since, until, site.settings.zone))
     if as_csv:
-        write_bytes(records.audit_csv(site, operator(), wanted, semicolons=semicolons))
+        write_bytes(journal.audit_csv(site, operator(), wanted, semicolons=semicolons))
         return
     rows = [
         [rfc3339(each.at), each.actor, each.source, each.action, each.subject, each.detail]
-        for each in records.audit_trail(site, wanted, limit=limit)
+        for each in journal.audit_trail(site, wanted, limit=limit)
     ]
     table([["TIME", "ACTOR", "SOURCE", "ACTION", "SUBJECT", "DETAIL"], *rows])

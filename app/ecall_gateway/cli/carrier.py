@@ -28,7 +28,7 @@ def carrier() -> None:
 @click.option("--mail-to", multiple=True, metavar="ADDRESS", help="Who gets the reports of imports.")
 def set_link(name: str, **options: str | tuple[str, ...] | TextIO | None) -> None:
     """Change a carrier's servers, secrets or folder. "" or an empty file clears one."""
-    from ecall_gateway.services import carrier_links
+    from ecall_gateway.services.location import links
 
     changes: dict[str, Any] = {
         key: value if isinstance(value, str | tuple) else value.read().rstrip("\r\n")
@@ -37,7 +37,7 @@ def set_link(name: str, **options: str | tuple[str, ...] | TextIO | None) -> Non
     }
     if not changes:
         raise click.UsageError("Give at least one setting.")
-    carrier_links.edit(installation(), operator(), name, changes)
+    links.edit(installation(), operator(), name, changes)
     click.echo(f"Changed {name}.")
 
 
@@ -45,7 +45,8 @@ def set_link(name: str, **options: str | tuple[str, ...] | TextIO | None) -> Non
 @click.argument("name")
 def show(name: str) -> None:
     """Show a carrier's servers and folder, and which secrets are set."""
-    from ecall_gateway.services import accounts, carrier_links
+    from ecall_gateway.services.identity import accounts
+    from ecall_gateway.services.location import links
 
     def cell(key: str, value: Any) -> str:
         if isinstance(value, bool) or key == "server_ca":
@@ -54,8 +55,5 @@ def show(name: str) -> None:
 
     site = installation()
     table(
-        [
-            [key, cell(key, value)]
-            for key, value in carrier_links.shown(site, accounts.get(site, name).name).items()
-        ]
+        [[key, cell(key, value)] for key, value in links.shown(site, accounts.get(site, name).name).items()]
     )

@@ -12,12 +12,12 @@ import click
 from ecall_gateway.domain.audit import Actor
 
 if TYPE_CHECKING:
-    from ecall_gateway.services.gateway import Gateway
-    from ecall_gateway.services.installation import Installation
+    from ecall_gateway.runtime.gateway import Gateway
+    from ecall_gateway.runtime.installation import Installation
 
 
 def installation(*, any_schema: bool = False) -> Installation:
-    from ecall_gateway.services.installation import Installation
+    from ecall_gateway.runtime.installation import Installation
     from ecall_gateway.settings import load_settings
 
     settings = load_settings()
@@ -32,10 +32,10 @@ def installation(*, any_schema: bool = False) -> Installation:
 
 
 def running_gateway() -> Gateway:
-    from ecall_gateway.services.gateway import Gateway
+    from ecall_gateway.services.filing import FilingGateway
     from ecall_gateway.settings import load_settings
 
-    gateway = Gateway(load_settings())
+    gateway = FilingGateway(load_settings())
     click.get_current_context().call_on_close(gateway.close)
     gateway.start()
     return gateway

@@ -21,6 +21,6 @@ def upgrade() -> None:
 @click.option("--since", metavar="SCHEMA", help="Only the steps after this schema, such as 0001.")
 def sql(dialect: str, since: str | None) -> None:
     """Print the schema as SQL for a DBA. Needs no database."""
-    from ecall_gateway.services.installation import schema_script
+    from ecall_gateway.runtime.installation import schema_script
 
     click.echo(schema_script(dialect, since), nl=False)

@@ -6,7 +6,7 @@ import click
 @click.command()
 def doctor() -> None:
     """Check the settings, driver, database, schema and spool. Exit 1 on a fault."""
-    from ecall_gateway.services.doctor import FAILED, examine
+    from ecall_gateway.services.operations.doctor import FAILED, examine
 
     failed = False
     for result in examine():

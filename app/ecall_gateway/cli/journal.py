@@ -24,12 +24,14 @@ def list_calls(
     since: str | None, until: str | None, limit: int, as_csv: bool, semicolons: bool, **terms: Any
 ) -> None:
     """List calls, newest first."""
-    from ecall_gateway.services import records
+    from ecall_gateway.services.operations import journal as journal_service
 
     site = installation()
-    wanted = records.JournalFilter(**terms, **records.period(since, until, site.settings.zone))
+    wanted = journal_service.JournalFilter(
+        **terms, **journal_service.period(since, until, site.settings.zone)
+    )
     if as_csv:
-        write_bytes(records.journal_csv(site, operator(), wanted, semicolons=semicolons))
+        write_bytes(journal_service.journal_csv(site, operator(), wanted, semicolons=semicolons))
         return
     rows = [
         [
@@ -40,7 +42,7 @@ def list_calls(
             each.outcome,
             each.identifier or each.reason or "",
         ]
-        for each in records.calls(site, wanted, limit=limit)
+        for each in journal_service.calls(site, wanted, limit=limit)
     ]
     table([["RECEIPT", "TIME", "ACCOUNT", "OPERATION", "OUTCOME", "IDENTIFIER OR REASON"], *rows])
 
@@ -68,9 +70,9 @@ def _describe(receipt: Receipt) -> None:
 @click.option("--raw", is_flag=True, help="Print only the message, byte for byte.")
 def show(receipt: str, raw: bool) -> None:
     """Show one call: its outcome, reason and findings."""
-    from ecall_gateway.services import records
+    from ecall_gateway.services.operations import journal as journal_service
 
-    found = records.call(installation(), operator(), receipt)
+    found = journal_service.call(installation(), operator(), receipt)
     if raw:
         write_bytes([found.body or b""])
     else:
@@ -82,7 +84,7 @@ def show(receipt: str, raw: bool) -> None:
 @click.option("--corrected", type=click.File("rb"), help="Use this file in place of the message.")
 def reprocess(receipt: str, corrected: BinaryIO | None) -> None:
     """Try a refused message again. A real event then sounds at every desk."""
-    from ecall_gateway.services.reprocess import reprocess as run
+    from ecall_gateway.services.tpsp.reprocess import reprocess as run
 
     result = run(running_gateway(), operator(), receipt, corrected.read() if corrected else None)
     _describe(result)
@@ -93,8 +95,9 @@ def reprocess(receipt: str, corrected: BinaryIO | None) -> None:
 @click.argument("name")
 def report(name: str) -> None:
     """Print a partner's conformance report for the last 14 days."""
-    from ecall_gateway.services import accounts, reports
+    from ecall_gateway.services.identity import accounts
+    from ecall_gateway.services.tpsp import conformance
 
     site = installation()
-    for line in reports.as_text(reports.report(site, accounts.get(site, name))).splitlines():
+    for line in conformance.as_text(conformance.report(site, accounts.get(site, name))).splitlines():
         click.echo(printed(line))

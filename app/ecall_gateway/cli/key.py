@@ -13,7 +13,7 @@ def key() -> None:
 @key.command("list")
 def list_keys() -> None:
     """List the keys, without their secrets."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     rows = [
         [
@@ -33,7 +33,7 @@ def list_keys() -> None:
 @click.option("--revoke", is_flag=True, help="Also end every live token now, for a key that leaked.")
 def rotate(realm: str, revoke: bool) -> None:
     """Sign with a new key. Live tokens last their time."""
-    from ecall_gateway.services import accounts
+    from ecall_gateway.services.identity import accounts
 
     accounts.rotate_key(installation(), operator(), Realm(realm), revoke=revoke)
     click.echo(f"Tokens for {realm} are now signed with a new key.")

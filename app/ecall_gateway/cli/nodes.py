@@ -12,7 +12,7 @@ def nodes() -> None:
 @nodes.command("list")
 def list_nodes() -> None:
     """List the nodes heard from in the last 24 hours."""
-    from ecall_gateway.services.monitor import known_nodes
+    from ecall_gateway.runtime.monitor import known_nodes
 
     rows = [
         [
@@ -30,7 +30,7 @@ def list_nodes() -> None:
 @click.argument("name")
 def forget(name: str) -> None:
     """Stop warning about a node that was taken out of service."""
-    from ecall_gateway.services.monitor import forget_node
+    from ecall_gateway.services.operations.nodes import forget_node
 
     forget_node(installation(), operator(), name)
     click.echo(f"Forgot {name}. It returns by itself if it runs again.")

@@ -7,7 +7,7 @@ from ecall_gateway.cli.common import installation, operator
 @click.option("--dry-run", is_flag=True, help="Only count.")
 def purge(dry_run: bool) -> None:
     """Remove closed cases, journal rows and locations past their ages."""
-    from ecall_gateway.services.purge import purge as run
+    from ecall_gateway.services.operations.purge import purge as run
 
     counts = run(installation(), operator(), dry_run=dry_run)
     if not counts:

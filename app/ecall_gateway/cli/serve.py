@@ -3,7 +3,7 @@ import sys
 
 import click
 
-GUNICORN = [sys.executable, "-P", "-m", "gunicorn", "-c", "python:ecall_gateway.web.gunicorn_conf"]
+GUNICORN = [sys.executable, "-P", "-m", "gunicorn", "-c", "python:ecall_gateway.web.serving.gunicorn_conf"]
 
 
 @click.command()
@@ -12,7 +12,7 @@ GUNICORN = [sys.executable, "-P", "-m", "gunicorn", "-c", "python:ecall_gateway.
 @click.option("--workers", type=click.IntRange(1), help="Worker processes.  [default: one a core, 2 to 4]")
 def serve(bind: str | None, role: str | None, workers: int | None) -> None:
     """Run the gateway under gunicorn."""
-    from ecall_gateway.services.preflight import preflight
+    from ecall_gateway.services.operations.preflight import preflight
     from ecall_gateway.settings import load_settings
 
     given = {"ECALL_BIND": bind, "ECALL_ROLE": role, "ECALL_WORKERS": workers}

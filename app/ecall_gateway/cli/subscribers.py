@@ -48,11 +48,12 @@ def _progress_bars() -> Iterator[Callable[[str, float], None]]:
 def import_(file: Path, name: str, delete: bool, encoding: str | None) -> None:
     """Load one Hungarian or Polish file: all of it, or nothing and exit 1."""
     from ecall_gateway.formats.register.names import DELETIONS
-    from ecall_gateway.services import accounts, subscriber_import, subscriber_mail
+    from ecall_gateway.services.identity import accounts
+    from ecall_gateway.services.register import load, mail
 
     site, deletion = installation(), delete or file.resolve().parent.name == DELETIONS
     with _progress_bars() as progress:
-        result = subscriber_import.import_file(
+        result = load.import_file(
             site,
             operator(),
             accounts.get(site, name),
@@ -68,7 +69,7 @@ def import_(file: Path, name: str, delete: bool, encoding: str | None) -> None:
         else result.job.report.splitlines()
     ):
         click.echo(printed(line), err=not is_loaded)
-    subscriber_mail.notify(site, result)
+    mail.notify(site, result)
     sys.exit(not is_loaded)
 
 
@@ -76,7 +77,7 @@ def import_(file: Path, name: str, delete: bool, encoding: str | None) -> None:
 @click.option("--account", "name", help="Only this carrier.")
 def sync(name: str | None) -> None:
     """Load what waits in the carriers' folders and on their SFTP servers. Exit 1 on any fault."""
-    from ecall_gateway.services.subscriber_sync import sync as run
+    from ecall_gateway.services.register.sync import sync as run
 
     steps = []
     for step in run(installation(), operator(), name):
@@ -91,13 +92,13 @@ def sync(name: str | None) -> None:
 @click.argument("number", metavar="[ID]", type=click.IntRange(1), required=False)
 def imports(number: int | None) -> None:
     """List the latest imports, or print the report of one."""
-    from ecall_gateway.services import subscriber_import
+    from ecall_gateway.services.register import load
 
     if number:
-        for line in subscriber_import.get(installation(), number).report.splitlines():
+        for line in load.get(installation(), number).report.splitlines():
             click.echo(printed(line))
         return
-    jobs = subscriber_import.history(installation())
+    jobs = load.history(installation())
     rows = [
         [str(job.id), rfc3339(job.started_at), job.account, job.file_name, job.state, str(job.records)]
         for job in jobs

@@ -1,1 +1,1 @@
-"""One use case to a file, each owning its transaction."""
+"""Use cases in folders by subject: one to a file, each owning its transaction."""

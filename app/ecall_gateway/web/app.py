@@ -7,25 +7,15 @@ from flask import Flask
 from ecall_gateway import logs
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.formats.msd import asn1
-from ecall_gateway.services import passwords, places, vehicle_locator
-from ecall_gateway.services.background import Loop
-from ecall_gateway.services.gateway import Gateway
+from ecall_gateway.runtime.auth import passwords
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.filing import FilingGateway
+from ecall_gateway.services.location import vehicle_locator
 from ecall_gateway.settings import Settings, load_settings
-from ecall_gateway.web import (
-    admin,
-    api,
-    carrier,
-    console,
-    guard,
-    health,
-    login,
-    metrics,
-    mlp,
-    own_account,
-    pages,
-    problems,
-    tpsp,
-)
+from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
+from ecall_gateway.web.edge import carrier, mlp, tpsp
+from ecall_gateway.web.staff import login, own_account, pages
 
 
 def create_app(settings: Settings | None = None) -> Flask:
@@ -36,7 +26,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     passwords.decoy()
     if settings.serves_staff:
         places.gazetteer(settings)
-    gateway = Gateway(settings)
+    gateway = FilingGateway(settings)
     try:
         gateway.start()
     except SetupError:

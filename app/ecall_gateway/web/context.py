@@ -10,7 +10,7 @@ from flask import current_app, request
 
 from ecall_gateway.domain.account import Caller, in_networks
 from ecall_gateway.domain.errors import Invalid
-from ecall_gateway.services.gateway import Gateway
+from ecall_gateway.runtime.gateway import Gateway
 
 _HOST = re.compile(r"[A-Za-z0-9.\-_]+(:[0-9]+)?|\[[0-9A-Fa-f:]+\](:[0-9]+)?")
 

@@ -8,9 +8,9 @@ from flask import abort, current_app, g, request
 from ecall_gateway.domain.account import Account, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
-from ecall_gateway.services import access
-from ecall_gateway.web import sessions
+from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.web.context import bearer_token, caller, gateway
+from ecall_gateway.web.staff import sessions
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -41,7 +41,7 @@ def check_access() -> None:
     # The API takes no cookie and the pages take no bearer token, so neither can be ridden into the other.
     is_api = request.path.startswith("/api/")
     g.token = bearer_token() if is_api else sessions.token()
-    account, objection = access.token_holder(gateway().staff, g.token, caller())
+    account, objection = token_holder(gateway().staff, g.token, caller())
     if account is None and not gateway().staff.reachable:
         raise Unavailable("The database is not answering, so the login cannot be checked.")
     if account is None or objection:
@@ -56,7 +56,7 @@ def check_access() -> None:
 def still_valid() -> Callable[[], bool]:
     """For a stream, which outlives the check at its start."""
     staff, token, who = gateway().staff, g.token, caller()
-    return lambda: access.token_holder(staff, token, who)[1] is None
+    return lambda: token_holder(staff, token, who)[1] is None
 
 
 def account() -> Account:

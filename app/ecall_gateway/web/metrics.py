@@ -5,7 +5,7 @@ import hmac
 from flask import Blueprint, Response, abort, request
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from ecall_gateway.services.metrics import exposition
+from ecall_gateway.services.operations.metrics import exposition
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import public
 

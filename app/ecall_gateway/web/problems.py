@@ -8,7 +8,7 @@ from flask import Response
 from werkzeug.exceptions import HTTPException
 
 from ecall_gateway.domain import errors
-from ecall_gateway.services.staff_login import LoginFailed, Throttled
+from ecall_gateway.services.identity.staff_login import LoginFailed, Throttled
 
 log = logging.getLogger(__name__)
 

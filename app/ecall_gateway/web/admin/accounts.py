@@ -12,11 +12,13 @@ from werkzeug import Response
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Profile, Realm, Role
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.services import accounts, carrier_links, profiles, reports
+from ecall_gateway.services.identity import accounts, profiles
+from ecall_gateway.services.location import links
+from ecall_gateway.services.tpsp import conformance
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import actor, admins_only
-from ecall_gateway.web.language import local_time
+from ecall_gateway.web.staff.language import local_time
 
 blueprint = Blueprint("accounts", __name__, url_prefix="/admin")
 
@@ -59,9 +61,9 @@ def account_page(name: str, **more: Any) -> str:
         },
         "seen": profiles.version_of(account.profile),
         "overlapping": account.overlapping(clock.now()),
-        "link": carrier_links.shown(gateway(), name) if account.role == Role.CARRIER else None,
-        "last_use": reports.last_use(gateway(), account, partial(local_time, full=True)),
-        "report": reports.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
+        "link": links.shown(gateway(), name) if account.role == Role.CARRIER else None,
+        "last_use": conformance.last_use(gateway(), account, partial(local_time, full=True)),
+        "report": conformance.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
     }
     return render_template("admin/account.html", **{**values, **more})
 
@@ -82,7 +84,7 @@ def change(name: str, work: Callable[[], object], **kept: Any) -> Page:
 def index() -> str:
     everyone = accounts.everyone(gateway())
     contacts = {
-        a.name: reports.last_contact(gateway(), a) for a in everyone if a.role.realm == Realm.PARTNERS
+        a.name: conformance.last_contact(gateway(), a) for a in everyone if a.role.realm == Realm.PARTNERS
     }
     return render_template("admin/accounts.html", accounts=everyone, contacts=contacts, now=clock.now())
 
@@ -149,7 +151,7 @@ def rotate(name: str) -> Page:
 def report(name: str) -> Response:
     account = accounts.get(gateway(), name)
     response = Response(
-        reports.as_text(reports.report(gateway(), account)), content_type="text/plain; charset=utf-8"
+        conformance.as_text(conformance.report(gateway(), account)), content_type="text/plain; charset=utf-8"
     )
     response.headers.set("Content-Disposition", "attachment", filename=f"conformance-{account.name}.txt")
     return response

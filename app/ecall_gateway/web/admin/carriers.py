@@ -6,7 +6,8 @@ from typing import Any
 from flask import Blueprint, render_template, request
 
 from ecall_gateway.domain.carrier import SECRETS, Link
-from ecall_gateway.services import carrier_links, subscriber_import
+from ecall_gateway.services.location import links
+from ecall_gateway.services.register import load
 from ecall_gateway.web.admin.accounts import Page, change
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import actor, admins_only
@@ -23,20 +24,20 @@ def edit(name: str) -> Page:
         # A secret is never in the form, so an empty field means "keep it".
         if key not in SECRETS or text or request.form.get(f"clear_{key}"):
             entered[key] = text.splitlines() if default == () else text
-    typed = carrier_links.shown(gateway(), name) | {
+    typed = links.shown(gateway(), name) | {
         key: value for key, value in entered.items() if key not in SECRETS
     }
-    return change(name, lambda: carrier_links.edit(gateway(), actor(), name, entered), link=typed)
+    return change(name, lambda: links.edit(gateway(), actor(), name, entered), link=typed)
 
 
 @blueprint.get("/imports")
 @admins_only
 def imports() -> str:
-    jobs = subscriber_import.history(gateway(), before=whole_number("before", request.args.get("before")))
+    jobs = load.history(gateway(), before=whole_number("before", request.args.get("before")))
     return render_template("admin/imports.html", jobs=jobs)
 
 
 @blueprint.get("/imports/<int:import_id>")
 @admins_only
 def report(import_id: int) -> str:
-    return render_template("admin/import.html", job=subscriber_import.get(gateway(), import_id))
+    return render_template("admin/import.html", job=load.get(gateway(), import_id))

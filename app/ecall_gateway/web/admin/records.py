@@ -10,8 +10,9 @@ from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.receipt import JOURNALLED, Outcome
 from ecall_gateway.domain.text import printable
 from ecall_gateway.formats.encoding import decode
-from ecall_gateway.services import accounts, records
-from ecall_gateway.services.reprocess import reprocess as run_again
+from ecall_gateway.services.identity import accounts
+from ecall_gateway.services.operations import journal as journal_service
+from ecall_gateway.services.tpsp.reprocess import reprocess as run_again
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import actor, admins_only
 
@@ -22,7 +23,7 @@ PAGE = 100
 
 def _terms(*names: str) -> dict[str, Any]:
     terms = {name: printable(request.args.get(name, "").strip()[:100]) or None for name in names}
-    return terms | records.period(
+    return terms | journal_service.period(
         request.args.get("since"), request.args.get("until"), gateway().settings.zone
     )
 
@@ -47,12 +48,13 @@ def _download(name: str, content: Iterator[bytes]) -> Response:
 @blueprint.get("/journal")
 @admins_only
 def journal() -> Response | str:
-    wanted = records.JournalFilter(**_terms("account", "outcome", "identifier", "receipt_id"))
+    wanted = journal_service.JournalFilter(**_terms("account", "outcome", "identifier", "receipt_id"))
     if layout := request.args.get("csv"):
         return _download(
-            "journal.csv", records.journal_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons")
+            "journal.csv",
+            journal_service.journal_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons"),
         )
-    calls = records.calls(
+    calls = journal_service.calls(
         gateway(), wanted, before=printable(request.args.get("before", "")[:32]), limit=PAGE
     )
     names = [account.name for account in accounts.everyone(gateway()) if account.role.realm == "partners"]
@@ -63,7 +65,7 @@ def journal() -> Response | str:
 @blueprint.get("/journal/<receipt_id>")
 @admins_only
 def call(receipt_id: str) -> str:
-    receipt = records.call(gateway(), actor(), receipt_id)
+    receipt = journal_service.call(gateway(), actor(), receipt_id)
     message = printable(decode(receipt.body or b"", Findings()))
     can_retry = receipt.outcome == Outcome.REFUSED and receipt.operation in gateway().filers
     return render_template("admin/call.html", receipt=receipt, message=message, can_retry=can_retry)
@@ -81,12 +83,13 @@ def reprocess(receipt_id: str) -> Response:
 @blueprint.get("/audit")
 @admins_only
 def audit() -> Response | str:
-    wanted = records.AuditFilter(**_terms("actor", "action", "subject"))
+    wanted = journal_service.AuditFilter(**_terms("actor", "action", "subject"))
     if layout := request.args.get("csv"):
         return _download(
-            "audit.csv", records.audit_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons")
+            "audit.csv",
+            journal_service.audit_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons"),
         )
-    entries = records.audit_trail(
+    entries = journal_service.audit_trail(
         gateway(), wanted, before=whole_number("before", request.args.get("before")), limit=PAGE
     )
     return render_template(

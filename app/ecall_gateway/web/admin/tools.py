@@ -7,8 +7,8 @@ from werkzeug import Response
 
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.services import accounts
-from ecall_gateway.services.check import check as read
+from ecall_gateway.services.identity import accounts
+from ecall_gateway.services.operations.check import check as read
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import actor, admins_only
 

@@ -4,11 +4,13 @@ from flask import Blueprint
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
-from ecall_gateway.services import calls, documents, locate
-from ecall_gateway.services.calls import CallFile
-from ecall_gateway.services.documents import Document
-from ecall_gateway.services.gateway import Gateway
-from ecall_gateway.services.locate import Whereabouts
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.dispatch import calls
+from ecall_gateway.services.dispatch.calls import CallFile
+from ecall_gateway.services.location import locate
+from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import actor, staff_only
@@ -47,9 +49,9 @@ def _document(
         found.sightings, key=lambda each: (not each.location.centre, not each.location.has_place)
     )
     return {
-        **documents.plain(file.call),
+        **api_json.plain(file.call),
         "ambiguous": file.ambiguous,
-        "cases": [{**documents.case(match.case), "matched_by": match.reasons} for match in file.matches],
-        "locations": [documents.sighting(each) for each in best_first],
+        "cases": [{**api_json.case(match.case), "matched_by": match.reasons} for match in file.matches],
+        "locations": [api_json.sighting(each) for each in best_first],
         "asking": found.asking,
     }

@@ -5,8 +5,9 @@ from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
-from ecall_gateway.services import cases, documents, exports, handling
-from ecall_gateway.services.documents import Document
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.services.dispatch import actions, cases, exports
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway, public_url, whole_number
 from ecall_gateway.web.guard import actor, staff_only
@@ -33,7 +34,7 @@ def search() -> Document:
         limit=arguments.limit(50, 1000),
     )
     return {
-        "items": [documents.case(case) for case in page.cases],
+        "items": [api_json.case(case) for case in page.cases],
         "next": page.next and str(page.next),
         "head": head,
     }
@@ -67,23 +68,23 @@ def cap(case_id: int) -> Response:
 @blueprint.post("/<int:case_id>/acknowledge")
 @staff_only
 def acknowledge(case_id: int) -> Document:
-    return documents.case(handling.acknowledge(gateway(), actor(), case_id, arguments.number("seq")))
+    return api_json.case(actions.acknowledge(gateway(), actor(), case_id, arguments.number("seq")))
 
 
 @blueprint.post("/<int:case_id>/notes")
 @staff_only
 def note(case_id: int) -> Document:
-    return documents.case(handling.note(gateway(), actor(), case_id, arguments.text("text", required=True)))
+    return api_json.case(actions.note(gateway(), actor(), case_id, arguments.text("text", required=True)))
 
 
 @blueprint.post("/<int:case_id>/close")
 @staff_only
 def close(case_id: int) -> Document:
     seq, outcome = arguments.number("seq"), arguments.text("outcome", required=True)
-    return documents.case(handling.close(gateway(), actor(), case_id, seq, outcome))
+    return api_json.case(actions.close(gateway(), actor(), case_id, seq, outcome))
 
 
 @blueprint.post("/<int:case_id>/reopen")
 @staff_only
 def reopen(case_id: int) -> Document:
-    return documents.case(handling.reopen(gateway(), actor(), case_id))
+    return api_json.case(actions.reopen(gateway(), actor(), case_id))

@@ -5,8 +5,8 @@ from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.change import Change
 from ecall_gateway.domain.errors import Gone, Invalid
-from ecall_gateway.services import documents
-from ecall_gateway.services.documents import Document
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import staff_only
@@ -29,7 +29,7 @@ def changes() -> Document:
     else:
         items = feed.read(after, limit)
     last = items[-1].seq if items else 0
-    return {"items": documents.plain(items), "head": max(last, feed.known_head() if seconds else feed.head())}
+    return {"items": api_json.plain(items), "head": max(last, feed.known_head() if seconds else feed.head())}
 
 
 @blueprint.get("/stream")
@@ -55,7 +55,7 @@ def _frames(changes: list[Change], _cursor: int) -> bytes:
 @lru_cache(maxsize=2048)
 def _frame(change: Change) -> bytes:
     """Unnamed, so that EventSource's onmessage gets every kind, also those added later."""
-    return f"id: {change.seq}\ndata: {json.dumps(documents.plain(change))}\n\n".encode()
+    return f"id: {change.seq}\ndata: {json.dumps(api_json.plain(change))}\n\n".encode()
 
 
 def _wait() -> float:

@@ -1,8 +1,9 @@
 from flask import Blueprint
 
-from ecall_gateway.services import documents, locate
-from ecall_gateway.services.documents import Document
-from ecall_gateway.services.locate import Whereabouts
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.services.location import locate
+from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway, query_number
 from ecall_gateway.web.guard import actor, staff_only
@@ -23,5 +24,5 @@ def ask_again() -> tuple[Document, int]:
 
 
 def _document(found: Whereabouts) -> Document:
-    items = [documents.sighting(each) for each in found.sightings]
+    items = [api_json.sighting(each) for each in found.sightings]
     return {"items": items, "permitted": found.permitted, "asking": found.asking}

@@ -1,6 +1,6 @@
 from flask import Blueprint
 
-from ecall_gateway.services import staff_login
+from ecall_gateway.services.identity import staff_login
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import caller, gateway
 from ecall_gateway.web.guard import public

@@ -2,8 +2,9 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.console import actions, live, map_data, views
+from ecall_gateway.web.console import actions, live, map_data, views, wording
 
 blueprint = Blueprint("console", __name__)
+blueprint.record_once(lambda state: state.app.jinja_env.globals.update(say=wording))
 for part in (views, actions, live, map_data):
     blueprint.register_blueprint(part.blueprint)

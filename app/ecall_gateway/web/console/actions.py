@@ -3,7 +3,8 @@
 from flask import Blueprint, redirect, request, url_for
 from werkzeug import Response
 
-from ecall_gateway.services import calls, handling, locate
+from ecall_gateway.services.dispatch import actions, calls
+from ecall_gateway.services.location import locate
 from ecall_gateway.web.context import gateway, required_number
 from ecall_gateway.web.guard import actor, staff_only
 
@@ -24,28 +25,28 @@ def _done(view: str, **where: int) -> Response:
 @blueprint.post("/cases/<int:case_id>/acknowledge")
 @staff_only
 def acknowledge(case_id: int) -> Response:
-    handling.acknowledge(gateway(), actor(), case_id, _number("seq"))
+    actions.acknowledge(gateway(), actor(), case_id, _number("seq"))
     return _done("case", case_id=case_id)
 
 
 @blueprint.post("/cases/<int:case_id>/notes")
 @staff_only
 def note(case_id: int) -> Response:
-    handling.note(gateway(), actor(), case_id, request.form.get("text", ""))
+    actions.note(gateway(), actor(), case_id, request.form.get("text", ""))
     return _done("case", case_id=case_id)
 
 
 @blueprint.post("/cases/<int:case_id>/close")
 @staff_only
 def close(case_id: int) -> Response:
-    handling.close(gateway(), actor(), case_id, _number("seq"), request.form.get("outcome", ""))
+    actions.close(gateway(), actor(), case_id, _number("seq"), request.form.get("outcome", ""))
     return _done("case", case_id=case_id)
 
 
 @blueprint.post("/cases/<int:case_id>/reopen")
 @staff_only
 def reopen(case_id: int) -> Response:
-    handling.reopen(gateway(), actor(), case_id)
+    actions.reopen(gateway(), actor(), case_id)
     return _done("case", case_id=case_id)
 
 

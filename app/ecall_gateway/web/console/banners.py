@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import TypedDict
 
 from ecall_gateway.domain import clock
-from ecall_gateway.services.gateway import Gateway
-from ecall_gateway.web.language import gettext as _
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.web.staff.language import gettext as _
 
 _LOGIN_WARNING_SECONDS = 1800
 

@@ -8,12 +8,13 @@ from flask import Blueprint, Response, g, render_template
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.change import Change, Kind
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.services import board, tokens
-from ecall_gateway.web import language
+from ecall_gateway.runtime.auth import tokens
+from ecall_gateway.services.dispatch import board
 from ecall_gateway.web.console import banners
 from ecall_gateway.web.console.memo import shared
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
+from ecall_gateway.web.staff import language
 from ecall_gateway.web.streams import event_stream
 
 blueprint = Blueprint("live", __name__, url_prefix="/console")

@@ -8,9 +8,9 @@ from flask import Blueprint, Response
 from ecall_gateway.domain import shapes
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.places import Gazetteer
-from ecall_gateway.services import places
-from ecall_gateway.services.cases import CaseFile
-from ecall_gateway.services.locate import Whereabouts
+from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch.cases import CaseFile
+from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
 

@@ -9,8 +9,10 @@ from werkzeug import Response as AnyResponse
 
 from ecall_gateway.domain.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.services import auditing, calls, cases, locate
-from ecall_gateway.services.locate import Whereabouts
+from ecall_gateway.runtime import auditing
+from ecall_gateway.services.dispatch import calls, cases
+from ecall_gateway.services.location import locate
+from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import live, map_data
 from ecall_gateway.web.console.memo import shared
 from ecall_gateway.web.context import gateway, query_number, whole_number

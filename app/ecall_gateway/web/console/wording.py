@@ -10,13 +10,14 @@ from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.location import DISAGREEMENT_M, Location
 from ecall_gateway.domain.msd import Crash, Field
 from ecall_gateway.domain.places import Place
-from ecall_gateway.services import documents, places
-from ecall_gateway.services.board import net_changes
-from ecall_gateway.services.locate import Whereabouts
+from ecall_gateway.formats import api_json
+from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch.board import net_changes
+from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import vocabulary
 from ecall_gateway.web.context import gateway
-from ecall_gateway.web.language import decimal, local_time
-from ecall_gateway.web.language import gettext as _
+from ecall_gateway.web.staff.language import decimal, local_time
+from ecall_gateway.web.staff.language import gettext as _
 
 __all__ = ["OUTCOMES", "net_changes"]
 
@@ -160,7 +161,7 @@ def value(field: str, raw: Any) -> str:
 
 
 def rows(record: object, *only: str) -> list[tuple[str, str]]:
-    document = documents.plain(record) or {}
+    document = api_json.plain(record) or {}
     return [(term("field", name), value(name, document[name])) for name in only or document]
 
 

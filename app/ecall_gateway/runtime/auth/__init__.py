@@ -1,0 +1,1 @@
+"""Checking passwords and tokens without waiting for the database."""

@@ -1,0 +1,109 @@
+"""Each worker's copy of a realm's accounts and keys, so that no request waits for the database.
+
+Reloading it several times a second makes a revocation prompt, and shows whether the database answers.
+"""
+
+import logging
+import threading
+import time
+from pathlib import Path
+
+from ecall_gateway.domain.account import Realm, Roster
+from ecall_gateway.domain.errors import GatewayError
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.store import accounts, schema
+from ecall_gateway.store.database import Database
+from ecall_gateway.store.files import write_durably
+from ecall_gateway.store.rows import Json
+
+log = logging.getLogger(__name__)
+
+_ROSTER = Json(Roster)
+_INTERVAL = 0.4
+_STALE = 0.8
+
+
+class AccountCache:
+    def __init__(self, database: Database, realm: Realm, patience: float, copy: Path | None = None) -> None:
+        """`copy` is a file that lets a worker start, and partners log in, during an outage."""
+        self.realm = realm
+        self.problem: GatewayError | None = None
+        self._database, self._copy, self._patience = database, copy, patience
+        self._roster = self._saved = self._load_copy()
+        self._schema_checked = False
+        self._attempted = threading.Condition()
+        self._attempt_began = self._last_began = float("-inf")
+        self._loop = Loop(f"{realm}-accounts", self._refresh, _INTERVAL)
+
+    def start(self, wait: float) -> bool:
+        """Whether the database answered within `wait` seconds."""
+        began = time.monotonic()
+        self._loop.start()
+        return self._await_attempt(began, wait) and self.problem is None
+
+    def stop(self) -> None:
+        self._loop.stop()
+
+    @property
+    def reachable(self) -> bool:
+        hung = (
+            self._attempt_began > self._last_began
+            and time.monotonic() - self._attempt_began > 2 * self._patience
+        )
+        return self._schema_checked and self.problem is None and not hung
+
+    @property
+    def held(self) -> Roster:
+        """Without ever waiting."""
+        return self._roster
+
+    def current(self) -> Roster:
+        """Under a second old, unless the database is not answering."""
+        return self.fresh() if time.monotonic() - self._last_began > _STALE else self._roster
+
+    def fresh(self) -> Roster:
+        """As of now, if the database answers promptly."""
+        if self.reachable:
+            began = time.monotonic()
+            self._loop.poke()
+            # A share only: the request may yet have to wait for its write.
+            self._await_attempt(began, self._patience / 4)
+        return self._roster
+
+    def _await_attempt(self, since: float, seconds: float) -> bool:
+        with self._attempted:
+            return self._attempted.wait_for(lambda: self._last_began >= since, seconds)
+
+    def _refresh(self) -> None:
+        self._attempt_began = time.monotonic()
+        try:
+            with self._database.read() as connection:
+                if self.problem or not self._schema_checked:
+                    schema.check(connection)
+                self._roster = accounts.roster(connection, self.realm)
+            self._schema_checked, self.problem = True, None
+            self._save_copy()
+        except GatewayError as problem:
+            if self.problem is None:
+                log.error("%s", problem)
+            self.problem = problem
+        finally:
+            with self._attempted:
+                self._last_began = self._attempt_began
+                self._attempted.notify_all()
+        # However many callers ask for a fresh copy, the database sees a bounded number of reads.
+        self._loop.stopping.wait(0.01)
+
+    def _load_copy(self) -> Roster:
+        try:
+            return _ROSTER.load(self._copy.read_bytes()) if self._copy else Roster()
+        except (OSError, ValueError):
+            return Roster()
+
+    def _save_copy(self) -> None:
+        if self._copy and self._roster != self._saved:
+            try:
+                write_durably(self._copy, _ROSTER.dump(self._roster).encode())
+                self._saved = self._roster
+            except OSError as error:
+                log.error("The copy of the accounts cannot be written: %s", error)

@@ -1,0 +1,79 @@
+"""Signed tokens, each bound to one account, its role and the password that earned it."""
+
+import time
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
+
+import jwt
+
+from ecall_gateway.domain.account import Account, Caller, Realm, Roster, SigningKey
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.runtime.auth.account_cache import AccountCache
+
+_ALGORITHM = "HS256"
+_MAX_LENGTH = 2048
+
+
+def issue(roster: Roster, account: Account, password_version: int, seconds: int) -> str:
+    key = next((key for key in roster.keys if key.valid_until is None), None)
+    if key is None:
+        raise Unavailable("There is no signing key yet.")
+    now = int(time.time())
+    claims = {
+        "sub": account.name,
+        "aud": account.role.realm.value,
+        "role": account.role.value,
+        "epoch": account.epoch,
+        "pwv": password_version,
+        "iat": now,
+        "exp": now + seconds,
+    }
+    return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
+
+
+def token_holder(directory: AccountCache, token: str, caller: Caller) -> tuple[Account | None, str | None]:
+    """The account, if the token is genuine, and the objection to it, if there is one."""
+    account, objection = holder(directory.current(), directory.realm, token)
+    if objection and token.startswith("eyJ"):
+        # It may be a moment old, from a worker that already knows a new account, password or key.
+        account, objection = holder(directory.fresh(), directory.realm, token)
+    return account, objection or (account.objection_to(caller) if account else None)
+
+
+def holder(roster: Roster, realm: Realm, token: str) -> tuple[Account | None, str | None]:
+    """Whose token it is, if it is genuine, and why it is not valid, if it is not."""
+    signed = _signed(token, realm, roster.keys) if len(token) <= _MAX_LENGTH else None
+    if signed is None:
+        return None, "the token is not one of this gateway's"
+    key, claims = signed
+    account, now = roster.accounts.get(claims["sub"]), datetime.now(UTC)
+    if account is None:
+        return None, "the token's account is unknown"
+    if claims["exp"] <= now.timestamp() or (key.valid_until and key.valid_until <= now):
+        return account, "the token has expired"
+    if claims.get("epoch") != account.epoch or claims.get("role") != account.role:
+        return account, "the token was revoked"
+    if not account.accepts_version(claims.get("pwv"), now):
+        return account, "the token is from before a password change"
+    return account, None
+
+
+@lru_cache(maxsize=1024)
+def _signed(
+    token: str, realm: Realm, keys: tuple[SigningKey, ...]
+) -> tuple[SigningKey, dict[str, Any]] | None:
+    """Remembered, since a TPSP sends one token all day. Whatever depends on the time is checked apart."""
+    try:
+        key_id = jwt.get_unverified_header(token).get("kid")
+        key = next(key for key in keys if key.id == key_id)
+        # Another node's clock may be ahead, so a token from the future is no fault.
+        options: Any = {"require": ["sub", "exp"], "verify_exp": False, "verify_iat": False}
+        return key, jwt.decode(token, key.secret, [_ALGORITHM], audience=realm.value, options=options)
+    except (jwt.InvalidTokenError, StopIteration, UnicodeError):
+        return None
+
+
+def expiry(token: str) -> int:
+    """Of a token that has already been verified, in Unix seconds."""
+    return int(jwt.decode(token, options={"verify_signature": False})["exp"])

@@ -1,0 +1,155 @@
+"""Following the change feed. One thread in each worker polls, however many readers wait."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ecall_gateway.domain.change import Change
+from ecall_gateway.domain.errors import Gone, Unavailable
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.store import feed
+from ecall_gateway.store.database import Connection, Database
+
+# Each waiting reader holds a thread. The worker has more threads than this, so intake always has some.
+MAX_READERS = 300
+
+_POLL = 0.025
+_CHECK_INTERVAL = 1.0
+_IDLE_AFTER = 5.0
+_KEPT = 5000
+_PAGE = 1000
+# Waking a reader costs about this much processor time; spacing the wake-ups bounds their share.
+_SPACING_PER_READER = 0.0006
+
+
+class Feed:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._news = threading.Condition()
+        # `_recent` holds every change after `_floor`, with no gaps. None while nobody listens.
+        self._floor: int | None = None
+        self._recent: list[Change] = []
+        self._readers = 0
+        self._last_wanted = self._quiet_until = 0.0
+        self._closing = False
+        self._next_check = 0.0
+        # Raised when the database turns out to have gone back, which voids every cursor and cache.
+        self.generation = 0
+        self._loop = Loop("feed", self._poll, _POLL)
+
+    def start(self) -> None:
+        self._loop.start()
+
+    def stop(self) -> None:
+        self.release_readers()
+        self._loop.stop()
+
+    def poke(self) -> None:
+        if self._readers and time.monotonic() >= self._quiet_until:
+            self._loop.poke()
+
+    def release_readers(self) -> None:
+        """For a worker that is stopping: its readers reconnect to another."""
+        with self._news:
+            self._closing = True
+            self._news.notify_all()
+
+    @property
+    def closing(self) -> bool:
+        return self._closing
+
+    @contextmanager
+    def reader(self) -> Iterator[None]:
+        with self._news:
+            if self._readers >= MAX_READERS:
+                raise Unavailable("This worker has no room for another waiting reader; try again.")
+            self._readers += 1
+        try:
+            yield
+        finally:
+            with self._news:
+                self._readers -= 1
+
+    def head(self) -> int:
+        with self._database.read() as connection:
+            return feed.bounds(connection)[1]
+
+    def known_head(self) -> int:
+        """Without a query while the feed is being followed; then it can be one poll behind."""
+        with self._news:
+            if self._floor is not None:
+                return self._floor + len(self._recent)
+        return self.head()
+
+    def last_purged(self) -> int:
+        with self._database.read() as connection:
+            return feed.bounds(connection)[0]
+
+    def read(self, after: int, limit: int) -> list[Change]:
+        with self._database.read() as connection:
+            changes = feed.after(connection, after, limit)
+            # Afterwards, so that a purge during the read is noticed too.
+            purged, last = feed.bounds(connection)
+        if after < purged:
+            raise Gone(f"Changes up to {purged} were purged. Reload the cases, then follow from {last}.")
+        return changes
+
+    def wait(self, after: int, limit: int, seconds: float) -> list[Change]:
+        """The changes after a number, as soon as there are any. Call it inside `reader`."""
+        deadline, generation = time.monotonic() + seconds, self.generation
+        with self._news:
+            while self._floor is None or after >= self._floor:
+                self._last_wanted = time.monotonic()
+                if self._floor is None:
+                    self._loop.poke()
+                elif changes := self._recent[after - self._floor : after - self._floor + limit]:
+                    return changes
+                if self._closing or self._last_wanted >= deadline:
+                    return []
+                self._news.wait(deadline - self._last_wanted)
+                if self.generation != generation:
+                    raise Gone("The feed has gone back, as after a restore. Reload the cases.")
+        return self.read(after, limit)
+
+    def _poll(self) -> None:
+        now = time.monotonic()
+        if not self._readers and now - self._last_wanted > _IDLE_AFTER:
+            with self._news:
+                self._floor, self._recent = None, []
+            return
+        if now < self._quiet_until:
+            return
+        try:
+            floor = self.head() if self._floor is None else self._floor
+            known = floor + len(self._recent)
+            with self._database.read() as connection:
+                changes = feed.after(connection, known, _PAGE)
+                intact = now < self._next_check or self._still_ends_at(connection, known)
+        except Unavailable:
+            self._next_check = 0
+            return
+        if not intact or (changes and changes[-1].seq != known + len(changes)):
+            with self._news:
+                self._floor, self._recent = None, []
+                self.generation += 1
+                self._news.notify_all()
+            return
+        if changes or self._floor is None:
+            with self._news:
+                recent = self._recent + changes
+                surplus = max(0, len(recent) - _KEPT)
+                self._floor, self._recent = floor + surplus, recent[surplus:]
+                self._news.notify_all()
+            if changes:
+                self._quiet_until = time.monotonic() + self._readers * _SPACING_PER_READER
+
+    def _still_ends_at(self, connection: Connection, known: int) -> bool:
+        """False after a restore or a failover that lost commits, even if new changes refilled the gap."""
+        self._next_check = time.monotonic() + _CHECK_INTERVAL
+        purged, last = feed.bounds(connection)
+        if last < known:
+            return False
+        return (
+            not self._recent or known <= purged or feed.after(connection, known - 1, 1) == self._recent[-1:]
+        )

@@ -1,0 +1,93 @@
+"""One process's connections and background threads, which every use case is handed."""
+
+import os
+from collections.abc import Callable
+
+from ecall_gateway.domain.account import Realm
+from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.runtime import production_checks
+from ecall_gateway.runtime.auth.account_cache import AccountCache
+from ecall_gateway.runtime.auth.denials import Denials
+from ecall_gateway.runtime.auth.password_check import PasswordCheck
+from ecall_gateway.runtime.auth.throttle import Throttle
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.feed import Feed
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.runtime.monitor import Monitor
+from ecall_gateway.runtime.recorder import Filer, Recorder
+from ecall_gateway.settings import Settings
+from ecall_gateway.store.database import Database
+
+
+class Gateway(Installation):
+    """An installation that is serving."""
+
+    def __init__(self, settings: Settings, filers_for: Callable[[AccountCache], dict[str, Filer]]) -> None:
+        """`filers_for` gets the partners' accounts, and gives each operation's filer."""
+        if problems := production_checks.unsafe_settings(settings):
+            raise SetupError("Unsafe settings:\n" + "\n".join(f"- {problem}" for problem in problems))
+        super().__init__(settings)
+        self.pid = os.getpid()
+        # Intake has connections of its own, so no console or export can use them up.
+        self._intake_database = Database(
+            settings.database, timeout=settings.database_timeout_seconds, ping=False
+        )
+        copy = settings.data_dir / "partners.json" if settings.serves_partners else None
+        self.partners = AccountCache(
+            self._intake_database, Realm.PARTNERS, settings.spool_after_seconds, copy
+        )
+        self.staff = AccountCache(self._intake_database, Realm.STAFF, settings.spool_after_seconds)
+        self.feed = Feed(self.database)
+        self.filers = filers_for(self.partners)
+        self.recorder = Recorder(
+            self._intake_database,
+            self.spool,
+            self.filers,
+            patience=settings.spool_after_seconds,
+            reachable=lambda: self.partners.reachable,
+            on_commit=self.feed.poke,
+        )
+        self.denials = Denials(self.recorder)
+        self.monitor = Monitor(self)
+        self._loops: list[Loop] = []
+        self.password_check = PasswordCheck(Throttle(settings.data_dir / "failed-logins"))
+        self.doorman = self.password_check  # Its name in release 0.1.0.
+
+    def connect(self) -> None:
+        """Raises SetupError if this node cannot serve. An outage does not stop one that has run before."""
+        marker = self.settings.data_dir / "has-run"
+        has_run = marker.exists()
+        if self.partners.start(wait=self.settings.spool_after_seconds if has_run else 15):
+            if not has_run:
+                marker.touch()
+        elif isinstance(self.partners.problem, SetupError):
+            raise self.partners.problem
+        elif not has_run:
+            problem = self.partners.problem or "The database does not answer."
+            raise SetupError(f"{problem} Check ECALL_DATABASE_URL, or run `ecall-gateway doctor`.")
+
+    def start(self) -> None:
+        self.connect()
+        self.database.is_reachable = lambda: self.partners.reachable
+        if self.settings.serves_staff:
+            self.staff.start(wait=15 if self.partners.reachable else 0)
+            self.feed.start()
+        self.recorder.start()
+
+    def run_beside(self, loop: Loop) -> None:
+        """Until the gateway closes."""
+        self._loops.append(loop)
+        loop.start()
+
+    def takes_writes(self) -> bool:
+        return self.recorder.writing
+
+    def close(self) -> None:
+        self.denials.summarise(now=True)
+        for loop in self._loops:
+            loop.stop()
+        for part in (self.monitor, self.feed, self.recorder, self.staff, self.partners):
+            part.stop()
+        self.password_check.close()
+        self._intake_database.close()
+        super().close()

@@ -1,0 +1,62 @@
+"""A case in the forms that other systems take."""
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.case import Case
+from ecall_gateway.domain.geometry import Point
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.cap.writer import write_alert
+from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch.cases import CaseFile
+from ecall_gateway.settings import Settings
+
+
+def as_json(file: CaseFile, settings: Settings) -> Document:
+    case = file.case
+    return {
+        **api_json.case(case),
+        "maker": places.maker_of(case.facts.vin),
+        "place": api_json.plain(places.place_of(settings, case.facts.position)),
+        "callback_until": api_json.plain(case.callback_until),
+        "nearby": [{"id": other.id, "distance_m": round(metres)} for other, metres in file.nearby],
+        "events": [api_json.case_event(event) for event in file.events],
+        "actions": api_json.plain(file.actions),
+    }
+
+
+def as_geojson(case: Case) -> Document:
+    """The position, with the case as its properties; then the trail, and a disputed MSD position."""
+    facts = case.facts
+
+    def feature(role: str, kind: str, coordinates: object, **more: object) -> Document:
+        geometry = {"type": kind, "coordinates": coordinates} if coordinates else None
+        return {"type": "Feature", "geometry": geometry, "properties": {"role": role, **more}}
+
+    features = [feature("position", "Point", facts.position and _pair(facts.position), **api_json.case(case))]
+    if facts.position and facts.trail:
+        features.append(
+            feature("trail", "LineString", [_pair(p) for p in (*facts.trail[::-1], facts.position)])
+        )
+    if disputed := facts.disputed_position:
+        features.append(feature("msd_position", "Point", _pair(disputed)))
+    return {"type": "FeatureCollection", "features": features}
+
+
+def as_cap(file: CaseFile, sender: str, addresses: str) -> bytes:
+    """Numbered by this gateway's case id and event count, so that another gateway tracks it as one case."""
+    case, count = file.case, len(file.events)
+    msg_type = "Cancel" if case.knowledge.withdrawn else "Update" if count > 1 else "Alert"
+    return write_alert(
+        case.facts,
+        identifier=f"{case.id}-{count}",
+        sender=sender,
+        sent=clock.now(),
+        msg_type=msg_type,
+        test=case.test,
+        addresses=addresses,
+        note=f"Forwarded from {case.account}, SeqNo {case.seq_no}.",
+    )
+
+
+def _pair(point: Point) -> list[float]:
+    return [point.lon, point.lat]

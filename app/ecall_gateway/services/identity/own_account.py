@@ -1,0 +1,51 @@
+"""What people do to their own account: change the password, and enrol a second factor."""
+
+from dataclasses import replace
+
+import pyotp
+
+from ecall_gateway.domain.account import Account, Caller, Role
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.errors import Forbidden, Invalid
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.identity import accounts, staff_login
+from ecall_gateway.store import accounts as account_store
+
+
+def change_password(gateway: Gateway, account: Account, caller: Caller, old: str, new: str) -> str:
+    """Ends the account's other logins, and returns the token that keeps this one going."""
+    actor = _confirm(gateway, account, caller, old)
+    accounts.rotate(gateway, actor, account.name, password=new)
+    changed = accounts.get(gateway, account.name)
+    return staff_login.token_for(gateway, changed, changed.password_version)
+
+
+def new_totp_secret() -> str:
+    return pyotp.random_base32()
+
+
+def totp_address(account: Account, secret: str) -> str:
+    return pyotp.TOTP(secret).provisioning_uri(account.name, issuer_name="eCall 112")
+
+
+def enrol_totp(
+    gateway: Gateway, account: Account, caller: Caller, password: str, secret: str, code: str
+) -> None:
+    if account.role != Role.ADMIN:
+        raise Forbidden("Your role may not do this.")
+    actor = _confirm(gateway, account, caller, password)
+    is_secret = len(secret) == 32 and set(secret) <= set("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567")
+    step = staff_login.step_of(secret, code) if is_secret else None
+    if step is None:
+        raise Invalid("The code is wrong. Check the phone's clock and try again.")
+    accounts.update(
+        gateway, actor, account.name, "account.totp_enrolled", lambda a: (replace(a, totp_secret=secret), "")
+    )
+    gateway.database.write(lambda connection: account_store.use_totp_step(connection, account.name, step))
+
+
+def _confirm(gateway: Gateway, account: Account, caller: Caller, password: str) -> Actor:
+    """A desk left logged in must not be enough to take the account over."""
+    if gateway.password_check.check(gateway.staff, account.name, password, caller).objection:
+        raise Invalid("The current password is wrong.")
+    return Actor(account.name, caller.address)

@@ -1,0 +1,1 @@
+"""Where a caller is: told by a carrier, or asked of it."""

@@ -1,0 +1,104 @@
+"""Setting how the gateway reaches a carrier, for /admin and the command alike. Secrets are write-only."""
+
+import re
+import ssl
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from ecall_gateway.clients import location_server
+from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.carrier import SECRETS, Link
+from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.domain.text import printable, quote
+from ecall_gateway.formats.register.text import ENCODINGS
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.identity import accounts
+from ecall_gateway.store import audit, feed, locations
+from ecall_gateway.store.database import Connection
+
+_MOST_SITES = 4
+
+
+def link_of(site: Installation, name: str) -> Link:
+    with site.database.read() as connection:
+        return locations.links(connection).get(name, Link())
+
+
+def shown(site: Installation, name: str) -> dict[str, Any]:
+    """With each secret as whether it is set."""
+    return {
+        key: bool(value) if key in SECRETS else value for key, value in asdict(link_of(site, name)).items()
+    }
+
+
+def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]) -> None:
+    if accounts.get(site, name).role != Role.CARRIER:
+        raise Invalid(f"{name} is not a carrier.")
+    tidy: dict[str, Any] = {
+        key: printable(value if key in SECRETS else value.strip())
+        if isinstance(value, str)
+        else tuple(item.strip() for item in value if item.strip())
+        for key, value in changes.items()
+    }
+
+    def work(connection: Connection) -> None:
+        feed.lock(connection)
+        before = locations.links(connection).get(name, Link())
+        after = replace(before, **tidy)
+        _check(after)
+        locations.save_link(connection, name, after)
+        changed = {key: value for key, value in asdict(after).items() if value != getattr(before, key)}
+        told = (
+            key if key in (*SECRETS, "server_ca") else f"{key}: {value!r}" for key, value in changed.items()
+        )
+        audit.add(connection, actor, "carrier.edited", name, "; ".join(told))
+
+    site.database.write(work)
+
+
+def _check(link: Link) -> None:
+    if len(link.location_servers) > _MOST_SITES:
+        raise Invalid(f"A carrier has at most {_MOST_SITES} location servers.")
+    for url in link.location_servers:
+        _check_url(url, ("https", "http"), user=False, example="https://gmlc.example:9211/mlp")
+    try:
+        if link.server_ca or link.client_certificate:
+            location_server.tls_context(link.server_ca, link.client_certificate)
+    except (ssl.SSLError, ValueError, TypeError):
+        raise Invalid(
+            "The CA must be PEM; the client certificate must be PEM with its unencrypted key."
+        ) from None
+    if link.sftp_url:
+        from ecall_gateway.clients import sftp  # paramiko is slow to load and large
+
+        _check_url(link.sftp_url, ("sftp",), user=True, example="sftp://user@host/folder")
+        sftp.host_key(link.sftp_host_key)
+        if link.sftp_private_key:
+            sftp.private_key(link.sftp_private_key)
+    if link.folder and not Path(link.folder).is_absolute():
+        raise Invalid("The folder must be an absolute path.")
+    if link.file_encoding not in ("", *ENCODINGS):
+        raise Invalid(f"The file encoding is one of: {', '.join(ENCODINGS)}.")
+    for address in link.mail_to:
+        if not re.fullmatch(r"[\w.+'-]+@[\w.-]+", address, re.ASCII):
+            raise Invalid(f"{quote(address)} is not an e-mail address.")
+
+
+def _check_url(url: str, schemes: tuple[str, ...], *, user: bool, example: str) -> None:
+    try:
+        address = urlsplit(url)
+        sound = (
+            address.scheme in schemes
+            and address.hostname
+            and address.port != 0
+            and bool(address.username) == user
+        )
+    except ValueError:
+        sound = False
+    # The address is shown and audited, so it must hold no password; nor does this message quote it.
+    if not sound or address.password or not url.isascii() or " " in url:
+        raise Invalid(f"An address must be of the form {example}, with no password in it.")

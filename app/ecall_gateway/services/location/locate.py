@@ -1,0 +1,216 @@
+"""Locating a number: only in connection with a recent emergency call or an open case, and always audited."""
+
+import logging
+import threading
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+
+from ecall_gateway.domain import clock, phone
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.carrier import choose, op_id_of
+from ecall_gateway.domain.errors import Forbidden, Invalid, NotFound, Unavailable
+from ecall_gateway.domain.location import PULL, PUSH, REGISTER, Location, Sighting, with_addresses
+from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.location.pull import pull
+from ecall_gateway.store import audit, calls, case_search, feed, locations, register
+from ecall_gateway.store.database import Connection
+
+log = logging.getLogger(__name__)
+
+NOT_PERMITTED = "This number has no recent emergency call and no open case, so it may not be located."
+
+_places = threading.BoundedSemaphore(64)
+
+
+@dataclass(frozen=True, slots=True)
+class Whereabouts:
+    number: str
+    permitted: bool = False
+    # Reports and answers, the newest fix first; then registered addresses, the newest first.
+    sightings: list[Sighting] = field(default_factory=list)
+    # A request to the carrier is under way.
+    asking: bool = False
+    routing_number: str | None = None
+
+    def for_call_at(self, at: datetime, recent_minutes: int) -> "Whereabouts":
+        """Without the older locations that a case left open keeps within reach."""
+        since = at - timedelta(minutes=recent_minutes)
+        return replace(
+            self, sightings=[s for s in self.sightings if s.source == REGISTER or s.received_at >= since]
+        )
+
+    @property
+    def audit_action(self) -> str:
+        return "location.read" if self.permitted else "location.refused"
+
+    @property
+    def best(self) -> Sighting | None:
+        """The newest measured position."""
+        return next((each for each in self.sightings if each.location.centre), None)
+
+    @property
+    def failure(self) -> Sighting | None:
+        """The latest word from a carrier, if that was an error."""
+        told = [each for each in self.sightings if each.source != REGISTER]
+        latest = max(told, key=lambda each: each.received_at, default=None)
+        return latest if latest and latest.location.error else None
+
+    @property
+    def addresses(self) -> list[Sighting]:
+        """Each address once, under whoever gave it."""
+        own = [each for each in self.sightings if each.location.address and not each.address_from]
+        return list(
+            {
+                (each.account, each.location.operator_code, each.location.address): each for each in own[::-1]
+            }.values()
+        )[::-1]
+
+
+def in_use(gateway: Gateway) -> bool:
+    return bool(gateway.partners.current().carriers())
+
+
+def look_up(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
+    found = whereabouts(gateway, number)
+    if in_use(gateway):
+        auditing.note(gateway, actor, found.audit_action, found.number)
+    return found
+
+
+def whereabouts(gateway: Gateway, text: str) -> Whereabouts:
+    """The caller sees to the audit trail."""
+    settings, now, text = gateway.settings, clock.now(), printable(clip(text.strip(), 32))
+    if not text:
+        raise Invalid("Give a number.")
+    number = phone.of_caller(text, settings.phone_region) or text
+    # As typed too, for an identifier that is no telephone number.
+    forms = list(dict.fromkeys([number, *phone.spellings(text, settings.phone_region), text]))
+    recent = timedelta(minutes=settings.recent_minutes)
+    with gateway.database.read() as connection:
+        call = calls.latest_from(connection, forms, now - recent)
+        case_opened = case_search.oldest_open_of_vehicle(connection, forms)
+        # Never an older one: last week's position must not pass for this call's.
+        measured = locations.since(connection, forms, (case_opened or now) - recent)
+        if not (call or case_opened or any(each.source == PUSH for each in measured)):
+            return Whereabouts(number)
+        registered = [
+            Sighting(
+                Location(
+                    entry.number, entry.as_of, address=address, operator_code=entry.operator_code or None
+                ),
+                entry.account,
+                REGISTER,
+                entry.as_of,
+            )
+            for entry, address in register.holders(connection, forms)
+        ]
+        asking = _is_asking(gateway, locations.last_asked(connection, forms), measured)
+    return Whereabouts(
+        number, True, with_addresses(measured, registered), asking, call.routing_number if call else None
+    )
+
+
+def _is_asking(gateway: Gateway, asked: datetime | None, measured: list[Sighting]) -> bool:
+    if asked is None or (clock.now() - asked).total_seconds() > gateway.settings.pull_timeout_seconds + 2:
+        return False
+    return not any(each.source == PULL and each.received_at >= asked for each in measured)
+
+
+def is_fresh(gateway: Gateway, found: Whereabouts, *, with_address: bool) -> bool:
+    """Whether asking the carrier would add nothing. A fixed line's report has an address and no position."""
+    since = clock.now() - timedelta(seconds=gateway.settings.location_fresh_seconds)
+    fresh = [
+        each.location for each in found.sightings if each.source != REGISTER and each.received_at >= since
+    ]
+    is_placed = any(each.centre or (each.has_place and not each.error) for each in fresh)
+    return is_placed and (not with_address or any(each.location.has_place for each in found.sightings))
+
+
+def for_call(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
+    """What is known at once. If more can be had, it arrives through the feed."""
+    found = look_up(gateway, actor, number)
+    if not found.permitted or is_fresh(gateway, found, with_address=True):
+        return found
+    try:
+        ask(gateway, actor, found, for_address=is_fresh(gateway, found, with_address=False))
+    except (NotFound, Unavailable):
+        return found
+    return replace(found, asking=True)
+
+
+def ask_again(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
+    found = look_up(gateway, actor, number)
+    if not found.permitted:
+        raise Forbidden(NOT_PERMITTED)
+    ask(gateway, actor, found)
+    return replace(found, asking=True)
+
+
+def ask(
+    gateway: Gateway,
+    actor: Actor,
+    found: Whereabouts,
+    *,
+    case_seq: int | None = None,
+    for_address: bool = False,
+) -> Future[Location] | None:
+    """Starts a request; None if one is under way elsewhere. Raises NotFound if there is nobody to ask."""
+    with gateway.database.read() as connection:
+        links = locations.links(connection)
+    carriers = [
+        each
+        for each in gateway.partners.current().carriers()
+        if each.enabled and each.name in links and links[each.name].location_servers
+    ]
+    pushed_by = next((each.account for each in found.sightings if each.source == PUSH), None)
+    op_id = op_id_of(found.routing_number, gateway.settings.op_id_pattern)
+    # A generated number is no key for any location server.
+    number = (
+        found.number
+        if found.number.startswith("+")
+        else phone.of_subscriber(found.number, gateway.settings.phone_region)
+    )
+    carrier = (
+        choose(carriers, number, op_id, pushed_by, for_address=for_address)
+        if number and number.startswith("+")
+        else None
+    )
+    if carrier is None or number is None:
+        raise NotFound("No carrier's location server is set up for this number.")
+
+    def claim(connection: Connection) -> bool:
+        feed.lock(connection)
+        if case_seq and locations.is_considered(connection, case_seq):
+            return False
+        last = locations.last_asked(connection, [number])
+        free = not _is_asking(gateway, last, locations.since(connection, [number], last) if last else [])
+        locations.note_pull(connection, number, clock.now(), asked=free, case_seq=case_seq)
+        if free:
+            audit.add(connection, actor, "location.requested", number, carrier.name)
+        return free
+
+    answer: Future[Location] = Future()
+
+    def run() -> None:
+        try:
+            answer.set_result(pull(gateway, carrier, links[carrier.name], number))
+        except Exception as error:
+            log.exception("A request to a carrier failed")
+            answer.set_exception(error)
+        finally:
+            _places.release()
+
+    if not _places.acquire(blocking=False):
+        raise Unavailable("Too many requests to carriers are under way. Try again.")
+    started = False
+    try:
+        if gateway.database.write(claim):
+            threading.Thread(target=run, name="pull", daemon=True).start()
+            started = True
+    finally:
+        if not started:
+            _places.release()
+    return answer if started else None

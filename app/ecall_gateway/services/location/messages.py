@@ -1,0 +1,156 @@
+"""What carriers send, from the message as received to rows: location reports and register changes."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+
+from ecall_gateway.domain import phone
+from ecall_gateway.domain.account import Account
+from ecall_gateway.domain.carrier import may_write
+from ecall_gateway.domain.change import Kind
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.location import PULL, PUSH, Location, Sighting
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.register import Record
+from ecall_gateway.domain.text import quote
+from ecall_gateway.formats import encoding, esr, soap, xml
+from ecall_gateway.formats.mlp import reader, results
+from ecall_gateway.runtime.auth.account_cache import AccountCache
+from ecall_gateway.runtime.recorder import Entry, Filer
+from ecall_gateway.store import locations, register
+from ecall_gateway.store.feed import Ledger
+
+REPORT, ANSWER, ETSI_MESSAGE = "emerep", "eme_lia", "SendEtsiMessage"
+INSERT, DELETE = "InsertModify", "DeleteRekord"
+NO_ANSWER_IN_TIME = "The location server did not answer in time."
+
+# How far apart two copies of a report may arrive. Later, the same fix belongs to another call.
+_COPIES_WITHIN, _NUMBERED_COPIES_WITHIN = timedelta(minutes=5), timedelta(days=7)
+
+
+def filers(partners: AccountCache, region: str) -> dict[str, Filer]:
+    def read(receipt: Receipt) -> Entry:
+        carrier = partners.held.accounts[receipt.account or ""]
+        return _read(receipt, carrier, habits_of(carrier, region))
+
+    return {
+        **dict.fromkeys((REPORT, ANSWER, ETSI_MESSAGE), Filer(read, _file_locations)),
+        # One filer for both, so that they keep their order within a transaction.
+        **dict.fromkeys((INSERT, DELETE), Filer(read, _file_records)),
+    }
+
+
+def habits_of(carrier: Account, region: str) -> reader.Habits:
+    profile = carrier.profile
+    return reader.Habits(profile.country or region, profile.stop_angle_is_bearing or profile.country == "HU")
+
+
+def _read(receipt: Receipt, carrier: Account, habits: reader.Habits) -> Entry:
+    body = receipt.body or b""
+    if receipt.operation == ANSWER:
+        found = [read_answer(receipt, habits)]
+    elif receipt.operation == REPORT:
+        findings = Findings()
+        root = xml.parse(body, findings, charset=encoding.charset_of(receipt.content_type))
+        if xml.name(reader.service_of(root)) != REPORT:
+            raise Unreadable(f"{quote(xml.name(reader.service_of(root)))} is not an emerep.")
+        found = reader.read_locations(root, habits, findings)
+    else:
+        call = soap.read_request(body, receipt.content_type)
+        if receipt.operation != ETSI_MESSAGE:
+            record = esr.read_record(call.operation, deletion=receipt.operation == DELETE)
+            _check_code(carrier, record.operator_code)
+            return replace(receipt, identifier=record.number), record
+        found = [esr.read_location(call.operation, call.findings)]
+        if found[0].operator_code:
+            _check_code(carrier, found[0].operator_code)
+    named = [location for location in found if location.number]
+    if not named:
+        raise Unreadable("The report names no caller: it has no msid.")
+    every_finding = tuple(dict.fromkeys(finding for location in found for finding in location.findings))
+    return replace(receipt, identifier=named[0].number, findings=every_finding), named
+
+
+def _check_code(carrier: Account, code: str) -> None:
+    if not may_write(carrier, code):
+        raise Unreadable(f"The operator code {quote(code)} is not this carrier's.")
+
+
+def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:
+    """A failure is a location too, so that the dispatcher sees why there is none."""
+    number = receipt.identifier
+
+    def failure(code: int, detail: str | None) -> Location:
+        return Location(number, error=results.NAMES[code], error_code=code, error_detail=detail)
+
+    if not receipt.body:
+        return failure(
+            results.TIMEOUT if receipt.reason == NO_ANSWER_IN_TIME else results.SYSTEM_FAILURE, receipt.reason
+        )
+    try:
+        findings = Findings()
+        found = reader.read_locations(xml.parse(receipt.body, findings), habits, findings)
+    except Unreadable as problem:
+        return failure(results.SYSTEM_FAILURE, f"{receipt.reason or ''} {problem}".strip())
+    asked = phone.spellings(number or "", habits.region)
+    # Someone else's position must never be shown as the caller's.
+    ours = [
+        each
+        for each in found
+        if each.number in asked or (each.number is None and not each.centre and not each.address)
+    ]
+    if not ours:
+        return failure(results.SYSTEM_FAILURE, "The answer is about another number.")
+    return replace(max(ours, key=lambda each: bool(each.centre)), number=number)
+
+
+def _file_locations(ledger: Ledger, entries: Sequence[tuple[Receipt, list[Location]]]) -> list[Receipt]:
+    receipts = []
+    for receipt, found in entries:
+        source = PULL if receipt.operation == ANSWER else PUSH
+        stored = [
+            _store(ledger, Sighting(each, receipt.account or "", source, receipt.received_at))
+            for each in found
+        ]
+        receipts.append(receipt if any(stored) else replace(receipt, outcome=Outcome.DUPLICATE))
+    return receipts
+
+
+def _store(ledger: Ledger, sighting: Sighting) -> bool:
+    location, at = sighting.location, sighting.received_at
+    number = location.number or ""
+    content = (
+        (location.operator_code, location.request_id, location.time)
+        if location.request_id
+        else replace(location, findings=())
+    )
+    fingerprint = hashlib.blake2b(repr((sighting.account, content)).encode(), digest_size=16).hexdigest()
+    window = _NUMBERED_COPIES_WITHIN if location.request_id else _COPIES_WITHIN
+    if sighting.source == PUSH and locations.holds(
+        ledger.connection, number, fingerprint, at - window, at + window
+    ):
+        return False
+    locations.add(
+        ledger.connection, ledger.publish(Kind.LOCATION_RECEIVED, at, number=number), sighting, fingerprint
+    )
+    return True
+
+
+def _file_records(ledger: Ledger, entries: Sequence[tuple[Receipt, Record]]) -> list[Receipt]:
+    receipts = []
+    for receipt, record in entries:
+        account = receipt.account or ""
+        register.change_live(ledger.connection, account, record, receipt.received_at)
+        others = [
+            entry.operator_code or entry.account
+            for entry, _ in (register.holders(ledger.connection, [record.number]) if record.address else ())
+            if (entry.account, entry.operator_code) != (account, record.operator_code)
+        ]
+        receipts.append(
+            replace(receipt, reason=f"The MSID is also registered under {', '.join(others)}.")
+            if others
+            else receipt
+        )
+    return receipts

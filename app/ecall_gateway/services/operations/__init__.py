@@ -1,0 +1,1 @@
+"""Running the gateway: its health, its records and their retention."""

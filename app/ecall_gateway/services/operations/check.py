@@ -1,0 +1,66 @@
+"""What the gateway reads from a file, without storing anything."""
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.event import ServiceArea
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.location import Location
+from ecall_gateway.formats import api_json, esr, soap, xml
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.cap import read_event
+from ecall_gateway.formats.cap.document import unwrap
+from ecall_gateway.formats.mlp import reader as mlp
+from ecall_gateway.formats.msd import read_msd, uper, xer
+from ecall_gateway.formats.payload import as_text
+
+
+def check(data: bytes, area: ServiceArea) -> Document:
+    """Raises `Unreadable`."""
+    findings = Findings()
+    is_binary = bool(data) and data[0] in uper.VERSIONS
+    text = "" if is_binary else unwrap(as_text(data, findings))
+    if data and not text.startswith("<"):
+        try:
+            return _msd(data)
+        except Unreadable as problem:
+            raise Unreadable(f"It is not XML, and cannot be read as an MSD. {problem}") from None
+    root = xml.parse(text, findings, salvage=True)
+    if xml.name(root) == "envelope":
+        return _soap(data, area)
+    if mlp.is_mlp(root):
+        # Again and strictly: half a polygon is a wrong place.
+        root = xml.parse(text, findings)
+        is_request = xml.name(mlp.service_of(root)) == "eme_lir"
+        return _locations([] if is_request else mlp.read_locations(root, mlp.Habits(area.region), findings))
+    if xml.find(root, "alert") is None and (xer.holds_msd(root) or xml.name(root) == "ecallmessage"):
+        return _msd(data)
+    return _cap(data, area)
+
+
+def _cap(source: bytes | str, area: ServiceArea) -> Document:
+    event = api_json.event(read_event(source, area))
+    return {"kind": "cap", "event": event, "findings": event["findings"]}
+
+
+def _msd(data: bytes) -> Document:
+    findings = Findings()
+    msd = read_msd(data, findings)
+    return {"kind": "msd", "msd": api_json.plain(msd), "findings": api_json.plain(findings)}
+
+
+def _soap(data: bytes, area: ServiceArea) -> Document:
+    try:
+        request = soap.read_request(data, "")
+    except soap.Fault as fault:
+        raise Unreadable(fault.reason) from None
+    if request.name == "sendetsimessage":
+        return _locations([esr.read_location(request.operation, request.findings)])
+    return _cap(request.parameter("Event_CAP"), area)
+
+
+def _locations(found: list[Location]) -> Document:
+    listed = [api_json.location(each) for each in found]
+    return {
+        "kind": "mlp",
+        "locations": listed,
+        "findings": [finding for each in listed for finding in each["findings"]],
+    }

@@ -1,0 +1,116 @@
+"""Checking an installation, and naming the remedy for each fault."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import dataclass
+from threading import Thread
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.errors import GatewayError, SetupError
+from ecall_gateway.runtime import monitor, production_checks
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch import places
+from ecall_gateway.settings import load_settings, unknown_variables
+from ecall_gateway.store import feed, schema, server_facts
+from ecall_gateway.store.files import write_durably
+
+OK, WARNING, FAILED = "ok", "warning", "FAILED"
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    part: str
+    state: str
+    text: str
+
+
+def examine() -> Iterator[Result]:
+    try:
+        settings = load_settings()
+        problems = production_checks.unsafe_settings(settings)
+        places.gazetteer(settings)
+    except SetupError as problem:
+        yield Result("settings", FAILED, str(problem))
+        return
+    yield from (Result("settings", FAILED, problem) for problem in problems)
+    for name in unknown_variables():
+        yield Result("settings", WARNING, f"{name} is no setting of this release. Check its spelling.")
+    if not problems:
+        yield Result(
+            "settings", OK, f"role {settings.role}, {'' if settings.production else 'not '}production"
+        )
+    try:
+        site = Installation(settings)
+    except GatewayError as problem:
+        yield Result("set-up", FAILED, str(problem))
+        return
+    with closing(site):
+        yield from _within_time(site)
+        yield from _spool(site)
+
+
+def _within_time(site: Installation) -> list[Result]:
+    """A frozen server accepts the connection and then says nothing."""
+    results: Future[list[Result]] = Future()
+    Thread(target=lambda: results.set_result(list(_database(site))), daemon=True).start()
+    try:
+        return results.result(site.settings.database_timeout_seconds + 10)
+    except TimeoutError:
+        return [Result("database", FAILED, "It does not answer. Check the server's state.")]
+
+
+def _database(site: Installation) -> Iterator[Result]:
+    engine = site.database.engine
+    if engine.dialect.name == "mssql" and (missing := server_facts.odbc_driver_problem(engine.url)):
+        yield Result("driver", FAILED, missing)
+        return
+    yield Result("driver", OK, f"{engine.dialect.name} through {engine.dialect.driver}")
+    try:
+        with site.database.read() as connection:
+            advice = server_facts.advice(connection)
+        yield Result("database", OK, f"{engine.url.database} answers")
+        yield from (Result("database", WARNING, text) for text in advice)
+        site.check_schema()
+        site.database.write(feed.lock)
+        yield Result("schema", OK, f"{schema.revisions()[-1]}, and writable")
+        for node in monitor.known_nodes(site):
+            if node.silent(clock.now()):
+                remedy = f"Start it, or run `ecall-gateway nodes forget {node.name}`."
+                yield Result(
+                    "nodes",
+                    WARNING,
+                    f"{node.name} has been silent since {clock.rfc3339(node.seen_at)}. {remedy}",
+                )
+    except SetupError as problem:
+        yield Result("schema", FAILED, str(problem))
+    except GatewayError as problem:
+        remedy = "Check ECALL_DATABASE_URL, the firewall, the server's certificate, and the login's role."
+        yield Result("database", FAILED, f"{problem} {remedy}")
+
+
+def _spool(site: Installation) -> Iterator[Result]:
+    folder = site.spool.folder
+    try:
+        write_durably(folder / ".doctor", bytes(64 * 1024))
+        (folder / ".doctor").unlink()
+    except OSError as error:
+        yield Result(
+            "spool", FAILED, f"It cannot be written ({error}). Free space in {folder}, or mend its owner."
+        )
+        return
+    waiting, stuck = site.spool.depth()
+    if stuck:
+        yield Result(
+            "spool",
+            FAILED,
+            f"{stuck} call(s) cannot be stored. Read the .stuck files in {folder}, and the log.",
+        )
+    elif waiting:
+        yield Result(
+            "spool",
+            WARNING,
+            f"{waiting} call(s) wait. They drain once a gateway runs and the database answers.",
+        )
+    else:
+        yield Result("spool", OK, "writable and empty")

@@ -1,0 +1,105 @@
+"""Searching and exporting the journal and the audit trail."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.audit import Actor, AuditEntry
+from ecall_gateway.domain.errors import Invalid, NotFound
+from ecall_gateway.domain.receipt import Receipt
+from ecall_gateway.domain.text import printable, quote
+from ecall_gateway.formats.spreadsheet import write_csv
+from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.store import audit, journal
+
+JournalFilter = journal.Filter
+AuditFilter = audit.Filter
+
+_EXPORT_PAGE = 500
+
+
+def period(since: str | None, until: str | None, zone: ZoneInfo) -> dict[str, Any]:
+    return {"since": _bound(since, zone), "until": _bound(until, zone, end=True)}
+
+
+def _bound(text: str | None, zone: ZoneInfo, *, end: bool = False) -> datetime | None:
+    """A typed date or time, local unless it has an offset. A date as an end includes that day."""
+    if not text:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or not 2000 <= moment.year < 2200:
+        raise Invalid(f"{quote(text)} is not a date or time such as 2026-03-14 or 2026-03-14T09:30.")
+    return moment.replace(tzinfo=moment.tzinfo or zone) + timedelta(days=end and len(text) <= 10)
+
+
+def calls(
+    site: Installation, wanted: JournalFilter, *, before: str | None = None, limit: int = 100
+) -> list[Receipt]:
+    with site.database.read() as connection:
+        return journal.search(connection, wanted, before=before, limit=limit)
+
+
+def call(site: Installation, actor: Actor, receipt_id: str) -> Receipt:
+    with site.database.read() as connection:
+        receipt = journal.get(connection, printable(receipt_id.strip().lower()[:32]))
+    if receipt is None:
+        raise NotFound(f"The journal has no receipt {quote(receipt_id)}.")
+    if receipt.body is not None:
+        auditing.note(site, actor, "message.read", receipt.id)
+    return receipt
+
+
+def audit_trail(
+    site: Installation, wanted: AuditFilter, *, before: int | None = None, limit: int = 100
+) -> list[AuditEntry]:
+    with site.database.read() as connection:
+        return audit.search(connection, wanted, before=before, limit=limit)
+
+
+def journal_csv(
+    site: Installation, actor: Actor, wanted: JournalFilter, *, semicolons: bool
+) -> Iterator[bytes]:
+    def rows() -> Iterator[tuple[object, ...]]:
+        yield (
+            "receipt",
+            "time (UTC)",
+            "account",
+            "source",
+            "operation",
+            "outcome",
+            "identifier",
+            "case",
+            "reason",
+            "findings",
+        )
+        before = None
+        while page := calls(site, wanted, before=before, limit=_EXPORT_PAGE):
+            for each in page:
+                findings = " | ".join(
+                    f"{finding.code} {finding.field}: {finding.message}" for finding in each.findings
+                )
+                who = each.id, clock.rfc3339(each.received_at), each.account, each.source
+                yield *who, each.operation, each.outcome, each.identifier, each.case_id, each.reason, findings
+            before = page[-1].id
+
+    auditing.note(site, actor, "journal.exported", wanted.account or "all")
+    return write_csv(rows(), semicolons=semicolons)
+
+
+def audit_csv(site: Installation, actor: Actor, wanted: AuditFilter, *, semicolons: bool) -> Iterator[bytes]:
+    def rows() -> Iterator[tuple[object, ...]]:
+        yield "time (UTC)", "actor", "source", "action", "subject", "detail"
+        before = None
+        while page := audit_trail(site, wanted, before=before, limit=_EXPORT_PAGE):
+            for each in page:
+                yield clock.rfc3339(each.at), each.actor, each.source, each.action, each.subject, each.detail
+            before = page[-1].id
+
+    auditing.note(site, actor, "audit.exported", wanted.actor or "all")
+    return write_csv(rows(), semicolons=semicolons)

@@ -1,0 +1,73 @@
+"""Prometheus metrics for the whole installation, whichever worker is asked."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import accumulate
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.node import Node
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.runtime.monitor import BUCKETS
+from ecall_gateway.store import case_search
+
+
+def exposition(gateway: Gateway) -> bytes:
+    return generate_latest(_Snapshot(gateway))
+
+
+class _Snapshot(Collector):
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+
+    def collect(self) -> Iterator[Metric]:
+        gateway, now = self._gateway, clock.now()
+        yield GaugeMetricFamily(
+            "ecall_database_up", "Whether this node can write the database.", gateway.takes_writes()
+        )
+        with suppress(Unavailable), gateway.database.read() as connection:
+            count, oldest = case_search.unacknowledged(connection)
+            yield GaugeMetricFamily("ecall_unacknowledged_cases", "Real cases that are sounding.", count)
+            age = (now - oldest).total_seconds() if oldest else 0
+            yield GaugeMetricFamily(
+                "ecall_oldest_unacknowledged_seconds", "The longest that one has sounded.", age
+            )
+        nodes = [gateway.monitor.own(), *gateway.monitor.others()]
+        for name, meaning, values in (
+            (
+                "node_silent_seconds",
+                "Since the node's last heartbeat.",
+                [max(0, (now - n.seen_at).total_seconds()) for n in nodes],
+            ),
+            ("spool_calls", "Calls waiting on the node's disk.", [n.spooled for n in nodes]),
+            ("spool_stuck_calls", "Of those, the ones that failed on their own.", [n.stuck for n in nodes]),
+            ("spool_writable", "Whether the spool has room.", [n.spool_writable for n in nodes]),
+        ):
+            gauge = GaugeMetricFamily(f"ecall_{name}", meaning, labels=["node", "role"])
+            for node, value in zip(nodes, values, strict=True):
+                gauge.add_metric([node.name, node.role], value)
+            yield gauge
+        yield from _calls([node for node in nodes if node.takes_calls])
+
+
+def _calls(nodes: list[Node]) -> Iterator[Metric]:
+    calls = CounterMetricFamily(
+        "ecall_calls", "Partners' calls, by what they were told.", labels=["node", "operation", "outcome"]
+    )
+    times = HistogramMetricFamily("ecall_intake_seconds", "From receipt to answer.", labels=["node"])
+    for node in nodes:
+        for name, value in node.counts.items():
+            if name.startswith("calls "):
+                calls.add_metric([node.name, *name.split()[1:]], value)
+        running = accumulate(node.counts.get(f"within {bucket}", 0) for bucket in BUCKETS)
+        times.add_metric(
+            [node.name],
+            list(zip(map(floatToGoString, BUCKETS), running, strict=True)),
+            node.counts.get("seconds", 0),
+        )
+    yield from (calls, times)

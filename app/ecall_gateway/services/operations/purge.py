@@ -1,0 +1,55 @@
+"""Retention. Nothing is purged unless an age is set, and nothing of an open case ever is."""
+
+import time
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.store import audit, feed, retention
+from ecall_gateway.store.database import Connection
+
+
+def purge(site: Installation, actor: Actor, *, dry_run: bool) -> dict[str, int]:
+    """How many rows of each kind were, or would be, removed; empty if no age is set."""
+    settings, now = site.settings, clock.now()
+    plan = {
+        "closed cases": (retention.CASES, settings.keep_cases_days),
+        "journal rows": (retention.JOURNAL, settings.keep_journal_days),
+        "locations": (retention.LOCATIONS, settings.keep_locations_days),
+        "requests to carriers": (retention.PULLS, settings.keep_locations_days),
+        "calls": (retention.CALLS, settings.keep_locations_days),
+        "feed entries of calls and locations": (retention.CALLER_CHANGES, settings.keep_locations_days),
+    }
+    counts = {
+        name: _sweep(site, kept, now - timedelta(days=days), dry_run)
+        for name, (kept, days) in plan.items()
+        if days
+    }
+    if counts and not dry_run:
+        detail = ", ".join(f"{name}: {count}" for name, count in counts.items())
+        site.database.write(lambda connection: audit.add(connection, actor, "purged", "retention", detail))
+    return counts
+
+
+def _sweep(site: Installation, kept: retention.Kept, cutoff: datetime, dry_run: bool) -> int:
+    def delete(keys: Sequence[Any], connection: Connection) -> int:
+        feed.lock(connection)
+        return kept.delete(connection, cutoff, keys)
+
+    count, after = 0, None
+    while True:
+        with site.database.read() as connection:
+            keys = kept.batch(connection, cutoff, after)
+        if not keys:
+            return count
+        after = keys[-1]
+        if dry_run:
+            count += len(keys)
+        else:
+            began = time.monotonic()
+            count += site.database.write(partial(delete, keys))
+            time.sleep(time.monotonic() - began)  # Intake gets the lock at least half the time.

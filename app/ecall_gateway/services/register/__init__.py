@@ -1,0 +1,1 @@
+"""The carriers' subscriber files."""

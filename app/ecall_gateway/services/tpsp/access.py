@@ -1,0 +1,43 @@
+"""GetAcces and SendData: who the partner is, and what it is told."""
+
+from ecall_gateway.domain.account import Caller, Role
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.runtime.auth import tokens
+from ecall_gateway.runtime.auth.tokens import token_holder
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.tpsp import intake
+
+GET_ACCES = "GetAcces"
+
+
+def get_acces(gateway: Gateway, user: str, password: str, caller: Caller) -> tuple[str, Receipt]:
+    """The token, or the empty string whatever the cause: only the journal says which."""
+    verdict = gateway.password_check.check(gateway.partners, user.strip(), password, caller)
+    account, objection = verdict.account, verdict.objection
+    if account is None or objection or account.role != Role.TPSP:
+        outcome = Outcome.THROTTLED if verdict.throttled else Outcome.DENIED
+        # An unknown name is left out: it may be a password typed in the wrong place.
+        name = account.name if account else None
+        receipt = Receipt(GET_ACCES, outcome, caller.address, name, objection or "the account is not a TPSP")
+        return "", gateway.denials.record(receipt)
+    token = tokens.issue(
+        gateway.partners.current(), account, verdict.password_version, gateway.settings.token_seconds
+    )
+    which = "current" if verdict.password_version == account.password_version else "previous"
+    reason = f"{which} password (no. {verdict.password_version})"
+    return token, gateway.recorder.record(
+        Receipt(GET_ACCES, Outcome.GRANTED, caller.address, account.name, reason)
+    )
+
+
+def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelope: Findings) -> Receipt:
+    token = token.strip()
+    account, objection = token_holder(gateway.partners, token, caller)
+    if account is None or objection or account.role != Role.TPSP:
+        name, reason = account.name if account else None, objection or "the account is not a TPSP"
+        return gateway.denials.record(Receipt(intake.OPERATION, Outcome.DENIED, caller.address, name, reason))
+    # The message is kept, and a token must be kept nowhere.
+    message = message.replace(token, "[token]")
+    receipt = intake.receipt_for(account, caller.address, message, envelope)
+    return gateway.recorder.record(*gateway.filers[intake.OPERATION].read(receipt))

@@ -1,0 +1,30 @@
+"""Giving a refused message another try: after an upgrade, or with an admin's correction."""
+
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.operations import journal
+from ecall_gateway.store import audit
+
+
+def reprocess(gateway: Gateway, actor: Actor, receipt_id: str, corrected: bytes | None = None) -> Receipt:
+    """The refused call stays in the journal as it was; the new try is a call of its own, received now."""
+    refused = journal.call(gateway, actor, receipt_id)
+    if refused.outcome != Outcome.REFUSED or refused.operation not in gateway.filers:
+        raise Invalid("Only a refused event or location report can be reprocessed.")
+    how = "Reprocessed" if corrected is None else "Corrected and reprocessed"
+    again = Receipt(
+        refused.operation,
+        Outcome.STORED,
+        refused.source,
+        refused.account,
+        reason=f"{how} from {refused.id} by {actor.name}.",
+        findings=refused.findings,
+        body=refused.body if corrected is None else corrected,
+        content_type=refused.content_type if corrected is None else "",
+    )
+    gateway.database.write(
+        lambda c: audit.add(c, actor, "message.reprocessed", refused.id, f"{how} as {again.id}")
+    )
+    return gateway.recorder.record(*gateway.filers[again.operation].read(again))

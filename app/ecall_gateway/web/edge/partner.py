@@ -1,0 +1,86 @@
+"""What the partners' routes share: SOAP over HTTP, contracts, and receipts in headers."""
+
+import logging
+from collections.abc import Callable
+from urllib.parse import quote
+
+from flask import Response, request
+from werkzeug.exceptions import HTTPException
+
+from ecall_gateway.domain.finding import Code
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.formats import soap, wsdl
+from ecall_gateway.web.context import caller, gateway, public_url
+from ecall_gateway.web.edge.body import request_body
+
+log = logging.getLogger(__name__)
+
+CHALLENGE = {"WWW-Authenticate": 'Basic realm="carriers", charset="UTF-8"'}
+
+# Percent-encode all else, so that a sender's text cannot end the header or leave ASCII.
+_HEADER_SAFE = " !\"#$&'()*+,-./:;<=>?@[]^_`{|}~"
+# nginx's default buffer holds 4 KiB of headers.
+_HEADER_LIMIT = 1500
+
+
+def contract(name: str) -> Response:
+    return Response(wsdl.contract(name, public_url()), content_type="text/xml; charset=utf-8")
+
+
+def serve_soap(
+    operation: Callable[[soap.Request], tuple[bytes, Receipt]], *, challenges: bool = False
+) -> Response:
+    content_type = request.content_type or ""
+    dialect, status = soap.dialect_of(content_type), None
+    try:
+        with request_body() as body:
+            call = soap.read_request(body, content_type)
+            dialect = call.dialect
+            envelope, receipt = operation(call)
+        headers = receipt_headers(receipt)
+        # Many clients send Basic credentials only once they are challenged.
+        if challenges and receipt.outcome == Outcome.DENIED:
+            return Response(envelope, 401, headers | CHALLENGE, content_type=dialect.content_type)
+        return Response(envelope, headers=headers, content_type=dialect.content_type)
+    except soap.Fault as raised:
+        fault = raised
+    except HTTPException as error:
+        fault, status = (
+            soap.Fault("Server" if error.code == 503 else "Client", error.description or error.name, dialect),
+            error.code,
+        )
+    except Exception:
+        log.exception("A SOAP call failed")
+        fault = soap.Fault("Server", "The gateway failed. Send the message again.", dialect)
+    note_unreadable(f"SOAP fault {fault.code}" + (f", HTTP {status}" if status else ""))
+    return Response(fault.envelope(), status or fault.status, content_type=fault.dialect.content_type)
+
+
+def note_unreadable(reason: str) -> None:
+    """The parser's own words are left out: they can quote the envelope, and so a password."""
+    receipt_headers(
+        gateway().denials.record(Receipt("unreadable", Outcome.DENIED, caller().address, reason=reason))
+    )
+
+
+def receipt_headers(receipt: Receipt) -> dict[str, str]:
+    """Logs and counts the call. A stranger gets no headers, and so learns nothing."""
+    gateway().monitor.count(receipt)
+    fields = {name: getattr(receipt, name) for name in ("operation", "account", "outcome", "case_id")}
+    stranger = receipt.outcome in (Outcome.DENIED, Outcome.THROTTLED)
+    log.log(logging.DEBUG if stranger else logging.INFO, "call", extra={"receipt_id": receipt.id, **fields})
+    if stranger or receipt.outcome == Outcome.GRANTED:
+        return {}
+    headers = {"X-ECall-Receipt": receipt.id, "X-ECall-Outcome": receipt.outcome.value}
+    if receipt.reason:
+        headers["X-ECall-Reason"] = _header(receipt.reason)
+    if receipt.findings:
+        headers["X-ECall-Findings"] = _header(", ".join(f"{f.code}:{f.field}" for f in receipt.findings))
+    if any(finding.code == Code.ONBOARDING for finding in receipt.findings):
+        headers["X-ECall-Mode"] = "onboarding: every event is treated as a test, and no dispatcher is alerted"
+    return headers
+
+
+def _header(text: str) -> str:
+    encoded = quote(text, safe=_HEADER_SAFE, errors="replace")
+    return encoded if len(encoded) <= _HEADER_LIMIT else encoded[:_HEADER_LIMIT].rpartition(" ")[0] + " ..."

@@ -1,0 +1,1 @@
+"""gunicorn. Its master imports these modules, so they import none of the application."""

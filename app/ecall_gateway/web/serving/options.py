@@ -1,0 +1,38 @@
+"""gunicorn's settings, for `serve` and for a gunicorn.conf.py alike."""
+
+from typing import Any
+
+from ecall_gateway.settings import Settings
+from ecall_gateway.web.serving import placement
+
+# For up to 300 waiting feed readers, the password lanes, and intake. Threads start only when needed.
+THREADS = 512
+
+
+def gunicorn_options(settings: Settings) -> dict[str, Any]:
+    return {
+        "bind": settings.bind,
+        "workers": settings.workers,
+        "worker_class": "ecall_gateway.web.serving.worker.Worker",
+        "pre_fork": placement.assign_seat,
+        "child_exit": placement.free_seat,
+        "threads": THREADS,
+        "worker_connections": 900,
+        # Longer than nginx keeps an idle connection, so that it never reuses one being closed.
+        "keepalive": 75,
+        "graceful_timeout": 20,
+        # The gateway reads proxy headers itself, from ECALL_TRUSTED_PROXIES only.
+        "forwarded_allow_ips": "",
+        "control_socket_disable": True,
+        "umask": 0o077,
+        "logconfig_dict": {
+            "root": {"level": "WARNING", "handlers": []},
+            "formatters": {"json": {"()": "ecall_gateway.logs.JsonFormatter"}},
+            "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+            "loggers": {
+                "gunicorn.error": {"level": "INFO", "handlers": ["stderr"], "propagate": False},
+                # Access lines would hold the numbers and VINs that dispatchers search for.
+                "gunicorn.access": {"level": "ERROR", "handlers": [], "propagate": False},
+            },
+        },
+    }
