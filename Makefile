@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-TESTS := tests/store tests/web tests/cli tests/end_to_end
+TESTS := tests/store tests/runtime tests/services tests/web tests/cli tests/end_to_end
 
 .PHONY: demo test test-postgresql lint drill fuzz bench sql pin
 

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.location import links
-from tests.support.messages import cap
+from tests.support.messages import SECOND, cap
 from tests.support.mlp import ADDRESS, SHAPES, eme_lia, failed, position
 from tests.support.processes import eventually
 from tests.support.site import TESTER
@@ -18,7 +18,6 @@ const { start, stop } = AudioBufferSourceNode.prototype;
 AudioBufferSourceNode.prototype.start = function () { if (this.loop) window.sounding++; window.audio = this.context; return start.call(this); };
 AudioBufferSourceNode.prototype.stop = function () { if (this.loop) window.sounding--; return stop.call(this); };
 """
-SECOND = {"VIN": "WVWDEM00000000002", "TPS_ECALL_SID": "DEM0002", "VEH_PHONE_NUM": "+40721000002"}
 
 
 def live(page):

@@ -26,6 +26,9 @@ PARAMETERS = {
     "VEH_PHONE_NUM": "+40721000001",
     "ADDITIONAL_DATA": "",
 }
+# Another vehicle, told apart by its UID or by what a voice call quotes.
+OTHER = {"VIN": "WVWDEM00000000002", "TPS_ECALL_UID": "WVWDEM000000000021773473999"}
+SECOND = {"VIN": "WVWDEM00000000002", "TPS_ECALL_SID": "DEM0002", "VEH_PHONE_NUM": "+40721000002"}
 
 
 def cap(

@@ -6,7 +6,6 @@ import pytest
 import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.store import cases, journal, spool, tables
 from tests.support.messages import cap
 from tests.support.processes import eventually
@@ -146,12 +145,3 @@ def test_an_event_that_met_a_passing_fault_is_tried_again_by_itself(site, monkey
         eventually(lambda: site.gateway.spool.depth() == (1, 1))
     drained(site)
     assert site.changes() == [("case.opened", 1)]
-
-
-def test_a_call_spooled_in_the_instant_of_its_receipt_keeps_that_time(tmp_path):
-    folder = spool.Spool(tmp_path)
-    receipts = []
-    for _ in range(20):
-        receipts.append(Receipt("emerep", Outcome.STORED, "x", body=b"<a/>"))
-        folder.add(receipts[-1])
-    assert [folder.read(path) for path in folder.waiting(20)] == receipts

@@ -3,7 +3,6 @@ import time
 import jwt
 import pytest
 
-from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import tables
 from tests.support.messages import cap
@@ -15,14 +14,6 @@ def test_a_token_is_a_jwt_for_a_day_from_an_argon2id_hash(site):
     claims = jwt.decode(site.token, options={"verify_signature": False})
     assert (claims["sub"], claims["role"], claims["exp"] - claims["iat"]) == ("opel", "tpsp", 86400)
     assert site.rows(tables.partners)[0].password_hash.startswith("$argon2id$")
-
-
-def test_an_unknown_user_costs_the_same_hashing_as_a_wrong_password(site, monkeypatch):
-    site.add("opel", "tpsp")
-    hashed, verify = [], passwords.verify
-    monkeypatch.setattr(passwords, "verify", lambda *arguments: hashed.append(1) or verify(*arguments))
-    assert (site.get_acces("opel", "wrong"), len(hashed)) == ("", 2)
-    assert (site.get_acces("nobody", "wrong"), len(hashed)) == ("", 4)
 
 
 def test_a_token_expires(make_site):

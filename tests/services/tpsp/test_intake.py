@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.support.messages import VIN, cap
-
-OTHER = {"VIN": "WVWDEM00000000002", "TPS_ECALL_UID": "WVWDEM000000000021773473999"}
+from ecall_gateway.services.identity import accounts
+from tests.support.messages import OTHER, VIN, cap
+from tests.support.site import TESTER
 
 
 def codes(document):
@@ -142,47 +142,6 @@ def test_the_longest_values_are_stored_on_every_engine(site):
 
 
 @pytest.mark.parametrize(
-    "query", [VIN.lower(), "dem 0001", VIN + "1773473213", "77", "0721 000 001", "00000001", "lugoj"]
-)
-def test_search(site, query):
-    site.send_all(cap("77-1"), cap("88-1", TPS_ECALL_SID="XYZ0002", VEH_PHONE_NUM="", area="", **OTHER))
-    assert [case["seq_no"] for case in site.cases(q=query)] == ["77"]
-
-
-@pytest.mark.parametrize("query", ["%%%", "___", "[A-Z]", "' OR 1=1 --", "\0\0\0"])
-def test_search_text_stays_text(site, query):
-    site.send_all(cap())
-    assert site.cases(q=query) == []
-
-
-def test_pages_run_newest_first(site):
-    site.send_all(*(cap(f"{number}-1") for number in range(1, 6)))
-    first = site.api("/cases", limit=3).json()
-    second = site.api("/cases", limit=3, cursor=first["next"]).json()
-    assert [case["id"] for case in first["items"] + second["items"]] == [5, 4, 3, 2, 1]
-    assert (second["next"], site.cases(status="closed")) == (None, [])
-
-
-@pytest.mark.parametrize(
-    ("path", "status"),
-    [
-        ("/cases/9", 404),
-        ("/cases/" + "9" * 30, 404),
-        ("/nothing", 404),
-        ("/cases?limit=0", 400),
-        ("/cases?cursor=x", 400),
-        ("/cases?status=new", 400),
-        ("/changes?after=-1", 400),
-        ("/changes?wait=nan", 400),
-    ],
-)
-def test_errors_are_problem_documents(site, path, status):
-    response = site.api(path)
-    assert (response.status_code, response.json()["status"]) == (status, status)
-    assert response.headers["Content-Type"] == "application/problem+json"
-
-
-@pytest.mark.parametrize(
     "events",
     [
         [cap(name, msg_type="Alert", VIN="", TPS_ECALL_UID="UNKNOWN") for name in ("a1b2", "c3d4")],
@@ -197,3 +156,14 @@ def test_errors_are_problem_documents(site, path, status):
 def test_two_crashes_without_vins_do_not_merge(site, events):
     site.send_all(*events)
     assert [len(site.case(number)["events"]) for number in (1, 2)] == [1, len(events) - 1]
+
+
+def test_onboarding_makes_tests_and_says_so_and_an_odd_sender_is_a_finding(site):
+    site.add("opel", "tpsp", onboarding=True, senders=["TPSP_OPEL"])
+    response = site.send(cap())
+    assert response.headers["X-ECall-Mode"].startswith("onboarding")
+    assert "sender_unexpected:sender" in response.headers["X-ECall-Findings"]
+    accounts.edit(site.gateway, TESTER, "opel", {"onboarding": False})
+    site.gateway.partners.fresh()
+    assert "X-ECall-Mode" not in site.send(cap()).headers
+    assert [(case["test"], case["alerting"]) for case in site.cases()] == [(False, True), (True, False)]

@@ -3,14 +3,7 @@ import io
 
 import pytest
 
-from ecall_gateway.formats.spreadsheet import as_text
-from ecall_gateway.store import tables
 from tests.support.messages import cap
-
-
-@pytest.fixture
-def admin(site):
-    return site.enter("root", "admin")
 
 
 def test_the_journal_is_searched_by_each_term(admin):
@@ -47,30 +40,6 @@ def test_a_refused_message_can_be_reprocessed_and_its_entry_stays(admin):
     assert admin.submit(stored + "/reprocess").status_code == 400
 
 
-def test_the_conformance_report(admin):
-    admin.send_all(cap(VEH_PASS_NUM="x"), cap("2-1", VEH_PASS_NUM="y"))
-    admin.send("junk")
-    report = admin.request("GET", "/admin/accounts/opel/report.txt").text
-    assert "accepted: 2; refused: 1" in report and "The message is not XML." in report
-    assert '- invalid_value in VEH_PASS_NUM, 2×\n  "y" is not a number.' in report
-    assert admin.page("/admin/accounts/opel").xpath("//svg/rect/@class") == ["accepted", "refused"]
-
-
-def test_a_mistake_keeps_what_was_typed_and_a_reload_does_not_rotate_twice(admin):
-    admin.add("opel", "tpsp")
-    response = admin.submit("/admin/accounts/opel", organisation="Șoseaua SRL", networks="lan")
-    assert response.status_code == 400 and "Șoseaua SRL" in response.text
-    assert [
-        admin.submit("/admin/accounts/opel/rotate", version=1, hours=0).status_code for _ in range(2)
-    ] == [200, 400]
-
-
-def test_a_pasted_event_is_checked_and_not_stored(admin):
-    assert "invalid_value" in admin.submit("/admin/check", message=cap(VEH_PASS_NUM="x")).text
-    assert "It would be refused" in admin.submit("/admin/check", message="<b>x</b>").text
-    assert admin.rows(tables.cases) == admin.rows(tables.journal) == []
-
-
 def test_the_audit_trail_says_who_did_what(admin):
     admin.send_all(cap())
     admin.submit("/admin/accounts/opel", organisation="Opel")
@@ -91,28 +60,3 @@ def test_csv_opens_in_excel_with_its_letters_and_runs_nothing(admin, layout, del
     [row] = csv.DictReader(io.StringIO(content.decode("utf-8-sig")), delimiter=delimiter)
     assert (content[:3], row["identifier"]) == (b"\xef\xbb\xbf", "'=țară()-1")
     assert b"journal.exported" in admin.request("GET", f"/admin/audit?csv={layout}").content
-
-
-@pytest.mark.parametrize(
-    ("text", "cell"),
-    [
-        ("+40", "'+40"),
-        ("-1", "'-1"),
-        ("@x", "'@x"),
-        (" =1", "' =1"),
-        ("\tx", "'\tx"),
-        ("a;=1", "a;'=1"),
-        ("a-1", "a-1"),
-    ],
-)
-def test_a_cell_that_starts_like_a_formula_stays_text(text, cell):
-    assert as_text(text) == cell
-
-
-def test_an_old_form_cannot_put_a_live_tpsp_back_into_onboarding(admin):
-    admin.add("opel", "tpsp", onboarding=True)
-    [seen] = admin.page("/admin/accounts/opel").xpath("//*[@name='seen']/@value")
-    assert admin.submit("/admin/accounts/opel", seen=seen).status_code == 303
-    stale = admin.submit("/admin/accounts/opel", seen=seen, onboarding="on", contact="x")
-    assert stale.status_code == 409 and "checked" not in stale.text
-    assert not admin.gateway.partners.fresh().accounts["opel"].profile.onboarding

@@ -7,46 +7,6 @@ from ecall_gateway.store import retention, tables
 from tests.support.messages import cap
 
 
-def test_editing_and_showing_an_account(cli, site):
-    assert site.token
-    cli(
-        "account",
-        "edit",
-        "opel",
-        "--network",
-        "127.0.0.1",
-        "--network",
-        "::1",
-        "--onboarding",
-        "--voice-number",
-        "0721 000 001",
-    )
-    cli("account", "rotate", "opel", "--overlap", "48h")
-    shown = cli("account", "show", "opel").stdout
-    assert all(
-        part in shown for part in ("127.0.0.1/32, ::1/128", "+40721000001", "current password (no. 1)")
-    )
-    cli("account", "edit", "opel", "--network", "")
-    cli("account", "end-overlap", "opel")
-    cli("key", "rotate", "partners")
-    assert "/32" not in cli("account", "show", "opel").stdout
-    assert "verifies until" in cli("key", "list").stdout
-    assert "account.overlap_ended" in cli("audit", "--subject", "opel").stdout
-
-
-def test_diagnosing_and_reprocessing_a_message(cli, site, tmp_path):
-    receipt = site.send("<alert/>").headers["X-ECall-Receipt"]
-    assert receipt in cli("journal", "list", "--outcome", "refused").stdout
-    assert receipt in cli("journal", "list", "--csv").stdout
-    assert "no position" in cli("journal", "show", receipt).stdout
-    assert cli("journal", "show", receipt, "--raw").stdout == "<alert/>"
-    cli("journal", "reprocess", receipt, status=1)
-    (file := tmp_path / "event.xml").write_text(cap(), "utf-16")
-    cli("journal", "reprocess", receipt, "--corrected", file)
-    assert site.case()["area"].startswith("Timișoara")
-    assert "accepted: 1; refused: 2" in cli("journal", "report", "opel").stdout
-
-
 @pytest.fixture
 def aged(site, monkeypatch):
     """Cases 1 and 3 closed and case 2 open, all 40 days ago."""

@@ -1,0 +1,34 @@
+import time
+
+import pyotp
+
+from ecall_gateway.services.identity import accounts
+from tests.support.site import PASSWORD, TESTER
+
+
+def test_changing_ones_password_ends_other_logins_and_keeps_this_one(site):
+    elsewhere, new = site.bearer, "a new passphrase"
+    site.enter()
+    assert site.submit("/account/password", current="wrong", new=new, again=new).status_code == 400
+    assert site.submit("/account/password", current=PASSWORD, new=new, again="x").status_code == 400
+    assert site.submit("/account/password", current=PASSWORD, new=new, again=new).status_code == 303
+    site.page("/account")
+    assert site.request("GET", "/api/v1/cases", headers=elsewhere).status_code == 401
+    assert (site.log_in("desk1").status_code, site.log_in("desk1", new).status_code) == (401, 200)
+
+
+def test_a_second_factor_is_needed_everywhere_and_a_code_works_once(site):
+    [secret] = site.enter("root", "admin").page("/account").xpath("//*[@name='secret']/@value")
+    totp = pyotp.TOTP(secret)
+    assert site.submit("/account/totp", current=PASSWORD, secret=secret, code="12345x").status_code == 400
+    assert site.submit("/account/totp", current=PASSWORD, secret=secret, code=totp.now()).status_code == 303
+    code = totp.at(time.time() + 30)
+    assert [site.log_in("root", code=each).status_code for each in ("", "ș", code, code)] == [
+        401,
+        401,
+        200,
+        401,
+    ]
+    assert site.submit("/login", form="/login", username="root", password=PASSWORD).status_code == 401
+    accounts.reset_second_factor(site.gateway, TESTER, "root")
+    assert site.log_in("root").status_code == 200

@@ -1,0 +1,43 @@
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+import sqlalchemy as sa
+
+from ecall_gateway.store import tables
+from tests.support.messages import cap
+
+
+def test_many_desks_refreshing_a_case_share_one_read(site):
+    site.send_all(cap())
+    desk, statements = site.enter(), []
+    desk.page("/console/cases/1")
+    site.send_all(cap("1-2", VEH_PASS_NUM="7"))
+    sa.event.listen(
+        site.gateway.database.engine, "before_cursor_execute", lambda *call: statements.append(call[2])
+    )
+    with ThreadPoolExecutor(8) as pool:
+        answers = pool.map(
+            lambda _: desk.request("GET", "/console/cases/1?seq=2", headers={"X-Fragment": "1"}), range(40)
+        )
+        assert all('id="occupants">7<' in answer.text for answer in answers)
+    # Only the case's reads: the worker's own polling goes by the clock.
+    assert 0 < sum("FROM events" in statement for statement in statements) <= 3
+
+
+def test_a_desk_starts_afresh_when_the_database_goes_back(site):
+    site.send_all(*(cap(f"{number}-1", TPS_ECALL_SID="OLD0001") for number in range(3)))
+    site.enter()
+    frames = site.client.get("/console/stream", buffered=False).response
+    assert b"OLD0001" in next(frames) and next(frames)
+
+    def restore(connection):
+        for table in (tables.cases, tables.events, tables.changes):
+            connection.execute(table.delete())
+        connection.execute(tables.counter.update().values(last_seq=0, last_case_id=0))
+
+    site.gateway.database.write(restore)
+    assert len(list(islice(frames, 5))) < 5
+    site.send_all(cap())
+    again = site.client.get("/console/stream", buffered=False)
+    assert any(b"DEM0001" in frame and b"OLD0001" not in frame for frame in islice(again.response, 3))
+    again.close()
