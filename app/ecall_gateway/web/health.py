@@ -25,7 +25,9 @@ def ready() -> tuple[dict[str, object], int]:
         running.spool.has_room(),
     )
     can_queue = running.settings.serves_partners and has_room and bool(running.partners.held.keys)
-    status = "ok" if writing and has_room and not waiting else "degraded" if writing or can_queue else "down"
+    admits_staff = running.staff.reachable or not running.settings.serves_staff
+    is_ok = writing and has_room and not waiting and admits_staff
+    status = "ok" if is_ok else "degraded" if writing or can_queue else "down"
     spool = {"waiting": waiting, "stuck": stuck, "writable": has_room}
     return {
         "status": status,
