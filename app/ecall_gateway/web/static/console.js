@@ -5,62 +5,76 @@ import { connect } from "./link.js";
 import * as sheet from "./sheet.js";
 import * as sound from "./sound.js";
 
-const byId = (id) => document.getElementById(id);
+/** @import { Message, State, Warning } from "./link.js" */
+
+/** @param {string} id An element that page.html always has. */
+const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+/** @param {string} selector */
+const all = (selector) => /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(selector));
 const TITLE = document.title;
 // A worker's reload breaks the stream for a moment; that is no reason to alarm the room.
 const GRACE_MS = 3000;
 // Another case may be the same crash, which is worth showing but not at once.
 const LAZY_MS = 5000;
 
+/** @type {number | null} */
 let seq = null;
 let clockAhead = 0;
+/** @type {number | null} */
 let brokenSince = null;
 let loggedOut = false;
+/** @type {Warning[]} */
 let warnings = [];
+/** @type {number | null} */
 let refreshAt = null;
 let resumed = true;
 let pressed = false;
+/** @type {string | null} */
 let pendingBoard = null;
 
 function draw() {
   const lost = brokenSince !== null && Date.now() - brokenSince >= GRACE_MS;
-  const alerts = Number(byId("alerts")?.dataset.count ?? 0);
+  const alerts = Number(document.getElementById("alerts")?.dataset.count ?? 0);
   byId("lost").hidden = !lost || loggedOut;
   byId("logged-out").hidden = !loggedOut;
   byId("muted").hidden = !sound.blocked();
   document.body.classList.toggle("live", seq !== null && brokenSince === null);
   const blind = lost || loggedOut || warnings.some((warning) => warning.grave);
-  document.body.dataset.sound = alerts ? "alert" : blind ? "fault" : "";
-  sound.play(document.body.dataset.sound || undefined);
+  const pattern = alerts ? "alert" : blind ? "fault" : undefined;
+  document.body.dataset.sound = pattern ?? "";
+  sound.play(pattern);
   document.title = `${blind ? "⚠ " : ""}${alerts ? `(${alerts}) ` : ""}${TITLE}`;
-  for (const card of document.querySelectorAll("#board .card")) {
+  for (const card of all("#board .card")) {
     card.classList.toggle("current", card.dataset.case === sheet.currentCase());
   }
-  drawCountdown(byId("countdown"));
-  document.querySelectorAll("[data-since]").forEach(drawAge);
+  drawCountdown(document.getElementById("countdown"));
+  all("[data-since]").forEach(drawAge);
 }
 
+/** @param {HTMLElement} element */
 function drawAge(element) {
-  const seconds = Math.max(0, Math.floor(Date.now() / 1000 + clockAhead - element.dataset.since));
+  const seconds = Math.max(0, Math.floor(Date.now() / 1000 + clockAhead - Number(element.dataset.since)));
   const [unit, size] = seconds < 120 ? ["s", 1] : seconds < 7200 ? ["min", 60] : ["h", 3600];
   element.textContent = `${Math.floor(seconds / size)} ${unit}`;
   element.classList.toggle("hot", seconds > 300);
 }
 
+/** @param {HTMLElement | null} element */
 function drawCountdown(element) {
   if (!element) return;
-  const left = Math.floor(element.dataset.until - Date.now() / 1000 - clockAhead);
-  element.textContent = left > 0 ? `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")}` : element.dataset.over;
+  const left = Math.floor(Number(element.dataset.until) - Date.now() / 1000 - clockAhead);
+  element.textContent = left > 0 ? `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")}` : (element.dataset.over ?? "");
   element.classList.toggle("hot", left < 600);
 }
 
+/** @param {string} html */
 function drawBoard(html) {
   // Replacing a card between a press and its release would swallow the click.
   pendingBoard = pressed ? html : null;
   if (pressed) return;
-  const focused = document.activeElement.closest("#board .card")?.dataset.case;
+  const focused = document.activeElement?.closest("#board .card")?.getAttribute("data-case");
   byId("board").innerHTML = html;
-  if (focused) document.querySelector(`#board [data-case="${focused}"]`)?.focus({ preventScroll: true });
+  if (focused) all(`#board [data-case="${focused}"]`)[0]?.focus({ preventScroll: true });
 }
 
 function release() {
@@ -68,12 +82,14 @@ function release() {
   if (pendingBoard !== null) drawBoard(pendingBoard);
 }
 
+/** @param {State} state */
 function takeState(state) {
   seq = state.seq;
   clockAhead = state.now - Date.now() / 1000;
   [brokenSince, loggedOut] = [null, false];
   if (JSON.stringify(warnings) !== JSON.stringify(state.warnings)) {
     warnings = state.warnings;
+    /** @param {Warning} warning */
     const banner = ({ text, grave }) =>
       Object.assign(document.createElement("p"), { className: grave ? "banner" : "banner caution", textContent: text });
     byId("warnings").replaceChildren(...warnings.map(banner));
@@ -85,7 +101,8 @@ function takeState(state) {
   resumed = false;
 }
 
-function handle(type, data) {
+/** @param {Message} message */
+function handle({ type, data }) {
   if (type === "board") drawBoard(data);
   else if (type === "state") takeState(data);
   else if (type === "logged-out") loggedOut = true;
@@ -100,7 +117,7 @@ function handle(type, data) {
   draw();
 }
 
-const showTests = byId("show-tests");
+const showTests = /** @type {HTMLInputElement} */ (byId("show-tests"));
 showTests.checked = false;
 showTests.addEventListener("change", () => document.body.classList.toggle("show-tests", showTests.checked));
 byId("sound-test").addEventListener("click", sound.test);

@@ -2,33 +2,38 @@
 
 import { currentCase, go } from "./sheet.js";
 
+/**
+ * @param {string} selector
+ * @param {number} by
+ */
 function step(selector, by) {
-  const cards = [...document.querySelectorAll(selector)].filter((card) => card.offsetParent);
+  const cards = /** @type {HTMLAnchorElement[]} */ ([...document.querySelectorAll(selector)]).filter((card) => card.offsetParent);
   const at = cards.findIndex((card) => card.dataset.case === currentCase());
   const next = at < 0 ? cards[0] : cards.at((at + by) % cards.length);
   next?.scrollIntoView({ block: "nearest" });
   if (next) go(next.href);
 }
 
+/** @type {Record<string, (() => void) | undefined>} */
 const COMMANDS = {
   n: () => step("#alerts .card", 1),
   j: () => step("#board .card", 1),
   k: () => step("#board .card", -1),
-  "/": () => document.getElementById("query").select(),
+  "/": () => /** @type {HTMLInputElement} */ (document.getElementById("query")).select(),
   "?": () => go("/console"),
 };
 
 addEventListener("keydown", (event) => {
-  if (event.key === "Escape") return document.getElementById("sheet").focus();
-  const typing = event.target.matches("input:not([type=checkbox]), textarea, select");
+  if (event.key === "Escape") return document.getElementById("sheet")?.focus();
+  const typing = /** @type {Element} */ (event.target).matches("input:not([type=checkbox]), textarea, select");
   if (typing || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
   const key = event.key.toLowerCase();
-  const target = [...document.querySelectorAll("#sheet [data-key]")].find(
+  const target = /** @type {HTMLElement[]} */ ([...document.querySelectorAll("#sheet [data-key]")]).find(
     (each) => each.dataset.key === key && !each.closest("details:not([open])"),
   );
   if (!COMMANDS[key] && !target) return;
   event.preventDefault();
   if (COMMANDS[key]) COMMANDS[key]();
-  else if (target.matches("input")) target.focus();
-  else target.click();
+  else if (target?.matches("input")) target.focus();
+  else target?.click();
 });

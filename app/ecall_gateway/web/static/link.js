@@ -1,43 +1,63 @@
 // The connection to the gateway. A browser allows six connections to a host, and every screen pop
 // opens a tab, so one tab holds the stream and passes it to the others.
 
+/** @typedef {{ text: string, grave: boolean }} Warning */
+/** @typedef {{ seq: number, now: number, touched: string[], warnings: Warning[], first?: boolean }} State As console/live.py sends it. */
+/**
+ * @typedef {{ type: "board", data: string }
+ *   | { type: "state", data: State }
+ *   | { type: "hello" | "broken" | "logged-out" | "silent" | "tick", data?: undefined }} Message
+ */
+
 const SILENT_MS = 8000;
 const NAME = `ecall-${document.documentElement.lang}`;
 
+/** @param {(message: Message) => void} handle */
 export function connect(handle) {
   const channel = new BroadcastChannel(NAME);
+  /** @type {Map<string, Message>} */
   const last = new Map();
+  /** @type {EventSource | null} */
   let source = null;
   let leading = false;
   let heard = Date.now();
   let tried = Date.now();
 
-  function receive({ type, data }) {
-    if (type === "hello") return leading && last.forEach((each) => channel.postMessage(each));
+  /** @param {Message} message */
+  function receive(message) {
+    const { type } = message;
+    if (type === "hello") {
+      if (leading) for (const each of last.values()) channel.postMessage(each);
+      return;
+    }
     if (type === "state") heard = Date.now();
     if (type !== "board" && type !== "state") last.delete("state");
-    handle(type, data);
+    handle(message);
   }
 
-  function tell(type, data) {
-    if (type === "board" || type === "state") last.set(type, { type, data });
-    channel.postMessage({ type, data });
-    receive({ type, data });
+  /** @param {Message} message */
+  function tell(message) {
+    if (message.type === "board" || message.type === "state") last.set(message.type, message);
+    channel.postMessage(message);
+    receive(message);
   }
 
   function open() {
     source?.close();
     tried = Date.now();
     source = new EventSource("/console/stream");
-    for (const type of ["board", "state"]) source.addEventListener(type, (event) => tell(type, JSON.parse(event.data)));
+    for (const type of /** @type {const} */ (["board", "state"])) {
+      source.addEventListener(type, (event) => tell({ type, data: JSON.parse(event.data) }));
+    }
     source.onerror = async () => {
-      source.close();
-      tell("broken");
+      source?.close();
+      tell({ type: "broken" });
       const answer = await fetch("/console/ping", { headers: { "X-Fragment": "1" } }).catch(() => null);
-      if (answer?.status === 401) tell("logged-out");
+      if (answer?.status === 401) tell({ type: "logged-out" });
     };
   }
 
+  /** @param {LockOptions} options */
   function lead(options) {
     const hold = () => {
       leading = true;
@@ -56,13 +76,13 @@ export function connect(handle) {
   new Worker("/static/tick.js").onmessage = () => {
     const silent = Date.now() - heard > SILENT_MS;
     const overdue = silent && Date.now() - tried > SILENT_MS;
-    if (leading && (overdue || source.readyState === EventSource.CLOSED)) {
+    if (leading && (overdue || source?.readyState === EventSource.CLOSED)) {
       open();
     } else if (overdue) {
       tried = Date.now();
       lead({ steal: true }); // The leading tab may be frozen.
     }
-    handle(silent ? "silent" : "tick");
+    handle({ type: silent ? "silent" : "tick" });
   };
 
   channel.onmessage = (event) => receive(event.data);

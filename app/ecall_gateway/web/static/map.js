@@ -1,16 +1,39 @@
 // One Leaflet map, moved into whichever sheet is on screen. Leaflet takes a string for HTML,
 // so every label is given as an element.
 
-const element = document.getElementById("map");
-let map, drawing, labels, shown;
+/**
+ * What console/map_data.py gives a sheet.
+ * @typedef {{ position: L.LatLngTuple, label: string }} Mark
+ * @typedef {{ position: L.LatLngTuple, trusted: boolean, heading: number | null, radius: number | null,
+ *   trail: L.LatLngTuple[], msd: L.LatLngTuple | null, label: string | null, nearby: Mark[] }} Vehicle
+ * @typedef {(Vehicle | { position?: null }) & { area?: GeoJSON.Geometry, reach?: number | null }} Drawing
+ */
+
+const element = /** @type {HTMLElement} */ (document.getElementById("map"));
+/** @type {L.Map} */
+let map;
+/** @type {L.FeatureGroup} */
+let drawing;
+/** @type {L.LayerGroup} */
+let labels;
+/** @type {string} */
+let shown;
+/** @type {[name: string, lat: number, lon: number][]} */
 let localities = [];
 
+/** @param {string} content */
 function text(content) {
   const span = document.createElement("span");
   span.textContent = content;
   return span;
 }
 
+/**
+ * @param {L.LatLngTuple} position
+ * @param {string} content
+ * @param {string} className
+ * @param {L.LayerGroup} layer
+ */
 function label(position, content, className, layer, size = 0) {
   const icon = L.divIcon({ html: text(content), className, iconSize: [size, size] });
   L.marker(position, { icon, interactive: false, keyboard: false }).addTo(layer);
@@ -19,6 +42,7 @@ function label(position, content, className, layer, size = 0) {
 function drawLocalities() {
   labels.clearLayers();
   const view = map.getBounds();
+  /** @type {L.Point[]} */
   const taken = [];
   for (const [name, lat, lon] of localities) {
     if (!view.contains([lat, lon])) continue;
@@ -39,7 +63,7 @@ async function drawBase() {
 
 function create() {
   map = L.map(element, { scrollWheelZoom: true, maxZoom: 18, zoomAnimation: false });
-  map.attributionControl.setPrefix(false).addAttribution(text(element.dataset.credit).innerHTML);
+  map.attributionControl.setPrefix(false).addAttribution(text(element.dataset.credit ?? "").innerHTML);
   L.control.scale({ imperial: false }).addTo(map);
   [labels, drawing] = [L.layerGroup().addTo(map), L.featureGroup().addTo(map)];
   map.setView([0, 0], 2).on("moveend", drawLocalities);
@@ -48,6 +72,7 @@ function create() {
   else drawBase().catch(() => setTimeout(drawBase, 10000));
 }
 
+/** @param {Vehicle} data */
 function drawVehicle(data) {
   const path = [...data.trail].reverse().concat([data.position]);
   L.polyline(path, { color: "#b3141c", weight: 3, className: "trail" }).addTo(drawing);
@@ -67,6 +92,7 @@ function drawVehicle(data) {
   }
 }
 
+/** @param {HTMLElement | null} slot */
 export function showMap(slot) {
   if (!slot) return;
   slot.append(element);
@@ -75,7 +101,8 @@ export function showMap(slot) {
   map.invalidateSize();
   // The same drawing again keeps the dispatcher's own zoom.
   if (shown === slot.dataset.map) return;
-  shown = slot.dataset.map;
+  shown = /** @type {string} */ (slot.dataset.map);
+  /** @type {Drawing} */
   const data = JSON.parse(shown);
   drawing.clearLayers();
   if (data.area) {

@@ -2,8 +2,9 @@
 
 import { showMap } from "./map.js";
 
-const sheet = document.getElementById("sheet");
-const failure = document.getElementById("failure");
+const sheet = /** @type {HTMLElement} */ (document.getElementById("sheet"));
+const failure = /** @type {HTMLElement} */ (document.getElementById("failure"));
+const OFFLINE = failure.dataset.offline ?? "";
 // A button whose meaning has just changed under the hand ignores presses for this long.
 const GUARD_MS = 800;
 let guardedUntil = 0;
@@ -11,24 +12,31 @@ let newest = 0;
 let navigating = false;
 let stale = false;
 
+/**
+ * @param {string} url
+ * @param {RequestInit} options
+ */
 async function ask(url, options = {}) {
   try {
     const answer = await fetch(url, { ...options, headers: { "X-Fragment": "1" }, signal: AbortSignal.timeout(10000) });
     const body = await answer.text();
     if (answer.ok) return { body, url: answer.url };
-    failure.textContent = answer.headers.get("Content-Type")?.startsWith("text/plain") ? body : failure.dataset.offline;
+    failure.textContent = answer.headers.get("Content-Type")?.startsWith("text/plain") ? body : OFFLINE;
   } catch {
-    failure.textContent = failure.dataset.offline;
+    failure.textContent = OFFLINE;
   }
   failure.hidden = false;
   return null;
 }
 
-const all = (selector) => [...sheet.querySelectorAll(selector)];
+/** @param {string} selector */
+const all = (selector) => /** @type {HTMLElement[]} */ ([...sheet.querySelectorAll(selector)]);
+/** @param {Element} part */
+const fieldsOf = (part) => /** @type {(HTMLInputElement | HTMLSelectElement)[]} */ ([...part.querySelectorAll("input[id], select[id]")]);
 const guards = () => all("[data-guard]").map((button) => button.dataset.guard).join();
 
-export const currentCase = () => sheet.querySelector("[data-case]")?.dataset.case;
-export const watched = () => all("[data-watch]").flatMap((part) => part.dataset.watch.split(" "));
+export const currentCase = () => all("[data-case]").at(0)?.dataset.case;
+export const watched = () => all("[data-watch]").flatMap((part) => part.dataset.watch?.split(" ") ?? []);
 export const isStale = () => stale;
 
 // What a sheet on its way watches is not yet known, so any change may be its own.
@@ -42,21 +50,25 @@ export function settle() {
 }
 
 // Half-written notes outlive a refresh, and a look at another case.
+/** @type {Map<string, string>} */
 const drafts = new Map();
 
+/** @param {string} html */
 function replace(html) {
-  for (const field of all("input[id], select[id]")) field.value ? drafts.set(field.id, field.value) : drafts.delete(field.id);
-  const { id, selectionStart, selectionEnd } = document.activeElement;
+  for (const field of fieldsOf(sheet)) field.value ? drafts.set(field.id, field.value) : drafts.delete(field.id);
+  const { id, selectionStart, selectionEnd } = /** @type {HTMLInputElement} */ (document.activeElement);
   const opened = all("details[open]").map((details) => details.id);
   sheet.innerHTML = html;
-  for (const field of all("input[id], select[id]")) field.value = drafts.get(field.id) ?? "";
-  for (const details of all("details")) details.open = opened.includes(details.id);
+  for (const field of fieldsOf(sheet)) field.value = drafts.get(field.id) ?? "";
+  for (const details of sheet.querySelectorAll("details")) details.open = opened.includes(details.id);
+  /** @type {HTMLInputElement | null} */
   const focused = id ? sheet.querySelector(`#${CSS.escape(id)}`) : null;
   focused?.focus({ preventScroll: true });
   focused?.setSelectionRange?.(selectionStart, selectionEnd);
   settle();
 }
 
+/** @param {string} url */
 export async function go(url, { remember = true } = {}) {
   const ticket = ++newest;
   navigating = true;
@@ -71,6 +83,7 @@ export async function go(url, { remember = true } = {}) {
   sheet.focus();
 }
 
+/** @param {number} [seq] */
 export async function refresh(seq) {
   // During a navigation it is unknown whether the coming sheet has this change, so it stays due.
   stale = navigating;
@@ -80,51 +93,62 @@ export async function refresh(seq) {
   if (ticket !== newest) return;
   stale = !answer;
   if (!answer) return;
-  if (seq !== undefined && failure.textContent === failure.dataset.offline) failure.hidden = true;
+  if (seq !== undefined && failure.textContent === OFFLINE) failure.hidden = true;
   const before = guards();
   replace(answer.body);
   if (guards() !== before && seq !== undefined) guardedUntil = Date.now() + GUARD_MS;
 }
 
+/**
+ * @param {HTMLFormElement} form
+ * @param {HTMLElement | null} button
+ */
 async function submit(form, button) {
-  const fields = new URLSearchParams(new FormData(form));
+  // No form has a file field, so every value is text.
+  const fields = new URLSearchParams(/** @type {string[][]} */ ([...new FormData(form)]));
   if (form.method === "get") return go(`${form.action}?${fields}`);
   if (form.dataset.busy || (button?.dataset.guard && Date.now() < guardedUntil)) return;
   form.dataset.busy = "1";
-  const typed = [...form.querySelectorAll("input[id], select[id]")].map((field) => field.id);
+  const typed = fieldsOf(form).map((field) => field.id);
   const done = await ask(form.action, { method: "POST", body: fields });
   delete form.dataset.busy;
   if (!done) return;
   failure.hidden = true;
   for (const id of typed) {
     drafts.delete(id);
-    const field = document.getElementById(id);
+    const field = /** @type {HTMLInputElement | null} */ (document.getElementById(id));
     if (field) field.value = "";
   }
   await refresh();
 }
 
+/** @param {HTMLElement} button */
 async function copy(button) {
   try {
-    await navigator.clipboard.writeText(button.dataset.copy);
+    await navigator.clipboard.writeText(button.dataset.copy ?? "");
   } catch {
     // There is no clipboard API without HTTPS.
-    getSelection().selectAllChildren(button.previousElementSibling);
+    getSelection()?.selectAllChildren(/** @type {Element} */ (button.previousElementSibling));
     if (!document.execCommand("copy")) return;
   }
   button.textContent = `✓ ${button.dataset.done}`;
 }
 
 addEventListener("submit", (event) => {
-  if (!sheet.contains(event.target) && !event.target.matches("[data-sheet]")) return;
+  const form = /** @type {HTMLFormElement} */ (event.target);
+  if (!sheet.contains(form) && !form.matches("[data-sheet]")) return;
   event.preventDefault();
-  submit(event.target, event.submitter);
+  submit(form, event.submitter);
 });
 
 addEventListener("click", (event) => {
-  const target = event.target.closest("a[data-sheet], a[data-language], [data-copy], [data-print]");
+  /** @type {HTMLAnchorElement | null} A button has no href. */
+  const target = /** @type {Element} */ (event.target).closest("a[data-sheet], a[data-language], [data-copy], [data-print]");
   if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
-  if (target.matches("[data-language]")) return void (target.search = new URLSearchParams({ next: location.pathname }));
+  if (target.matches("[data-language]")) {
+    target.search = String(new URLSearchParams({ next: location.pathname }));
+    return;
+  }
   event.preventDefault();
   if (target.dataset.copy) copy(target);
   else if (target.href) go(target.href);
@@ -132,4 +156,6 @@ addEventListener("click", (event) => {
 });
 
 addEventListener("popstate", () => go(location.href, { remember: false }));
-addEventListener("beforeprint", () => all("#identity, #msd").forEach((details) => (details.open = true)));
+addEventListener("beforeprint", () => {
+  for (const details of all("#identity, #msd")) details.toggleAttribute("open", true);
+});

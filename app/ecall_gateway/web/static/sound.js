@@ -7,8 +7,14 @@ const PATTERNS = {
 };
 
 const context = new AudioContext();
+/** @typedef {keyof typeof PATTERNS} Pattern */
+/** @type {{ name: Pattern, source: AudioBufferSourceNode } | null} */
 let playing = null;
 
+/**
+ * @param {Pattern} name
+ * @param {boolean} loop
+ */
 function start(name, loop) {
   const { period, tones } = PATTERNS[name];
   const rate = context.sampleRate;
@@ -26,6 +32,7 @@ function start(name, loop) {
   return source;
 }
 
+/** @param {Pattern | undefined} name */
 export function play(name) {
   if (name === playing?.name) return;
   playing?.source.stop();
@@ -35,6 +42,7 @@ export function play(name) {
 export const test = () => start("alert", false);
 export const blocked = () => context.state !== "running";
 
+/** @param {() => void} onChange */
 export function watch(onChange) {
   context.addEventListener("statechange", onChange);
   for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => context.resume(), true);
