@@ -98,10 +98,11 @@ class _OldPaths:
 
     def exec_module(self, placeholder: ModuleType) -> None:
         old = placeholder.__name__.removeprefix(_PACKAGE)
-        new = _PACKAGE + _MODULES[old]
-        warnings.warn(f"{placeholder.__name__} has moved to {new}.", DeprecationWarning, stacklevel=2)
+        new, names = _PACKAGE + _MODULES[old], _NAMES.get(old, {})
+        also = "".join(f" {name} is {_PACKAGE}{place}." for name, place in names.items())
+        warnings.warn(f"{placeholder.__name__} has moved to {new}.{also}", DeprecationWarning, stacklevel=2)
         module = import_module(new)
-        for name, place in _NAMES.get(old, {}).items():
+        for name, place in names.items():
             home, _, new_name = place.rpartition(".")
             setattr(module, name, getattr(import_module(_PACKAGE + home), new_name))
         # An import returns whatever is here once the loader is done.

@@ -1,9 +1,9 @@
-"""Public Python names as `module:name`, each callable with its parameters as `a, b=, *, c=`."""
+"""Public Python names as `module:name`, each callable with its parameters as `a, b=, *, c=`.
 
-import ast
+Release 0.1.0 declared no interface, so its record has the public names of every module.
+"""
+
 import inspect
-import pkgutil
-from importlib import import_module
 from inspect import Parameter
 
 import ecall_gateway
@@ -11,29 +11,12 @@ import ecall_gateway
 
 def python_names():
     found = {}
-    for module, name in _public():
-        value = getattr(module, name)
-        found[f"{module.__name__}:{name}"] = parameters_of(value)
+    for name in ecall_gateway.__all__:
+        value = getattr(ecall_gateway, name)
+        found[f"ecall_gateway:{name}"] = parameters_of(value)
         for member in _members(value):
-            found[f"{module.__name__}:{name}.{member}"] = parameters_of(getattr(value, member))
+            found[f"ecall_gateway:{name}.{member}"] = parameters_of(getattr(value, member))
     return found
-
-
-def _public():
-    inner = [each.name for each in pkgutil.walk_packages(ecall_gateway.__path__, "ecall_gateway.")]
-    for module in (import_module(name) for name in inner if not name.endswith("__main__")):
-        names = list(getattr(module, "__all__", ()))
-        for node in ast.parse(inspect.getsource(module)).body:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                names.append(node.name)
-            elif isinstance(node, ast.Assign | ast.AnnAssign):
-                names += [
-                    each.id
-                    for target in getattr(node, "targets", None) or [node.target]
-                    for each in ast.walk(target)
-                    if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)
-                ]
-        yield from ((module, name) for name in names if not name.startswith("_"))
 
 
 def _members(value):

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
+import phonenumbers
+
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
@@ -29,6 +31,11 @@ class Habits:
     region: str
     bearings: bool = False
 
+    @classmethod
+    def of(cls, country: str, stop_angle_is_bearing: bool, *, home: str = "") -> "Habits":
+        """`home` is the region of a carrier that names no country. Hungary's arcs always end at a bearing."""
+        return cls(country or home, stop_angle_is_bearing or country == "HU")
+
 
 @dataclass(frozen=True, slots=True)
 class Request:
@@ -38,6 +45,17 @@ class Request:
     # Each as (text, type, encoding).
     msids: tuple[tuple[str, str, str], ...]
     reference_system: str
+
+
+def read_mlp(
+    source: bytes | str, country: str = "RO", *, stop_angle_is_bearing: bool = False
+) -> list[Location]:
+    """A whole report or answer, as from a carrier with these settings. Raises `Unreadable`."""
+    if country.upper() not in phonenumbers.SUPPORTED_REGIONS:
+        raise ValueError(f"{country!r} is not a two-letter country code such as RO.")
+    findings = Findings()
+    habits = Habits.of(country.upper(), stop_angle_is_bearing)
+    return read_locations(xml.parse(source, findings), habits, findings)
 
 
 def is_mlp(root: xml.Element) -> bool:

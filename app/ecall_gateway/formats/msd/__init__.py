@@ -7,8 +7,10 @@ from ecall_gateway.formats import payload, xml
 from ecall_gateway.formats.msd import uper, xer
 
 
-def read_msd(data: bytes, findings: Findings) -> Msd:
+def read_msd(data: bytes | str, findings: Findings | None = None) -> Msd:
     """The content decides the form, since senders label all three text/xml."""
+    findings = Findings() if findings is None else findings
+    data = data.encode("utf-8", "replace") if isinstance(data, str) else data
     if data and data[0] in uper.VERSIONS:
         return uper.decode(data, findings)
     text = payload.as_text(data, findings)

@@ -44,7 +44,7 @@ def filers(partners: AccountCache, region: str) -> dict[str, Filer]:
 
 def habits_of(carrier: Account, region: str) -> reader.Habits:
     profile = carrier.profile
-    return reader.Habits(profile.country or region, profile.stop_angle_is_bearing or profile.country == "HU")
+    return reader.Habits.of(profile.country, profile.stop_angle_is_bearing, home=region)
 
 
 def _read(receipt: Receipt, carrier: Account, habits: reader.Habits) -> Entry:

@@ -1,0 +1,79 @@
+"""Programs that use the module paths of release 0.1.0. releases/test_interface.py checks each name."""
+
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import ecall_gateway
+from ecall_gateway._moved import _MODULES
+from tests.releases.release import Release
+from tests.support.messages import cap
+
+
+def run(program, *arguments):
+    """In a process of its own, since a path warns only when it is first imported."""
+    result = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from ecall_gateway.services import handling as old",
+        "import ecall_gateway.services.handling as old",
+        "import ecall_gateway.services.handling; old = ecall_gateway.services.handling",
+        "from ecall_gateway.services.handling import close; old = sys.modules[close.__module__]",
+    ],
+)
+def test_an_old_path_gives_the_new_module_and_warns_at_the_callers_line(statement):
+    result = run(f"""import sys
+{statement}
+from ecall_gateway.services.dispatch import actions
+assert old is actions and actions.__spec__.name == actions.__name__ == "ecall_gateway.services.dispatch.actions"
+""")
+    assert result.stderr.splitlines()[0] == (
+        "<string>:2: DeprecationWarning: ecall_gateway.services.handling has moved to ecall_gateway.services.dispatch.actions."
+    )
+
+
+def test_only_released_paths_are_mapped_and_no_file_stays_behind():
+    released = {
+        name.partition(":")[0].removeprefix("ecall_gateway.")
+        for name in Release("0.1.0").read("python-names")
+    }
+    assert set(_MODULES) <= released
+    package = Path(ecall_gateway.__file__).parent
+    assert [old for old in _MODULES if list(package.glob(old.replace(".", "/") + ".py"))] == []
+    with pytest.raises(ModuleNotFoundError):
+        import_module("ecall_gateway.services.never_was")
+
+
+def test_a_gateway_built_as_in_0_1_0_files_events(site):
+    result = run(
+        """import sys
+from ecall_gateway.domain.account import Caller
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.services import access
+from ecall_gateway.services.doorman import Doorman
+from ecall_gateway.services.gateway import Gateway
+from ecall_gateway.settings import load_settings
+
+gateway = Gateway(load_settings())
+gateway.start()
+assert isinstance(gateway.doorman, Doorman)
+print(access.send_data(gateway, *sys.argv[1:], Caller("local"), Findings()).outcome)
+gateway.close()
+""",
+        site.token,
+        cap("5-1"),
+    )
+    assert (result.stdout, site.case()["seq_no"]) == ("stored\n", "5")
+
+
+def test_gunicorn_starts_from_the_paths_in_an_operators_own_unit(make_server):
+    options = ["-c", "python:ecall_gateway.web.gunicorn_conf", "-k", "ecall_gateway.web.worker.Worker"]
+    assert make_server(command=[sys.executable, "-m", "gunicorn", *options]).send(cap()).accepted
