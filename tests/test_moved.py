@@ -65,6 +65,8 @@ from ecall_gateway.settings import load_settings
 gateway = Gateway(load_settings())
 gateway.start()
 assert isinstance(gateway.doorman, Doorman)
+gateway.doorman = replacement = Doorman(gateway.doorman.throttle)
+assert gateway.password_check is replacement
 print(access.send_data(gateway, *sys.argv[1:], Caller("local"), Findings()).outcome)
 gateway.close()
 """,

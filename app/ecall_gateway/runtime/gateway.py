@@ -51,7 +51,15 @@ class Gateway(Installation):
         self.monitor = Monitor(self)
         self._loops: list[Loop] = []
         self.password_check = PasswordCheck(Throttle(settings.data_dir / "failed-logins"))
-        self.doorman = self.password_check  # Its name in release 0.1.0.
+
+    @property
+    def doorman(self) -> PasswordCheck:
+        """Its name in release 0.1.0."""
+        return self.password_check
+
+    @doorman.setter
+    def doorman(self, replacement: PasswordCheck) -> None:
+        self.password_check = replacement
 
     def connect(self) -> None:
         """Raises SetupError if this node cannot serve. An outage does not stop one that has run before."""
