@@ -27,6 +27,8 @@ def run(program, *arguments):
         "import ecall_gateway.services.handling as old",
         "import ecall_gateway.services.handling; old = ecall_gateway.services.handling",
         "from ecall_gateway.services.handling import close; old = sys.modules[close.__module__]",
+        "import ecall_gateway.web.app; old = ecall_gateway.services.handling",
+        "import importlib; old = importlib.import_module('ecall_gateway.services.handling')",
     ],
 )
 def test_an_old_path_gives_the_new_module_and_warns_at_the_callers_line(statement):
@@ -79,3 +81,33 @@ gateway.close()
 def test_gunicorn_starts_from_the_paths_in_an_operators_own_unit(make_server):
     options = ["-c", "python:ecall_gateway.web.gunicorn_conf", "-k", "ecall_gateway.web.worker.Worker"]
     assert make_server(command=[sys.executable, "-m", "gunicorn", *options]).send(cap()).accepted
+
+
+def test_threads_that_import_an_old_path_together_all_get_the_module():
+    run("""import time
+from concurrent.futures import ThreadPoolExecutor
+import ecall_gateway.services
+
+def load(turn):
+    time.sleep(turn * 0.02)
+    from ecall_gateway.services.intake import OPERATION
+    return OPERATION
+
+with ThreadPoolExecutor(8) as pool:
+    assert set(pool.map(load, range(8))) == {"SendData"}
+""")
+
+
+def test_a_worker_forked_from_a_master_of_0_1_0_finds_the_old_paths():
+    """After a reload, it has the master's top-level package and `web`, whose files were empty then."""
+    run(
+        """import sys, types
+for name, folder in (("ecall_gateway", ""), ("ecall_gateway.web", "/web")):
+    sys.modules[name] = types.ModuleType(name)
+    sys.modules[name].__path__ = [sys.argv[1] + folder]
+from ecall_gateway.web.app import create_app
+from ecall_gateway.services.board import read
+from ecall_gateway.web.tpsp import PATH
+""",
+        str(Path(ecall_gateway.__file__).parent),
+    )

@@ -6,8 +6,6 @@ The names in `__all__` are the Python interface; docs/api.md describes them. All
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ecall_gateway import _moved
-
 # Loaded on first use, so that the command starts quickly and gunicorn's master holds no application.
 _HOMES = {
     "Answer": "clients.tpsp",
@@ -75,6 +73,3 @@ else:
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})
-
-
-_moved.install()

@@ -5,6 +5,7 @@ An old path gives the very module that has the new one, so that classes, caches 
 
 import sys
 import warnings
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -90,24 +91,55 @@ class _OldPaths:
     """A finder and loader. Without importlib.abc's base classes, which would slow every command's start."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        is_old = name.startswith(_PACKAGE) and name.removeprefix(_PACKAGE) in _MODULES
-        return ModuleSpec(name, self) if is_old else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self) if _is_old(name) else None  # type: ignore[arg-type]
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, placeholder: ModuleType) -> None:
-        old = placeholder.__name__.removeprefix(_PACKAGE)
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        """The new module itself: another thread could get hold of a placeholder."""
+        old = spec.name.removeprefix(_PACKAGE)
         new, names = _PACKAGE + _MODULES[old], _NAMES.get(old, {})
         also = "".join(f" {name} is {_PACKAGE}{place}." for name, place in names.items())
-        warnings.warn(f"{placeholder.__name__} has moved to {new}.{also}", DeprecationWarning, stacklevel=2)
+        warnings.warn(f"{spec.name} has moved to {new}.{also}", DeprecationWarning, stacklevel=_importer())
         module = import_module(new)
         for name, place in names.items():
             home, _, new_name = place.rpartition(".")
             setattr(module, name, getattr(import_module(_PACKAGE + home), new_name))
-        # An import returns whatever is here once the loader is done.
-        sys.modules[placeholder.__name__] = module
+        spec.loader_state = module.__spec__
+        return module
+
+    def exec_module(self, module: ModuleType) -> None:
+        # The import has put the old path's spec in place of the module's own.
+        if module.__spec__ and module.__spec__.loader is _FINDER:  # type: ignore[comparison-overlap]
+            module.__spec__ = module.__spec__.loader_state
 
 
-def install() -> None:
-    sys.meta_path.insert(0, _OldPaths())
+_FINDER = _OldPaths()
+
+
+def keep_old_paths(package: str) -> None:
+    """Called by each package that lost modules.
+
+    Not by the top level: a worker forked by a reload from a master of 0.1.0 never runs that file again.
+    """
+    if _FINDER not in sys.meta_path:
+        sys.meta_path.insert(0, _FINDER)
+    vars(sys.modules[package])["__getattr__"] = partial(_as_attribute, package)
+
+
+def _as_attribute(package: str, name: str) -> ModuleType:
+    """Loading the application used to make most modules attributes of their package."""
+    if not _is_old(f"{package}.{name}"):
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return import_module(f"{package}.{name}")
+
+
+def _is_old(name: str) -> bool:
+    return name.startswith(_PACKAGE) and name.removeprefix(_PACKAGE) in _MODULES
+
+
+def _importer() -> int:
+    """The stack level of the line that used the old path. `warn` does not count frozen frames."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith((__name__, "importlib")):
+        level += "importlib._bootstrap" not in frame.f_code.co_filename
+        frame = frame.f_back
+    return level

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from ecall_gateway._moved import keep_old_paths
 from ecall_gateway.cli import (
     account,
     audit,
@@ -21,6 +22,8 @@ from ecall_gateway.cli import (
     subscribers,
 )
 from ecall_gateway.domain.errors import GatewayError
+
+keep_old_paths(__name__)
 
 
 class _Commands(click.Group):
