@@ -48,7 +48,7 @@ def _api(site, numbers):
     for case in get("/cases")["items"]:
         get(f"/cases/{case['id']}")
         get(f"/cases/{case['id']}/geojson")
-    for query in ("q=0721000003", "q=lugoj&status=closed"):
+    for query in ("q=0721000003", "q=lugoj&status=closed", "test=false&limit=2&cursor=5"):
         get(f"/cases?{query}")
     for change in get("/changes?after=0&limit=1000")["items"]:
         if change["kind"] == "call.received":

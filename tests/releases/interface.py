@@ -2,16 +2,19 @@
 
 import hashlib
 import itertools
+import json
 import re
 from pathlib import Path
 
 import click
+from click.testing import CliRunner
 from lxml import etree
 
 import ecall_gateway
 from ecall_gateway.cli import main
 from ecall_gateway.settings import Settings
-from tests.support.messages import SERVICE
+from tests.support import needs
+from tests.support.messages import SERVICE, cap
 
 _PROSE = ("description", "summary", "title", "example", "examples", "info")
 
@@ -35,7 +38,8 @@ def interface(make_site):
         "commands": list(_commands(main, "ecall-gateway")),
         "settings": list(_settings()),
         "views": list(_view_columns(site)),
-        "metrics": re.findall(r"^# TYPE (.*)", site.request("GET", "/metrics").text, re.MULTILINE),
+        "metrics": sorted(set(_metrics(site))),
+        "conventions": list(_conventions(site)),
         "gateway": sorted(name for name in dir(site.app.extensions["gateway"]) if not name.startswith("_")),
         "migrations": list(_migrations()),
     }
@@ -90,9 +94,41 @@ def _commands(command, at):
         if isinstance(each, click.Option):
             takes = "" if each.is_flag else " VALUE..." if each.multiple else " VALUE"
             yield from (f"{at} {flag}{takes}" for flag in each.opts + each.secondary_opts)
+            if takes and isinstance(each.default, str | int | float):
+                yield f"{at} {each.opts[0]} is {each.default} by default"
         yield from (f"{at} {each.opts[0]} may be {choice}" for choice in getattr(each.type, "choices", ()))
     for name, inner in getattr(command, "commands", {}).items():
         yield from _commands(inner, f"{at} {name}")
+
+
+def _metrics(site):
+    text = site.request("GET", "/metrics").text
+    yield from re.findall(r"^# TYPE (.*)", text, re.MULTILINE)
+    for name, labels in re.findall(r"^(\w+)\{(.*)\}", text, re.MULTILINE):
+        yield from (f"{name} by {label}" for label in re.findall(r'(\w+)="', labels))
+
+
+def _conventions(site):
+    """What no contract file lists, seen by using it."""
+    site.add("opel", "tpsp", onboarding=True)
+    for event in (cap(), "junk"):
+        yield from (f"SendData answers {name}" for name in site.send(event).headers if name.startswith("X-"))
+    yield from _fields(site.request("GET", "/readyz").json(), "/readyz")
+    for name in ("insert.xml", "msd.hex", "emerep.xml"):
+        result = json.loads(CliRunner().invoke(main, ["check", "--json", str(needs.EXAMPLES / name)]).stdout)
+        yield from _fields(result, f"check --json of {result['kind']}", depth=2)
+    pop = site.enter().request("GET", "/console/call?caller=0721000001&sid=DEM0001&routing_number=C901112")
+    call = site.api("/calls/" + pop.headers["Location"].rpartition("/")[2]).json()
+    yield from (f"the screen pop takes {name} {call[name]}" for name in ("caller", "sid", "routing_number"))
+    yield f"a desk is logged in by a cookie ecall_login: {bool(site.client.get_cookie('ecall_login'))}"
+
+
+def _fields(document, at, depth=3):
+    document = document[0] if isinstance(document, list) and document else document
+    if isinstance(document, dict) and depth:
+        for name, inner in document.items():
+            yield f"{at} {name}"
+            yield from _fields(inner, f"{at} {name}", depth - 1)
 
 
 def _settings():

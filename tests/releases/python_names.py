@@ -1,4 +1,4 @@
-"""Public Python names as `module:name`, each callable with its parameters as `a, b=, *, c=`.
+"""Public Python names as `module:name`, each callable with its parameters as `a, b=1, *, c=…`.
 
 Release 0.1.0 declared no interface, so its record has the public names of every module.
 """
@@ -41,8 +41,15 @@ def parameters_of(value):
             words.append("*")
         stars = {Parameter.VAR_POSITIONAL: "*", Parameter.VAR_KEYWORD: "**"}.get(each.kind, "")
         if stars or not each.name.startswith("_") or each.default is Parameter.empty:
-            words.append(stars or each.name + ("" if each.default is Parameter.empty else "="))
+            words.append(stars or each.name + _default(each.default))
     return ", ".join(words)
+
+
+def _default(value):
+    if value is Parameter.empty:
+        return ""
+    is_plain = value is None or value == () or type(value) in (bool, int, float, str)
+    return "=" + (repr(value).replace(", ", ",") if is_plain else "…")
 
 
 def takes_every_call_of(released, today):
@@ -53,11 +60,15 @@ def takes_every_call_of(released, today):
 
     def by_position(words):
         return [
-            word.rstrip("=") for word in words[: words.index("*") if "*" in words else None] if word != "**"
+            word.partition("=")[0]
+            for word in words[: words.index("*") if "*" in words else None]
+            if word != "**"
         ]
 
     return (
         by_position(new)[: len(by_position(old))] == by_position(old)
-        and all(word in new or f"{word}=" in new for word in old if word != "*")
-        and all(word in old or word.endswith(("=", "*")) for word in new)
+        and all(
+            word in new or word in [each.partition("=")[0] for each in new] for word in old if word != "*"
+        )
+        and all(word in old or "=" in word or word.endswith("*") for word in new)
     )

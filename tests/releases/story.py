@@ -5,10 +5,13 @@ import subprocess
 from contextlib import closing
 
 import pyotp
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from tests.support import needs
+from tests.support.certificates import Certificate
 from tests.support.messages import cap, envelope, operation
-from tests.support.mlp import ADDRESS, SHAPES, LocationServer, eme_lia, emerep, failed, position
+from tests.support.mlp import ADDRESS, SHAPES, LocationServer, circle, eme_lia, emerep, failed, position
 from tests.support.processes import eventually
 from tests.support.register import GYOR, PECS, delimited, polish
 from tests.support.server import COMMAND
@@ -18,9 +21,14 @@ NEW_PASSWORD = "the password after rotation"
 LINK_PASSWORD = "for the location server & no one else"
 PULLED, ABSENT, PULLED_IN_OUTAGE = "+40722000001", "+40722000002", "+40722000003"
 PUSHED = {f"+407230000{n:02}": shape for n, shape in enumerate(SHAPES.values())}
+MOVING, VAGUE = "+40724000001", "+40724000002"
 HUNGARIAN_MOBILE = "+36301234567"
 REGISTERED = ["+" + number for number in (GYOR[1], PECS[1], "3696000003", "48600000001", "48600000002")]
-NUMBERS = [PULLED, ABSENT, PULLED_IN_OUTAGE, *PUSHED, HUNGARIAN_MOBILE, *REGISTERED]
+NUMBERS = [PULLED, ABSENT, PULLED_IN_OUTAGE, *PUSHED, MOVING, VAGUE, HUNGARIAN_MOBILE, *REGISTERED]
+# With ERA-GLONASS crash data: a severity, a fault, an impact and a coordinate system.
+ERA_MSD = (
+    b"0330501A03AE3A69CA8000000000000008291B4DA86DEC4C14900428DAFC04A4090040700010180820103BC5A20000311400"
+)
 
 
 def command(*arguments, input=None, status=0):
@@ -67,6 +75,7 @@ def play(server, scratch):
     """Returns what the users still hold afterwards."""
     with closing(LocationServer("")) as gmlc:
         held = open_accounts(server, gmlc)
+        link_with_every_setting(scratch)
         handle_cases(server)
         load_register(server, scratch)
         locate_callers(server, gmlc)
@@ -102,6 +111,26 @@ def open_accounts(server, gmlc):
     return {"tpsp_token": token, "staff_header": server.bearer, "totp_secret": secret}
 
 
+def link_with_every_setting(scratch):
+    """Never used: nothing is synced, and it has no location server."""
+    certificate, key = Certificate(scratch / "psap.pem"), Ed25519PrivateKey.generate()
+    (scratch / "ca.pem").write_text(certificate.public)
+    (scratch / "sftp.key").write_bytes(
+        key.private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.OpenSSH, serialization.NoEncryption()
+        )
+    )
+    host_key = key.public_key().public_bytes(
+        serialization.Encoding.OpenSSH, serialization.PublicFormat.OpenSSH
+    )
+    command(
+        "carrier", "set", "plus", "--server-ca-file", scratch / "ca.pem", "--client-certificate-file", certificate.path,
+        "--sftp-url", "sftp://psap@sftp.invalid/out", "--sftp-host-key", host_key.decode(),
+        "--sftp-key-file", scratch / "sftp.key", "--sftp-password-file", "-",
+        "--folder", "/srv/upload/plus", "--file-encoding", "utf-8", input=LINK_PASSWORD,
+    )  # fmt: skip
+
+
 def handle_cases(server):
     def act(case_id, action, **body):
         post(server, f"/cases/{case_id}/{action}", seq=server.case(case_id)["alert_seq"], **body)
@@ -128,14 +157,25 @@ def handle_cases(server):
     )
     act(6, "close", outcome="dispatched")
     assert server.send(crash(7), server.get_acces("newcomer")).accepted
+    # What no other event has, so that every stored field is pinned with a value.
+    tsd = b"<TSD><vin>WVWDEM00000000011</vin><callback>0210000112</callback><msisdn>0721000011</msisdn><msd>%b</msd></TSD>"
+    full = crash(
+        11, 2, circle="44.32,23.8 0", references="TPSP_DEMO,11-1,2026-03-14T09:26:55+02:00", tsd=tsd % ERA_MSD
+    )
+    server.send_all(
+        crash(11, circle="44.32,23.8 0"),
+        full.replace("</headline>", "</headline><description>Fum</description>"),
+    )
     assert not server.send("<alert/>").accepted and not server.get_acces("opel", "a wrong guess")
 
 
 def load_register(server, scratch):
+    full = polish(("48600000001", "Łódź"), ("48600000002", "Kraków"))
+    full = full.replace("</msid>", f"</msid><pd><shape>{circle(51.76, 19.46)}</shape></pd>", 1)
     for name, account, content, status in (
         ("S901260314080000", "telekom", delimited(GYOR, PECS), 0),
         ("S901260315080000", "telekom", "901;no number;Győr;;;;;;\n", 1),
-        ("Operator_20260314_FULL_1.txt", "plus", polish(("48600000001", "Łódź"), ("48600000002", "Kraków")), 0),
+        ("Operator_20260314_FULL_1.txt", "plus", full, 0),
         ("Operator_20260315_DIFF_1.txt", "plus", polish(("48600000002", "")), 0),
     ):  # fmt: skip
         (scratch / name).write_text(content)
@@ -146,6 +186,9 @@ def load_register(server, scratch):
 def locate_callers(server, gmlc):
     for number, shape in PUSHED.items():
         assert server.push(emerep(shape, ADDRESS, number=number)).ok
+    measured = "<alt>91</alt><speed>13.5</speed><direction>270</direction><lev_conf>"
+    assert server.push(emerep(number=MOVING).replace("<lev_conf>", measured)).ok
+    assert server.push(emerep(circle(radius="wide"), number=VAGUE)).ok
     etsi_message(server, "1")
     for number, answer in ((PULLED, position(SHAPES["arc"], PULLED)), (ABSENT, failed(5, ABSENT))):
         gmlc.answer = eme_lia(answer)

@@ -41,17 +41,18 @@ def test_python_names_remain_and_take_the_same_calls(release):
 @pytest.mark.parametrize(
     ("today", "fits"),
     [
-        ("a, b=, *, c=", True),
-        ("a=, b=, more=, *, c=, other=", True),
-        ("a, b=, c=", True),
-        ("a, b, *, c=", False),
-        ("renamed, b=, *, c=", False),
-        ("a, more=, b=, *, c=", False),
-        ("a, *, b=, c=", False),
-        ("a, b=", False),
-        ("a, b=, *, c=, required", False),
+        ("a, b=1, *, c=1", True),
+        ("a=1, b=1, more=1, *, c=1, other=1", True),
+        ("a, b=1, c=1", True),
+        ("a, b, *, c=1", False),
+        ("renamed, b=1, *, c=1", False),
+        ("a, more=1, b=1, *, c=1", False),
+        ("a, *, b=1, c=1", False),
+        ("a, b=1", False),
+        ("a, b=1, *, c=1, required", False),
+        ("a, b=2, *, c=1", False),
         (None, False),
     ],
 )
 def test_the_comparison_of_parameters(today, fits):
-    assert takes_every_call_of("a, b=, *, c=", today) == fits
+    assert takes_every_call_of("a, b=1, *, c=1", today) == fits

@@ -126,6 +126,7 @@ def _store(ledger: Ledger, sighting: Sighting) -> bool:
         if location.request_id
         else replace(location, findings=())
     )
+    # Stored, so it must come out the same in every release: a new field of Location has repr=False.
     fingerprint = hashlib.blake2b(repr((sighting.account, content)).encode(), digest_size=16).hexdigest()
     window = _NUMBERED_COPIES_WITHIN if location.request_id else _COPIES_WITHIN
     if sighting.source == PUSH and locations.holds(
