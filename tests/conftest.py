@@ -3,15 +3,14 @@ from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
-from click.testing import CliRunner
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
-from ecall_gateway.cli import main
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
-from tests.support import databases, tsql
+from tests.support import commands, databases, tsql
 from tests.support.mlp import LocationServer
+from tests.support.outage import Outage
 from tests.support.postgresql import PostgreSQL
 from tests.support.server import Server
 from tests.support.site import Site
@@ -71,6 +70,14 @@ def every_statement_is_valid_on_sql_server():
 
 
 @pytest.fixture
+def outage():
+    fault = Outage()
+    sa.event.listen(sa.Engine, "before_cursor_execute", fault)
+    yield fault
+    sa.event.remove(sa.Engine, "before_cursor_execute", fault)
+
+
+@pytest.fixture
 def make_site(environment):
     made = []
 
@@ -91,14 +98,7 @@ def site(make_site):
 
 @pytest.fixture
 def cli(environment):
-    def run(*arguments, input=None, status=0):
-        result = CliRunner().invoke(
-            main, [str(each) for each in arguments], input=input, catch_exceptions=False
-        )
-        assert result.exit_code == status, result.output
-        return result
-
-    return run
+    return commands.run
 
 
 @pytest.fixture

@@ -6,11 +6,9 @@ import io
 import re
 from datetime import datetime
 
-from click.testing import CliRunner
+from tests.support import commands
 
-from ecall_gateway.cli import main
-
-_VIEWS = {"v_cases": "id", "v_events": "seq", "v_changes": "seq", "v_feed": "last_seq"}
+VIEWS = {"v_cases": "id", "v_events": "seq", "v_changes": "seq", "v_feed": "last_seq"}
 
 
 def answers(site, release):
@@ -70,15 +68,13 @@ def _views(site):
                 {column: as_sqlite_has_it(value) for column, value in row.items()}
                 for row in connection.exec_driver_sql(f"SELECT * FROM {view} ORDER BY {key}").mappings()
             ]
-            for view, key in _VIEWS.items()
+            for view, key in VIEWS.items()
         }
 
 
 def _commands(until):
     def run(*arguments):
-        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
-        assert result.exit_code == 0, result.output
-        return result.stdout_bytes
+        return commands.run(*arguments).stdout_bytes
 
     def exported(*arguments):
         return list(

@@ -7,13 +7,13 @@ import re
 from pathlib import Path
 
 import click
-from click.testing import CliRunner
 from lxml import etree
 
 import ecall_gateway
 from ecall_gateway.cli import main
 from ecall_gateway.settings import Settings
-from tests.support import needs
+from tests.releases.answers import VIEWS
+from tests.support import commands, needs
 from tests.support.messages import SERVICE, cap
 
 _PROSE = ("description", "summary", "title", "example", "examples", "info")
@@ -115,7 +115,7 @@ def _conventions(site):
         yield from (f"SendData answers {name}" for name in site.send(event).headers if name.startswith("X-"))
     yield from _fields(site.request("GET", "/readyz").json(), "/readyz")
     for name in ("insert.xml", "msd.hex", "emerep.xml"):
-        result = json.loads(CliRunner().invoke(main, ["check", "--json", str(needs.EXAMPLES / name)]).stdout)
+        result = json.loads(commands.run("check", "--json", needs.EXAMPLES / name).stdout)
         yield from _fields(result, f"check --json of {result['kind']}", depth=2)
     pop = site.enter().request("GET", "/console/call?caller=0721000001&sid=DEM0001&routing_number=C901112")
     call = site.api("/calls/" + pop.headers["Location"].rpartition("/")[2]).json()
@@ -138,7 +138,7 @@ def _settings():
 
 def _view_columns(site):
     with site.installation.database.read() as connection:
-        for view in ("v_cases", "v_events", "v_changes", "v_feed"):
+        for view in VIEWS:
             columns = connection.exec_driver_sql(f"SELECT * FROM {view} WHERE 1 = 0")
             # With its place, for readers that take SELECT * by position.
             yield from (f"{view} {index}: {name}" for index, name in enumerate(columns.keys()))

@@ -15,7 +15,7 @@ from tests.releases import story
 from tests.releases.answers import answers
 from tests.releases.interface import interface
 from tests.releases.python_names import python_names
-from tests.releases.release import Release, drained
+from tests.releases.release import Release
 from tests.support import needs
 from tests.support.server import Server
 from tests.support.site import Site
@@ -52,7 +52,7 @@ def record_answers(release, scratch, name, without):
     os.environ["ECALL_DATA_DIR"] = str(scratch / name)
     release.restore(scratch / name, without=without)
     with release.soon_afterwards(), closing(Site()) as site:
-        release.write(name, answers(drained(site), release))
+        release.write(name, answers(site.drained(), release))
 
 
 def record_interface(release, scratch):

@@ -8,8 +8,6 @@ from pathlib import Path
 
 import time_machine
 
-from tests.support.processes import eventually
-
 FOLDER = Path(__file__).parent
 
 
@@ -38,11 +36,6 @@ class Release:
 
     def restore(self, data_dir, *, without=()):
         shutil.copytree(self.folder / "data", data_dir, ignore=shutil.ignore_patterns(*without))
-
-
-def drained(site):
-    eventually(lambda: site.request("GET", "/readyz").json()["status"] == "ok")
-    return site
 
 
 RELEASES = [Release(path.parent.name) for path in sorted(FOLDER.glob("*/release.json"))]

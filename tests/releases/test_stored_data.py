@@ -14,7 +14,7 @@ from ecall_gateway.store.database import Database
 from ecall_gateway.store.spool import Spool
 from tests.releases import story
 from tests.releases.answers import answers, differences
-from tests.releases.release import RELEASES, drained
+from tests.releases.release import RELEASES
 from tests.support.mlp import emerep
 from tests.support.postgresql import PostgreSQL
 from tests.support.processes import free_port
@@ -96,7 +96,7 @@ def test_the_spool_drains_to_the_answers_that_the_release_gave(release, upgrade,
     # As the release leaves a call that once failed on its own. The last, so that the order holds.
     spool = Spool(tmp_path / "data/spool")
     spool.set_aside(spool.waiting(1000)[-1])
-    assert list(differences(release.read("answers-drained"), answers(drained(make_site()), release))) == []
+    assert list(differences(release.read("answers-drained"), answers(make_site().drained(), release))) == []
 
 
 def test_no_stored_value_is_lost_or_changed(release, cli, tmp_path):
@@ -136,9 +136,8 @@ def test_stored_cases_go_on(release, upgrade, make_site):
     assert not site.api("/cases/3/close", {"seq": case["alert_seq"], "outcome": "dispatched"}).json()[
         "alerting"
     ]
-    sheets = [
-        site.enter().page(f"/console/cases/{each['id']}").text_content() for each in before["items"][::-1]
-    ]
+    site.enter()
+    sheets = [site.page(f"/console/cases/{each['id']}").text_content() for each in before["items"][::-1]]
     assert "<b>=2 răniți</b> 🚑" in sheets[0]
 
 

@@ -2,7 +2,6 @@
 
 import errno
 
-import pytest
 import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
@@ -11,30 +10,9 @@ from tests.support.messages import cap
 from tests.support.processes import eventually
 
 
-class Outage:
-    def __init__(self):
-        self.on = False
-
-    def __call__(self, *_):
-        if self.on:
-            raise sa.exc.OperationalError("", None, Exception("08S01", "the link is down"))
-
-
-@pytest.fixture
-def outage():
-    fault = Outage()
-    sa.event.listen(sa.Engine, "before_cursor_execute", fault)
-    yield fault
-    sa.event.remove(sa.Engine, "before_cursor_execute", fault)
-
-
 def outcome(site, event):
     response = site.send(event)
     return response.accepted, response.headers["X-ECall-Outcome"]
-
-
-def drained(site):
-    eventually(lambda: site.request("GET", "/readyz").json()["status"] == "ok")
 
 
 def test_events_queue_and_drain_in_order_with_their_time_of_receipt(outage, site):
@@ -53,7 +31,7 @@ def test_events_queue_and_drain_in_order_with_their_time_of_receipt(outage, site
     assert "ecall_database_up 0.0" in site.request("GET", "/metrics").text
     assert site.api("/cases").status_code == 503
     recovered, outage.on = clock.now(), False
-    drained(site)
+    site.drained()
     assert site.changes() == [("case.opened", 1), ("case.updated", 1)]
     assert [row.outcome for row in site.rows(tables.journal)][1:] == [
         "stored",
@@ -72,7 +50,7 @@ def test_a_queued_event_of_an_onboarding_account_is_still_a_test(outage, site):
     outage.on = True
     assert outcome(site, cap()) == (True, "queued")
     outage.on = False
-    drained(site)
+    site.drained()
     assert site.case()["test"] is True
 
 
@@ -99,7 +77,7 @@ def test_a_call_spooled_after_it_was_stored_counts_once(site, monkeypatch):
     receipt = site.send(cap()).headers["X-ECall-Receipt"]
     with site.gateway.database.read() as connection:
         site.gateway.spool.add(journal.get(connection, receipt))
-    drained(site)
+    site.drained()
     assert (len(site.rows(tables.journal)), site.changes()) == (2, [("case.opened", 1)])
 
 
@@ -143,5 +121,5 @@ def test_an_event_that_met_a_passing_fault_is_tried_again_by_itself(site, monkey
         fault.setattr(cases, "add", lambda *_: 1 / 0)
         assert outcome(site, cap()) == (True, "queued")
         eventually(lambda: site.gateway.spool.depth() == (1, 1))
-    drained(site)
+    site.drained()
     assert site.changes() == [("case.opened", 1)]

@@ -12,6 +12,7 @@ from ecall_gateway.services.identity import accounts
 from ecall_gateway.settings import Settings
 from ecall_gateway.web.app import create_app
 from tests.support.messages import SERVICE, envelope, operation
+from tests.support.processes import eventually
 
 PASSWORD = "correct horse battery"
 TESTER = Actor("tester", "local")
@@ -101,6 +102,10 @@ class Callers:
         """Log in as a browser does."""
         self.ensure(name, role)
         assert self.submit("/login", form="/login", username=name, password=PASSWORD).status_code == 303
+        return self
+
+    def drained(self, seconds=20):
+        eventually(lambda: self.request("GET", "/readyz").json()["status"] == "ok", seconds)
         return self
 
     def rows(self, table):

@@ -70,7 +70,7 @@ class Traffic:
         list(self._pending)
         assert len(self.accepted) == EVENTS
         for node in self.nodes:
-            eventually(lambda node=node: node.request("GET", "/readyz").json()["status"] == "ok", 300)
+            node.drained(300)
         with reader.installation.database.read() as connection:
             stored = connection.execute(sa.select(tables.events.c.seq, tables.events.c.identifier)).all()
             receipts = set(connection.scalars(sa.select(tables.journal.c.id)))
