@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TESTS := tests/store tests/runtime tests/services tests/web tests/cli tests/end_to_end
 
-.PHONY: demo test test-postgresql lint drill fuzz bench sql pin
+.PHONY: demo test test-postgresql lint drill fuzz simulate mutate bench sql pin
 
 demo: .venv/.run
 	$(BIN)/ecall-gateway demo $(ARGS)
@@ -19,6 +19,16 @@ drill: .venv/.dev
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet atheris
 	$(BIN)/python -m tests.fuzz $(ARGS)
+
+simulate: .venv/.dev
+	ECALL_TEST_STORIES=110000 $(BIN)/pytest -n 2 -q -rP --timeout 0 tests/domain/test_stories.py::test_stories $(ARGS)
+
+# mutmut expects the package in src/, so it gets a copy.
+mutate: .venv/.dev
+	$(BIN)/pip install --quiet mutmut==3.10.0
+	rm -rf build/mutate && mkdir -p build/mutate
+	cp -r app build/mutate/src && cp -r tests examples pyproject.toml build/mutate
+	cd build/mutate && ../../$(BIN)/mutmut run $(ARGS) && ../../$(BIN)/mutmut results
 
 bench: .venv/.dev
 	$(BIN)/pip install --quiet -r benchmarks/requirements.txt

@@ -25,6 +25,7 @@ _HOMES = {
     "Unreadable": "domain.errors",
     "create_app": "web.app",
     "read_event": "formats.cap",
+    "read_events": "formats.cap",
     "read_mlp": "formats.mlp.reader",
     "read_msd": "formats.msd",
 }
@@ -47,6 +48,7 @@ __all__ = [
     "Unreadable",
     "create_app",
     "read_event",
+    "read_events",
     "read_mlp",
     "read_msd",
 ]
@@ -59,7 +61,7 @@ if TYPE_CHECKING:
     from ecall_gateway.domain.geometry import Box
     from ecall_gateway.domain.location import Location
     from ecall_gateway.domain.msd import Msd
-    from ecall_gateway.formats.cap import read_event
+    from ecall_gateway.formats.cap import read_event, read_events
     from ecall_gateway.formats.mlp.reader import read_mlp
     from ecall_gateway.formats.msd import read_msd
     from ecall_gateway.settings import Settings

@@ -1,11 +1,17 @@
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from unittest.mock import ANY
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ecall_gateway.domain.case import Difference
 from ecall_gateway.domain.event import Event, Facts
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.tracking import Arrival, Retry, track
+from tests.support.messages import NAMELESS, OTHER, SECOND, VIN, bare, cap
+from tests.support.tracked import Desk
 
 NOON = datetime(2026, 3, 14, 12, tzinfo=UTC)
 
@@ -75,3 +81,173 @@ def test_silence_runs_from_the_last_event():
 
 def test_the_same_event_a_day_later_is_a_new_emergency():
     assert len(run([event(1), event(1)], gap=timedelta(hours=25))[0]) == 2
+
+
+ZERO = "0" * 17
+SENT, LATER = "2026-03-14T09:26:55+02:00", "2026-03-14T09:50:00+02:00"
+FAR = {"circle": "47.16,27.58 0"}
+B = {**SECOND, "TPS_ECALL_UID": SECOND["VIN"] + "1773473999", **FAR}
+
+
+def alert(name, **values):
+    return cap(name, msg_type="Alert", **values)
+
+
+def only(**names):
+    return {**NAMELESS, **names}
+
+
+# The messages, and the case that each must reach.
+ROUTES = {
+    "a reference crosses SeqNos": ([cap("7-1"), cap("8-2", references="7-1", **NAMELESS), cap("7-2")], [1, 1, 1]),
+    "a referenced insert comes late": ([cap("8-2", references="7-1", **NAMELESS), cap("7-1"), bare("7-2")], [1, 1, 1]),
+    "UpdateNo 1 of another SeqNo references": ([cap("7-1"), cap("8-1", msg_type="Update", references="7-1", TPS_ECALL_UID=VIN + "1773479999")], [1, 1]),
+    "a reference is tested": ([cap("7-1"), cap("8-2", references="7-1", **B), bare("8-3")], [1, 2, 2]),
+    "an insert keeps its own SeqNo": ([cap("8-1", references="7-1"), bare("8-2")], [1, 1]),
+    "a reference beats the closer fit": ([cap("7-1"), cap("8-1", TPS_ECALL_SID="DEM0009"), cap("8-2", references="7-1", TPS_ECALL_SID="DEM0009")], [1, 2, 1]),
+    "proof beats a reference to a reused name": ([cap("7-1", **NAMELESS), bare("7-2"), cap("7-1", **B), cap("7-3", references="7-2", **B)], [1, 1, 2, 2]),
+    "a reference's time decides": ([cap("7-1"), cap("7-1", sent=LATER, **B), bare("7-2", references=f"X,7-1,{SENT}")], [1, 2, 1]),
+    "a reference's time beats the place": ([cap("7-1"), cap("7-1", sent=LATER, **B), cap("7-2", references=f"X,7-1,{SENT}", **only(TPS_ECALL_SID="", **FAR))], [1, 2, 1]),
+    "the most agreement, not the newest": ([cap("7-1"), cap("7-1", TPS_ECALL_UID=VIN + "1773479999"), cap("7-2")], [1, 2, 1]),
+    "of one vehicle's two calls, the newer": ([cap("7-1"), cap("7-1", TPS_ECALL_UID=VIN + "1773479999"), cap("7-2", TPS_ECALL_UID="")], [1, 2, 2]),
+    "a number that two vehicles share": ([cap("7-1"), cap("7-1", **OTHER), cap("7-2", **only(VEH_PHONE_NUM="+40721000001"))], [1, 2, 3]),
+    "the place breaks a tie": ([cap("7-1"), cap("7-1", **B), cap("7-2", **NAMELESS)], [1, 2, 1]),
+    "two nameless inserts": ([cap("7-1", **NAMELESS), cap("7-1", **only(**FAR)), bare("7-2")], [1, 2, 3]),
+    "a nameless correction": ([cap("7-1", **NAMELESS), cap("7-1", **only(VEH_PASS_NUM="3"))], [1, 1]),
+    "nameless inserts of a counter": ([alert("E-1001", **NAMELESS), alert("E-1002", **NAMELESS)], [1, 2]),
+    "one vehicle's second insert of a counter": ([alert("E-1001"), alert("E-1002", TPS_ECALL_UID=VIN + "1773479999")], [1, 1]),
+    "a second UID without the VIN": ([alert("E-1001"), alert("E-1002", VIN="", TPS_ECALL_UID=VIN + "1773479999")], [1, 2]),
+    "an update with another UID and its SID": ([cap("7-1", VIN=""), cap("7-2", VIN="", TPS_ECALL_UID=VIN + "1773479999"), cap("7-1", VIN="", OPT_DATA="x")], [1, 1, 1]),
+    "another UID and nothing else": ([cap("7-1"), cap("7-2", **only(TPS_ECALL_UID=ZERO + "1773479999"))], [1, 2]),
+    "a Cancel overtakes its insert": ([alert("E-1002", **B), bare("E-1003", references="E-1001"), alert("E-1001")], [1, 2, 2]),
+    "so it does early in a counter": ([alert("E-2", **B), bare("E-4", references="E-3")], [1, 2]),
+    "two Cancels overtake their inserts": ([bare("E-100", references="E-98"), bare("E-101", references="E-99")], [1, 2]),
+    "it awaits only the insert that it names": ([bare("E-1003", references="E-1001"), alert("E-1002", **B)], [1, 2]),
+    "an insert does not follow its update": ([bare("E-1003"), alert("E-1004")], [1, 2]),
+    "an insert precedes its update": ([bare("E-1003"), alert("E-1002")], [1, 1]),
+    "a session with gaps": ([bare("7-5", references="7-4"), bare("7-3", references="7-2"), cap("7-1"), bare("7-9", references="7-8")], [1, 1, 1, 1]),
+    "a Cancel under its insert's name comes first": ([bare("7-1", references="7-1"), cap("7-1"), cap("7-1", **only(**FAR))], [1, 1, 2]),
+    "a missing link": ([cap("c", references="a b", **NAMELESS), cap("b", **NAMELESS), cap("d", references="b", **NAMELESS)], [1, 1, 1]),
+    "by the UID": ([alert("a"), cap("b", **only(TPS_ECALL_UID=VIN + "1773473213"))], [1, 1]),
+    "by the UID, with a reference to something else": ([alert("a", **only(TPS_ECALL_UID=ZERO + "1773473213")), cap("b", references="z", **only(TPS_ECALL_UID=ZERO + "1773473213"))], [1, 2]),
+    "by the SID": ([cap("b", **only(TPS_ECALL_SID="DEM0001")), alert("a"), cap("c", **only(TPS_ECALL_SID="DEM0001"))], [1, 1, 1]),
+    "an SID comes round again": ([alert("a"), alert("b", **only(TPS_ECALL_SID="DEM0001")), cap("c", TPS_ECALL_UID=VIN + "1773479999", VEH_PHONE_NUM="", TPS_ECALL_SID="DEM0001")], [1, 2, 2]),
+    "a case in doubt gathers nothing unproven": ([cap("7-1"), cap("7-1", **B), bare("7-2"), bare("7-3", references="7-2"), cap("7-1", **NAMELESS, circle="44,24 0")], [1, 2, 3, 4, 5]),
+    "a retry finds its case under another SeqNo": ([cap("b", references="a x-2", **NAMELESS), cap("x-2", **NAMELESS), cap("x-2", **NAMELESS)], [1, 1, 1]),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", ROUTES)
+def test_which_case(name):
+    messages, homes = ROUTES[name]
+    desk = Desk(*messages)
+    assert desk.homes == homes
+    stored = desk.stored
+    assert (desk.take(*messages).homes, desk.stored) == (homes * 2, stored)
+
+
+@pytest.mark.parametrize(
+    ("messages", "reason"),
+    [
+        ([cap(), cap(**B)], "the VINs differ"),
+        ([cap(), cap(TPS_ECALL_UID=VIN + "1773479999")], "this insert has another TPS_ECALL_UID"),
+        ([cap(), cap(**only(**FAR))], "this is another insert, and nothing shows that it is the same vehicle"),
+        ([alert("E-1001"), bare("E-1003", references="E-1002")], "this one references another event"),
+        ([cap(), cap("1-2", **only(TPS_ECALL_UID=ZERO + "1773479999"))], "the TPS_ECALL_UIDs differ, and nothing else names the vehicle"),
+    ],
+    ids=range(5),
+)  # fmt: skip
+def test_a_separated_case_says_why_and_both_point_at_each_other(messages, reason):
+    desk = Desk(*messages)
+    assert desk.findings["seq_no_reused", "identifier"] == f"A new case, apart from case 1: {reason}."
+    assert [(case.knowledge.apart_from, case.knowledge.in_doubt) for case in desk.cases] == [
+        ((2,), False),
+        ((1,), False),
+    ]
+    assert (desk.last.opened, desk.last.changes, desk.cases[0].alert_seq) == (True, (), 1)
+
+
+def test_a_case_in_doubt_names_only_its_rivals_and_stays_so():
+    desk = Desk(
+        cap(),
+        cap(**OTHER),
+        cap(**only(TPS_ECALL_SID="DEM0003")),
+        cap("1-2", **only(TPS_ECALL_SID="", VEH_PHONE_NUM="+40721000001")),
+    )
+    assert (
+        desk.findings["case_in_doubt", "identifier"]
+        == "It may be about case 1 or 2. Nothing decides it, so it has its own."
+    )
+    known = desk.take(cap("1-3", references=f"X,1-2,{SENT}", **NAMELESS)).last.case.knowledge
+    assert (desk.homes[-1], known.in_doubt, known.apart_from) == (4, True, (1, 2))
+    assert "it is not known which crash that one is about" in str(
+        Desk(
+            cap(), cap(**B), bare("1-2"), cap("1-3", references="1-2", **only(TPS_ECALL_SID="DEM0003"))
+        ).findings
+    )
+
+
+def test_the_crashes_of_a_counter_point_at_a_few_only():
+    desk = Desk(alert("E-1000", **only(TPS_ECALL_SID="DEM1000")))
+    desk.take(*(alert(f"E-{n}", **only(TPS_ECALL_SID=f"DEM{n}", **FAR)) for n in range(1001, 1008)))
+    assert desk.cases[-1].knowledge.apart_from == (3, 4, 5, 6, 7) and "case 7" in str(desk.findings)
+    desk.take(
+        *(
+            alert(f"E-{n}", references="E-1000", **only(TPS_ECALL_SID=f"DEM{n}", circle=""))
+            for n in range(1008, 1009)
+        )
+    )
+    assert desk.cases[-1].knowledge.apart_from[-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("messages", "findings"),
+    [
+        ([cap("7-2")], {("update_before_insert", "identifier"): "This update arrived before its insert."}),
+        ([bare("a")], {("update_before_insert", "identifier"): "This update arrived before its insert."}),
+        ([cap("a")], {("update_before_insert", "identifier"): "This update arrived before its insert."}),
+        ([alert("a")], {}),
+        ([cap("7-1", msg_type="Update")], {}),
+        ([cap("7-1"), cap("7-2")], {}),
+        ([cap("7-1"), cap("7-3")], {("update_skipped", "identifier"): "UpdateNo 3 follows 1."}),
+        ([cap("7-1"), cap("8-5", references="7-1")], {}),
+        ([alert("a"), cap("b")], {}),
+        ([cap("7-1"), cap("7-2"), cap("7-02")], {("identifier_repeated", "identifier"): '"7-02" was already received with other content; both are kept.'}),
+        ([alert("a"), cap("a")], {("identifier_repeated", "identifier"): '"a" was already received with other content; both are kept.'}),
+        ([cap(), cap("1-2", sender="B")], {("sender_changed", "sender"): '"B" differs from "TPSP_DEMO", given for the same case.'}),
+        ([cap(), cap("1-2", sender="")], {}),
+        ([cap(sender=""), cap("1-2")], {}),
+        ([cap(TPS_ECALL_UID="1"), cap("1-2", TPS_ECALL_UID="2")], {("uid_form", "TPS_ECALL_UID"): ANY, ("uid_changed", "TPS_ECALL_UID"): '"2" differs from "1", given for the same case.'}),
+        ([cap(TPS_ECALL_UID=ZERO + "1773473213"), cap("1-2")], {}),
+    ],
+    ids=range(16),
+)  # fmt: skip
+def test_what_a_cases_history_shows(messages, findings):
+    assert Desk(*messages).findings == findings
+
+
+def test_accounts_and_tests_have_their_own_cases():
+    assert Desk(cap(), cap("1-2", status="Test")).take(cap("1-3"), account="bmw").homes == [1, 2, 3]
+    assert not Desk(cap(status="Test")).case.alerting
+
+
+def test_an_event_reopens_its_case_and_the_wait_runs_from_the_first_unseen():
+    desk = Desk(cap())
+    first = desk.now
+    assert desk.take(cap("1-2"), cap("8-9", references="1-2")).case.alerting_since == first
+    closed = {"status": "closed", "closed_at": first, "closed_by": "desk1", "outcome": "other"}
+    desk.by_id[1] = replace(desk.case, alerting_since=None, **closed)
+    case = desk.take(cap("1-3", VEH_PASS_NUM="4")).case
+    assert [getattr(case, name) for name in closed] == ["open", None, None, None]
+    assert (case.opened_at, case.updated_at, case.alerting_since) == (first, desk.now, desk.now)
+    assert (case.alert_seq, case.update_no, desk.last.opened) == (4, 3, False)
+    assert desk.last.changes == (Difference("occupants", 2, 4),)
+
+
+def test_an_event_from_a_spool_may_be_older_than_its_case_by_less_than_a_day():
+    desk = Desk(cap("1-2"))
+    opened = desk.now
+    case = desk.take(cap(), after=timedelta(hours=-23)).case
+    assert (case.opened_at, case.updated_at) == (desk.now, opened)
+    assert desk.take(cap("1-3"), after=timedelta(hours=-24)).homes == [1, 1, 2]
+    assert desk.findings["seq_no_reused", "identifier"].endswith(": that one has been silent for 24 hours.")

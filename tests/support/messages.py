@@ -1,7 +1,13 @@
-"""Literal messages, independent of the gateway's own writers."""
+"""Literal messages, independent of the gateway's own CAP writer."""
 
 import base64
+from datetime import UTC, datetime
+from functools import lru_cache
 from xml.sax.saxutils import escape
+
+from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.msd import Msd
+from ecall_gateway.formats.msd import uper
 
 SOAP_11 = "http://schemas.xmlsoap.org/soap/envelope/"
 SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
@@ -29,6 +35,11 @@ PARAMETERS = {
 # Another vehicle, told apart by its UID or by what a voice call quotes.
 OTHER = {"VIN": "WVWDEM00000000002", "TPS_ECALL_UID": "WVWDEM000000000021773473999"}
 SECOND = {"VIN": "WVWDEM00000000002", "TPS_ECALL_SID": "DEM0002", "VEH_PHONE_NUM": "+40721000002"}
+# What an update leaves blank when it names no vehicle, or gives no position.
+NAMELESS = dict.fromkeys(("VIN", "TPS_ECALL_UID", "TPS_ECALL_SID", "VEH_PHONE_NUM"), "")
+NO_FIX = dict.fromkeys(("circle", "VEH_DIRECTION", "VEH_TRUST_POS", "REC_LOC_N1", "REC_LOC_N2"), "")
+
+_encoded = lru_cache(maxsize=256)(uper.encode)
 
 
 def cap(
@@ -40,6 +51,7 @@ def cap(
     sent="2026-03-14T09:26:55+02:00",
     circle="45.75,21.25 0",
     area="Timișoara, Calea Lugojului",
+    effective="2026-03-14T09:26:53+02:00",
     references="",
     msd=None,
     tsd=None,
@@ -55,7 +67,10 @@ def cap(
     resources = "".join(
         f"<resource><resourceDesc>eCall {kind} message</resourceDesc><mimeType>text/xml</mimeType>"
         f"<derefUri>{base64.b64encode(content).decode()}</derefUri></resource>\n"
-        for kind, content in (("MSD", msd), ("TSD", tsd))
+        for kind, content in (
+            *(("MSD", each) for each in (msd if isinstance(msd, list) else [msd])),
+            ("TSD", tsd),
+        )
         if content
     )
     return f"""<?xml version="1.0" encoding="UTF-8"?>
@@ -65,9 +80,31 @@ def cap(
 <addresses>PSAP</addresses><code>CAP-eCall-v0.1</code><references>{references}</references>
 <info><language>en-US</language><category>Transport</category><event>Transport accident</event>
 <urgency>Immediate</urgency><severity>Unknown</severity><certainty>Observed</certainty>
-<effective>2026-03-14T09:26:53+02:00</effective>
+<effective>{effective}</effective>
 <headline>Transport accident-eCall-passengerVehicleClassM1</headline>
 {listed}{resources}<area><areaDesc>{escape(area)}</areaDesc><circle>{circle}</circle></area></info></alert>"""
+
+
+def msd(**values):
+    """The MSD that goes with `cap()`, as UPER."""
+    usual = {
+        "version": 3, "message_id": 1, "test": False, "time": datetime(2026, 3, 14, 7, 26, 53, tzinfo=UTC), "vin": VIN,
+        "vehicle_class": "M1", "propulsion": ("gasoline", "electric"), "automatic": True, "occupants": 2,
+        "position": Point(45.75, 21.25), "position_trusted": True, "heading_deg": 90,
+    }  # fmt: skip
+    return _encoded(Msd(**{**usual, **values}))
+
+
+def bare(identifier, msg_type="Cancel", references="", sent="2026-03-14T09:26:55+02:00"):
+    """An event with no <info>."""
+    whole = cap(identifier, msg_type=msg_type, references=references, sent=sent)
+    return whole[: whole.index("<info>")] + "</alert>"
+
+
+def with_blocks(first, *others):
+    """The first alert, with the others' <info> blocks after its own."""
+    blocks = "".join(each[each.index("<info>") : each.index("</alert>")] for each in others)
+    return first.replace("</alert>", blocks + "</alert>")
 
 
 def envelope(body, *, version=SOAP_11, header=""):

@@ -4,12 +4,19 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.event import Event, Facts
 from ecall_gateway.domain.finding import Finding
+from ecall_gateway.domain.geometry import Point
 
 OPEN, CLOSED = "open", "closed"
-OUTCOMES = ("dispatched", "no_emergency", "duplicate", "transferred", "withdrawn", "test", "other")
+DUPLICATE = "duplicate"
+OUTCOMES = ("dispatched", "no_emergency", DUPLICATE, "transferred", "withdrawn", "test", "other")
 CALLBACK_WINDOW = timedelta(minutes=60)
+# A provider's operator talks to the occupants first, so some delay is usual.
+LATE = timedelta(minutes=15)
+# An old heading on a new position would point the wrong way, so these move together.
+FIX = ("position", "position_trusted", "heading_deg", "trail", "radius_m")
 
 # UpdateNo, then the time sent. Of two values for a field, the one of higher rank is shown.
 Rank = tuple[int, float]
@@ -17,11 +24,43 @@ Rank = tuple[int, float]
 
 @dataclass(frozen=True, slots=True)
 class Seen:
-    """Enough of an earlier event to recognise its retry."""
+    """Enough of an earlier event to recognise its retry, and a reference to it."""
 
     identifier: str
     update_no: int | None
     digest: str
+    sent: datetime | None = None
+    references: tuple[str, ...] = ()
+    # None where release 0.1.0 stored it.
+    is_insert: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    """What one event said, and what decides its place among the others."""
+
+    identifier: str
+    update_no: int | None
+    # By the sender's clock, in seconds.
+    sent: float
+    received_at: datetime
+    facts: Facts
+    digest: str = ""
+    msg_type: str | None = None
+    references: tuple[str, ...] = ()
+    from_msd: tuple[str, ...] = ()
+    # Its list of fuels had a word that could not be read.
+    fuels_incomplete: bool = False
+    # Its rank, once the events that decided it are no longer at hand.
+    settled: Rank | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class EarlierArea:
+    """A place description, and the position that it described."""
+
+    text: str
+    position: Point
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,9 +70,20 @@ class Knowledge:
     facts: Facts = field(default_factory=Facts)
     withdrawn: bool = False
     findings: tuple[Finding, ...] = ()
+    # For workers of release 0.1.0, which drop the fields after `insert_uid` when they update a case.
     ranks: dict[str, Rank] = field(default_factory=dict)
     seen: tuple[Seen, ...] = ()
     insert_uid: str | None = None
+    # Oldest first.
+    statements: tuple[Statement, ...] = ()
+    # In place of `facts.area`, once the position has moved away from it.
+    earlier_area: EarlierArea | None = None
+    # Only while the position shown is a newer, untrusted one.
+    last_trusted: Point | None = None
+    # Cases that shared a name with this one, and were kept apart.
+    apart_from: tuple[int, ...] = ()
+    # Opened by an event that fitted several of those equally.
+    in_doubt: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,12 +117,20 @@ class Case:
         return self.alerting_since is not None
 
     @property
+    def began_at(self) -> datetime:
+        """When the crash was. Where it has no plausible time, the first message may."""
+        first_sent = min((seen.sent for seen in self.knowledge.seen if seen.sent), default=None)
+        began = clock.believed(self.facts.occurred_at, self.opened_at)
+        return began if began == self.facts.occurred_at else clock.believed(first_sent, self.opened_at)
+
+    @property
+    def late(self) -> bool:
+        """Whether the crash was already old when word of it came."""
+        return self.opened_at - self.began_at > LATE
+
+    @property
     def callback_until(self) -> datetime:
-        """The window runs from the eCall's start. A vehicle's clock is believed only when it is plausible."""
-        began = self.facts.occurred_at
-        if began is None or not timedelta(0) <= self.opened_at - began <= CALLBACK_WINDOW / 2:
-            began = self.opened_at
-        return began + CALLBACK_WINDOW
+        return self.began_at + CALLBACK_WINDOW
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,10 @@ from ecall_gateway.domain.msd import Crash, Field, Msd, Tsd
 POSITION_TOLERANCE_M = 100
 
 
+def is_known(value: object) -> bool:
+    return value is not None and value != ()
+
+
 @dataclass(frozen=True, slots=True)
 class ServiceArea:
     """Where this PSAP works: the positions it expects, and the country of its national numbers."""
@@ -73,3 +77,14 @@ class Event:
     references: tuple[str, ...] = ()
     parameters: tuple[Field, ...] = ()
     findings: tuple[Finding, ...] = ()
+    # When each referenced event was sent, where the reference says so.
+    references_sent: tuple[datetime | None, ...] = ()
+    # The facts that the provider left blank and the MSD gave.
+    from_msd: tuple[str, ...] = ()
+
+    @property
+    def is_insert(self) -> bool:
+        """Whether it claims to be the first word of a crash."""
+        if self.msg_type in ("Update", "Cancel") and self.references:
+            return False
+        return self.msg_type == "Alert" or (self.update_no == 1 and self.msg_type != "Cancel")

@@ -43,6 +43,8 @@ class Code(StrEnum):
     UID_CHANGED = auto()
     ONBOARDING = auto()
     REFERENCE_SYSTEM = auto()
+    CASE_IN_DOUBT = auto()
+    SEVERAL_VEHICLES = auto()
 
 
 @dataclass(frozen=True, slots=True)

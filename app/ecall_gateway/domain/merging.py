@@ -1,61 +1,157 @@
-"""Folding an event into what a case knows, with the same result in any order."""
+"""Which value a case shows: its events' statements, added up from the oldest to the newest."""
 
-from dataclasses import fields, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from ecall_gateway.domain.case import Case, Difference, Knowledge, Rank, Seen
-from ecall_gateway.domain.event import Event, Facts
+from ecall_gateway.domain.case import FIX, Case, Difference, EarlierArea, Knowledge, Rank, Seen, Statement
+from ecall_gateway.domain.event import Event, Facts, is_known
 from ecall_gateway.domain.finding import MAX_FINDINGS
+from ecall_gateway.domain.geometry import Point, within
+from ecall_gateway.domain.msd import Msd, all_fuels
+from ecall_gateway.domain.same_vehicle import SAME_PLACE_M, says_less
+from ecall_gateway.domain.statements import in_order, statement, statements_of
 
-# An old heading on a new position would point the wrong way, so these move together.
-_FIX = ("position", "position_trusted", "heading_deg", "trail", "radius_m")
-_SINGLE = tuple(f.name for f in fields(Facts) if f.name not in _FIX)
+# Beyond this many of the newest, a case keeps only the statements that it still shows something of.
+KEPT_STATEMENTS = 16
+
+_SINGLE = tuple(f.name for f in fields(Facts) if f.name not in (*FIX, "msd"))
 # The MSD and TSD are shown whole; what matters in them also stands in the other fields.
 _COMPARED = tuple(f.name for f in fields(Facts) if f.name not in ("msd", "tsd"))
-_LOWEST: Rank = (-1, 0.0)
 
 
-def _known(value: object) -> bool:
-    return value is not None and value != ()
+@dataclass(slots=True)
+class _Sum:
+    values: dict[str, Any] = field(default_factory=dict)
+    # By the name of the value; the parts of a fix share one.
+    sources: dict[str, Statement] = field(default_factory=dict)
+    msds: list[Msd] = field(default_factory=list)
+    # The position that the place description came with.
+    described: Point | None = None
+    trusted: Point | None = None
+
+    def add(self, said: Statement) -> None:
+        # What an MSD repeats only fills gaps: it must not undo a correction made since.
+        repeated = () if self._add_msd(said) else said.from_msd
+        for name in _SINGLE:
+            value = getattr(said.facts, name)
+            if is_known(value) and not (name in repeated and name in self.values):
+                self._add_value(name, value, said)
+        has_position = "position" in self.sources
+        if said.facts.position and not (has_position and "position" in repeated):
+            self._add_fix("position", said)
+        elif not has_position and any(is_known(getattr(said.facts, name)) for name in FIX):
+            self._add_fix("fix_without_position", said)
+        if said.facts.area or self.described is None:
+            self.described = self.values.get("position")
+        self.sources["event"] = said
+
+    def _add_msd(self, said: Statement) -> bool:
+        """Returns whether it brings something new."""
+        new, held = said.facts.msd, self.values.get("msd")
+        if new is None or (
+            held and not held.is_older_than(new) and (new in self.msds or new.is_older_than(held))
+        ):
+            return False
+        self.msds.append(new)
+        self.values["msd"] = new
+        self.sources["msd"] = said
+        if held and replace(new, message_id=held.message_id) == held:
+            return False
+        self.sources["msd_values"] = said
+        return True
+
+    def _add_value(self, name: str, value: Any, said: Statement) -> None:
+        old = self.values.get(name)
+        if old and name in ("vin", "uid") and says_less(value, old):
+            return
+        if old and name == "propulsion" and said.fuels_incomplete:
+            value = all_fuels(value, old)
+            self.sources |= {
+                f"fuel:{fuel}": self.sources.get(f"fuel:{fuel}", self.sources[name]) for fuel in old
+            }
+        self.values[name], self.sources[name] = value, said
+
+    def _add_fix(self, key: str, said: Statement) -> None:
+        self.values |= {name: getattr(said.facts, name) for name in FIX}
+        self.sources[key] = said
+        if said.facts.position and said.facts.position_trusted:
+            self.trusted, self.sources["last_trusted"] = said.facts.position, said
+
+    def result(self) -> Knowledge:
+        facts, earlier_area = Facts(**self.values), None
+        here = facts.position
+        if facts.msd:
+            facts = replace(facts, propulsion=all_fuels(facts.propulsion, facts.msd.propulsion))
+        if facts.area and here and self.described and not within(self.described, here, SAME_PLACE_M):
+            earlier_area = EarlierArea(facts.area, self.described)
+            facts = replace(facts, area=None)
+        return Knowledge(
+            facts,
+            withdrawn=self.sources["event"].msg_type == "Cancel",
+            earlier_area=earlier_area,
+            last_trusted=self.trusted if facts.position_trusted is False and self.trusted != here else None,
+        )
+
+
+def _add_up(statements: Iterable[Statement]) -> _Sum:
+    total = _Sum()
+    for each in statements:
+        total.add(each)
+    return total
 
 
 def merge(case: Case, event: Event, received_at: datetime) -> Knowledge:
-    old, new = case.knowledge, event.facts
-    update_no = event.update_no if event.update_no is not None else case.update_no or 0
-    rank = (update_no, (event.sent or received_at).timestamp())
-    ranks = dict(old.ranks)
+    old, said = case.knowledge, statement(case, event, received_at)
+    ordered = in_order([*statements_of(case), said])
+    total = _add_up(each for each, _ in ordered)
+    rank_of = {id(each): rank for each, rank in ordered}
 
-    def wins(key: str) -> bool:
-        if rank < ranks.get(key, _LOWEST):
-            return False
-        ranks[key] = rank
-        return True
-
-    taken: dict[str, Any] = {
-        name: value for name in _SINGLE if _known(value := getattr(new, name)) and wins(name)
-    }
-    fix = {name: getattr(new, name) for name in _FIX}
-    if new.position:
-        if wins("position"):
-            taken |= fix
-    elif any(map(_known, fix.values())) and wins("fix_without_position") and not old.facts.position:
-        taken |= fix
-
-    newest = wins("event")
-    first, second = (event.findings, old.findings) if newest else (old.findings, event.findings)
+    is_newest = total.sources["event"] is said
+    first, second = (event.findings, old.findings) if is_newest else (old.findings, event.findings)
     told = {(finding.code, finding.field) for finding in first}
     findings = (*first, *(f for f in second if (f.code, f.field) not in told))
-    return Knowledge(
-        facts=replace(old.facts, **taken),
-        withdrawn=event.msg_type == "Cancel" if newest else old.withdrawn,
-        findings=findings[:MAX_FINDINGS],
-        ranks=ranks,
-        seen=(*old.seen, Seen(event.identifier, event.update_no, event.digest)),
-        insert_uid=old.insert_uid or (new.uid if event.update_no == 1 else None),
+    seen = Seen(
+        event.identifier, event.update_no, event.digest, event.sent, event.references, event.is_insert
     )
+    return replace(
+        total.result(),
+        findings=findings[:MAX_FINDINGS],
+        ranks={name: rank_of[id(source)] for name, source in total.sources.items()},
+        seen=(*old.seen, seen),
+        insert_uid=old.insert_uid or (event.facts.uid if event.update_no == 1 else None),
+        statements=_worth_keeping(ordered, total.sources),
+        apart_from=old.apart_from,
+        in_doubt=old.in_doubt,
+    )
+
+
+def _worth_keeping(
+    ordered: list[tuple[Statement, Rank]], sources: dict[str, Statement]
+) -> tuple[Statement, ...]:
+    """So that a case with thousands of updates costs no more to update than one with twenty."""
+    kept = [each for each, _ in ordered]
+    if len(ordered) > 2 * KEPT_STATEMENTS:
+        needed = {id(each) for each in (*sources.values(), *kept[-KEPT_STATEMENTS:])}
+        # The references that gave the order may go, so the order is written down.
+        kept = [replace(each, settled=rank) for each, rank in ordered if id(each) in needed]
+    # A TSD can be large, and is only ever replaced whole.
+    shown = sources["tsd"].facts if "tsd" in sources else None
+    return tuple(
+        replace(each, facts=replace(each.facts, tsd=None))
+        if each.facts.tsd and each.facts is not shown
+        else each
+        for each in kept
+    )
+
+
+def older_sources(case: Case) -> dict[str, Statement]:
+    """Which statement gave each value that the newest event did not give."""
+    sources = _add_up(statements_of(case)).sources
+    return {name: said for name, said in sources.items() if said is not sources["event"]}
 
 
 def differences(old: Knowledge, new: Knowledge) -> tuple[Difference, ...]:

@@ -13,6 +13,11 @@ VEHICLE_CLASSES = (
 )
 
 
+def all_fuels(some: tuple[str, ...], others: tuple[str, ...]) -> tuple[str, ...]:
+    """Hazards add up: a fuel that one source names is there, whatever the other leaves out."""
+    return tuple(fuel for fuel in PROPULSION if fuel in some or fuel in others)
+
+
 @dataclass(frozen=True, slots=True)
 class Crash:
     """What the vehicle's sensors say about the impact."""
@@ -51,6 +56,12 @@ class Msd:
     heading_deg: int | None = None
     trail: tuple[Point, ...] = ()
     additional_data: AdditionalData | None = None
+
+    def is_older_than(self, other: "Msd") -> bool:
+        """A vehicle numbers the MSDs of one call, which share its time, and starts again at the next call."""
+        if self.time and other.time and self.time != other.time:
+            return self.time < other.time
+        return (self.message_id or 0) < (other.message_id or 0)
 
 
 @dataclass(frozen=True, slots=True)

@@ -40,6 +40,11 @@ def new_receipt_id() -> str:
     return f"{time.time_ns() // 1000:014x}{os.urandom(9).hex()}"
 
 
+def further_id(receipt_id: str, number: int) -> str:
+    """For another line about the same call: the same time, and the same id at every attempt."""
+    return f"{receipt_id[:-8]}{(int(receipt_id[-8:], 16) + number) % 16**8:08x}"
+
+
 def first_id_at(moment: datetime) -> str:
     """No receipt made at or after this moment sorts before it."""
     return f"{max(0, round(moment.timestamp() * 1_000_000)):014x}"

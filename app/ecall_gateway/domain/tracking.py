@@ -1,16 +1,30 @@
-"""Which case an event belongs to, and what it does to that case."""
+"""Which case an event belongs to, and what it does to that case. In doubt, it gets a case of its own."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from ecall_gateway.domain.case import OPEN, Case, Difference
 from ecall_gateway.domain.event import Event
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.merging import differences, merge
+from ecall_gateway.domain.same_vehicle import (
+    agreement,
+    codes_differ,
+    contradiction,
+    names_vehicle,
+    same_place,
+    same_sid,
+    same_vin,
+)
 from ecall_gateway.domain.text import quote
 
 SILENCE = timedelta(hours=24)
+# Where identifiers are a counter, each crash is apart from all the others of its day.
+MOST_APART = 5
+# No crash has had this many updates before the first of them arrives.
+_COUNTER_FROM = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,42 +46,91 @@ class Tracked:
     event: Event
     opened: bool
     changes: tuple[Difference, ...]
+    # The cases that a new one was kept apart from, now pointing at it.
+    apart: tuple[Case, ...] = ()
+
+
+class _Fit(NamedTuple):
+    """How well an event fits a case. Greater is better."""
+
+    # Something in it names this vehicle, or this very event.
+    proven: bool
+    referenced: bool
+    proofs: int
+    referenced_exactly: bool
+    hints: int
 
 
 def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int) -> Retry | Tracked:
     """Apply an event, given every case that may be its own. `seq` is the next feed number."""
     event = arrival.event
-    related = _related(arrival, cases)
-    for case in related:
+    candidates = [case for case in cases if _is_candidate(case, arrival)]
+    for case in candidates:
         if not _silent(case, arrival) and any(s.digest == event.digest for s in case.knowledge.seen):
             return Retry(case)
 
     findings = Findings(event.findings)
-    joinable = [case for case in related if not _another_crash(case, arrival)]
-    if joinable:
-        before = max(joinable, key=lambda case: _affinity(case, event))
+    best = _best_fits([case for case in candidates if not _another_crash(case, arrival)], event)
+    # A case in doubt can be a rival for a nameless event, but gathers no more of them.
+    joins = len(best) == 1 and (not best[0].knowledge.in_doubt or _fit(best[0], event).proven)
+    apart: list[Case] = []
+    if joins:
+        before = best[0]
         _check_sequel(before, event, findings)
     else:
-        if related:
-            newest = max(related, key=lambda case: case.id)
-            message = f"A new case, apart from case {newest.id}: {_another_crash(newest, arrival)}."
-            findings.add(Code.SEQ_NO_REUSED, "identifier", message)
-        before = _open(arrival, new_case_id, findings)
+        apart = sorted(best or candidates, key=lambda case: (_fit(case, event), case.id))[-MOST_APART:]
+        before = _open(arrival, new_case_id, apart, findings, in_doubt=bool(best))
 
     event = replace(event, findings=tuple(findings))
     after = _advance(before, event, arrival.received_at, seq)
-    changes = differences(before.knowledge, after.knowledge) if joinable else ()
-    return Tracked(after, event, not joinable, changes)
+    changes = differences(before.knowledge, after.knowledge) if joins else ()
+    return Tracked(after, event, not joins, changes, tuple(_pointing_at(after, case) for case in apart))
 
 
-def _related(arrival: Arrival, cases: Iterable[Case]) -> list[Case]:
-    event = arrival.event
-    own = [case for case in cases if case.account == arrival.account and case.test == event.test]
+def _is_candidate(case: Case, arrival: Arrival) -> bool:
+    event, known = arrival.event, case.facts
+    if case.account != arrival.account or case.test != event.test:
+        return False
+    if case.seq_no in (event.seq_no, event.identifier) or _has_seen(case, event) or _referenced(case, event):
+        return True
     if event.update_no is not None:
-        return [case for case in own if case.seq_no == event.seq_no]
-    names = {event.identifier, *event.references}
-    named = [c for c in own if c.seq_no in names or any(s.identifier in names for s in c.knowledge.seen)]
-    return named or [case for case in own if event.facts.uid and case.facts.uid == event.facts.uid]
+        return False
+    if known.uid and known.uid == event.facts.uid:
+        return True
+    # A UID may be missing, or change when its VIN is completed. A SID may come round again, for an insert.
+    is_second_insert = event.is_insert and _has_insert(case)
+    return (
+        same_sid(known, event.facts) and not is_second_insert and not codes_differ(known.uid, event.facts.uid)
+    )
+
+
+def _has_insert(case: Case) -> bool:
+    return any(
+        seen.update_no in (None, 1) if seen.is_insert is None else seen.is_insert
+        for seen in case.knowledge.seen
+    )
+
+
+def _has_seen(case: Case, event: Event) -> bool:
+    return any(seen.identifier == event.identifier for seen in case.knowledge.seen)
+
+
+def _referenced(case: Case, event: Event) -> bool:
+    """Whether references tie the two together, in either direction or through a third event."""
+    referenced = {name for seen in case.knowledge.seen for name in seen.references}
+    if event.is_insert and event.identifier in referenced:
+        return not _has_insert(case)
+    # A case that opened before its insert is named after it.
+    awaited = {case.seq_no, *referenced} - (known := {seen.identifier for seen in case.knowledge.seen})
+    return event.identifier in awaited or not (awaited | known).isdisjoint(event.references)
+
+
+def _fit(case: Case, event: Event) -> _Fit:
+    proofs, hints = agreement(case.facts, event.facts)
+    # With its time, a reference tells two events of one identifier apart.
+    named = set(zip(event.references, event.references_sent, strict=False))
+    exactly = any(seen.sent and (seen.identifier, seen.sent) in named for seen in case.knowledge.seen)
+    return _Fit(bool(proofs or exactly), _referenced(case, event), proofs, exactly, hints)
 
 
 def _silent(case: Case, arrival: Arrival) -> bool:
@@ -75,71 +138,124 @@ def _silent(case: Case, arrival: Arrival) -> bool:
     return not case.opened_at - SILENCE < arrival.received_at < case.updated_at + SILENCE
 
 
-def _differ(a: str | None, b: str | None) -> bool:
-    return bool(a and b and a != b)
-
-
 def _another_crash(case: Case, arrival: Arrival) -> str | None:
-    """Why the event cannot be about this case's crash, if it cannot."""
-    event = arrival.event
-    if _silent(case, arrival):
+    """Why the event is not taken to be about this case's crash, if it is not."""
+    event, known = arrival.event, case.facts
+    fit = _fit(case, event)
+    if _silent(case, arrival) and not fit.referenced_exactly:
         return "that one has been silent for 24 hours"
-    known, told = case.facts, event.facts
-    same_vin = bool(known.vin) and known.vin == told.vin
-    if _differ(known.vin, told.vin) or (not same_vin and _differ(_vin_in(known.uid), _vin_in(told.uid))):
-        return "the VINs differ"
-    if event.update_no == 1:
-        is_other = _differ(case.knowledge.insert_uid, told.uid)
-    else:
-        # As when identifiers are a counter behind a prefix: ECALL-1001, ECALL-1002.
-        is_other = event.msg_type == "Alert" and not same_vin and _differ(known.uid, told.uid)
-    return "this insert has another TPS_ECALL_UID" if is_other else None
+    if reason := contradiction(known, event.facts):
+        return reason
+    if event.is_insert:
+        if event.update_no == 1:
+            is_other = codes_differ(case.knowledge.insert_uid, event.facts.uid)
+        else:
+            is_other = not same_vin(known, event.facts) and codes_differ(known.uid, event.facts.uid)
+        if is_other:
+            return "this insert has another TPS_ECALL_UID"
+    return None if fit.proven else _unproven(case, event, fit)
 
 
-def _vin_in(uid: str | None) -> str | None:
-    """A UID is the VIN, zeros if that is unknown, and ten digits."""
-    return uid[:17] if uid and len(uid) == 27 and uid[:17].strip("0") else None
+def _unproven(case: Case, event: Event, fit: _Fit) -> str | None:
+    """No VIN, SID or number is shared, so only the identifiers can speak for joining."""
+    if case.knowledge.in_doubt and (event.is_insert or names_vehicle(event.facts)):
+        return "it is not known which crash that one is about"
+    if codes_differ(case.facts.uid, event.facts.uid):
+        return "the TPS_ECALL_UIDs differ, and nothing else names the vehicle"
+    if fit.referenced:
+        return None
+    if event.is_insert and event.msg_type != "Update":
+        is_correction = _has_seen(case, event) and same_place(case.facts, event.facts)
+        if not is_correction and not _awaits(case, event):
+            return "this is another insert, and nothing shows that it is the same vehicle"
+    elif event.references and not _is_session(case):
+        return "this one references another event"
+    return None
 
 
-def _affinity(case: Case, event: Event) -> tuple[bool, bool, int]:
-    mine, theirs = case.facts, event.facts
-    return bool(mine.uid and mine.uid == theirs.uid), bool(mine.vin and mine.vin == theirs.vin), case.id
+def _numbers(case: Case) -> list[int]:
+    return [seen.update_no for seen in case.knowledge.seen if seen.update_no is not None]
 
 
-def _open(arrival: Arrival, case_id: int, findings: Findings) -> Case:
+def _awaits(case: Case, insert: Event) -> bool:
+    """Whether the case lacks an insert, and does not name another than this one."""
+    number = insert.update_no or 1
+    names_another = number > 1 and any(seen.references for seen in case.knowledge.seen)
+    return not _has_insert(case) and not names_another and all(number <= each for each in _numbers(case))
+
+
+def _is_session(case: Case) -> bool:
+    """Whether its SeqNo names one crash, and is no prefix before a counter: ECALL-1001, ECALL-1002."""
+    lowest = min(_numbers(case), default=_COUNTER_FROM)
+    return lowest <= 1 or (lowest < _COUNTER_FROM and not _has_insert(case))
+
+
+def _best_fits(cases: list[Case], event: Event) -> list[Case]:
+    """Several, when nothing decides between them."""
+    fits = [_fit(case, event) for case in cases]
+    best = [case for case, fit in zip(cases, fits, strict=True) if fit == max(fits)]
+    newest = max(best, key=lambda case: case.id, default=None)
+    # Cases of one vehicle, as after a second call from it: the event cannot land on a stranger's.
+    if newest and max(fits).proofs and not any(contradiction(newest.facts, case.facts) for case in best):
+        return [newest]
+    return best
+
+
+def _open(arrival: Arrival, case_id: int, apart: list[Case], findings: Findings, *, in_doubt: bool) -> Case:
     event, seq_no = arrival.event, arrival.event.seq_no
-    if event.update_no is None and event.references:
+    if in_doubt:
+        listed = " or ".join(str(case.id) for case in apart)
+        message = f"It may be about case {listed}. Nothing decides it, so it has its own."
+        findings.add(Code.CASE_IN_DOUBT, "identifier", message)
+    elif apart:
+        message = f"A new case, apart from case {apart[-1].id}: {_another_crash(apart[-1], arrival)}."
+        findings.add(Code.SEQ_NO_REUSED, "identifier", message)
+    if event.references and (event.update_no is None or not (apart or _references_own_seq_no(event))):
         # Under the name of the insert that it refers to, so that the insert finds it.
         seq_no = event.references[0]
     if (event.update_no or 0) > 1 or (event.update_no is None and event.msg_type in ("Update", "Cancel")):
         findings.add(Code.UPDATE_BEFORE_INSERT, "identifier", "This update arrived before its insert.")
-    return Case(case_id, arrival.account, seq_no, event.test, arrival.received_at, arrival.received_at)
+    case = Case(case_id, arrival.account, seq_no, event.test, arrival.received_at, arrival.received_at)
+    ids = tuple(other.id for other in apart)
+    return replace(case, knowledge=replace(case.knowledge, apart_from=ids, in_doubt=in_doubt))
+
+
+def _references_own_seq_no(event: Event) -> bool:
+    return event.is_insert or any(name.startswith(event.seq_no) for name in event.references)
+
+
+def _pointing_at(new: Case, case: Case) -> Case:
+    ids = (*case.knowledge.apart_from, new.id)
+    return replace(case, knowledge=replace(case.knowledge, apart_from=ids[-4 * MOST_APART :]))
 
 
 def _check_sequel(case: Case, event: Event, findings: Findings) -> None:
-    number = event.update_no
-    if any(
-        seen.identifier == event.identifier or (number is not None and seen.update_no == number)
-        for seen in case.knowledge.seen
+    number = event.update_no if event.seq_no == case.seq_no else None
+    if _has_seen(case, event) or (
+        number is not None and any(seen.update_no == number for seen in case.knowledge.seen)
     ):
         message = f"{quote(event.identifier)} was already received with other content; both are kept."
         findings.add(Code.IDENTIFIER_REPEATED, "identifier", message)
     elif number is not None and case.update_no is not None and number > case.update_no + 1:
         findings.add(Code.UPDATE_SKIPPED, "identifier", f"UpdateNo {number} follows {case.update_no}.")
-    for code, field, old, new in (
-        (Code.SENDER_CHANGED, "sender", case.facts.sender, event.facts.sender),
-        (Code.UID_CHANGED, "TPS_ECALL_UID", case.facts.uid, event.facts.uid),
+    known, told = case.facts, event.facts
+    for code, field, old, new, differ in (
+        (Code.SENDER_CHANGED, "sender", known.sender, told.sender, known.sender != told.sender),
+        (Code.UID_CHANGED, "TPS_ECALL_UID", known.uid, told.uid, codes_differ(known.uid, told.uid)),
     ):
-        if old and new and old != new:
+        if old and new and differ:
             findings.add(code, field, f"{quote(new)} differs from {quote(old)}, given for the same case.")
 
 
 def _advance(case: Case, event: Event, received_at: datetime, seq: int) -> Case:
-    numbers = [number for number in (case.update_no, event.update_no) if number is not None]
+    if case.seq_no == event.identifier:
+        # The insert that the case was named after. Its updates will come under its SeqNo.
+        case = replace(case, seq_no=event.seq_no)
+    own_number = event.update_no if event.seq_no == case.seq_no else None
     return replace(
         case,
         knowledge=merge(case, event, received_at),
-        update_no=max(numbers, default=None),
+        update_no=max((n for n in (case.update_no, own_number) if n is not None), default=None),
         opened_at=min(case.opened_at, received_at),
         updated_at=max(case.updated_at, received_at),
         alert_seq=seq,

@@ -14,7 +14,7 @@ Document = dict[str, Any]
 _CASE_FIELDS = (
     *("id", "account", "seq_no", "update_no", "status", "test", "opened_at", "updated_at"),
     *("alerting", "alert_seq", "acknowledged_seq", "acknowledged_by", "acknowledged_at"),
-    *("closed_by", "closed_at", "outcome"),
+    *("closed_by", "closed_at", "outcome", "began_at", "late"),
 )
 
 
@@ -27,13 +27,15 @@ def case(value: Case) -> Document:
         **plain({name: getattr(value, name) for name in _CASE_FIELDS}),
         "withdrawn": value.knowledge.withdrawn,
         **plain(value.facts),
+        "earlier_area": plain(value.knowledge.earlier_area),
+        "last_trusted_position": plain(value.knowledge.last_trusted),
         "findings": plain(value.knowledge.findings),
     }
 
 
 def event(value: Event) -> Document:
     document: Document = plain(value)
-    del document["digest"]
+    del document["digest"], document["references_sent"]
     facts = document.pop("facts")
     return {**document, **facts}
 

@@ -4,7 +4,7 @@ import email.parser
 import email.policy
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from urllib.parse import unquote
 from xml.sax.saxutils import escape, quoteattr
 
@@ -27,6 +27,7 @@ _OUR_ROLES = (
 _DOCTYPE = re.compile(r"\s*(?:<\?[^<>]*>\s*)?<!DOCTYPE", re.IGNORECASE)
 _EVENT_TAG = re.compile(r"</?(?:\w{1,40}:)?Event_CAP\b[^<>]{0,500}>", re.IGNORECASE)
 _MAX_PARTS = 16
+_MAX_REPEATS = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,8 +83,16 @@ class Request:
     def parameter(self, name: str) -> str:
         """By local name. Nil, empty and absent are all the empty string."""
         element = xml.child(self.operation, name.lower())
-        if element is None:
-            return ""
+        return "" if element is None else self._content(element)
+
+    def parameters(self, name: str) -> list[str]:
+        """Each one of that name that is not blank; else one empty string."""
+        elements = xml.children(self.operation, name.lower())
+        if len(elements) > _MAX_REPEATS:
+            raise Fault("Client", f"The call has more than {_MAX_REPEATS} {name} elements.", self.dialect)
+        return [text for text in map(self._content, elements) if text.strip()] or [""]
+
+    def _content(self, element: xml.Element) -> str:
         if not len(element):
             return element.text or ""
         if xml.name(element[0]) == "include":
@@ -145,13 +154,17 @@ def _parse(text: str, findings: Findings) -> xml.Element:
     try:
         return xml.parse(text, findings)
     except Unreadable:
-        edges = list(islice(_EVENT_TAG.finditer(text), 3))
-        if len(edges) != 2:
+        edges = list(islice(_EVENT_TAG.finditer(text), 2 * _MAX_REPEATS + 1))
+        if not edges or [edge[0].startswith("</") for edge in edges] != [False, True] * (len(edges) // 2):
             raise
-    start, end = edges[0].end(), edges[1].start()
-    root = xml.parse(text[:start] + text[end:], findings)
-    for event in xml.descendants(root, "event_cap"):
-        event.text = printable(text[start:end])
+    cuts = [0, *(edge.start() if i % 2 else edge.end() for i, edge in enumerate(edges)), len(text)]
+    pieces = [text[start:end] for start, end in pairwise(cuts)]
+    root = xml.parse("".join(pieces[::2]), findings)
+    events = list(xml.descendants(root, "event_cap"))
+    if len(events) != len(pieces) // 2:
+        raise Unreadable("The envelope is not well-formed, and its Event_CAP elements cannot be told apart.")
+    for event, content in zip(events, pieces[1::2], strict=True):
+        event.text = printable(content)
     return root
 
 

@@ -1,13 +1,15 @@
 """Cases and their events."""
 
 from collections.abc import Collection, Iterable
+from datetime import timedelta
 from typing import Any
 
 import sqlalchemy as sa
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.case import Action, Case, CaseEvent, Difference, Knowledge
 from ecall_gateway.domain.event import Event
-from ecall_gateway.domain.tracking import Arrival
+from ecall_gateway.domain.tracking import SILENCE, Arrival
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import Json, bare, chunks, columns_of, values_of
 from ecall_gateway.store.tables import actions, cases, events, journal
@@ -23,11 +25,21 @@ _COPIED = (
 
 SELECT = sa.select(*_COLUMNS)
 _NAMES = sa.bindparam("names", expanding=True, type_=cases.c.seq_no.type)
-_BY_SEQ_NO = SELECT.where(cases.c.seq_no.in_(_NAMES))
-_BY_UID = SELECT.where(cases.c.uid.in_(_NAMES))
-_BY_IDENTIFIER = SELECT.where(
-    cases.c.id.in_(sa.select(journal.c.case_id).where(journal.c.identifier.in_(_NAMES)))
+# Where identifiers are a counter, one SeqNo names a provider's whole archive.
+_RECENT = cases.c.updated_at >= sa.bindparam("since", type_=cases.c.updated_at.type)
+_OTHERS = cases.alias("others")
+_LAST_OF_SEQ_NO = (
+    sa.select(sa.func.max(_OTHERS.c.id))
+    .where(_OTHERS.c.seq_no.in_(_NAMES))
+    .group_by(_OTHERS.c.seq_no, _OTHERS.c.account)
 )
+_BY_SEQ_NO = SELECT.where(cases.c.seq_no.in_(_NAMES), _RECENT | cases.c.id.in_(_LAST_OF_SEQ_NO))
+_BY_UID = SELECT.where(cases.c.uid.in_(_NAMES), _RECENT)
+_BY_SID = SELECT.where(cases.c.sid.in_(_NAMES), _RECENT)
+_BY_IDENTIFIER = SELECT.where(
+    cases.c.id.in_(sa.select(journal.c.case_id).where(journal.c.identifier.in_(_NAMES))), _RECENT
+)
+_REACH_OF_A_REFERENCE = timedelta(days=7)
 _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
@@ -56,18 +68,21 @@ def get_many(connection: Connection, ids: Collection[int]) -> list[Case]:
 
 def candidates(connection: Connection, arrivals: Collection[Arrival]) -> dict[int, Case]:
     """Every case that one of the events may belong to; usually one query."""
-    unnumbered = [arrival.event for arrival in arrivals if arrival.event.update_no is None]
-    names = {name for event in unnumbered for name in (event.identifier, *event.references)}
+    told = [arrival.event for arrival in arrivals]
+    unnumbered = [event for event in told if event.update_no is None]
+    names = {n for e in told if e.references or e.update_no is None for n in (e.identifier, *e.references)}
+    earliest = min((arrival.received_at for arrival in arrivals), default=clock.now())
     lookups = (
-        (_BY_SEQ_NO, names | {arrival.event.seq_no for arrival in arrivals}),
-        (_BY_IDENTIFIER, names),
-        (_BY_UID, {event.facts.uid for event in unnumbered if event.facts.uid}),
+        (_BY_SEQ_NO, names | {name for event in told for name in (event.seq_no, event.identifier)}, SILENCE),
+        (_BY_IDENTIFIER, names, _REACH_OF_A_REFERENCE),
+        (_BY_UID, {event.facts.uid for event in unnumbered if event.facts.uid}, SILENCE),
+        (_BY_SID, {event.facts.sid for event in unnumbered if event.facts.sid}, SILENCE),
     )
     return {
         case.id: case
-        for query, keys in lookups
+        for query, keys, reach in lookups
         for part in chunks(list(keys))
-        for case in load(connection, query, {"names": part})
+        for case in load(connection, query, {"names": part, "since": earliest - reach})
     }
 
 

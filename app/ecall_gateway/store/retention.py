@@ -66,6 +66,10 @@ def _delete_history(connection: Connection, ids: Sequence[int]) -> None:
         connection.execute(table.delete().where(theirs))
 
 
+# One message may hold the events of several cases, and its line names only the first.
+_MESSAGES_OF_OPEN_CASES = sa.select(events.c.receipt_id).where(
+    events.c.case_id.in_(sa.select(cases.c.id).where(cases.c.status == OPEN))
+)
 _OF_CALLERS = [kind.value for kind in (Kind.CALL_RECEIVED, Kind.CALL_MATCHED, Kind.LOCATION_RECEIVED)]
 
 CASES = Kept(
@@ -73,7 +77,11 @@ CASES = Kept(
 )
 JOURNAL = Kept(
     journal.c.id,
-    lambda cutoff: (journal.c.id < first_id_at(cutoff)) & _no_open_case(cases.c.id == journal.c.case_id),
+    lambda cutoff: (
+        (journal.c.id < first_id_at(cutoff))
+        & _no_open_case(cases.c.id == journal.c.case_id)
+        & journal.c.id.not_in(_MESSAGES_OF_OPEN_CASES)
+    ),
 )
 CALLS = Kept(calls.c.id, lambda cutoff: (calls.c.at < cutoff) & _no_open_case(cases.c.id == calls.c.case_id))
 CALLER_CHANGES = Kept(

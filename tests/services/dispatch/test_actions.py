@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.messages import cap
+from tests.support.messages import SECOND, cap
 
 
 def test_acknowledging_an_update_never_silences_a_later_one(site):
@@ -52,3 +52,31 @@ def test_a_dispatcher_can_reopen(site):
     site.api("/cases/1/close", {"seq": 1, "outcome": "other"})
     assert site.api("/cases/1/reopen", {}).json()["status"] == "open"
     assert site.changes(1) == [("case.closed", 1), ("case.reopened", 1)]
+
+
+def test_the_last_case_of_a_crash_is_not_closed_as_a_duplicate_unawares(make_site):
+    site = make_site(language="en")
+    site.send_all(cap(), cap("2-1", **SECOND))
+    desk = site.enter()
+
+    def close(number, **more):
+        return desk.submit(f"/console/cases/{number}/close", seq=number, outcome="duplicate", **more)
+
+    assert "DEM0001 Open" in desk.page("/console/cases/2").get_element_by_id("nearby").text_content()
+    assert not desk.page("/console/cases/2").xpath("//*[@name='even_if_last']")
+    assert [close(1).status_code, close(2).status_code] == [303, 409]
+    assert (
+        site.api("/cases/2/close", {"seq": 2, "outcome": "duplicate", "unless_last": True}).status_code == 409
+    )
+    sheet = desk.page("/console/cases/2")
+    assert "Closed: Same as another case" in sheet.get_element_by_id("nearby").text_content()
+    assert sheet.xpath("//*[@name='even_if_last']") and site.case(2)["last_of_crash"]
+    assert close(2, even_if_last="on").status_code == 303
+
+
+def test_a_crash_far_away_under_the_same_seq_no_covers_nothing_but_a_handled_one_nearby_does(site):
+    site.send_all(cap(), cap(**SECOND, circle="47,27 0"))
+    assert site.case()["last_of_crash"]
+    site.send_all(cap("3-1"))
+    site.api("/cases/3/close", {"seq": 3, "outcome": "dispatched"})
+    assert not site.case()["last_of_crash"]

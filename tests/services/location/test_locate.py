@@ -94,3 +94,14 @@ def test_a_ported_number_is_asked_for_again_where_it_was_pushed_from(site, locat
     site.push(emerep())
     site.api("/locations", {"number": NUMBER})
     assert eventually(lambda: serving.requests) and not donor.requests
+
+
+@pytest.mark.parametrize(("age", "asks"), [(timedelta(days=3), True), (timedelta(seconds=2), False)], ids=str)
+def test_a_pushed_fix_ages_from_its_own_time(site, location_server, age, asks):
+    carrier(site, servers=[location_server(GOOD)])
+    site.push(
+        emerep(extension=ADDRESS).replace(
+            '"+0200">20260314092653', f'"+0000">{clock.now() - age:%Y%m%d%H%M%S}'
+        )
+    )
+    assert site.api("/calls", {"caller": NUMBER}).json()["asking"] is asks

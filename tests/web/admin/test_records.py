@@ -27,16 +27,22 @@ def test_the_journal_is_searched_by_each_term(admin):
 
 
 def test_a_refused_message_can_be_reprocessed_and_its_entry_stays(admin):
-    refused = admin.send(cap() + cap("2-1")).headers["X-ECall-Receipt"]
+    refused = admin.send("<report>Car crash</report>").headers["X-ECall-Receipt"]
     path = f"/admin/journal/{refused}/reprocess"
-    assert "2 alerts" in admin.page(admin.submit(path).headers["Location"]).get_element_by_id("reason").text
+    assert (
+        "not a CAP alert"
+        in admin.page(admin.submit(path).headers["Location"]).get_element_by_id("reason").text
+    )
     stored = admin.submit(path, message=cap()).headers["Location"]
     assert (
         admin.page(stored).get_element_by_id("reason").text
         == f"Corrected and reprocessed from {refused} by root."
     )
     assert admin.case()["account"] == "opel"
-    assert admin.page(f"/admin/journal/{refused}").get_element_by_id("message").text == cap() + cap("2-1")
+    assert (
+        admin.page(f"/admin/journal/{refused}").get_element_by_id("message").text
+        == "<report>Car crash</report>"
+    )
     assert admin.submit(stored + "/reprocess").status_code == 400
 
 

@@ -1,3 +1,4 @@
+import json
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -5,6 +6,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.store import tables
 from tests.support.messages import cap
+from tests.support.processes import eventually
 
 
 def test_many_desks_refreshing_a_case_share_one_read(site):
@@ -41,3 +43,25 @@ def test_a_desk_starts_afresh_when_the_database_goes_back(site):
     again = site.client.get("/console/stream", buffered=False)
     assert any(b"DEM0001" in frame and b"OLD0001" not in frame for frame in islice(again.response, 3))
     again.close()
+
+
+def banners(site):
+    stream = site.client.get("/console/stream", buffered=False)
+    first = next(stream.response)
+    stream.close()
+    return json.loads(first.rpartition(b"event: state\ndata: ")[2])["warnings"]
+
+
+def test_the_banner_for_a_database_that_is_down_sounds(site, outage):
+    assert banners(site.enter()) == []
+    outage.on = True
+    assert [("database" in each["text"], each["grave"]) for each in eventually(lambda: banners(site))] == [
+        (True, True)
+    ]
+
+
+def test_a_message_that_stays_queued_has_a_banner(site, outage):
+    assert banners(site.enter()) == [] and site.token
+    outage.on, outage.only = True, "INSERT INTO events"
+    site.send_all(cap())
+    eventually(lambda: any("1 received message" in each["text"] for each in banners(site)))

@@ -185,6 +185,6 @@ def test_the_wsdl_names_the_public_address(make_site):
 
 
 def test_a_message_that_breaks_the_reader_is_kept(site, monkeypatch):
-    monkeypatch.setattr(intake, "read_event", lambda *_: 1 / 0)
+    monkeypatch.setattr(intake, "read_events", lambda *_: 1 / 0)
     assert site.send(cap()).headers["X-ECall-Outcome"] == "refused"
     assert site.rows(tables.journal)[-1].body == cap().encode()

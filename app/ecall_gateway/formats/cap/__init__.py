@@ -1,5 +1,5 @@
 """CAP alerts in the Romanian eCall profile."""
 
-from ecall_gateway.formats.cap.reader import read_event
+from ecall_gateway.formats.cap.reader import Reading, read_event, read_events
 
-__all__ = ["read_event"]
+__all__ = ["Reading", "read_event", "read_events"]

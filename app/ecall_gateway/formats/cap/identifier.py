@@ -2,9 +2,11 @@
 
 import hashlib
 import re
+from datetime import datetime
 
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.text import clip, quote
+from ecall_gateway.formats import values
 
 MAX_LENGTH = 100
 
@@ -34,7 +36,14 @@ def split(identifier: str, msg_type: str | None, findings: Findings) -> tuple[st
 
 
 def references(text: str) -> tuple[str, ...]:
+    return tuple(referenced(text))
+
+
+def referenced(text: str) -> dict[str, datetime | None]:
     """The identifiers in "sender,identifier,sent" triples, or bare ones; the first and the latest."""
     triples = [entry.split(",") for entry in re.sub(r" ?, ?", ",", text).split()]
-    names = [name for triple in triples if (name := triple[min(1, len(triple) - 1)])]
-    return tuple(dict.fromkeys(map(key, names[:1] + names[-_MOST_REFERENCES:])))
+    named = [(name, triple[-1]) for triple in triples if (name := triple[min(1, len(triple) - 1)])]
+    return {
+        key(name): None if sent == name else values.read(values.moment, sent, "references", Findings())
+        for name, sent in named[:1] + named[-_MOST_REFERENCES:]
+    }

@@ -1,6 +1,6 @@
 """A CAP alert to an event. Whatever can be read is kept; each defect is a finding."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import Event, Facts, ServiceArea
@@ -9,9 +9,10 @@ from ecall_gateway.domain.msd import Field
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import values, vehicle
 from ecall_gateway.formats.cap import coordinates, identifier, profile
-from ecall_gateway.formats.cap.document import Document, read_document
-from ecall_gateway.formats.cap.reconcile import reconcile
+from ecall_gateway.formats.cap.document import MOST_EVENTS, Alert, Document, only, read_alerts
+from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
 from ecall_gateway.formats.cap.resources import read_resources
+from ecall_gateway.formats.cap.vehicles import by_vehicle
 
 _TEST_STATUSES = frozenset({"test", "exercise", "system", "draft"})
 _MAX_PARAMETERS = 200
@@ -19,15 +20,60 @@ _MAX_CIRCLES = 20
 _DEFAULT_AREA = ServiceArea()
 
 
-def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
+@dataclass(frozen=True, slots=True)
+class Reading:
+    # One for each vehicle of each alert.
+    events: tuple[Event, ...]
+    # Why the other alerts of the message gave none.
+    problems: tuple[str, ...] = ()
+
+
+def read_events(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Reading:
     """Raises `Unreadable` only when there is no event at all."""
     findings = Findings()
-    document = read_document(source, findings)
+    alerts = read_alerts(source, findings)
+    events: list[Event] = []
+    problems = []
+    for number, alert in enumerate(alerts, 1):
+        try:
+            if len(events) >= MOST_EVENTS:
+                raise Unreadable(f"A message may hold {MOST_EVENTS} events.")
+            events += _events(alert, area, findings)
+        except Unreadable as problem:
+            problems.append(f"Alert {number} of {len(alerts)}: {problem}" if alerts[1:] else str(problem))
+    if not events:
+        raise Unreadable(" ".join(problems))
+    return Reading(tuple(events), tuple(problems))
+
+
+def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
+    """For a message with one alert. Of several vehicles it gives the first, with a finding."""
+    findings = Findings()
+    return _events(only(read_alerts(source, findings)), area, findings)[0]
+
+
+def _events(alert: Alert, area: ServiceArea, of_the_message: Findings) -> list[Event]:
+    documents, digest = by_vehicle(alert, area.region), alert.document.digest()
+    events = []
+    for number, document in enumerate(documents, 1):
+        findings = Findings(of_the_message)
+        if documents[1:]:
+            message = f"This is vehicle {number} of {len(documents)} in the alert; each has its own case."
+            findings.add(Code.SEVERAL_VEHICLES, "info", message)
+        # The first keeps the whole alert's, which is what release 0.1.0 stored for it.
+        own_digest = digest if number == 1 else f"{digest[:16]}{document.digest()[:16]}"
+        events.append(_event(document, own_digest, area, findings))
+    return events
+
+
+def _event(document: Document, digest: str, area: ServiceArea, findings: Findings) -> Event:
     damage = next((finding.message for finding in findings if finding.code == Code.XML_DAMAGED), None)
     listed = profile.listed_values(document, findings)
     parameters = profile.known_parameters(document, findings)
     msd, tsd = read_resources(document.resources, area.region, findings)
-    facts = reconcile(_facts(document, parameters, listed, area, findings), msd, tsd, findings)
+    stated = _facts(document, parameters, listed, area, findings)
+    facts = reconcile(stated, msd, tsd, findings)
+    from_msd = given_by_msd(stated, facts)
     facts = _fall_back_on_polygon(facts, document, findings)
     profile.check_position(facts.position, area.box, findings)
 
@@ -38,7 +84,6 @@ def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
     if (damage or not name) and not _says_something(facts):
         problem = damage.removesuffix(" What could be read was kept.") if damage else "It has no identifier."
         raise Unreadable(f"The alert gives no position, vehicle or number. {problem}")
-    digest = document.digest()
     name = name or f"unnamed.{digest[:12]}"
     seq_no, update_no = identifier.split(name, listed.get("msgType"), findings)
 
@@ -52,6 +97,7 @@ def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
         )
     sent = values.read(values.moment, document.first("sent"), "sent", findings)
     kept = _kept_parameters(document, findings)
+    referenced = identifier.referenced(document.first("references"))
     return Event(
         identifier=identifier.key(name),
         seq_no=seq_no,
@@ -61,9 +107,11 @@ def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
         test=test,
         msg_type=listed.get("msgType"),
         sent=sent,
-        references=identifier.references(document.first("references")),
+        references=tuple(referenced),
         parameters=kept,
         findings=tuple(findings[:MAX_FINDINGS]),
+        references_sent=tuple(referenced.values()),
+        from_msd=from_msd,
     )
 
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from ecall_gateway.domain.event import POSITION_TOLERANCE_M, Facts
+from ecall_gateway.domain.event import POSITION_TOLERANCE_M, Facts, is_known
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import course, within
-from ecall_gateway.domain.msd import Msd, Tsd
+from ecall_gateway.domain.msd import Msd, Tsd, all_fuels
 
 _SHARED_WITH_MSD = {
     "vin": "VIN",
@@ -29,6 +29,11 @@ def reconcile(cap: Facts, msd: Msd | None, tsd: Tsd | None, findings: Findings) 
     return replace(cap, **filled)
 
 
+def given_by_msd(cap: Facts, reconciled: Facts) -> tuple[str, ...]:
+    names = (*_SHARED_WITH_MSD, "position", "occurred_at", "crash") if reconciled.msd else ()
+    return tuple(n for n in names if is_known(getattr(reconciled, n)) and not is_known(getattr(cap, n)))
+
+
 def _from_msd(cap: Facts, msd: Msd, findings: Findings) -> dict[str, Any]:
     filled: dict[str, Any] = {
         "position": cap.position or msd.position,
@@ -38,12 +43,13 @@ def _from_msd(cap: Facts, msd: Msd, findings: Findings) -> dict[str, Any]:
     }
     for name, field in _SHARED_WITH_MSD.items():
         ours, theirs = getattr(cap, name), getattr(msd, name)
-        if theirs is None or theirs == ():
+        if not is_known(theirs):
             continue
-        if ours is None or ours == ():
+        if not is_known(ours):
             filled[name] = theirs
         elif ours != theirs:
             findings.add(Code.MSD_MISMATCH, field, f"CAP says {_shown(ours)}; the MSD says {_shown(theirs)}.")
+    filled["propulsion"] = all_fuels(cap.propulsion, msd.propulsion)
     if not cap.position and msd.position_trusted is False:
         filled["position_trusted"] = False  # The position is the MSD's, and so is the doubt.
     if cap.position and msd.position and not within(cap.position, msd.position, POSITION_TOLERANCE_M):

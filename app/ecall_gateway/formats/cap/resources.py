@@ -1,54 +1,73 @@
 """The MSD and TSD attached to an alert."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import TypeVar
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.msd import Msd, Tsd
+from ecall_gateway.domain.same_vehicle import codes_differ
 from ecall_gateway.formats import payload
 from ecall_gateway.formats.msd import read_msd
 from ecall_gateway.formats.tsd import read_tsd
 
 T = TypeVar("T")
 
-_MOST_TRIED = 4
+_MOST_TRIED = 16
+
+Resource = dict[str, str]
 
 
 def read_resources(
-    resources: list[dict[str, str]], region: str, findings: Findings
+    resources: list[Resource], region: str, findings: Findings
 ) -> tuple[Msd | None, Tsd | None]:
-    labelled: dict[str, list[str]] = {"MSD": [], "TSD": [], "": []}
-    for resource in resources:
-        label = (resource.get("resourcedesc", "") + resource.get("mimetype", "")).upper()
-        kind = "TSD" if "TSD" in label else "MSD" if "MSD" in label else ""
-        if content := resource.get("derefuri"):
-            labelled[kind].append(content)
-
-    msd = _first(labelled["MSD"], read_msd, Code.MSD_UNREADABLE, "MSD", findings)
-    if not labelled["MSD"]:
-        # Under another description, only decoding shows which resource is the MSD.
-        trial = Findings()
-        if msd := _first(labelled[""], read_msd, Code.MSD_UNREADABLE, "MSD", trial):
-            findings.extend(finding for finding in trial if finding.code != Code.MSD_UNREADABLE)
-    tsd = _first(
-        labelled["TSD"], lambda data, f: read_tsd(data, region, f), Code.TSD_UNREADABLE, "TSD", findings
-    )
-    for kind, value in (("MSD", msd), ("TSD", tsd)):
-        if value is None and not labelled[kind]:
+    """Of several MSDs the newest counts."""
+    msds = [msd for _, msd in msds_of(resources, findings)]
+    tsds = _readable(_labelled(resources, "TSD"), lambda data, f: read_tsd(data, region, f), "TSD", findings)
+    tsd = next((each for _, each in tsds), None)
+    for kind, value in (("MSD", msds), ("TSD", tsd)):
+        if not value and not _labelled(resources, kind):
             findings.add(Code.MISSING_FIELD, kind, f"The {kind} resource is mandatory and missing.")
-    return msd or (tsd.msd if tsd else None), tsd
+    if tsd and tsd.msd and not any(codes_differ(tsd.msd.vin, msd.vin) for msd in msds):
+        msds.append(tsd.msd)
+    return reduce(lambda a, b: b if a.is_older_than(b) else a, msds) if msds else None, tsd
 
 
-def _first(
-    contents: list[str], reader: Callable[[bytes, Findings], T], code: Code, kind: str, findings: Findings
-) -> T | None:
-    for content in contents[:_MOST_TRIED]:
+def may_hold_several_msds(resources: list[Resource]) -> bool:
+    return len(resources) > 1 and len(_labelled(resources, "MSD") or _labelled(resources, "")) > 1
+
+
+def msds_of(resources: list[Resource], findings: Findings) -> list[tuple[Resource, Msd]]:
+    if labelled := _labelled(resources, "MSD"):
+        return list(_readable(labelled, read_msd, "MSD", findings))
+    # Under another description, only decoding shows which resource is the MSD.
+    trial = Findings()
+    if found := list(_readable(_labelled(resources, ""), read_msd, "MSD", trial)):
+        findings.extend(finding for finding in trial if finding.code != Code.MSD_UNREADABLE)
+    return found
+
+
+def _labelled(resources: list[Resource], kind: str) -> list[Resource]:
+    def kind_of(resource: Resource) -> str:
+        label = (resource.get("resourcedesc", "") + resource.get("mimetype", "")).upper()
+        return "TSD" if "TSD" in label else "MSD" if "MSD" in label else ""
+
+    return [resource for resource in resources if resource.get("derefuri") and kind_of(resource) == kind]
+
+
+def _readable(
+    resources: list[Resource], reader: Callable[[bytes, Findings], T], kind: str, findings: Findings
+) -> Iterator[tuple[Resource, T]]:
+    if len(resources) > _MOST_TRIED:
+        findings.add(Code.VALUE_SHORTENED, kind, f"Only {_MOST_TRIED} are read: the first and the last ones.")
+        resources = resources[:1] + resources[1 - _MOST_TRIED :]
+    for resource in resources:
         try:
-            return reader(_bytes(content), findings)
+            yield resource, reader(_bytes(resource["derefuri"]), findings)
         except Unreadable as problem:
+            code = Code.MSD_UNREADABLE if kind == "MSD" else Code.TSD_UNREADABLE
             findings.add(code, kind, f"The {kind} cannot be read. {problem}")
-    return None
 
 
 def _bytes(content: str) -> bytes:

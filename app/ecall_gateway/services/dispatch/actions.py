@@ -6,12 +6,12 @@ from datetime import datetime
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.case import CLOSED, OPEN, OUTCOMES, Action, Case
+from ecall_gateway.domain.case import CLOSED, DUPLICATE, OPEN, OUTCOMES, Action, Case
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.services.dispatch.cases import required
+from ecall_gateway.services.dispatch.cases import is_covered, kin, required
 from ecall_gateway.store import cases, feed
 from ecall_gateway.store.database import Connection
 
@@ -44,17 +44,24 @@ def note(site: Installation, actor: Actor, case_id: int, text: str) -> Case:
     return _act(site, actor, case_id, Kind.CASE_NOTED, lambda _connection, case, _now: (case, text))
 
 
-def close(site: Installation, actor: Actor, case_id: int, seq: int, outcome: str) -> Case:
+def close(
+    site: Installation, actor: Actor, case_id: int, seq: int, outcome: str, *, unless_last: bool = False
+) -> Case:
+    """With `unless_last`, the last case of a crash is not closed as a duplicate."""
     if outcome not in OUTCOMES:
         raise Invalid(f"outcome is one of: {', '.join(OUTCOMES)}.")
 
-    def step(_connection: Connection, case: Case, now: datetime) -> tuple[Case, str] | None:
+    def step(connection: Connection, case: Case, now: datetime) -> tuple[Case, str] | None:
         if seq != case.alert_seq:
             raise Conflict("New data has arrived for this case. Read it before closing.")
         if case.status == CLOSED:
             if case.outcome == outcome:
                 return None
             raise Conflict("The case is already closed.")
+        if unless_last and outcome == DUPLICATE and not is_covered(case, *kin(connection, case)):
+            raise Conflict(
+                "No other case of this crash is open or dealt with. Confirm that this one is to close."
+            )
         if case.acknowledged_seq < seq:
             case = _acknowledged(case, seq, actor, now, None)
         return replace(case, status=CLOSED, closed_at=now, closed_by=actor.name, outcome=outcome), outcome

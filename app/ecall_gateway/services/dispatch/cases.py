@@ -1,15 +1,18 @@
 """Reading cases."""
 
 import re
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, field, fields
+from datetime import datetime, timedelta
 
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.case import CLOSED, OPEN, Action, Case, CaseEvent
+from ecall_gateway.domain.case import CLOSED, DUPLICATE, OPEN, Action, Case, CaseEvent
 from ecall_gateway.domain.errors import Invalid, NotFound
+from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Box, course, destination
+from ecall_gateway.domain.merging import older_sources
 from ecall_gateway.domain.receipt import Receipt
+from ecall_gateway.domain.same_vehicle import contradiction
 from ecall_gateway.domain.text import printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
@@ -18,6 +21,7 @@ from ecall_gateway.store.database import Connection
 
 SAME_CRASH_M = 300
 SAME_CRASH_TIME = timedelta(minutes=10)
+_SOURCED = (*(each.name for each in fields(Facts)), "last_trusted")
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,12 +32,28 @@ class Page:
 
 
 @dataclass(frozen=True, slots=True)
+class Source:
+    identifier: str
+    received_at: datetime
+    # From its MSD, and not from the provider's own words.
+    by_vehicle: bool
+
+
+@dataclass(frozen=True, slots=True)
 class CaseFile:
     case: Case
     events: list[CaseEvent]
     actions: list[Action]
     # Possibly the same crash, each with its distance in metres.
     nearby: list[tuple[Case, float]]
+    # Cases that shared an identifier with it, and were kept apart.
+    apart: list[Case] = field(default_factory=list)
+    # For each value that does not come from the newest event.
+    sources: dict[str, Source] = field(default_factory=dict)
+
+    @property
+    def is_last_of_crash(self) -> bool:
+        return not is_covered(self.case, self.nearby, self.apart)
 
     @property
     def unacknowledged(self) -> list[CaseEvent]:
@@ -84,7 +104,7 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
         # The case first: its events then include every one that an acknowledgement of it would cover.
         case = required(connection, case_id)
         events, actions = cases.events_of(connection, case_id), cases.actions_of(connection, case_id)
-        return CaseFile(case, events, actions, _nearby(connection, case))
+        return CaseFile(case, events, actions, *kin(connection, case), sources(case, events))
 
 
 def raw_message(site: Installation, actor: Actor, case_id: int, seq: int) -> Receipt:
@@ -95,6 +115,28 @@ def raw_message(site: Installation, actor: Actor, case_id: int, seq: int) -> Rec
         raise NotFound("The case has no such event, or its message was purged.")
     auditing.note(site, actor, "message.read", receipt.id, f"case {case_id}")
     return receipt
+
+
+def sources(case: Case, events: list[CaseEvent]) -> dict[str, Source]:
+    # What release 0.1.0 stored names its event only by the time sent.
+    by_time = {(each.event.sent or each.received_at).timestamp(): each for each in events}
+    by_digest = {each.event.digest: each for each in events}
+    return {
+        name: Source(event.event.identifier, event.received_at, name in said.from_msd)
+        for name, said in older_sources(case).items()
+        if name in _SOURCED and (event := by_digest.get(said.digest) or by_time.get(said.sent))
+    }
+
+
+def kin(connection: Connection, case: Case) -> tuple[list[tuple[Case, float]], list[Case]]:
+    """The cases nearby, and those that it was kept apart from."""
+    return _nearby(connection, case), cases.get_many(connection, case.knowledge.apart_from)
+
+
+def is_covered(case: Case, nearby: list[tuple[Case, float]], apart: list[Case]) -> bool:
+    """Whether a case that may be the same crash is open, or was dealt with."""
+    others = [other for other, _ in nearby] + [o for o in apart if not contradiction(case.facts, o.facts)]
+    return any(other.outcome != DUPLICATE for other in others)
 
 
 def _nearby(connection: Connection, case: Case) -> list[tuple[Case, float]]:

@@ -19,13 +19,23 @@ def as_json(file: CaseFile, settings: Settings) -> Document:
         "place": api_json.plain(places.place_of(settings, case.facts.position)),
         "callback_until": api_json.plain(case.callback_until),
         "nearby": [{"id": other.id, "distance_m": round(metres)} for other, metres in file.nearby],
+        "related": [
+            *(_related(other, "nearby") for other, _ in file.nearby),
+            *(_related(other, "kept_apart") for other in file.apart),
+        ],
+        "last_of_crash": file.is_last_of_crash,
+        "sources": api_json.plain(file.sources),
         "events": [api_json.case_event(event) for event in file.events],
         "actions": api_json.plain(file.actions),
     }
 
 
+def _related(case: Case, why: str) -> Document:
+    return {"id": case.id, "why": why, "status": case.status, "outcome": case.outcome}
+
+
 def as_geojson(case: Case) -> Document:
-    """The position, with the case as its properties; then the trail, and a disputed MSD position."""
+    """The position, with the case as its properties; then the trail, and the other positions on its map."""
     facts = case.facts
 
     def feature(role: str, kind: str, coordinates: object, **more: object) -> Document:
@@ -39,6 +49,8 @@ def as_geojson(case: Case) -> Document:
         )
     if disputed := facts.disputed_position:
         features.append(feature("msd_position", "Point", _pair(disputed)))
+    if trusted := case.knowledge.last_trusted:
+        features.append(feature("last_trusted_position", "Point", _pair(trusted)))
     return {"type": "FeatureCollection", "features": features}
 
 

@@ -122,11 +122,15 @@ def _is_asking(gateway: Gateway, asked: datetime | None, measured: list[Sighting
 def is_fresh(gateway: Gateway, found: Whereabouts, *, with_address: bool) -> bool:
     """Whether asking the carrier would add nothing. A fixed line's report has an address and no position."""
     since = clock.now() - timedelta(seconds=gateway.settings.location_fresh_seconds)
-    fresh = [
-        each.location for each in found.sightings if each.source != REGISTER and each.received_at >= since
-    ]
+    fresh = [each.location for each in found.sightings if each.source != REGISTER and _made_at(each) >= since]
     is_placed = any(each.centre or (each.has_place and not each.error) for each in fresh)
     return is_placed and (not with_address or any(each.location.has_place for each in found.sightings))
+
+
+def _made_at(sighting: Sighting) -> datetime:
+    """A fix ages from its own time. An address does not move, so its report's time counts."""
+    location = sighting.location
+    return clock.believed(location.time if location.centre else None, sighting.received_at)
 
 
 def for_call(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:

@@ -1,12 +1,14 @@
 """What the gateway reads from a file, without storing anything."""
 
+from collections.abc import Sequence
+
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.location import Location
 from ecall_gateway.formats import api_json, esr, soap, xml
 from ecall_gateway.formats.api_json import Document
-from ecall_gateway.formats.cap import read_event
+from ecall_gateway.formats.cap import read_events
 from ecall_gateway.formats.cap.document import unwrap
 from ecall_gateway.formats.mlp import reader as mlp
 from ecall_gateway.formats.msd import read_msd, uper, xer
@@ -33,12 +35,16 @@ def check(data: bytes, area: ServiceArea) -> Document:
         return _locations([] if is_request else mlp.read_locations(root, mlp.Habits(area.region), findings))
     if xml.find(root, "alert") is None and (xer.holds_msd(root) or xml.name(root) == "ecallmessage"):
         return _msd(data)
-    return _cap(data, area)
+    return _cap([data], area)
 
 
-def _cap(source: bytes | str, area: ServiceArea) -> Document:
-    event = api_json.event(read_event(source, area))
-    return {"kind": "cap", "event": event, "findings": event["findings"]}
+def _cap(messages: Sequence[bytes | str], area: ServiceArea) -> Document:
+    readings = [read_events(message, area) for message in messages]
+    if problems := [problem for reading in readings for problem in reading.problems]:
+        raise Unreadable(" ".join(problems))
+    first, *more = events = [api_json.event(event) for reading in readings for event in reading.events]
+    findings = [finding for event in events for finding in event["findings"]]
+    return {"kind": "cap", "event": first, "more_events": more, "findings": findings}
 
 
 def _msd(data: bytes) -> Document:
@@ -50,11 +56,12 @@ def _msd(data: bytes) -> Document:
 def _soap(data: bytes, area: ServiceArea) -> Document:
     try:
         request = soap.read_request(data, "")
+        messages = request.parameters("Event_CAP")
     except soap.Fault as fault:
         raise Unreadable(fault.reason) from None
     if request.name == "sendetsimessage":
         return _locations([esr.read_location(request.operation, request.findings)])
-    return _cap(request.parameter("Event_CAP"), area)
+    return _cap(messages, area)
 
 
 def _locations(found: list[Location]) -> Document:

@@ -40,4 +40,5 @@ def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelo
     # The message is kept, and a token must be kept nowhere.
     message = message.replace(token, "[token]")
     receipt = intake.receipt_for(account, caller.address, message, envelope)
-    return gateway.recorder.record(*gateway.filers[intake.OPERATION].read(receipt))
+    receipt, content = gateway.filers[intake.OPERATION].read(receipt)
+    return intake.as_answered(gateway.recorder.record(receipt, content), content)

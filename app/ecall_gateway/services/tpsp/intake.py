@@ -1,17 +1,18 @@
 """SendData: an event from a TPSP becomes a case, or updates one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from ecall_gateway.domain.account import Account
 from ecall_gateway.domain.case import Case, CaseEvent
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.event import Event, ServiceArea
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.receipt import Outcome, Receipt, further_id
 from ecall_gateway.domain.text import quote
 from ecall_gateway.domain.tracking import Arrival, Retry, track
-from ecall_gateway.formats.cap import read_event
+from ecall_gateway.formats.cap import Reading, read_events
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Entry
 from ecall_gateway.services.tpsp import waiting_calls
@@ -33,48 +34,95 @@ def receipt_for(account: Account, source: str, message: str, envelope: Findings)
 
 
 def read(receipt: Receipt, area: ServiceArea, partners: AccountCache) -> Entry:
-    event = read_event(receipt.body or b"", area)
+    """The content is an event, or a `Reading` for a message that holds more."""
+    reading = read_events(receipt.body or b"", area)
+    events = tuple(_with_findings_of_the_call(event, receipt, partners) for event in reading.events)
+    receipt = replace(receipt, identifier=events[0].identifier, findings=events[0].findings)
+    return receipt, replace(reading, events=events) if events[1:] or reading.problems else events[0]
+
+
+def _with_findings_of_the_call(event: Event, receipt: Receipt, partners: AccountCache) -> Event:
     of_the_call = Findings(f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings)
     account, sender = partners.held.accounts.get(receipt.account or ""), event.facts.sender
     if account and account.profile.senders and sender and sender not in account.profile.senders:
         of_the_call.add(Code.SENDER_UNEXPECTED, "sender", f"{quote(sender)} is not a sender of this account.")
-    if of_the_call:
-        onboarding = any(finding.code == Code.ONBOARDING for finding in of_the_call)
-        event = replace(event, test=event.test or onboarding, findings=(*of_the_call, *event.findings))
-    return replace(receipt, identifier=event.identifier, findings=event.findings), event
+    if not of_the_call:
+        return event
+    onboarding = any(finding.code == Code.ONBOARDING for finding in of_the_call)
+    return replace(event, test=event.test or onboarding, findings=(*of_the_call, *event.findings))
+
+
+def as_answered(receipt: Receipt, content: object) -> Receipt:
+    """A message with an unreadable alert is refused, though its other alerts are filed."""
+    if not receipt.accepted or not isinstance(content, Reading) or not content.problems:
+        return receipt
+    reason = f"{' '.join(content.problems)} The other alerts were taken."
+    return replace(receipt, outcome=Outcome.REFUSED, reason=reason)
+
+
+def events_of(content: Event | Reading) -> tuple[Event, ...]:
+    return content.events if isinstance(content, Reading) else (content,)
 
 
 def file(
-    ledger: Ledger, entries: Sequence[tuple[Receipt, Event]], partners: AccountCache, region: str
+    ledger: Ledger, entries: Sequence[tuple[Receipt, Event | Reading]], partners: AccountCache, region: str
 ) -> list[Receipt]:
     """Track a batch of events with one read and a few writes, whatever its size."""
-    arrivals = [Arrival(receipt.account or "", receipt.received_at, event) for receipt, event in entries]
-    known = cases.candidates(ledger.connection, arrivals)
-    last_stored_id = ledger.last_case_id
-    touched: dict[int, Case] = {}
-    newly_named = set()
-    timeline, receipts = [], []
-    for (receipt, _), arrival in zip(entries, arrivals, strict=True):
-        result = track(arrival, known.values(), new_case_id=ledger.last_case_id + 1, seq=ledger.last_seq + 1)
+    messages = [
+        [Arrival(receipt.account or "", receipt.received_at, event) for event in events_of(content)]
+        for receipt, content in entries
+    ]
+    batch = _Batch(ledger, cases.candidates(ledger.connection, list(chain.from_iterable(messages))))
+    last_stored_id, lines = ledger.last_case_id, []
+    for (receipt, content), arrivals in zip(entries, messages, strict=True):
+        lines += _journal_lines(content, [batch.add(receipt, arrival) for arrival in arrivals])
+    touched = batch.touched.values()
+    cases.add(ledger.connection, (case for case in touched if case.id > last_stored_id))
+    cases.save(ledger.connection, (case for case in touched if case.id <= last_stored_id))
+    cases.add_events(ledger.connection, batch.timeline)
+    newly_named = [batch.touched[case_id] for case_id in batch.newly_named]
+    waiting_calls.match_waiting_calls(ledger, newly_named, partners.held, region)
+    return lines
+
+
+@dataclass(slots=True)
+class _Batch:
+    ledger: Ledger
+    known: dict[int, Case]
+    touched: dict[int, Case] = field(default_factory=dict)
+    newly_named: set[int] = field(default_factory=set)
+    timeline: list[CaseEvent] = field(default_factory=list)
+
+    def add(self, receipt: Receipt, arrival: Arrival) -> Receipt:
+        """Returns what became of the event."""
+        ledger, at = self.ledger, receipt.received_at
+        result = track(
+            arrival, self.known.values(), new_case_id=ledger.last_case_id + 1, seq=ledger.last_seq + 1
+        )
         case = result.case
+        receipt = replace(receipt, identifier=arrival.event.identifier, case_id=case.id)
         if isinstance(result, Retry):
-            receipts.append(replace(receipt, outcome=Outcome.DUPLICATE, case_id=case.id))
-            continue
+            return replace(receipt, outcome=Outcome.DUPLICATE, findings=arrival.event.findings)
         if result.opened:
             ledger.last_case_id = case.id
-        kind = Kind.CASE_OPENED if result.opened else Kind.CASE_UPDATED
-        seq = ledger.publish(kind, receipt.received_at, case_id=case.id)
-        known[case.id] = touched[case.id] = case
+        seq = ledger.publish(Kind.CASE_OPENED if result.opened else Kind.CASE_UPDATED, at, case_id=case.id)
+        for each in (*result.apart, case):
+            self.known[each.id] = self.touched[each.id] = each
         if result.opened or any(change.field in waiting_calls.CLUES for change in result.changes):
-            newly_named.add(case.id)
-        timeline.append(
-            CaseEvent(seq, case.id, receipt.id, receipt.received_at, result.event, result.changes)
-        )
-        receipts.append(replace(receipt, case_id=case.id, findings=result.event.findings))
-    cases.add(ledger.connection, (case for case in touched.values() if case.id > last_stored_id))
-    cases.save(ledger.connection, (case for case in touched.values() if case.id <= last_stored_id))
-    cases.add_events(ledger.connection, timeline)
-    waiting_calls.match_waiting_calls(
-        ledger, [touched[case_id] for case_id in newly_named], partners.held, region
-    )
-    return receipts
+            self.newly_named.add(case.id)
+        self.timeline.append(CaseEvent(seq, case.id, receipt.id, at, result.event, result.changes))
+        return replace(receipt, findings=result.event.findings)
+
+
+def _journal_lines(content: Event | Reading, outcomes: list[Receipt]) -> list[Receipt]:
+    """The call's own, with the message; then one for each further event, so that its identifier is found."""
+    call, *further = outcomes
+    if any(each.outcome == Outcome.STORED for each in further):
+        call = replace(call, outcome=Outcome.STORED)
+    return [
+        as_answered(call, content),
+        *(
+            replace(each, id=further_id(call.id, n), body=None, reason=f"Event {n} of the call {call.id}.")
+            for n, each in enumerate(further, 2)
+        ),
+    ]

@@ -5,6 +5,7 @@ from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.operations import journal
+from ecall_gateway.services.tpsp import intake
 from ecall_gateway.store import audit
 
 
@@ -27,4 +28,5 @@ def reprocess(gateway: Gateway, actor: Actor, receipt_id: str, corrected: bytes 
     gateway.database.write(
         lambda c: audit.add(c, actor, "message.reprocessed", refused.id, f"{how} as {again.id}")
     )
-    return gateway.recorder.record(*gateway.filers[again.operation].read(again))
+    again, content = gateway.filers[again.operation].read(again)
+    return intake.as_answered(gateway.recorder.record(again, content), content)

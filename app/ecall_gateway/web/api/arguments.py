@@ -28,6 +28,13 @@ def text(name: str, *, required: bool = False) -> str:
     return printable(value or "")
 
 
+def flag(name: str) -> bool:
+    value = body().get(name, False)
+    if not isinstance(value, bool):
+        raise Invalid(f"{name} must be true or false.")
+    return value
+
+
 def limit(default: int, most: int) -> int:
     return min(whole_number("limit", request.args.get("limit"), least=1) or default, most)
 

@@ -81,7 +81,8 @@ def note(case_id: int) -> Document:
 @staff_only
 def close(case_id: int) -> Document:
     seq, outcome = arguments.number("seq"), arguments.text("outcome", required=True)
-    return api_json.case(actions.close(gateway(), actor(), case_id, seq, outcome))
+    unless_last = arguments.flag("unless_last")
+    return api_json.case(actions.close(gateway(), actor(), case_id, seq, outcome, unless_last=unless_last))
 
 
 @blueprint.post("/<int:case_id>/reopen")

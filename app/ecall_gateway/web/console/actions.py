@@ -39,7 +39,8 @@ def note(case_id: int) -> Response:
 @blueprint.post("/cases/<int:case_id>/close")
 @staff_only
 def close(case_id: int) -> Response:
-    actions.close(gateway(), actor(), case_id, _number("seq"), request.form.get("outcome", ""))
+    outcome, confirmed = request.form.get("outcome", ""), "even_if_last" in request.form
+    actions.close(gateway(), actor(), case_id, _number("seq"), outcome, unless_last=not confirmed)
     return _done("case", case_id=case_id)
 
 

@@ -13,12 +13,17 @@ from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
+from ecall_gateway.web.staff.language import gettext as _
 
 blueprint = Blueprint("map", __name__, url_prefix="/console")
 
 
 def _pair(point: Point | None) -> list[float] | None:
     return [point.lat, point.lon] if point else None
+
+
+def _mark(point: Point | None, label: str) -> dict[str, object] | None:
+    return {"position": _pair(point), "label": label} if point else None
 
 
 def map_of(file: CaseFile | None, network: Whereabouts | None) -> dict[str, object]:
@@ -41,10 +46,10 @@ def _vehicle(file: CaseFile) -> dict[str, object]:
         "radius": facts.radius_m,
         "trail": [_pair(point) for point in facts.trail],
         "msd": _pair(facts.disputed_position),
+        "lastTrusted": _mark(file.case.knowledge.last_trusted, _("Last trusted position")),
         "label": facts.area,
         "nearby": [
-            {"position": _pair(other.facts.position), "label": other.facts.sid or f"#{other.id}"}
-            for other, _ in file.nearby
+            _mark(other.facts.position, other.facts.sid or f"#{other.id}") for other, _m in file.nearby
         ],
     }
 

@@ -75,6 +75,7 @@ TERMS: dict[str, dict[str, str]] = {
         "identifier_repeated": "Identifier repeated with other data", "seq_no_reused": "SeqNo reused",
         "sender_changed": "Sender changed", "sender_unexpected": "Unexpected sender",
         "uid_changed": "UID changed", "onboarding": "Provider in onboarding mode",
-        "reference_system": "Coordinates are not WGS84",
+        "reference_system": "Coordinates are not WGS84", "case_in_doubt": "Unclear which crash it is about",
+        "several_vehicles": "One of several vehicles",
     },
 }  # fmt: skip

@@ -4,15 +4,17 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
-from ecall_gateway.domain import phone, shapes
+from ecall_gateway.domain import clock, phone, shapes
 from ecall_gateway.domain.case import OUTCOMES, Case, Difference
 from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.location import DISAGREEMENT_M, Location
 from ecall_gateway.domain.msd import Crash, Field
 from ecall_gateway.domain.places import Place
+from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import api_json
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.dispatch.board import net_changes
+from ecall_gateway.services.dispatch.cases import Source
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import vocabulary
 from ecall_gateway.web.context import gateway
@@ -68,6 +70,41 @@ def where(case: Case) -> str:
     found = place(case.facts.position)
     named = ", ".join(filter(None, (found.locality, found.county))) if found else ""
     return named or case.facts.area or (str(case.facts.position) if found else _("No position"))
+
+
+def age(since: datetime) -> str:
+    """As console.js goes on writing it."""
+    seconds = max(0, int((clock.now() - since).total_seconds()))
+    for limit, size, unit in ((120, 1, "s"), (7200, 60, "min"), (172_800, 3600, "h")):
+        if seconds < limit:
+            return f"{seconds // size} {unit}"
+    return f"{seconds // 86_400} {_('days')}"
+
+
+def state(case: Case) -> str:
+    return f"{_('Closed')}: {term('outcome', case.outcome)}" if case.outcome else _("Open")
+
+
+def source(given: Source) -> str:
+    text = (
+        _("vehicle, message %(name)s, %(time)s")
+        if given.by_vehicle
+        else _("provider, message %(name)s, %(time)s")
+    )
+    return text % {"name": clip(given.identifier, 24), "time": local_time(given.received_at)}
+
+
+def away(here: Point, there: Point) -> str:
+    metres, bearing = course(here, there)
+    return f"{distance(metres)} {compass(bearing)}"
+
+
+def is_doubtful(case: Case) -> bool:
+    """For a card, which has no room for the reasons."""
+    facts, area = case.facts, gateway().settings.service_area
+    return facts.position is not None and bool(
+        facts.position_trusted is False or facts.disputed_position or not area.contains(facts.position)
+    )
 
 
 def doubts(case: Case) -> list[str]:
@@ -177,5 +214,4 @@ def worth_showing(changes: list[Difference]) -> list[Difference]:
 def moved(change: Difference) -> str:
     if change.field != "position" or not change.old or not change.new:
         return ""
-    metres, bearing = course(Point(**change.old), Point(**change.new))
-    return f"{distance(metres)} {compass(bearing)}"
+    return away(Point(**change.old), Point(**change.new))

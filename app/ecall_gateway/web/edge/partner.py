@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="carriers", charset="UTF-8"'}
 
+_STRANGERS = (Outcome.DENIED, Outcome.THROTTLED)
 # Percent-encode all else, so that a sender's text cannot end the header or leave ASCII.
 _HEADER_SAFE = " !\"#$&'()*+,-./:;<=>?@[]^_`{|}~"
 # nginx's default buffer holds 4 KiB of headers.
@@ -63,13 +64,18 @@ def note_unreadable(reason: str) -> None:
     )
 
 
-def receipt_headers(receipt: Receipt) -> dict[str, str]:
-    """Logs and counts the call. A stranger gets no headers, and so learns nothing."""
+def note(receipt: Receipt) -> None:
+    """Logs and counts the call."""
     gateway().monitor.count(receipt)
     fields = {name: getattr(receipt, name) for name in ("operation", "account", "outcome", "case_id")}
-    stranger = receipt.outcome in (Outcome.DENIED, Outcome.THROTTLED)
+    stranger = receipt.outcome in _STRANGERS
     log.log(logging.DEBUG if stranger else logging.INFO, "call", extra={"receipt_id": receipt.id, **fields})
-    if stranger or receipt.outcome == Outcome.GRANTED:
+
+
+def receipt_headers(receipt: Receipt) -> dict[str, str]:
+    """Notes the call too. A stranger gets no headers, and so learns nothing."""
+    note(receipt)
+    if receipt.outcome in (*_STRANGERS, Outcome.GRANTED):
         return {}
     headers = {"X-ECall-Receipt": receipt.id, "X-ECall-Outcome": receipt.outcome.value}
     if receipt.reason:

@@ -2,7 +2,7 @@
 
 from flask import Blueprint, Response
 
-from ecall_gateway.domain.receipt import Receipt
+from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.formats import soap
 from ecall_gateway.services.tpsp import access
 from ecall_gateway.web.context import caller, gateway
@@ -11,6 +11,15 @@ from ecall_gateway.web.guard import public
 
 PATH = "/eCallProxy.TPSP112/TPSP112.svc"
 CONTRACT = "ITPSP112"
+
+# A failed one is worth sending again, which a refusal would not tell the sender.
+_WORST_FIRST = {
+    Outcome.FAILED: 1,
+    Outcome.REFUSED: 2,
+    Outcome.QUEUED: 3,
+    Outcome.STORED: 4,
+    Outcome.DUPLICATE: 5,
+}
 
 blueprint = Blueprint("tpsp", __name__)
 
@@ -27,11 +36,23 @@ def call() -> Response:
     return partner.serve_soap(_operation)
 
 
+def _send_data(call: soap.Request) -> Receipt:
+    """Each Event_CAP is a message of its own. The answer is about the one that fared worst."""
+    token, receipts = call.parameter("Token"), []
+    for message in call.parameters("Event_CAP"):
+        receipts.append(access.send_data(gateway(), token, message, caller(), call.findings))
+        if receipts[-1].outcome in (Outcome.DENIED, Outcome.THROTTLED):
+            break
+    worst, *others = sorted(receipts, key=lambda receipt: _WORST_FIRST.get(receipt.outcome, 0))
+    for receipt in others:
+        partner.note(receipt)
+    return worst
+
+
 def _operation(call: soap.Request) -> tuple[bytes, Receipt]:
     # By the body's element: SOAPAction arrives quoted, unquoted, empty or not at all.
     if call.name == "senddata":
-        token, event = call.parameter("Token"), call.parameter("Event_CAP")
-        receipt = access.send_data(gateway(), token, event, caller(), call.findings)
+        receipt = _send_data(call)
         return call.answer("SendData", CONTRACT, "true" if receipt.accepted else "false"), receipt
     if call.name == "getacces":
         token, receipt = access.get_acces(

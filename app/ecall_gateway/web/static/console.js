@@ -12,6 +12,7 @@ const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 /** @param {string} selector */
 const all = (selector) => /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(selector));
 const TITLE = document.title;
+const DAYS = byId("board").dataset.days;
 // A worker's reload breaks the stream for a moment; that is no reason to alarm the room.
 const GRACE_MS = 3000;
 // Another case may be the same crash, which is worth showing but not at once.
@@ -54,7 +55,7 @@ function draw() {
 /** @param {HTMLElement} element */
 function drawAge(element) {
   const seconds = Math.max(0, Math.floor(Date.now() / 1000 + clockAhead - Number(element.dataset.since)));
-  const [unit, size] = seconds < 120 ? ["s", 1] : seconds < 7200 ? ["min", 60] : ["h", 3600];
+  const [unit, size] = seconds < 120 ? ["s", 1] : seconds < 7200 ? ["min", 60] : seconds < 172800 ? ["h", 3600] : [DAYS, 86400];
   element.textContent = `${Math.floor(seconds / size)} ${unit}`;
   element.classList.toggle("hot", seconds > 300);
 }

@@ -5,7 +5,8 @@
  * What console/map_data.py gives a sheet.
  * @typedef {{ position: L.LatLngTuple, label: string }} Mark
  * @typedef {{ position: L.LatLngTuple, trusted: boolean, heading: number | null, radius: number | null,
- *   trail: L.LatLngTuple[], msd: L.LatLngTuple | null, label: string | null, nearby: Mark[] }} Vehicle
+ *   trail: L.LatLngTuple[], msd: L.LatLngTuple | null, lastTrusted: Mark | null,
+ *   label: string | null, nearby: Mark[] }} Vehicle
  * @typedef {(Vehicle | { position?: null }) & { area?: GeoJSON.Geometry, reach?: number | null }} Drawing
  */
 
@@ -86,7 +87,8 @@ function drawVehicle(data) {
   const marker = L.marker(data.position, { icon: L.divIcon({ html: arrow, className, iconSize: [34, 34] }), zIndexOffset: 999 });
   marker.addTo(drawing);
   if (data.label) marker.bindPopup(text(data.label));
-  for (const other of [...data.nearby, ...(data.msd ? [{ position: data.msd, label: "MSD" }] : [])]) {
+  for (const other of [...data.nearby, data.msd && { position: data.msd, label: "MSD" }, data.lastTrusted]) {
+    if (!other) continue;
     L.circleMarker(other.position, { radius: 6, color: "#16202b" }).addTo(drawing);
     label(other.position, other.label, "map-label", drawing);
   }
