@@ -9,6 +9,7 @@ import pytest
 from ecall_gateway.domain.case import Difference, EarlierArea, Knowledge, Seen
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.merging import KEPT_STATEMENTS, older_sources
+from ecall_gateway.domain.statements import statements_of
 from tests.support.messages import NO_FIX, VIN, bare, cap, msd
 from tests.support.tracked import Desk
 
@@ -49,8 +50,12 @@ def order(case):
         [("7-3", 1, 10), ("7-2", 2, 20, "7-3"), ("7-4", 3, 30)],
         [("7-2", 1, 10), ("7-4", 2, 20), ("7-1", 3, 30, "7-2", "Update")],
         [("7-2", 1, 30), ("7-3", 2, 20, "", "Alert"), ("7-4", 3, 10)],
+        [("a", 1, 30), ("b", 2, 20, "a", "Cancel"), ("c", 3, 10, "b")],
+        [("7-1", 1, 10), ("7-2", 2, 30, "7-1"), ("7-2", 3, 20, "7-2", "Cancel")],
+        [("a", 1, 30), ("b", 2, 10, "", "Cancel"), ("c", 3, 20)],
+        [("7-3", 1, 40), ("7-3", 2, 50, "7-3"), ("7-4", 3, 45)],
     ],
-    ids=range(16),
+    ids=range(20),
 )
 def test_events_fall_into_their_true_order_however_they_come(events):
     for arriving in permutations(events):
@@ -218,6 +223,34 @@ def test_a_long_case_stays_small_and_right_after_its_clock_went_back():
     }  # fmt: skip
 
 
+def test_what_is_dropped_from_a_long_case_is_neither_shown_nor_needed_for_the_order():
+    desk = Desk(
+        told("a", 1, 50), cap("m1", references="a", sent=at(55), circle="46,22 0", VEH_TRUST_POS="FALSE")
+    )
+    sizes = []
+    for n in range(2, 33):
+        case = desk.take(
+            cap(f"m{n}", references=f"m{n - 1}", sent=at(n), **{**BLANK, "VEH_PASS_NUM": str(n)})
+        ).case
+        sizes.append(len(case.knowledge.statements))
+    assert sizes[-2:] == [2 * KEPT_STATEMENTS, KEPT_STATEMENTS + 2]
+    case = desk.take(cap("late", references="m2", sent=at(3), **BLANK)).case
+    assert (case.facts.occupants, older_sources(case)["last_trusted"].identifier) == (32, "a")
+    assert [each.digest for each in case.knowledge.statements[:1]] == [case.knowledge.seen[0].digest]
+
+
+def test_each_fuel_keeps_its_source_under_lists_that_cannot_be_read_whole():
+    updates = (cap(f"1-{n}", VEH_PROP_STORAGE="dieselTank-coal", **BLANK) for n in (2, 3, 4))
+    sources = older_sources(Desk(cap(), *updates).case)
+    assert [sources[name].identifier for name in ("fuel:electric", "occupants")] == ["1-1", "1-1"]
+
+
+def test_events_of_one_batch_share_their_time_of_receipt():
+    desk = Desk().take(told("a", 1, 30), told("b", 2, 40, "a"), told("c", 3, 10, "a"), after=timedelta(0))
+    assert order(desk.case) == [1, 2, 3]
+    assert order(Desk(told("a", 1, 30), told("c", 3, 40), told("b", 2, 30, "a")).case) == [1, 2, 3]
+
+
 def as_the_first_release_stores_it(desk):
     known = desk.case.knowledge
     seen = tuple(Seen(each.identifier, each.update_no, each.digest) for each in known.seen)
@@ -247,3 +280,15 @@ def test_a_case_of_the_first_release_is_outranked_by_a_reference_and_takes_no_se
     for first, second in (("a", "b"), ("7-1", "7-1")):
         desk = as_the_first_release_stores_it(Desk(cap(first, msg_type="Alert", **nameless)))
         assert desk.take(cap(second, msg_type="Alert", circle="47,27 0", **nameless)).homes == [1, 2]
+
+
+@pytest.mark.parametrize("last", ["Update", "Cancel"])
+def test_the_statements_put_together_for_a_case_of_the_first_release(last):
+    desk = as_the_first_release_stores_it(Desk(cap(sent=at(10)), bare("1-2", last, sent=at(20))))
+    case, times = desk.case, [datetime.fromisoformat(at(minute)).timestamp() for minute in (10, 20)]
+    assert [
+        (s.identifier, s.update_no, s.received_at, s.msg_type, s.settled) for s in statements_of(case)
+    ] == [
+        ("1-1", 1, case.opened_at, None, (1, times[0])),
+        ("1-2", 2, case.updated_at, "Cancel" if last == "Cancel" else None, (2, times[1])),
+    ]

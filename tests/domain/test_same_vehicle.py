@@ -46,6 +46,7 @@ def test_zeros_in_an_irregular_code_or_in_a_time_are_no_filling():
         (Facts(vin="WVW00000000000000"), Facts(uid=OTHER + TIME), "the VINs differ"),
         (Facts(vin=FULL, uid=OTHER + TIME), Facts(uid=OTHER + TIME), None),
         (Facts(vin=FULL), Facts(uid=OTHER + "1"), None),
+        (Facts(vin=FULL, uid=OTHER + TIME), Facts(uid=FULL + TIME), None),
         (Facts(vin=PARTIAL, sid="A1"), Facts(vin=PARTIAL, sid="B2"), "the SIDs differ"),
         (Facts(vin="AB123", sid="ATX0000"), Facts(vin="AB123", sid="B2"), "the SIDs differ"),
         (Facts(sid="UNKNOWN"), Facts(sid="B2"), None),

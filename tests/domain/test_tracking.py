@@ -127,6 +127,12 @@ ROUTES = {
     "an insert precedes its update": ([bare("E-1003"), alert("E-1002")], [1, 1]),
     "a session with gaps": ([bare("7-5", references="7-4"), bare("7-3", references="7-2"), cap("7-1"), bare("7-9", references="7-8")], [1, 1, 1, 1]),
     "a Cancel under its insert's name comes first": ([bare("7-1", references="7-1"), cap("7-1"), cap("7-1", **only(**FAR))], [1, 1, 2]),
+    "a reference's time decides between equal proofs": ([cap("7-1"), cap("7-1", sent=LATER, **OTHER), cap("7-2", references=f"X,7-1,{SENT}", **only(TPS_ECALL_SID="DEM0001"))], [1, 2, 1]),
+    "an Update is no second insert": ([cap("7-1", **NAMELESS), cap("7-1", msg_type="Update", **only(**FAR))], [1, 1]),
+    "an update's UID is not its insert's": ([cap("7-2", TPS_ECALL_UID=VIN + "1773479999"), cap("7-1")], [1, 1]),
+    "it awaits only the insert that it names, early in a counter": ([bare("E-3", references="E-1"), alert("E-2", **B)], [1, 2]),
+    "an unnumbered insert after its update": ([cap("c", references="b", **only(TPS_ECALL_UID=ZERO + "1773473213")), alert("a", **only(TPS_ECALL_UID=ZERO + "1773473213"))], [1, 1]),
+    "a case in doubt is a rival": ([cap("7-1"), bare("7-2"), cap("7-1", **B), bare("7-2", references="7-1"), bare("7-3", references="7-2")], [1, 1, 2, 3, 4]),
     "a missing link": ([cap("c", references="a b", **NAMELESS), cap("b", **NAMELESS), cap("d", references="b", **NAMELESS)], [1, 1, 1]),
     "by the UID": ([alert("a"), cap("b", **only(TPS_ECALL_UID=VIN + "1773473213"))], [1, 1]),
     "by the UID, with a reference to something else": ([alert("a", **only(TPS_ECALL_UID=ZERO + "1773473213")), cap("b", references="z", **only(TPS_ECALL_UID=ZERO + "1773473213"))], [1, 2]),
@@ -180,11 +186,18 @@ def test_a_case_in_doubt_names_only_its_rivals_and_stays_so():
     )
     known = desk.take(cap("1-3", references=f"X,1-2,{SENT}", **NAMELESS)).last.case.knowledge
     assert (desk.homes[-1], known.in_doubt, known.apart_from) == (4, True, (1, 2))
-    assert "it is not known which crash that one is about" in str(
+    assert ": it is not known which crash that one is about." in str(
         Desk(
             cap(), cap(**B), bare("1-2"), cap("1-3", references="1-2", **only(TPS_ECALL_SID="DEM0003"))
         ).findings
     )
+
+
+def test_a_case_points_at_its_twenty_newest():
+    others = (
+        alert(f"m{n}", references=f"X,a,{SENT}", **only(TPS_ECALL_SID=f"DEM{n}")) for n in range(1002, 1026)
+    )
+    assert Desk(alert("a"), *others).cases[0].knowledge.apart_from == tuple(range(6, 26))
 
 
 def test_the_crashes_of_a_counter_point_at_a_few_only():
