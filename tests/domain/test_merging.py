@@ -86,6 +86,7 @@ def test_where_the_messages_do_not_say_arrival_does(events):
         (None, {"message_id": 2}, 4, 2),
         (None, {"message_id": 2, "occupants": 3}, 3, 2),
         (None, {"occupants": 3}, 3, 1),
+        (None, {"message_id": 2, "heading_deg": 92}, 4, 2),
         ({"occupants": 3}, {}, 4, 1),
         ({"message_id": 3, "occupants": 3}, {"message_id": 2, "occupants": 5}, 4, 3),
         ({"message_id": 2, "occupants": 3}, {"message_id": 3}, 2, 3),
@@ -103,6 +104,41 @@ def test_only_a_new_msd_overrides_a_correction(second, third, occupants, shown):
     for arriving in permutations(messages):
         facts = Desk(*arriving).case.facts
         assert (facts.occupants, facts.msd.message_id) == (occupants, shown)
+
+
+@pytest.mark.parametrize(
+    ("number", "corrected", "shown"), [(1, True, 4), (0, True, 4), (2, True, 3), (1, False, 3)]
+)
+def test_the_first_msd_attached_late_is_older_than_an_update(number, corrected, shown):
+    correction = cap("1-2", **{**BLANK, "VEH_PASS_NUM": "4" * corrected})
+    late = cap("1-3", msd=msd(message_id=number, occupants=3), **BLANK)
+    assert Desk(cap(), correction, late).case.facts.occupants == shown
+
+
+@pytest.mark.parametrize(
+    ("change", "position"), [({"heading_deg": 92}, THERE), ({"position_trusted": False}, HERE)]
+)
+def test_a_newer_msd_moves_the_case_only_with_a_fix_of_its_own(change, position):
+    again = [cap(f"1-{n}", msd=msd(message_id=n, **change), effective="", **BLANK) for n in range(3, 60)]
+    desk = Desk(cap(msd=msd()), cap("1-2", circle="46,22 0", effective="2026-03-14T09:00:00+02:00"))
+    for message in again:
+        facts = desk.take(message).case.facts
+        assert (facts.position, facts.occurred_at.minute) == (position, 0)
+
+
+def test_an_ack_does_not_lift_a_cancel():
+    desk = Desk(cap(), bare("1-2"), bare("1-3", "Ack"))
+    assert desk.case.knowledge.withdrawn
+    assert not desk.take(cap("1-4", msg_type="Other")).case.knowledge.withdrawn
+
+
+def test_a_description_that_became_earlier_is_no_change():
+    assert [each.field for each in Desk(cap(), moved(2, 47)).last.changes] == ["position"]
+    assert [each.field for each in Desk(cap(), moved(2, 47, "A2")).last.changes] == ["position", "area"]
+
+
+def test_one_wrong_time_does_not_make_a_live_crash_late():
+    assert not Desk(cap(), cap("1-2", effective="2026-03-14T07:26:53+02:00")).case.late
 
 
 def test_an_older_msd_fills_gaps():

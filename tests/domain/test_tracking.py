@@ -10,7 +10,7 @@ from ecall_gateway.domain.case import Difference
 from ecall_gateway.domain.event import Event, Facts
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.tracking import Arrival, Retry, track
-from tests.support.messages import NAMELESS, OTHER, SECOND, VIN, bare, cap
+from tests.support.messages import NAMELESS, OTHER, SECOND, VIN, bare, cap, with_blocks
 from tests.support.tracked import Desk
 
 NOON = datetime(2026, 3, 14, 12, tzinfo=UTC)
@@ -133,6 +133,19 @@ ROUTES = {
     "it awaits only the insert that it names, early in a counter": ([bare("E-3", references="E-1"), alert("E-2", **B)], [1, 2]),
     "an unnumbered insert after its update": ([cap("c", references="b", **only(TPS_ECALL_UID=ZERO + "1773473213")), alert("a", **only(TPS_ECALL_UID=ZERO + "1773473213"))], [1, 1]),
     "a case in doubt is a rival": ([cap("7-1"), bare("7-2"), cap("7-1", **B), bare("7-2", references="7-1"), bare("7-3", references="7-2")], [1, 1, 2, 3, 4]),
+    "one vehicle's second crash, elsewhere": ([alert("E-1001"), alert("E-1002", TPS_ECALL_UID=VIN + "1773479999", **FAR)], [1, 2]),
+    "elsewhere, with another SID": ([alert("E-1001"), alert("E-1002", TPS_ECALL_SID="DEM0002", **FAR)], [1, 2]),
+    "elsewhere, at another time": ([alert("E-1001"), alert("E-1002", effective=LATER, **FAR)], [1, 2]),
+    "a second insert corrects the place": ([cap("7-1"), cap("7-1", TPS_ECALL_SID="", **FAR), cap("7-1", VIN="")], [1, 1, 1]),
+    "a new call after a Cancel": ([cap("7-1"), bare("7-2"), cap("7-1", TPS_ECALL_UID="", TPS_ECALL_SID="DEM0002")], [1, 1, 2]),
+    "another SID nearby, later in a counter": ([alert("E-1001"), alert("E-1002", TPS_ECALL_SID="DEM0002")], [1, 1]),
+    "a provider's fixed number": ([alert(f"E-100{n}", **only(VEH_PHONE_NUM="+40721000001", circle=f"4{n},25 0")) for n in (5, 6)], [1, 2]),
+    "a provider's fixed SID": ([cap(**only(TPS_ECALL_SID="DEM0001", VEH_PHONE_NUM=f"+4072100000{n}", circle=f"4{n},25 0")) for n in (5, 6)], [1, 2]),
+    "a day's counter, and an update far away": ([cap("D-1"), cap("D-3", references="D-2", **only(**FAR)), alert("D-2", **B)], [1, 2, 2]),
+    "two vehicles under one SID": ([with_blocks(*(cap(**only(TPS_ECALL_SID="DEM0001", VEH_PHONE_NUM=f"+4072100000{n}")) for n in (1, 2)))], [1, 2]),
+    "one of two vehicles has a new number": ([with_blocks(cap(), cap(**B)), with_blocks(cap("1-2", VEH_PHONE_NUM="+40721000009"), cap(**B))], [1, 2, 1, 2]),
+    "a nameless block elsewhere": ([with_blocks(cap(**NAMELESS), cap(**B))], [1, 2]),
+    "one VIN in two places": ([with_blocks(cap(), cap(**FAR))], [1]),
     "a missing link": ([cap("c", references="a b", **NAMELESS), cap("b", **NAMELESS), cap("d", references="b", **NAMELESS)], [1, 1, 1]),
     "by the UID": ([alert("a"), cap("b", **only(TPS_ECALL_UID=VIN + "1773473213"))], [1, 1]),
     "by the UID, with a reference to something else": ([alert("a", **only(TPS_ECALL_UID=ZERO + "1773473213")), cap("b", references="z", **only(TPS_ECALL_UID=ZERO + "1773473213"))], [1, 2]),
@@ -157,11 +170,14 @@ def test_which_case(name):
     [
         ([cap(), cap(**B)], "the VINs differ"),
         ([cap(), cap(TPS_ECALL_UID=VIN + "1773479999")], "this insert has another TPS_ECALL_UID"),
-        ([cap(), cap(**only(**FAR))], "this is another insert, and nothing shows that it is the same vehicle"),
+        ([cap(), cap(**only(**FAR))], "this is another insert, at another place"),
+        ([cap(), cap(TPS_ECALL_SID="DEM0002")], "this insert has another SID"),
+        ([alert("E-8"), alert("E-9", VIN="", TPS_ECALL_UID=VIN + "1773479999")], "this insert has another TPS_ECALL_UID"),
+        ([cap(), cap(**only(circle=""))], "this is another insert, and nothing shows that it is the same vehicle"),
         ([alert("E-1001"), bare("E-1003", references="E-1002")], "this one references another event"),
         ([cap(), cap("1-2", **only(TPS_ECALL_UID=ZERO + "1773479999"))], "the TPS_ECALL_UIDs differ, and nothing else names the vehicle"),
     ],
-    ids=range(5),
+    ids=range(8),
 )  # fmt: skip
 def test_a_separated_case_says_why_and_both_point_at_each_other(messages, reason):
     desk = Desk(*messages)

@@ -120,8 +120,10 @@ class Case:
     def began_at(self) -> datetime:
         """When the crash was. Where it has no plausible time, the first message may."""
         first_sent = min((seen.sent for seen in self.knowledge.seen if seen.sent), default=None)
-        began = clock.believed(self.facts.occurred_at, self.opened_at)
-        return began if began == self.facts.occurred_at else clock.believed(first_sent, self.opened_at)
+        told = {self.facts.occurred_at, *(each.facts.occurred_at for each in self.knowledge.statements)}
+        # The latest, so that one wrong time cannot make a live crash look old.
+        plausible = [time for time in told if time and time == clock.believed(time, self.opened_at)]
+        return max(plausible, default=clock.believed(first_sent, self.opened_at))
 
     @property
     def late(self) -> bool:

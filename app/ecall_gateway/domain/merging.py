@@ -32,10 +32,12 @@ class _Sum:
     # The position that the place description came with.
     described: Point | None = None
     trusted: Point | None = None
+    withdrawn: bool = False
 
     def add(self, said: Statement) -> None:
         # What an MSD repeats only fills gaps: it must not undo a correction made since.
-        repeated = () if self._add_msd(said) else said.from_msd
+        repeated = self._repeated(said)
+        self._add_msd(said)
         for name in _SINGLE:
             value = getattr(said.facts, name)
             if is_known(value) and not (name in repeated and name in self.values):
@@ -48,21 +50,32 @@ class _Sum:
         if said.facts.area or self.described is None:
             self.described = self.values.get("position")
         self.sources["event"] = said
+        # Not by an Ack, say, which tells nothing of the crash.
+        if said.msg_type or said.facts.position:
+            self.withdrawn, self.sources["withdrawn"] = said.msg_type == "Cancel", said
 
-    def _add_msd(self, said: Statement) -> bool:
-        """Returns whether it brings something new."""
+    def _is_news(self, msd: Msd) -> bool:
+        held = self.values.get("msd")
+        return not held or held.is_older_than(msd) or not (msd in self.msds or msd.is_older_than(held))
+
+    def _repeated(self, said: Statement) -> list[str]:
+        """Those of its MSD's values that are no newer than what the case has."""
         new, held = said.facts.msd, self.values.get("msd")
-        if new is None or (
-            held and not held.is_older_than(new) and (new in self.msds or new.is_older_than(held))
-        ):
-            return False
-        self.msds.append(new)
-        self.values["msd"] = new
-        self.sources["msd"] = said
-        if held and replace(new, message_id=held.message_id) == held:
-            return False
-        self.sources["msd_values"] = said
-        return True
+        if new is None or said.settled:
+            return []
+        if not self._is_news(new):
+            return list(said.from_msd)
+        if held:
+            return [name for name in said.from_msd if _told(new, name) == _told(held, name)]
+        if (new.message_id or 1) > 1:
+            return []
+        # The MSD of the crash itself, attached late, is older than any update.
+        return [n for n in said.from_msd if n in self.sources and self.sources[n].msg_type == "Update"]
+
+    def _add_msd(self, said: Statement) -> None:
+        if said.facts.msd and self._is_news(said.facts.msd):
+            self.msds.append(said.facts.msd)
+            self.values["msd"], self.sources["msd"] = said.facts.msd, said
 
     def _add_value(self, name: str, value: Any, said: Statement) -> None:
         old = self.values.get(name)
@@ -91,10 +104,16 @@ class _Sum:
             facts = replace(facts, area=None)
         return Knowledge(
             facts,
-            withdrawn=self.sources["event"].msg_type == "Cancel",
+            withdrawn=self.withdrawn,
             earlier_area=earlier_area,
             last_trusted=self.trusted if facts.position_trusted is False and self.trusted != here else None,
         )
+
+
+def _told(msd: Msd, name: str) -> object:
+    if name == "position":
+        return msd.position, msd.position_trusted
+    return getattr(msd, {"occurred_at": "time", "crash": "additional_data"}.get(name, name))
 
 
 def _add_up(statements: Iterable[Statement]) -> _Sum:
@@ -137,15 +156,23 @@ def _worth_keeping(
     if len(ordered) > 2 * KEPT_STATEMENTS:
         needed = {id(each) for each in (*sources.values(), *kept[-KEPT_STATEMENTS:])}
         # The references that gave the order may go, so the order is written down.
-        kept = [replace(each, settled=rank) for each, rank in ordered if id(each) in needed]
+        kept = [_settled(each, rank, sources) for each, rank in ordered if id(each) in needed]
     # A TSD can be large, and is only ever replaced whole.
-    shown = sources["tsd"].facts if "tsd" in sources else None
+    shown = sources["tsd"].digest if "tsd" in sources else None
     return tuple(
         replace(each, facts=replace(each.facts, tsd=None))
-        if each.facts.tsd and each.facts is not shown
+        if each.facts.tsd and each.digest != shown
         else each
         for each in kept
     )
+
+
+def _settled(said: Statement, rank: Rank, sources: dict[str, Statement]) -> Statement:
+    """Without the MSD's values that the case does not show: the MSD that they repeated may go."""
+    shown = {"position" if name == "last_trusted" else name for name, each in sources.items() if each is said}
+    unshown = {name for name in said.from_msd if name not in (*shown, *FIX[1:])}
+    blank = {name: getattr(Facts(), name) for name in unshown}
+    return replace(said, facts=replace(said.facts, **blank), settled=rank)
 
 
 def older_sources(case: Case) -> dict[str, Statement]:
@@ -156,6 +183,8 @@ def older_sources(case: Case) -> dict[str, Statement]:
 
 def differences(old: Knowledge, new: Knowledge) -> tuple[Difference, ...]:
     pairs = [(name, getattr(old.facts, name), getattr(new.facts, name)) for name in _COMPARED]
+    # A description that became the earlier one was not erased.
+    pairs = [pair for pair in pairs if pair[0] != "area" or not new.earlier_area]
     pairs.append(("withdrawn", old.withdrawn, new.withdrawn))
     return tuple(
         Difference(name, to_jsonable_python(before), to_jsonable_python(after))

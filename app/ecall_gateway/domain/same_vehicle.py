@@ -66,6 +66,14 @@ def same_sid(a: Facts, b: Facts) -> bool:
     return _equal(_sid(a), _sid(b))
 
 
+def sids_differ(a: Facts, b: Facts) -> bool:
+    return _differ(_sid(a), _sid(b))
+
+
+def numbers_differ(a: Facts, b: Facts) -> bool:
+    return _differ(a.vehicle_number, b.vehicle_number)
+
+
 def _differ(a: str | None, b: str | None) -> bool:
     return bool(a and b and a != b)
 
@@ -81,9 +89,9 @@ def contradiction(a: Facts, b: Facts) -> str | None:
     # Equal UIDs are left out: some providers put something else than the VIN there.
     if codes_differ(a.vin, b.vin) or (not _equal(a.uid, b.uid) and codes_differ(_best_vin(a), _best_vin(b))):
         return "the VINs differ"
-    if _differ(_sid(a), _sid(b)):
+    if sids_differ(a, b):
         return "the SIDs differ"
-    if _differ(a.vehicle_number, b.vehicle_number) and not same_sid(a, b):
+    if numbers_differ(a, b) and not same_sid(a, b):
         return "the vehicles' numbers differ"
     return None
 
@@ -102,6 +110,10 @@ def agreement(a: Facts, b: Facts) -> Agreement:
 
 def names_vehicle(facts: Facts) -> bool:
     return agreement(facts, facts).proofs > 0
+
+
+def apart(a: Facts, b: Facts, metres: float = SAME_PLACE_M) -> bool:
+    return bool(a.position and b.position and not within(a.position, b.position, metres))
 
 
 def same_place(a: Facts, b: Facts) -> bool:

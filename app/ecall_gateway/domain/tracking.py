@@ -11,12 +11,15 @@ from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.merging import differences, merge
 from ecall_gateway.domain.same_vehicle import (
     agreement,
+    apart,
     codes_differ,
     contradiction,
     names_vehicle,
+    numbers_differ,
     same_place,
     same_sid,
     same_vin,
+    sids_differ,
 )
 from ecall_gateway.domain.text import quote
 
@@ -25,6 +28,7 @@ SILENCE = timedelta(hours=24)
 MOST_APART = 5
 # No crash has had this many updates before the first of them arrives.
 _COUNTER_FROM = 100
+_NO_CORRECTION_M = 100_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,18 +77,18 @@ def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int
     best = _best_fits([case for case in candidates if not _another_crash(case, arrival)], event)
     # A case in doubt can be a rival for a nameless event, but gathers no more of them.
     joins = len(best) == 1 and (not best[0].knowledge.in_doubt or _fit(best[0], event).proven)
-    apart: list[Case] = []
+    others: list[Case] = []
     if joins:
         before = best[0]
         _check_sequel(before, event, findings)
     else:
-        apart = sorted(best or candidates, key=lambda case: (_fit(case, event), case.id))[-MOST_APART:]
-        before = _open(arrival, new_case_id, apart, findings, in_doubt=bool(best))
+        others = sorted(best or candidates, key=lambda case: (_fit(case, event), case.id))[-MOST_APART:]
+        before = _open(arrival, new_case_id, others, findings, in_doubt=bool(best))
 
     event = replace(event, findings=tuple(findings))
     after = _advance(before, event, arrival.received_at, seq)
     changes = differences(before.knowledge, after.knowledge) if joins else ()
-    return Tracked(after, event, not joins, changes, tuple(_pointing_at(after, case) for case in apart))
+    return Tracked(after, event, not joins, changes, tuple(_pointing_at(after, case) for case in others))
 
 
 def _is_candidate(case: Case, arrival: Arrival) -> bool:
@@ -146,14 +150,33 @@ def _another_crash(case: Case, arrival: Arrival) -> str | None:
         return "that one has been silent for 24 hours"
     if reason := contradiction(known, event.facts):
         return reason
-    if event.is_insert:
-        if event.update_no == 1:
-            is_other = codes_differ(case.knowledge.insert_uid, event.facts.uid)
-        else:
-            is_other = not same_vin(known, event.facts) and codes_differ(known.uid, event.facts.uid)
-        if is_other:
-            return "this insert has another TPS_ECALL_UID"
+    is_one_of_several = any(finding.code == Code.SEVERAL_VEHICLES for finding in event.findings)
+    if is_one_of_several and not same_vin(known, event.facts) and numbers_differ(known, event.facts):
+        return "the vehicles' numbers differ"
+    if event.is_insert and (reason := _another_call(case, event)):
+        return reason
     return None if fit.proven else _unproven(case, event, fit)
+
+
+def _another_call(case: Case, insert: Event) -> str | None:
+    """One vehicle can crash twice, and a provider can give many the same SID or number."""
+    known, told = case.facts, insert.facts
+    uids_differ = codes_differ(known.uid, told.uid)
+    if insert.update_no == 1:
+        if codes_differ(case.knowledge.insert_uid, told.uid):
+            return "this insert has another TPS_ECALL_UID"
+    elif uids_differ and not same_vin(known, told):
+        return "this insert has another TPS_ECALL_UID"
+    if not _has_insert(case) or insert.msg_type == "Update":
+        return None
+    if insert.update_no == 1 and sids_differ(known, told):
+        return "this insert has another SID"
+    is_same_call = (
+        (same_vin(known, told) or same_sid(known, told))
+        and not (uids_differ or sids_differ(known, told) or numbers_differ(known, told))
+        and known.occurred_at == told.occurred_at
+    )
+    return "this is another insert, at another place" if apart(known, told) and not is_same_call else None
 
 
 def _unproven(case: Case, event: Event, fit: _Fit) -> str | None:
@@ -168,7 +191,7 @@ def _unproven(case: Case, event: Event, fit: _Fit) -> str | None:
         is_correction = _has_seen(case, event) and same_place(case.facts, event.facts)
         if not is_correction and not _awaits(case, event):
             return "this is another insert, and nothing shows that it is the same vehicle"
-    elif event.references and not _is_session(case):
+    elif event.references and (not _is_session(case) or apart(case.facts, event.facts, _NO_CORRECTION_M)):
         return "this one references another event"
     return None
 
@@ -201,22 +224,22 @@ def _best_fits(cases: list[Case], event: Event) -> list[Case]:
     return best
 
 
-def _open(arrival: Arrival, case_id: int, apart: list[Case], findings: Findings, *, in_doubt: bool) -> Case:
+def _open(arrival: Arrival, case_id: int, others: list[Case], findings: Findings, *, in_doubt: bool) -> Case:
     event, seq_no = arrival.event, arrival.event.seq_no
     if in_doubt:
-        listed = " or ".join(str(case.id) for case in apart)
+        listed = " or ".join(str(case.id) for case in others) + ", among others" * (len(others) == MOST_APART)
         message = f"It may be about case {listed}. Nothing decides it, so it has its own."
         findings.add(Code.CASE_IN_DOUBT, "identifier", message)
-    elif apart:
-        message = f"A new case, apart from case {apart[-1].id}: {_another_crash(apart[-1], arrival)}."
+    elif others:
+        message = f"A new case, apart from case {others[-1].id}: {_another_crash(others[-1], arrival)}."
         findings.add(Code.SEQ_NO_REUSED, "identifier", message)
-    if event.references and (event.update_no is None or not (apart or _references_own_seq_no(event))):
+    if event.references and (event.update_no is None or not (others or _references_own_seq_no(event))):
         # Under the name of the insert that it refers to, so that the insert finds it.
         seq_no = event.references[0]
     if (event.update_no or 0) > 1 or (event.update_no is None and event.msg_type in ("Update", "Cancel")):
         findings.add(Code.UPDATE_BEFORE_INSERT, "identifier", "This update arrived before its insert.")
     case = Case(case_id, arrival.account, seq_no, event.test, arrival.received_at, arrival.received_at)
-    ids = tuple(other.id for other in apart)
+    ids = tuple(other.id for other in others)
     return replace(case, knowledge=replace(case.knowledge, apart_from=ids, in_doubt=in_doubt))
 
 

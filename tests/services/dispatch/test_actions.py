@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.messages import SECOND, cap
+from tests.support.messages import SECOND, bare, cap
 
 
 def test_acknowledging_an_update_never_silences_a_later_one(site):
@@ -80,3 +80,9 @@ def test_a_crash_far_away_under_the_same_seq_no_covers_nothing_but_a_handled_one
     site.send_all(cap("3-1"))
     site.api("/cases/3/close", {"seq": 3, "outcome": "dispatched"})
     assert not site.case()["last_of_crash"]
+
+
+def test_a_case_in_doubt_or_one_closed_as_a_test_covers_no_crash(site):
+    site.send_all(cap(), cap(**SECOND, circle="47,27 0"), bare("1-2"), cap("3-1"))
+    site.api("/cases/4/close", {"seq": 4, "outcome": "test"})
+    assert [site.case(number)["last_of_crash"] for number in (1, 3)] == [True, False]

@@ -145,3 +145,12 @@ def test_the_last_trusted_position_stays_beside_an_untrusted_one(site):
         "last_trusted_position",
         [21.25, 45.75],
     )
+
+
+def test_after_a_bare_cancel_the_source_is_named_once(site):
+    site.send_all(cap(), bare("1-2"))
+    page = sheet(site)
+    assert "Position, Provider's description, Activation, Occupants" in text(page, "//*[@id='common-source']")
+    assert "message 1-1" in text(page, "//*[@id='common-source']") and not page.xpath(
+        "//*[@class='urgent']//*[@data-of]"
+    )

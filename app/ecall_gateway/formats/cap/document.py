@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice, pairwise
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
@@ -17,7 +19,11 @@ MOST_EVENTS = 100
 # A signature changes with <sent>; codes hold valueName and value pairs that are no parameters.
 _SKIPPED = frozenset({"signature", "geocode", "eventcode"})
 _ESCAPED = re.compile(r"&#?\w{1,8};")
-_SEAM = re.compile(r"alert>\s*<(?!/)")
+_START = re.compile(r"<(?:[\w.-]{1,100}:)?alert[\s>]", re.IGNORECASE)
+_END = re.compile(r"</(?:[\w.-]{1,100}:)?alert\s*>", re.IGNORECASE)
+_CONTENT = re.compile(r"<(?:[\w.-]{1,100}:)?(?:identifier|info)[\s>/]", re.IGNORECASE)
+# Between two alerts that were each wrapped in CDATA.
+_SEAM = re.compile(r"alert>\s*+\]\]>\s*+<!\[CDATA\[")
 _CONTAINERS = frozenset({"parameter", "parameters", "resource", "resources", "area", "info", "alert"})
 _FREE_TEXT = frozenset({"areadesc", "description", "headline", "event"})
 
@@ -29,8 +35,6 @@ class Document:
     parameters: list[tuple[str, str]] = field(default_factory=list)
     resources: list[dict[str, str]] = field(default_factory=list)
     infos: list[xml.Element] = field(default_factory=list)
-    # As when an end tag is missing. Nothing of them is gathered here.
-    holds_alerts: bool = False
 
     def first(self, name: str) -> str:
         return next((text for text in self.elements.get(name, ()) if text), "")
@@ -48,17 +52,12 @@ class Document:
 class Alert:
     element: xml.Element
     document: Document
-    damaged: bool
+    findings: Findings
 
     def blocks(self) -> tuple[Document, list[Document]]:
         """What is outside its <info> blocks, and each of them."""
-        header = self._part(self.element, top=True)
-        return header, [self._part(each, top=False) for each in self.document.infos]
-
-    def _part(self, element: xml.Element, *, top: bool) -> Document:
-        part = Document()
-        _gather(element, part, top=top, damaged=self.damaged, skipped=_SKIPPED | {"info"})
-        return part
+        part = partial(_gathered, findings=self.findings, skipped=_SKIPPED | {"info"})
+        return part(self.element, top=True), [part(each, top=False) for each in self.document.infos]
 
 
 def joined(parts: Iterable[Document]) -> Document:
@@ -71,48 +70,78 @@ def joined(parts: Iterable[Document]) -> Document:
     return whole
 
 
-def read_alerts(source: bytes | str, findings: Findings) -> list[Alert]:
-    text = source if isinstance(source, str) else encoding.decode(source, findings)
-    root = _parse(unwrap(text), findings)
-    damaged = any(finding.code == Code.XML_DAMAGED for finding in findings)
-    if xml.name(root) == "alert" and xml.child(root, "identifier") is not None:
-        alerts = [_alert(root, damaged)]
-        if not alerts[0].document.holds_alerts:
-            return alerts
+def read_alerts(source: bytes | str, findings: Findings) -> list[Alert | Unreadable]:
+    """Raises `Unreadable` if the message is no alert at all."""
+    text = unwrap(source if isinstance(source, str) else encoding.decode(source, findings))
+    starts = [found.start() for found in islice(_START.finditer(text), 2 * MOST_EVENTS + 1)]
+    if len(starts) < 2:
+        root = xml.parse(text, findings, salvage=True)
+        if xml.name(root) == "alert":
+            return [Alert(root, _gathered(root, findings, top=True), findings)]
+        return _alerts_in(root, findings)
+    if len(starts) > 2 * MOST_EVENTS:
+        raise _too_many()
+    with suppress(Unreadable):
+        root = xml.parse(f"<alerts>{_SEAM.sub('alert>', text)}</alerts>", trial := Findings(findings))
+        return _alerts_in(root, trial)
+    # An alert that is cut off would swallow the next, so each is parsed by itself.
+    pieces = [text[start:end] for start, end in pairwise([*starts, len(text)])]
+    with_content = [piece for piece in pieces if _CONTENT.search(piece)]
+    if with_content in ([], pieces[:1]):
+        return _alerts_in(xml.parse(text, findings, salvage=True), findings)
+    if len(with_content) > MOST_EVENTS or text.count("<") > 2 * xml.MAX_NODES:
+        raise _too_many()
+    return [alert for piece in with_content for alert in _piece(piece, Findings(findings))]
+
+
+def _too_many() -> Unreadable:
+    return Unreadable(f"The message holds too many alerts; send {MOST_EVENTS} at most in each call.")
+
+
+def _piece(text: str, findings: Findings) -> list[Alert | Unreadable]:
+    # What follows its end, or the place where it was cut, belongs to the next alert.
+    end = _END.search(text)
+    text = text[: end.end()] if end else text.partition("<?xml")[0]
+    try:
+        return _alerts_in(xml.parse(text, findings, salvage=True), findings)
+    except Unreadable as problem:
+        return [problem]
+
+
+def _alerts_in(root: xml.Element, findings: Findings) -> list[Alert | Unreadable]:
     named = list(xml.descendants(root, "alert"))
     elements = [each for each in named if _has_content(each)] or named[:1]
     if not elements:
         raise Unreadable(f"The root element is {quote(xml.name(root))}, not a CAP alert.")
     if len(elements) > MOST_EVENTS:
-        raise Unreadable(f"The message holds more than {MOST_EVENTS} alerts; send fewer in each call.")
-    return [_alert(each, damaged) for each in elements]
-
-
-def _parse(text: str, findings: Findings) -> xml.Element:
-    if _SEAM.search(text):
-        # Whole alerts, one after another, are no damage.
-        with suppress(Unreadable):
-            root = xml.parse(f"<alerts>{text}</alerts>", trial := Findings())
-            findings.extend(trial)
-            return root
-    return xml.parse(text, findings, salvage=True)
+        raise _too_many()
+    for element in elements[1:]:
+        if (parent := element.getparent()) is not None:
+            parent.remove(element)  # Nothing of it is the first one's, even if it stands inside that.
+    return [Alert(each, _gathered(each, findings, top=True), findings) for each in elements]
 
 
 def read_document(source: bytes | str, findings: Findings) -> Document:
-    return only(read_alerts(source, findings)).document
+    alert = only(read_alerts(source, findings))
+    findings[:] = alert.findings
+    return alert.document
 
 
-def only(alerts: list[Alert]) -> Alert:
+def only(alerts: list[Alert | Unreadable]) -> Alert:
     if len(alerts) > 1:
         # Taking the first would hide the others.
         raise Unreadable(f"The message holds {len(alerts)} alerts, where one was expected.")
+    if isinstance(alerts[0], Unreadable):
+        raise alerts[0]
     return alerts[0]
 
 
-def _alert(element: xml.Element, damaged: bool) -> Alert:
-    document = Document()
-    _gather(element, document, top=True, damaged=damaged, skipped=_SKIPPED)
-    return Alert(element, document, damaged)
+def _gathered(
+    element: xml.Element, findings: Findings, *, top: bool, skipped: frozenset[str] = _SKIPPED
+) -> Document:
+    damaged = any(finding.code == Code.XML_DAMAGED for finding in findings)
+    _gather(element, document := Document(), top=top, damaged=damaged, skipped=skipped)
+    return document
 
 
 def unwrap(source: str) -> str:
@@ -136,8 +165,6 @@ def _gather(
         if name in ("parameter", "resource"):
             if strays := (_parameter if name == "parameter" else _resource)(element, document):
                 _gather(strays, document, top=False, damaged=damaged, skipped=skipped)
-        elif name == "alert" and _has_content(element):
-            document.holds_alerts = True
         elif name in skipped or (name == "status" and not top):
             continue  # Only the alert's own status can make it a test.
         elif not len(element) or (name in _FREE_TEXT and not damaged):

@@ -53,7 +53,10 @@ def known_parameters(document: Document, findings: Findings) -> dict[str, str]:
             findings.add(
                 Code.AMBIGUOUS_VALUE, name, f"It is given as {quote(earlier)} and as {quote(value)}."
             )
-            disputed.add(name)
+            if name == "VEH_PROP_STORAGE":  # Hazards add up.
+                earlier = f"{earlier}-{value}"[:1000]
+            else:
+                disputed.add(name)
         found[name] = earlier or value
     for name in PARAMETERS:
         _check_present(name, found.get(name), findings)

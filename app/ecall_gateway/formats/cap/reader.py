@@ -30,15 +30,14 @@ class Reading:
 
 def read_events(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Reading:
     """Raises `Unreadable` only when there is no event at all."""
-    findings = Findings()
-    alerts = read_alerts(source, findings)
+    alerts = read_alerts(source, Findings())
     events: list[Event] = []
     problems = []
     for number, alert in enumerate(alerts, 1):
         try:
             if len(events) >= MOST_EVENTS:
                 raise Unreadable(f"A message may hold {MOST_EVENTS} events.")
-            events += _events(alert, area, findings)
+            events += _events(only([alert]), area)
         except Unreadable as problem:
             problems.append(f"Alert {number} of {len(alerts)}: {problem}" if alerts[1:] else str(problem))
     if not events:
@@ -48,15 +47,14 @@ def read_events(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Readi
 
 def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
     """For a message with one alert. Of several vehicles it gives the first, with a finding."""
-    findings = Findings()
-    return _events(only(read_alerts(source, findings)), area, findings)[0]
+    return _events(only(read_alerts(source, Findings())), area)[0]
 
 
-def _events(alert: Alert, area: ServiceArea, of_the_message: Findings) -> list[Event]:
+def _events(alert: Alert, area: ServiceArea) -> list[Event]:
     documents, digest = by_vehicle(alert, area.region), alert.document.digest()
     events = []
     for number, document in enumerate(documents, 1):
-        findings = Findings(of_the_message)
+        findings = Findings(alert.findings)
         if documents[1:]:
             message = f"This is vehicle {number} of {len(documents)} in the alert; each has its own case."
             findings.add(Code.SEVERAL_VEHICLES, "info", message)

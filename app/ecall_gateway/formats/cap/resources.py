@@ -14,7 +14,7 @@ from ecall_gateway.formats.tsd import read_tsd
 
 T = TypeVar("T")
 
-_MOST_TRIED = 16
+_MOST_TRIED = 100
 
 Resource = dict[str, str]
 
@@ -40,6 +40,9 @@ def may_hold_several_msds(resources: list[Resource]) -> bool:
 
 def msds_of(resources: list[Resource], findings: Findings) -> list[tuple[Resource, Msd]]:
     if labelled := _labelled(resources, "MSD"):
+        if len(labelled) > _MOST_TRIED:
+            # One that is left out could be another vehicle's.
+            raise Unreadable(f"The alert has more than {_MOST_TRIED} MSDs.")
         return list(_readable(labelled, read_msd, "MSD", findings))
     # Under another description, only decoding shows which resource is the MSD.
     trial = Findings()
@@ -59,10 +62,7 @@ def _labelled(resources: list[Resource], kind: str) -> list[Resource]:
 def _readable(
     resources: list[Resource], reader: Callable[[bytes, Findings], T], kind: str, findings: Findings
 ) -> Iterator[tuple[Resource, T]]:
-    if len(resources) > _MOST_TRIED:
-        findings.add(Code.VALUE_SHORTENED, kind, f"Only {_MOST_TRIED} are read: the first and the last ones.")
-        resources = resources[:1] + resources[1 - _MOST_TRIED :]
-    for resource in resources:
+    for resource in resources[:_MOST_TRIED]:
         try:
             yield resource, reader(_bytes(resource["derefuri"]), findings)
         except Unreadable as problem:

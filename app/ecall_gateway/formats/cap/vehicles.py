@@ -5,7 +5,14 @@ from itertools import chain
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.domain.same_vehicle import agreement, codes_differ, contradiction, same_place
+from ecall_gateway.domain.same_vehicle import (
+    agreement,
+    apart,
+    codes_differ,
+    contradiction,
+    numbers_differ,
+    same_vin,
+)
 from ecall_gateway.formats import values, vehicle
 from ecall_gateway.formats.cap import coordinates, profile
 from ecall_gateway.formats.cap.document import MOST_EVENTS, Alert, Document, joined
@@ -33,16 +40,10 @@ def by_vehicle(alert: Alert, region: str) -> list[Document]:
 
 
 def _is_another(known: Facts, told: Facts) -> bool:
-    if contradiction(known, told):
-        return True
-    # Each names its vehicle in another way, or only by its own MSD, and they are not at one place.
-    both_named = all(any(_names(each)) for each in (known, told))
-    apart = known.position and told.position and not same_place(known, told)
-    return bool(both_named and apart and not agreement(known, told).proofs)
-
-
-def _names(facts: Facts) -> tuple[object, ...]:
-    return facts.vin, facts.sid, facts.vehicle_number, facts.uid, facts.msd
+    """Stricter than for an update: a translation repeats its block, and corrects nothing."""
+    if same_vin(known, told):
+        return False
+    return bool(contradiction(known, told)) or numbers_differ(known, told) or apart(known, told)
 
 
 def _with_gaps_filled(known: Facts, told: Facts) -> Facts:

@@ -136,7 +136,7 @@ def kin(connection: Connection, case: Case) -> tuple[list[tuple[Case, float]], l
 def is_covered(case: Case, nearby: list[tuple[Case, float]], apart: list[Case]) -> bool:
     """Whether a case that may be the same crash is open, or was dealt with."""
     others = [other for other, _ in nearby] + [o for o in apart if not contradiction(case.facts, o.facts)]
-    return any(other.outcome != DUPLICATE for other in others)
+    return any(other.outcome not in (DUPLICATE, "test") and not other.knowledge.in_doubt for other in others)
 
 
 def _nearby(connection: Connection, case: Case) -> list[tuple[Case, float]]:

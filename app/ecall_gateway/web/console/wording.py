@@ -1,5 +1,6 @@
 """Values in the dispatcher's words. Templates call these as `say.*`."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
@@ -14,7 +15,7 @@ from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import api_json
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.dispatch.board import net_changes
-from ecall_gateway.services.dispatch.cases import Source
+from ecall_gateway.services.dispatch.cases import CaseFile, Source
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import vocabulary
 from ecall_gateway.web.context import gateway
@@ -23,6 +24,10 @@ from ecall_gateway.web.staff.language import gettext as _
 
 __all__ = ["OUTCOMES", "net_changes"]
 
+_AT_THE_TOP = (
+    *("position", "area", "automatic", "occupants", "vehicle_class", "propulsion", "crash", "description"),
+    *("callback_number", "vehicle_number", "sid"),
+)
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -92,6 +97,15 @@ def source(given: Source) -> str:
         else _("provider, message %(name)s, %(time)s")
     )
     return text % {"name": clip(given.identifier, 24), "time": local_time(given.received_at)}
+
+
+def common_source(file: CaseFile) -> tuple[Source, list[str]] | None:
+    """Where one message gave most of the sheet, as before a bare Cancel: it is then named once."""
+    given = {name: each for name, each in file.sources.items() if name in _AT_THE_TOP}
+    for each, count in Counter(given.values()).most_common(1):
+        if count >= 5:
+            return each, [name for name in _AT_THE_TOP if given.get(name) == each]
+    return None
 
 
 def away(here: Point, there: Point) -> str:
