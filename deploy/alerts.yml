@@ -6,10 +6,24 @@ groups:
         expr: max(ecall_oldest_unacknowledged_seconds) > 60
         labels: {severity: page}
         annotations: {summary: A real case is unacknowledged for 60 s.}
+      - alert: EcallNobodyWatching
+        expr: sum(max by (node) (ecall_desks_connected)) + sum(max by (node) (ecall_feed_readers_connected)) == 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: No desk and no feed reader is connected. A new case would sound nowhere.}
+      - alert: EcallAlarmGrave
+        expr: max by (code, subject) (ecall_alarm{grave="true"}) > 0
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.code }} {{ $labels.subject }}: an emergency may be going unseen."}
+      - alert: EcallAlarm
+        expr: max by (code, subject) (ecall_alarm{grave="false"}) > 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations: {summary: "{{ $labels.code }} {{ $labels.subject }}: see the console, or run doctor."}
       - alert: EcallSpoolNotEmpty
         expr: max by (node) (ecall_spool_calls) > 0
         labels: {severity: page}
-        annotations: {summary: "The spool of {{ $labels.node }} is not empty: dispatchers cannot see those calls."}
+        annotations: {summary: "The spool of {{ $labels.node }} is not empty: those calls are not in the database."}
       - alert: EcallSpoolStuck
         expr: max by (node) (ecall_spool_stuck_calls) > 0
         labels: {severity: page}

@@ -430,6 +430,20 @@ UPDATE alembic_version SET version_num='0005' WHERE alembic_version.version_num 
 
 GO
 
+-- Running upgrade 0005 -> 0006
+
+ALTER TABLE cases ADD held_back BIT NULL;
+
+GO
+
+CREATE INDEX ix_journal_outcome ON journal (outcome, id);
+
+GO
+
+UPDATE alembic_version SET version_num='0006' WHERE alembic_version.version_num = '0005';
+
+GO
+
 COMMIT;
 
 GO

@@ -49,9 +49,9 @@ def server_database():
 
 
 @pytest.fixture
-def postgresql(environment, monkeypatch):
+def postgresql(request, environment, monkeypatch):
     """A cluster for this test alone, with the schema, for tests that break it."""
-    with closing(PostgreSQL()) as cluster:
+    with closing(PostgreSQL(**getattr(request, "param", {}))) as cluster:
         with closing(Database(cluster.url)) as database:
             schema.upgrade(database)
         monkeypatch.setenv("ECALL_DATABASE_URL", cluster.url)

@@ -67,6 +67,15 @@ class Settings(BaseSettings):
     smtp_url: SecretStr | None = None
     mail_from: str = "ecall-gateway@localhost"
 
+    edge_urls: Annotated[tuple[WebAddress, ...], NoDecode] = ()
+    edge_ca_file: Path | None = None
+    watch_certificates: Annotated[tuple[Path, ...], NoDecode] = ()
+
+    @field_validator("edge_urls", "watch_certificates", mode="before")
+    @classmethod
+    def _list(cls, value: Any) -> tuple[Any, ...]:
+        return tuple(dict.fromkeys(value.replace(",", " ").split() if isinstance(value, str) else value))
+
     @field_validator("trusted_proxies", mode="before")
     @classmethod
     def _networks(cls, value: Any) -> tuple[str, ...]:

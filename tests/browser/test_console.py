@@ -182,3 +182,29 @@ def test_an_update_that_overtakes_a_sheet_on_its_way_is_not_lost(server, open_de
     expect(desk.locator("#alerts .card")).to_contain_text("Occupants: 5")
     held[0][0].fulfill(response=held[0][1])
     expect(desk.locator("#occupants")).to_have_text("5")
+
+
+def test_n_opens_the_longest_waiting_and_then_passes_over_a_pile_up(server, open_desk):
+    server.send_all(
+        *(cap(f"{n}-1", TPS_ECALL_SID=f"DEM000{n}") for n in range(1, 5)), cap("5-1", circle="47,27 0")
+    )
+    page = open_desk(path="/console/cases/3")
+    for number in ("1", "5", "1"):
+        page.keyboard.press("n")
+        expect(page.locator("article")).to_have_attribute("data-case", number)
+
+
+def test_a_grave_alarm_sounds_until_silenced_and_the_light_is_not_live_beside_it(server, open_desk):
+    one, two = open_desk(), open_desk("desk2")
+    expect(two.locator("#link")).to_be_visible()
+    server.send("<report>&lt;img src=x&gt; in a ditch</report>")
+    expect(two.locator("#warnings")).to_contain_text("<img src=x> in a ditch")
+    expect(two.locator("body")).to_have_attribute("data-sound", "fault")
+    one.get_by_role("button", name="Silence").click()
+    expect(two.locator("body")).to_have_attribute("data-sound", "")
+    expect(two.locator("#warnings")).to_contain_text("Silenced by desk1")
+    expect(two.locator("#link")).to_be_hidden()
+    two.get_by_role("link", name="Read all").click()
+    expect(two.locator("#sheet")).to_contain_text("not a CAP alert")
+    two.get_by_role("button", name="Dealt with").click()
+    expect(one.locator("#link")).to_be_visible()

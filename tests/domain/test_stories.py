@@ -65,8 +65,7 @@ def test_stories(number):
         told.add(hash(story))
 
     run()
-    print(f"\n{len(told)} different stories")
-    assert len(told) > 0.9 * _EACH
+    assert len(told) > 0.95 * _EACH, "too many stories were alike"
 
 
 def test_stories_through_the_database(site):

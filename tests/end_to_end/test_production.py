@@ -3,7 +3,6 @@
 import os
 import re
 import subprocess
-from datetime import timedelta
 
 import psycopg
 import pytest
@@ -11,10 +10,10 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from ecall_gateway.clients.tpsp import TpspClient
-from ecall_gateway.domain import clock
+from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.errors import Forbidden, SetupError
-from ecall_gateway.store import tables
-from ecall_gateway.web.console import banners
+from ecall_gateway.runtime.auth import tokens
+from ecall_gateway.store import accounts, tables
 from tests.support import needs
 from tests.support.certificates import Certificate
 from tests.support.databases import sqlite_only
@@ -61,24 +60,6 @@ def test_the_metrics_token(make_site):
     assert site.request("GET", "/metrics", headers={"Authorization": "Bearer x"}).status_code == 401
 
 
-def test_the_console_warns_of_an_edge_that_has_gone_silent(make_site, tmp_path, monkeypatch):
-    console = make_site(role="console", language="en")
-    edge = make_site(
-        role="edge",
-        node_name="dmz1",
-        data_dir=tmp_path / "edge",
-        database_url=console.gateway.settings.database,
-    )
-    eventually(console.gateway.monitor.others)
-    edge.gateway.monitor.stop()
-    with console.app.test_request_context():
-        assert banners.warnings(console.gateway, 9999) == []
-        later = clock.now() + timedelta(seconds=31)
-        monkeypatch.setattr(clock, "now", lambda: later)
-        [banner] = banners.warnings(console.gateway, 9999)
-    assert banner["grave"] and "dmz1-edge" in banner["text"]
-
-
 @sqlite_only
 def test_a_node_refuses_an_empty_server_database(postgresql, make_site):
     with pytest.raises(SetupError, match="db upgrade"):
@@ -90,21 +71,17 @@ def nginx(tmp_path):
     """The files in deploy/nginx as they are, but for their ports and paths."""
     started = []
 
-    def start(edge, console, certificate):
-        ports = free_port(), free_port()
-        for path, port in (
-            ("ecall-edge.conf", ports[0]),
-            ("ecall-console.conf", ports[1]),
-            ("ecall-proxy.inc", 0),
-        ):
-            text = (
-                (needs.ROOT / "deploy/nginx" / path)
-                .read_text()
-                .replace("listen 443", f"listen 127.0.0.1:{port}")
+    def start(edge, console, certificate, ports=None):
+        ports = ports or (free_port(), free_port(), free_port())
+        sites = ("ecall-edge.conf", "ecall-console.conf", "ecall-lifeline.conf")
+        for path, port in (*zip(sites, ports, strict=True), ("ecall-proxy.inc", 0)):
+            text = re.sub(
+                r"listen \d+", f"listen 127.0.0.1:{port}", (needs.ROOT / "deploy/nginx" / path).read_text()
             )
             text = text.replace("127.0.0.1:8112", f"127.0.0.1:{edge.port}").replace(
-                "127.0.0.1:8113", f"127.0.0.1:{console.port}"
+                "192.0.2.16/28", "127.0.0.1"
             )
+            text = text.replace("127.0.0.1:8113", f"127.0.0.1:{console.port}")
             text = re.sub(r"/etc/ecall/tls/server.\w+", str(certificate.path), text).replace(
                 "/var/log/nginx", str(tmp_path)
             )
@@ -115,7 +92,7 @@ def nginx(tmp_path):
         )
         (tmp_path / "nginx.conf").write_text(
             f"daemon off; master_process off; pid {tmp_path}/pid; {'user root;' if os.geteuid() == 0 else ''} events {{}}"
-            f"http {{ access_log off; {temporary} include ecall-edge.conf; include ecall-console.conf; }}"
+            f"http {{ access_log off; {temporary} include ecall-*.conf; }}"
         )
         started.append(
             subprocess.Popen(
@@ -149,7 +126,7 @@ def test_https_from_zeep_to_the_database_with_least_privilege(postgresql, make_s
         for role in ("edge", "console")
     )
     ours, theirs = Certificate(tmp_path / "server.pem"), Certificate(tmp_path / "client.pem")
-    edge_url, console_url = nginx(edge, console, ours)
+    edge_url, console_url, _ = nginx(edge, console, ours)
     console.add("opel", "tpsp", certificates=[theirs.fingerprint])
 
     with pytest.raises(Forbidden):
@@ -183,3 +160,41 @@ def test_https_from_zeep_to_the_database_with_least_privilege(postgresql, make_s
     ):
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
             postgresql.execute(statement, user=user)
+
+
+@sqlite_only
+def test_nginx_serves_the_lifeline_to_consoles_only_and_passes_an_expired_certificate_on(
+    make_server, nginx, tmp_path
+):
+    ours, expired = (
+        Certificate(tmp_path / "server.pem", days=90),
+        Certificate(tmp_path / "client.pem", days=-0.5),
+    )
+    ports, database = (free_port(), free_port(), free_port()), f"sqlite:///{tmp_path}/shared.sqlite3"
+    common = {"workers": 1, "database_url": database, "trusted_proxies": "127.0.0.1"}
+    edge = make_server(role="edge", data_dir=tmp_path / "edge", **common)
+    edge.add("opel", "tpsp")
+    edge.add("bound", "tpsp", certificates=[expired.fingerprint])
+    console = make_server(
+        role="console", edge_urls=f"https://127.0.0.1:{ports[2]}", edge_ca_file=ours.path, **common
+    )
+    eventually(lambda: [alarm["code"] for alarm in console.alarms()] == ["lifeline_down"])
+    public, _, inside = nginx(edge, console, ours, ports)
+    eventually(lambda: not console.alarms())
+
+    with edge.installation.database.read() as connection:
+        [key] = accounts.roster(connection, Realm.PARTNERS).keys
+    asking = {
+        "json": {},
+        "headers": {"Authorization": f"Bearer {tokens.for_lifeline(key)}"},
+        "verify": ours.path,
+    }
+    assert requests.post(inside + "/lifeline", **asking).status_code == 200
+    for path in ("/lifeline", "//lifeline", "/%6cifeline", "/x/%2e%2e/lifeline"):
+        for certificate in (None, str(expired.path)):
+            assert requests.post(public + path, cert=certificate, **asking).status_code == 404
+    assert requests.get(inside + SERVICE, verify=ours.path).status_code == 404
+
+    edge.url, edge.http.verify, edge.http.cert = public, str(ours.path), str(expired.path)
+    assert edge.send(cap()).accepted and edge.get_acces("bound") == ""
+    assert edge.rows(tables.journal)[-1].reason == "the client certificate has expired"

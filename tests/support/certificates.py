@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 class Certificate:
     """Self-signed, for 127.0.0.1, with its key in the same file."""
 
-    def __init__(self, path):
+    def __init__(self, path, days=1):
         key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
         name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.stem)])
         certificate = (
@@ -19,7 +19,7 @@ class Certificate:
                 key.public_key(),
                 x509.random_serial_number(),
                 now - timedelta(days=1),
-                now + timedelta(days=1),
+                now + timedelta(days=days),
             )
             .add_extension(
                 x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False

@@ -9,6 +9,8 @@ class Outage:
         # Only statements with this text in them fail.
         self.only = ""
 
-    def __call__(self, _connection, _cursor, statement, *_):
-        if self.on and self.only in statement:
+    def __call__(self, connection, _cursor, statement, *_):
+        # A console node's own copy of the open cases is not the database.
+        is_copy = "open-cases" in (connection.engine.url.database or "open-cases")
+        if self.on and self.only in statement and not is_copy:
             raise sa.exc.OperationalError("", None, Exception("08S01", "the link is down"))

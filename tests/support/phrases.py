@@ -5,6 +5,7 @@ from pathlib import Path
 from babel.messages.extract import extract_from_dir
 
 import ecall_gateway.web
+from ecall_gateway.domain.alarms import TEXTS
 from ecall_gateway.web.console.vocabulary import TERMS
 
 
@@ -13,4 +14,4 @@ def phrases():
     found = {
         message for _, _, message, *_ in extract_from_dir(Path(ecall_gateway.web.__file__).parent, methods)
     }
-    return found | {words for group in TERMS.values() for words in group.values()}
+    return found | set(TEXTS.values()) | {words for group in TERMS.values() for words in group.values()}

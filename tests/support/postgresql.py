@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psycopg
+import pytest
 
 from tests.support import needs
 from tests.support.processes import children, eventually, free_port
@@ -17,7 +18,8 @@ _DEBIAN_BINS = os.pathsep.join(sorted(map(str, Path("/usr/lib/postgresql").glob(
 
 
 class PostgreSQL:
-    def __init__(self):
+    def __init__(self, small_disk=False):
+        """With `small_disk` the database is on a 32 MiB file system that only the server sees, and can be filled."""
         self.bin = Path(needs.program("initdb", path=_DEBIAN_BINS)).resolve().parent
         self.folder = Path(tempfile.mkdtemp(prefix="ecall-postgresql-"))
         self.port, self.process = free_port(), None
@@ -40,8 +42,24 @@ class PostgreSQL:
             "--no-sync",
         ]
         subprocess.run(initdb, check=True, capture_output=True, **self._options)
+        self._prefix, self._disk = [], self.folder / "small"
+        if small_disk:
+            subprocess.run(["mkdir", self._disk], check=True, **self._options)
+            mount = 'mount -t tmpfs -o size=32m tmpfs "$0" && exec unshare --map-user=1 --map-group=1 "$@"'
+            self._prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", mount, self._disk]
+            if subprocess.run([*self._prefix, "true"], capture_output=True, **self._options).returncode:
+                shutil.rmtree(self.folder)
+                pytest.skip("this machine allows no private mount")
         self.start()
-        self.execute("CREATE DATABASE ecall_test", database="postgres")
+        if small_disk:
+            self.execute(f"CREATE TABLESPACE small LOCATION '{self._disk}'", database="postgres")
+        self.execute("CREATE DATABASE ecall_test" + " TABLESPACE small" * small_disk, database="postgres")
+
+    def fill(self):
+        self.execute(f"COPY (SELECT) TO PROGRAM 'cat /dev/zero > {self._disk}/filler; true'")
+
+    def make_room(self):
+        self.execute(f"COPY (SELECT) TO PROGRAM 'cat; rm {self._disk}/filler'", database="postgres")
 
     def url_for(self, user, database="ecall_test"):
         return f"postgresql://{user}@127.0.0.1:{self.port}/{database}"
@@ -54,7 +72,7 @@ class PostgreSQL:
     def start(self):
         command = [self.bin / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
         self.process = subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **self._options
+            [*self._prefix, *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **self._options
         )
         eventually(self._answers, 60)
 

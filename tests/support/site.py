@@ -89,6 +89,17 @@ class Callers:
     def changes(self, after=0):
         return [(item["kind"], item["case_id"]) for item in self.api("/changes", after=after).json()["items"]]
 
+    def alarms(self):
+        return self.api("/alarms").json()["items"]
+
+    def alarm(self, code, **wanted):
+        """Waits for it."""
+        wanted["code"] = code
+        return eventually(lambda: next((each for each in self.alarms() if each | wanted == each), None))
+
+    def queued(self):
+        return self.api("/queued").json()["items"]
+
     def page(self, path):
         response = self.request("GET", path)
         assert response.status_code == 200, response.text

@@ -9,9 +9,9 @@ from tests.support.messages import SERVICE
 
 OPEN_TO_ALL = {
     "/", "/healthz", "/readyz", "/metrics", "/login", "/language/ro", "/static/1", "/static/leaflet/1",
-    "/api/v1/token", "/api/v1/openapi.json", SERVICE, "/mlp", "/esr",
+    "/api/v1/token", "/api/v1/openapi.json", SERVICE, "/mlp", "/esr", "/lifeline",
 }  # fmt: skip
-EDGE = {"/mlp", "/esr", "/healthz", "/readyz", SERVICE}
+EDGE = {"/lifeline", "/mlp", "/esr", "/healthz", "/readyz", SERVICE}
 
 
 def routes(site):

@@ -4,7 +4,7 @@ from tests.support.processes import eventually
 
 
 @pytest.mark.parametrize("role", ["all", "console"])
-def test_a_node_is_not_ok_while_staff_cannot_log_in(outage, make_site, role):
+def test_a_node_is_not_ok_while_it_cannot_read_the_staffs_accounts(outage, make_site, role):
     """As for a moment after an outage, when the partners' accounts have been read again and the staff's not yet."""
 
     def readiness():
@@ -14,9 +14,8 @@ def test_a_node_is_not_ok_while_staff_cannot_log_in(outage, make_site, role):
     site = make_site(role=role)
     site.add("desk1", "dispatcher")
     outage.only, outage.on = "FROM staff", True
-    eventually(lambda: site.log_in("desk1").status_code == 503)
-    # Still 200: desks that are logged in go on working.
-    assert readiness() == (200, "degraded")
+    # Still 200: its copy of the accounts goes on working.
+    eventually(lambda: readiness() == (200, "degraded"))
     outage.on = False
     eventually(lambda: readiness() == (200, "ok"))
     assert site.log_in("desk1").status_code == 200

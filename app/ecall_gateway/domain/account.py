@@ -6,6 +6,8 @@ from datetime import datetime
 from enum import StrEnum
 from functools import lru_cache
 
+from ecall_gateway.domain import clock
+
 
 class Realm(StrEnum):
     PARTNERS = "partners"
@@ -30,6 +32,7 @@ class Caller:
     address: str
     # Lower-case hex fingerprints of the client certificate, one for each hash known.
     certificate: tuple[str, ...] = ()
+    certificate_ends: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +88,8 @@ class Account:
             return "the source address is outside the account's networks"
         if self.profile.certificates and not set(caller.certificate) & set(self.profile.certificates):
             return "the client certificate is missing or is not the account's"
+        if self.profile.certificates and caller.certificate_ends and caller.certificate_ends <= clock.now():
+            return "the client certificate has expired"
         return None
 
 

@@ -24,6 +24,12 @@ class Call:
     linked_by: str | None = None
     linked_at: datetime | None = None
 
+    def is_same(self, other: "Call") -> bool:
+        """Whatever its id, which may be provisional."""
+        return all(
+            getattr(self, name) == getattr(other, name) for name in ("at", "caller", "sid", "taken_by")
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Match:

@@ -106,6 +106,10 @@ class Case:
     closed_by: str | None = None
     closed_at: datetime | None = None
     outcome: str | None = None
+    # Sent as real, but a test because its provider is in onboarding. None in older rows.
+    held_back: bool | None = None
+    # Some of its events are still in a spool.
+    queued: bool = False
 
     @property
     def facts(self) -> Facts:

@@ -81,6 +81,8 @@ class Event:
     references_sent: tuple[datetime | None, ...] = ()
     # The facts that the provider left blank and the MSD gave.
     from_msd: tuple[str, ...] = ()
+    # Sent as real, but a test because its provider is in onboarding.
+    held_back: bool = False
 
     @property
     def is_insert(self) -> bool:

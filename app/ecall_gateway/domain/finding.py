@@ -45,6 +45,7 @@ class Code(StrEnum):
     REFERENCE_SYSTEM = auto()
     CASE_IN_DOUBT = auto()
     SEVERAL_VEHICLES = auto()
+    CERTIFICATE_ENDING = auto()
 
 
 @dataclass(frozen=True, slots=True)

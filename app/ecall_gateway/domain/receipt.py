@@ -47,7 +47,15 @@ def further_id(receipt_id: str, number: int) -> str:
 
 def first_id_at(moment: datetime) -> str:
     """No receipt made at or after this moment sorts before it."""
-    return f"{max(0, round(moment.timestamp() * 1_000_000)):014x}"
+    return first_id_of(max(0, round(moment.timestamp() * 1_000_000)))
+
+
+def first_id_of(microseconds: int) -> str:
+    return f"{microseconds:014x}"
+
+
+def microseconds_of(receipt_id: str) -> int:
+    return int(receipt_id[:14], 16)
 
 
 @dataclass(frozen=True, slots=True)

@@ -91,6 +91,17 @@ def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int
     return Tracked(after, event, not joins, changes, tuple(_pointing_at(after, case) for case in others))
 
 
+def names_of_event(event: Event) -> set[str]:
+    """A case that shares none of these with `names_of_case` is no candidate."""
+    by_vehicle = (event.facts.uid, event.facts.sid) if event.update_no is None else ()
+    return {event.seq_no, event.identifier, *event.references, *filter(None, by_vehicle)}
+
+
+def names_of_case(case: Case) -> set[str]:
+    told = (name for seen in case.knowledge.seen for name in (seen.identifier, *seen.references))
+    return {case.seq_no, *told, *filter(None, (case.facts.uid, case.facts.sid))}
+
+
 def _is_candidate(case: Case, arrival: Arrival) -> bool:
     event, known = arrival.event, case.facts
     if case.account != arrival.account or case.test != event.test:
@@ -283,6 +294,7 @@ def _advance(case: Case, event: Event, received_at: datetime, seq: int) -> Case:
         updated_at=max(case.updated_at, received_at),
         alert_seq=seq,
         alerting_since=None if case.test else case.alerting_since or received_at,
+        held_back=event.held_back or case.held_back,
         status=OPEN,
         closed_at=None,
         closed_by=None,

@@ -5,16 +5,18 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from ecall_gateway.domain import shapes
+from ecall_gateway.domain.alarms import Alarm
 from ecall_gateway.domain.case import Case, CaseEvent
 from ecall_gateway.domain.event import Event
 from ecall_gateway.domain.location import Location, Sighting
+from ecall_gateway.domain.queued import is_provisional
 
 Document = dict[str, Any]
 
 _CASE_FIELDS = (
     *("id", "account", "seq_no", "update_no", "status", "test", "opened_at", "updated_at"),
     *("alerting", "alert_seq", "acknowledged_seq", "acknowledged_by", "acknowledged_at"),
-    *("closed_by", "closed_at", "outcome", "began_at", "late"),
+    *("closed_by", "closed_at", "outcome", "began_at", "late", "queued"),
 )
 
 
@@ -22,9 +24,23 @@ def plain(value: object) -> Any:
     return to_jsonable_python(value)
 
 
+def stored_id(number: int) -> int | None:
+    return None if is_provisional(number) else number
+
+
+def alarm(value: Alarm) -> Document:
+    names = ("code", "text", "sounds", "since", "grave", "subject", "key", "mark", "silenced_by")
+    document: Document = plain({name: getattr(value, name) for name in names})
+    return document
+
+
 def case(value: Case) -> Document:
     return {
         **plain({name: getattr(value, name) for name in _CASE_FIELDS}),
+        # Programs keep ids, and a provisional one names no row.
+        "id": stored_id(value.id),
+        "queued_id": value.id if is_provisional(value.id) else None,
+        "held_back": bool(value.held_back),
         "withdrawn": value.knowledge.withdrawn,
         **plain(value.facts),
         "earlier_area": plain(value.knowledge.earlier_area),
@@ -35,7 +51,7 @@ def case(value: Case) -> Document:
 
 def event(value: Event) -> Document:
     document: Document = plain(value)
-    del document["digest"], document["references_sent"]
+    del document["digest"], document["references_sent"], document["held_back"]
     facts = document.pop("facts")
     return {**document, **facts}
 

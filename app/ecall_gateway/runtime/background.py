@@ -2,9 +2,39 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+from ecall_gateway.domain.errors import Unavailable
 
 log = logging.getLogger(__name__)
+
+
+T = TypeVar("T")
+
+
+def until(given_up: Callable[[], bool], work: Callable[[], T]) -> T:
+    """For work on a database that may be frozen. Raises Unavailable, and leaves it running, once given up."""
+    result: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, name="query", daemon=True).start()
+    while not wait([result], 0.05).done:
+        if given_up():
+            raise Unavailable("The database is not answering.")
+    return result.result()
+
+
+def in_time(seconds: float, work: Callable[[], T]) -> T:
+    deadline = time.monotonic() + seconds
+    return until(lambda: time.monotonic() > deadline, work)
 
 
 class Loop:

@@ -36,6 +36,7 @@ class Feed:
         self._next_check = 0.0
         # Raised when the database turns out to have gone back, which voids every cursor and cache.
         self.generation = 0
+        self.nudges = 0
         self._loop = Loop("feed", self._poll, _POLL)
 
     def start(self) -> None:
@@ -48,6 +49,12 @@ class Feed:
     def poke(self) -> None:
         if self._readers and time.monotonic() >= self._quiet_until:
             self._loop.poke()
+
+    def nudge(self) -> None:
+        """Wake the streams: the queue or the alarms have changed."""
+        with self._news:
+            self.nudges += 1
+            self._news.notify_all()
 
     def release_readers(self) -> None:
         """For a worker that is stopping: its readers reconnect to another."""
@@ -75,12 +82,14 @@ class Feed:
         with self._database.read() as connection:
             return feed.bounds(connection)[1]
 
-    def known_head(self) -> int:
-        """Without a query while the feed is being followed; then it can be one poll behind."""
+    def followed_head(self) -> int | None:
+        """Without a query, and so up to one poll behind. None while nobody follows the feed."""
         with self._news:
-            if self._floor is not None:
-                return self._floor + len(self._recent)
-        return self.head()
+            return None if self._floor is None else self._floor + len(self._recent)
+
+    def known_head(self) -> int:
+        followed = self.followed_head()
+        return self.head() if followed is None else followed
 
     def last_purged(self) -> int:
         with self._database.read() as connection:
@@ -95,8 +104,11 @@ class Feed:
             raise Gone(f"Changes up to {purged} were purged. Reload the cases, then follow from {last}.")
         return changes
 
-    def wait(self, after: int, limit: int, seconds: float) -> list[Change]:
-        """The changes after a number, as soon as there are any. Call it inside `reader`."""
+    def wait(self, after: int, limit: int, seconds: float, *, nudges: int | None = None) -> list[Change]:
+        """The changes after a number, as soon as there are any. Call it inside `reader`.
+
+        Given the `nudges` that the reader knows of, a further one ends the wait too.
+        """
         deadline, generation = time.monotonic() + seconds, self.generation
         with self._news:
             while self._floor is None or after >= self._floor:
@@ -105,7 +117,7 @@ class Feed:
                     self._loop.poke()
                 elif changes := self._recent[after - self._floor : after - self._floor + limit]:
                     return changes
-                if self._closing or self._last_wanted >= deadline:
+                if self._closing or self._last_wanted >= deadline or nudges not in (None, self.nudges):
                     return []
                 self._news.wait(deadline - self._last_wanted)
                 if self.generation != generation:

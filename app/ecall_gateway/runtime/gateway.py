@@ -2,21 +2,26 @@
 
 import os
 from collections.abc import Callable
+from typing import TypeVar
 
 from ecall_gateway.domain.account import Realm
-from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.domain.errors import SetupError, Unavailable
+from ecall_gateway.domain.queued import Deed, Picture
 from ecall_gateway.runtime import production_checks
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.auth.denials import Denials
 from ecall_gateway.runtime.auth.password_check import PasswordCheck
 from ecall_gateway.runtime.auth.throttle import Throttle
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Loop, in_time
 from ecall_gateway.runtime.feed import Feed
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.runtime.lifeline.desk import Lifeline
 from ecall_gateway.runtime.monitor import Monitor
 from ecall_gateway.runtime.recorder import Filer, Recorder
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.database import Connection, Database
+
+T = TypeVar("T")
 
 
 class Gateway(Installation):
@@ -32,11 +37,13 @@ class Gateway(Installation):
         self._intake_database = Database(
             settings.database, timeout=settings.database_timeout_seconds, ping=False
         )
-        copy = settings.data_dir / "partners.json" if settings.serves_partners else None
+        patience, staff_copy = settings.spool_after_seconds, settings.data_dir / "staff.json"
         self.partners = AccountCache(
-            self._intake_database, Realm.PARTNERS, settings.spool_after_seconds, copy
+            self._intake_database, Realm.PARTNERS, patience, settings.data_dir / "partners.json"
         )
-        self.staff = AccountCache(self._intake_database, Realm.STAFF, settings.spool_after_seconds)
+        self.staff = AccountCache(
+            self._intake_database, Realm.STAFF, patience, staff_copy if settings.serves_staff else None
+        )
         self.feed = Feed(self.database)
         self.filers = filers_for(self.partners)
         self.recorder = Recorder(
@@ -47,6 +54,7 @@ class Gateway(Installation):
             reachable=lambda: self.partners.reachable,
             on_commit=self.feed.poke,
         )
+        self.lifeline = Lifeline(self, self.partners, self.filers, self.feed.nudge)
         self.denials = Denials(self.recorder)
         self.monitor = Monitor(self)
         self._loops: list[Loop] = []
@@ -80,6 +88,7 @@ class Gateway(Installation):
         if self.settings.serves_staff:
             self.staff.start(wait=15 if self.partners.reachable else 0)
             self.feed.start()
+            self.lifeline.start()
         self.recorder.start()
 
     def run_beside(self, loop: Loop) -> None:
@@ -90,11 +99,27 @@ class Gateway(Installation):
     def takes_writes(self) -> bool:
         return self.recorder.writing
 
+    def read(self, work: Callable[[Connection, Picture], T]) -> T:
+        return self.lifeline.read(work) if self.settings.serves_staff else super().read(work)
+
+    def write(self, work: Callable[[Connection], T]) -> T:
+        """For staff, who must not be left waiting on a frozen database. Given up, it may yet succeed."""
+        if not self.takes_writes() or not self.lifeline.standby.answering:
+            raise Unavailable("The database is not answering.")
+        try:
+            return in_time(self.settings.spool_after_seconds, lambda: self.database.write(work))
+        except Unavailable:
+            self.recorder.doubt()
+            raise
+
+    def keep(self, deed: Deed) -> None:
+        self.lifeline.keep(deed)
+
     def close(self) -> None:
         self.denials.summarise(now=True)
         for loop in self._loops:
             loop.stop()
-        for part in (self.monitor, self.feed, self.recorder, self.staff, self.partners):
+        for part in (self.monitor, self.lifeline, self.feed, self.recorder, self.staff, self.partners):
             part.stop()
         self.password_check.close()
         self._intake_database.close()

@@ -3,15 +3,19 @@
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from ecall_gateway.domain.errors import SetupError, Unavailable
+from ecall_gateway.domain.queued import Deed, Picture
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.database import Connection, Database
 from ecall_gateway.store.spool import Spool
+
+T = TypeVar("T")
 
 
 class Installation:
@@ -45,6 +49,18 @@ class Installation:
     def takes_writes(self) -> bool:
         """False when a write is known to fail or hang. Only a serving gateway can know."""
         return True
+
+    def read(self, work: Callable[[Connection, Picture], T]) -> T:
+        """For dispatchers. A serving console adds what is queued, and answers in an outage too."""
+        with self.database.read() as connection:
+            return work(connection, Picture())
+
+    def write(self, work: Callable[[Connection], T]) -> T:
+        return self.database.write(work)
+
+    def keep(self, deed: Deed) -> None:
+        """Until the database takes it. Only a serving console can."""
+        raise Unavailable("The database is not answering.")
 
     def check_schema(self) -> None:
         with self.database.read() as connection:

@@ -8,14 +8,17 @@ import hashlib
 import secrets
 import time
 from bisect import bisect_left
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import FORGOTTEN_AFTER, Node
 from ecall_gateway.domain.receipt import OPERATIONS, Outcome, Receipt
+from ecall_gateway.runtime import node_facts
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.settings import Settings
 from ecall_gateway.store import nodes
 from ecall_gateway.store.counters import Counters
 from ecall_gateway.store.files import write_durably
@@ -25,7 +28,8 @@ BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, float("inf"))
 
 _NAMES = [f"calls {operation} {outcome}" for operation in OPERATIONS for outcome in Outcome]
 _NAMES += [*(f"within {bucket}" for bucket in BUCKETS), "seconds"]
-_INTERVAL = 2
+_INTERVAL = 1
+DESKS, FEED_READERS = "desks", "feed_readers"
 
 
 class Monitor:
@@ -37,18 +41,23 @@ class Monitor:
         self._counters = Counters(
             site.settings.data_dir / "counters" / f"{site.settings.role}-{layout}", _NAMES
         )
+        self._connected = Counters(
+            site.settings.data_dir / "counters" / f"{site.settings.role}-connected",
+            [DESKS, FEED_READERS],
+            live=True,
+        )
         self._loop = Loop("monitor", self._step, _INTERVAL)
         self.name = ""
         self.spooled = 0
 
     def start(self) -> None:
-        # Two nodes may share a host name, but never a data directory.
-        self.name = f"{self._settings.node_name}-{self._settings.role}-{self._mark()}"
+        self.name = name_of(self._settings)
         self._loop.start()
 
     def stop(self) -> None:
         self._loop.stop()
         self._counters.close()
+        self._connected.close()
 
     def count(self, receipt: Receipt) -> None:
         amounts = [(f"calls {receipt.operation} {receipt.outcome}", 1.0)]
@@ -56,6 +65,14 @@ class Monitor:
             seconds = max(0, time.time() - receipt.received_at.timestamp())
             amounts += [(f"within {BUCKETS[bisect_left(BUCKETS, seconds)]}", 1), ("seconds", seconds)]
         self._counters.add(*amounts)
+
+    @contextmanager
+    def connected(self, kind: str) -> Iterator[None]:
+        self._connected.add((kind, 1))
+        try:
+            yield
+        finally:
+            self._connected.add((kind, -1))
 
     def own(self) -> Node:
         spool = self._site.spool
@@ -65,32 +82,39 @@ class Monitor:
             clock.now(),
             *spool.depth(),
             spool.has_room(),
-            self._counters.totals(),
+            self._counters.totals() | self._connected.totals() | node_facts.gauges(self._settings),
         )
 
     def others(self) -> list[Node]:
         """As last read, so that asking never waits for the database."""
         return self._others
 
-    def _mark(self) -> str:
-        path = self._settings.data_dir / "node-id"
-        with suppress(OSError), file_lock(self._settings.data_dir / "heartbeat.lock"):
-            if not path.exists():
-                write_durably(path, secrets.token_hex(2).encode())
-            return path.read_text()[:4]
-        return "0000"
-
     def _step(self) -> None:
         node = self.own()
         self.spooled = node.spooled
-        with suppress(Unavailable):
-            if self._site.takes_writes():
-                # Workers write the same row; the lock keeps two from inserting it at once.
-                with file_lock(self._settings.data_dir / "heartbeat.lock", wait=False) as ours:
-                    if ours:
-                        self._site.database.write(lambda connection: nodes.save(connection, node))
-            if self._settings.serves_staff:
+        if self._site.takes_writes():
+            # Workers write the same row; the lock keeps two from inserting it at once.
+            with (
+                suppress(Unavailable),
+                file_lock(self._settings.data_dir / "heartbeat.lock", wait=False) as ours,
+            ):
+                if ours:
+                    self._site.database.write(lambda connection: nodes.save(connection, node))
+        if self._settings.serves_staff:
+            with suppress(Unavailable):
                 self._others = [other for other in known_nodes(self._site) if other.name != self.name]
+
+
+def name_of(settings: Settings) -> str:
+    # Two nodes may share a host name, but never a data directory.
+    mark, path = "0000", settings.data_dir / "node-id"
+    with suppress(OSError):
+        if not path.exists():
+            with file_lock(settings.data_dir / "heartbeat.lock"):
+                if not path.exists():
+                    write_durably(path, secrets.token_hex(2).encode())
+        mark = path.read_text()[:4]
+    return f"{settings.node_name}-{settings.role}-{mark}"
 
 
 def known_nodes(site: Installation) -> list[Node]:

@@ -13,9 +13,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ecall_gateway.domain.errors import Unavailable, Unreadable
+from ecall_gateway.domain.event import Event
+from ecall_gateway.domain.location import Sighting
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.background import Loop
-from ecall_gateway.store import feed, journal
+from ecall_gateway.store import feed, journal, probes
 from ecall_gateway.store.database import Connection, Database
 from ecall_gateway.store.spool import Spool
 
@@ -25,6 +27,7 @@ _BATCH = 50
 _TEND_INTERVAL = 0.25
 # Soon, since the fault may have been a passing one, and the call an emergency.
 _STUCK_INTERVAL = 2
+_PROBE_INTERVAL = 10
 
 # A call, and what was read from its message.
 Entry = tuple[Receipt, Any]
@@ -38,6 +41,8 @@ class Filer:
     reader: Callable[[Receipt], Entry]
     # Within the transaction; returns each receipt as the journal should hold it.
     file: Callable[[feed.Ledger, Sequence[Entry]], list[Receipt]]
+    # What dispatchers are to see of a message while it is still in a spool.
+    preview: Callable[[Receipt, Any], tuple[Event | Sighting, ...]] = lambda _receipt, _content: ()
 
     def read(self, receipt: Receipt) -> Entry:
         """A message that cannot be read is refused and kept, also when the fault is the reader's."""
@@ -77,6 +82,7 @@ class Recorder:
         self._failing = False
         self._busy_since: float | None = None
         self._next_tend = self._next_stuck_retry = 0.0
+        self._probed_at, self._doubted = time.monotonic(), False
         self._loop = Loop("recorder", self._step, 0)
 
     def start(self) -> None:
@@ -94,6 +100,10 @@ class Recorder:
             and (since is None or time.monotonic() - since < self._patience)
             and self._reachable()
         )
+
+    def doubt(self) -> None:
+        """Another write has failed, here or on an edge: find out soon whether the database takes rows."""
+        self._doubted = True
 
     def record(self, receipt: Receipt, content: object = None, *, hurried: bool = False) -> Receipt:
         """Returns what to tell the caller. Without `content`, only the journal is written."""
@@ -153,20 +163,29 @@ class Recorder:
             results |= self._attempt([entry], replay=True) or {}
         return results
 
-    def _probe(self) -> bool:
-        failing = self._attempt([], replay=False) is None
-        if failing != self._failing:
-            log.warning("The database %s.", "takes no writes; spooling" if failing else "takes writes again")
-        self._failing = failing
-        return not failing
+    def _probe(self, size: int = probes.LARGE) -> bool:
+        self._busy_since = self._probed_at = time.monotonic()
+        self._doubted = False
+        try:
+            self._database.write(lambda connection: probes.write(connection, size))
+        except Exception as error:
+            if not self._failing:
+                log.warning("The database takes no writes; spooling. %s", error)
+            self._failing = True
+        else:
+            if self._failing:
+                log.warning("The database takes writes again.")
+            self._failing = False
+        finally:
+            self._busy_since = None
+        return not self._failing
 
     def _attempt(self, entries: Sequence[Entry], *, replay: bool) -> dict[str, Receipt] | None:
         self._busy_since = time.monotonic()
         try:
             results = self._database.write(lambda connection: self._file(connection, entries, replay))
         except Exception as error:
-            if entries:
-                log.error("A write was not committed. %s", error, exc_info=not isinstance(error, Unavailable))
+            log.error("A write was not committed. %s", error, exc_info=not isinstance(error, Unavailable))
             return None
         finally:
             self._busy_since = None
@@ -195,7 +214,14 @@ class Recorder:
 
     def _tend(self) -> bool:
         """Notice a recovery, and drain one batch of the spool. Returns whether there may be more."""
-        if not self._reachable() or (self._failing and not self._probe()) or not self._spool.depth()[0]:
+        if not self._reachable():
+            return False
+        since_probe = time.monotonic() - self._probed_at
+        if self._failing or (self._doubted and since_probe > 1):
+            self._probe()
+        elif since_probe > _PROBE_INTERVAL:
+            self._probe(0)  # A large one every time would fill the log.
+        if self._failing or not self._spool.depth()[0]:
             return False
         with self._spool.draining() as ours:
             if not ours:

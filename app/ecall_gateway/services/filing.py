@@ -22,6 +22,7 @@ def _filers(settings: Settings, partners: AccountCache) -> dict[str, Filer]:
         intake.OPERATION: Filer(
             partial(intake.read, area=settings.area, partners=partners),
             partial(intake.file, partners=partners, region=settings.phone_region),
+            lambda _receipt, content: intake.events_of(content),
         ),
         **messages.filers(partners, settings.phone_region),
     }

@@ -19,11 +19,19 @@ class Filter:
     until: datetime | None = None
 
 
-def add(connection: Connection, actor: Actor, action: str, subject: object, detail: str = "") -> None:
+def add(
+    connection: Connection,
+    actor: Actor,
+    action: str,
+    subject: object,
+    detail: str = "",
+    *,
+    at: datetime | None = None,
+) -> None:
     texts = {"actor": actor.name, "source": actor.source, "subject": str(subject), "detail": detail}
     row = {name: printable(clip(text, audit.c[name].type.length)) for name, text in texts.items()}  # type: ignore[attr-defined]
     # Inline, or PostgreSQL is first asked for the id, which takes a further right.
-    connection.execute(audit.insert().inline(), {**row, "at": clock.now(), "action": action})
+    connection.execute(audit.insert().inline(), {**row, "at": at or clock.now(), "action": action})
 
 
 def search(connection: Connection, wanted: Filter, *, before: int | None, limit: int) -> list[AuditEntry]:

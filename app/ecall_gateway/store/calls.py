@@ -26,6 +26,10 @@ def get(connection: Connection, call_id: int) -> Call | None:
     return Call(*row) if row else None
 
 
+def at(connection: Connection, moment: datetime) -> list[Call]:
+    return [Call(*row) for row in connection.execute(calls.select().where(calls.c.at == moment)).all()]
+
+
 def unlinked(
     connection: Connection, since: datetime, sids: Collection[str], numbers: Collection[str]
 ) -> list[Call]:

@@ -36,11 +36,13 @@ def find(
     test: bool | None,
     before: int | None,
     limit: int,
+    with_held_back: bool = False,
 ) -> list[Case]:
     """Newest first."""
     query = sa.select(cases.c.id).order_by(cases.c.id.desc()).limit(limit)
     if test is not None:
-        query = query.where(cases.c.test == test)
+        of_kind = cases.c.test == test
+        query = query.where(of_kind | (cases.c.held_back == sa.true()) if with_held_back else of_kind)
     if before is not None:
         query = query.where(cases.c.id < before)
     if terms is None:
@@ -79,6 +81,36 @@ def alerting(connection: Connection, limit: int) -> tuple[list[Case], int]:
     return sorted(case_store.get_many(connection, ids[:limit]), key=lambda case: -case.alert_seq), len(ids)
 
 
+def longest_waiting(connection: Connection, limit: int, newest: int) -> list[Case]:
+    """Of the cases that nobody has acknowledged, that many; and of the rest, the newest."""
+    since = cases.c.alerting_since
+    query = sa.select(cases.c.id).where(since.is_not(None))
+    ids = set(connection.scalars(query.order_by(since).limit(limit)).all())
+    if len(ids) == limit:
+        ids |= set(connection.scalars(query.order_by(since.desc()).limit(newest)).all())
+    return case_store.get_many(connection, ids)
+
+
+def waits(connection: Connection) -> dict[int, datetime | None]:
+    """Since when each unacknowledged case has been sounding."""
+    query = sa.select(cases.c.id, cases.c.alerting_since).where(cases.c.alerting_since.is_not(None))
+    return {row[0]: row[1] for row in connection.execute(query).all()}
+
+
+def quiet(connection: Connection, limit: int, *, test: bool, held_back: bool) -> list[Case]:
+    """The newest open cases that are not sounding."""
+    flag = cases.c.held_back
+    query = sa.select(cases.c.id).where(
+        cases.c.status == OPEN,
+        cases.c.test == test,
+        cases.c.alerting_since.is_(None),
+        flag == sa.true() if held_back else flag.is_(None) | (flag == sa.false()),
+    )
+    return case_store.get_many(
+        connection, connection.scalars(query.order_by(cases.c.id.desc()).limit(limit)).all()
+    )
+
+
 def opened_near(connection: Connection, box: Box, since: datetime, until: datetime) -> list[Case]:
     query = sa.select(cases.c.id).where(
         cases.c.opened_at.between(since, until),
@@ -90,13 +122,18 @@ def opened_near(connection: Connection, box: Box, since: datetime, until: dateti
 
 
 def for_call(
-    connection: Connection, sid: str | None, numbers: Sequence[str], accounts: Sequence[str], since: datetime
+    connection: Connection,
+    sid: str | None,
+    numbers: Sequence[str],
+    accounts: Sequence[str],
+    since: datetime,
+    limit: int = _MOST_PER_CLUE,
 ) -> list[Case]:
     """Recent cases that a call may be about."""
     clues = [
         column == number for column in (cases.c.vehicle_number, cases.c.callback_number) for number in numbers
     ]
-    heads = sa.select(cases.c.id, cases.c.updated_at).limit(_MOST_PER_CLUE)
+    heads = sa.select(cases.c.id, cases.c.updated_at).limit(limit)
     # Recency is tested here, not in SQL, where it would walk a line's whole history to fill the limit.
     queries = [
         heads.where(clue).order_by(cases.c.id.desc())

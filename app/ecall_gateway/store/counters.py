@@ -22,11 +22,21 @@ def map_file(descriptor: int, size: int) -> mmap.mmap:
     return mmap.mmap(descriptor, size)
 
 
+def _is_held(path: Path) -> bool:
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
 class Counters:
     """Each worker adds to a file that it alone holds, on top of what that file's last holder counted."""
 
-    def __init__(self, folder: Path, names: list[str]) -> None:
-        self._folder, self._names = folder, names
+    def __init__(self, folder: Path, names: list[str], *, live: bool = False) -> None:
+        """With `live` they are gauges: what a worker counted goes with it, however it ends."""
+        self._folder, self._names, self._live = folder, names, live
         self._index = {name: at for at, name in enumerate(names)}
         self._lock = threading.Lock()
         self._descriptor: int | None = None
@@ -35,6 +45,8 @@ class Counters:
         except OSError as error:
             log.error("This worker's counts will be missing from the metrics: %s", error)
             memory = mmap.mmap(-1, 8 * len(names))
+        if live:
+            memory[:] = bytes(len(memory))
         self._values = memoryview(memory).cast("d")
 
     def _claim(self) -> mmap.mmap:
@@ -56,6 +68,8 @@ class Counters:
         totals = dict.fromkeys(self._names, 0.0)
         for path in self._folder.glob("[0-9]*"):
             with suppress(OSError, ValueError):
+                if self._live and not _is_held(path):
+                    continue
                 for name, value in zip(self._names, array("d", path.read_bytes()), strict=False):
                     totals[name] += value
         return totals

@@ -3,7 +3,7 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 
@@ -20,3 +20,23 @@ def file_lock(path: Path, *, wait: bool = True) -> Iterator[bool]:
         yield held
     finally:
         os.close(descriptor)
+
+
+class Turn:
+    """For a job that one of a host's workers does. It passes to another when that one ends."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._held: ExitStack | None = None
+
+    def is_ours(self) -> bool:
+        if self._held is None:
+            with ExitStack() as stack:
+                if stack.enter_context(file_lock(self._path, wait=False)):
+                    self._held = stack.pop_all()
+        return self._held is not None
+
+    def give_up(self) -> None:
+        if self._held:
+            self._held.close()
+            self._held = None

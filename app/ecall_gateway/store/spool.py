@@ -18,6 +18,15 @@ _MAGIC = b"ecall-spool 1 "
 _WAITING, _STUCK = ".call", ".stuck"
 
 
+def parse(file: bytes) -> Receipt:
+    head, _, content = file.partition(b"\n")
+    line, _, body = content.partition(b"\n")
+    with suppress(ValueError):
+        if head == _MAGIC + hashlib.sha256(content).hexdigest().encode():
+            return replace(_RECEIPT.load(line), body=body or None)
+    raise Unreadable("The spool file is damaged.")
+
+
 class Spool:
     """A file is a line with the format and a checksum, a line of JSON, then the message as received."""
 
@@ -30,12 +39,34 @@ class Spool:
         checksum = hashlib.sha256(content).hexdigest().encode()
         write_durably(self.folder / (receipt.id + _WAITING), _MAGIC + checksum + b"\n" + content)
 
+    def add_file(self, receipt_id: str, content: bytes) -> None:
+        """One that another spool wrote. Raises Unreadable unless it is whole and is that receipt's."""
+        if parse(content).id != receipt_id:
+            raise Unreadable("The spool file is another receipt's.")
+        write_durably(self.folder / (receipt_id + _WAITING), content)
+
     def read(self, path: Path) -> Receipt:
-        head, _, content = path.read_bytes().partition(b"\n")
-        if head != _MAGIC + hashlib.sha256(content).hexdigest().encode():
-            raise Unreadable("The spool file is damaged.")
-        line, _, body = content.partition(b"\n")
-        return replace(_RECEIPT.load(line), body=body or None)
+        return parse(path.read_bytes())
+
+    def ids(self) -> list[str]:
+        """Of the calls that wait and of those that are stuck, oldest first."""
+        return sorted({name.rpartition(".")[0] for name in self._names((_WAITING, _STUCK))})
+
+    def file(self, receipt_id: str) -> bytes:
+        # A stuck call is renamed to and fro as it is tried again.
+        for suffix in (_WAITING, _STUCK):
+            with suppress(FileNotFoundError):
+                return (self.folder / (receipt_id + suffix)).read_bytes()
+        return (self.folder / (receipt_id + _WAITING)).read_bytes()
+
+    def get(self, receipt_id: str) -> Receipt:
+        return parse(self.file(receipt_id))
+
+    def move(self, receipt_id: str, to: "Spool | None") -> None:
+        """To a spool on the same disk, or with None away."""
+        path = self.folder / (receipt_id + _WAITING)
+        with suppress(FileNotFoundError):
+            path.replace(to.folder / path.name) if to else path.unlink()
 
     def waiting(self, limit: int) -> list[Path]:
         """Oldest first."""
@@ -73,7 +104,7 @@ class Spool:
             and disk.f_bavail * disk.f_frsize > 64 * 1024
         )
 
-    def _names(self, suffix: str) -> list[str]:
+    def _names(self, suffix: str | tuple[str, ...]) -> list[str]:
         try:
             return [name for name in os.listdir(self.folder) if name.endswith(suffix)]
         except OSError:

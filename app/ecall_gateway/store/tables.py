@@ -115,6 +115,7 @@ cases = _table(
     sa.Column("automatic", sa.Boolean),
     sa.Column("occupants", sa.Integer),
     _required("knowledge", Text),
+    sa.Column("held_back", sa.Boolean),
     *(
         sa.Index(f"ix_cases_{name}", name, "id")
         for name in ("seq_no", "uid", "sid", "vin", "callback_number", "vehicle_number", "status")
@@ -157,6 +158,7 @@ journal = _table(
     _required("content_type", sa.Unicode(200)),
     sa.Column("body", Bytes),
     sa.Index("ix_journal_account", "account", "id"),
+    sa.Index("ix_journal_outcome", "outcome", "id"),
     sa.Index("ix_journal_identifier", "identifier", "id"),
 )
 

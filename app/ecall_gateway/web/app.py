@@ -9,12 +9,12 @@ from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.formats.msd import asn1
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.background import Loop
-from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch import alarms, deeds, places
 from ecall_gateway.services.filing import FilingGateway
 from ecall_gateway.services.location import vehicle_locator
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
-from ecall_gateway.web.edge import carrier, mlp, tpsp
+from ecall_gateway.web.edge import carrier, lifeline, mlp, tpsp
 from ecall_gateway.web.staff import login, own_account, pages
 
 
@@ -52,8 +52,11 @@ def create_app(settings: Settings | None = None) -> Flask:
     if settings.serves_partners:
         app.register_blueprint(tpsp.blueprint)
         app.register_blueprint(carrier.blueprint)
+        app.register_blueprint(lifeline.blueprint)
     if settings.serves_staff:
         vehicle_locator.start(gateway)
+        deeds.start_catching_up(gateway)
+        app.extensions["alarms"] = alarms.Watch(gateway)
         pages.install(app)
         for part in (api, login, own_account, console, admin, metrics):
             app.register_blueprint(part.blueprint)

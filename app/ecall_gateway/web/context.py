@@ -11,6 +11,8 @@ from flask import current_app, request
 from ecall_gateway.domain.account import Caller, in_networks
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.runtime.node_facts import end_of
+from ecall_gateway.services.dispatch.alarms import Watch
 
 _HOST = re.compile(r"[A-Za-z0-9.\-_]+(:[0-9]+)?|\[[0-9A-Fa-f:]+\](:[0-9]+)?")
 
@@ -18,6 +20,11 @@ _HOST = re.compile(r"[A-Za-z0-9.\-_]+(:[0-9]+)?|\[[0-9A-Fa-f:]+\](:[0-9]+)?")
 def gateway() -> Gateway:
     running: Gateway = current_app.extensions["gateway"]
     return running
+
+
+def alarms() -> Watch:
+    watch: Watch = current_app.extensions["alarms"]
+    return watch
 
 
 def _from_proxy(header: str) -> str:
@@ -40,11 +47,11 @@ def caller() -> Caller:
             address = str(ipaddress.ip_address(hop.strip().partition("%")[0]))
         except ValueError:
             address = "unknown"
-    return Caller(address, _fingerprints())
-
-
-def _fingerprints() -> tuple[str, ...]:
     pem = unquote(_from_proxy("X-Client-Cert")).strip()
+    return Caller(address, _fingerprints(pem), end_of(pem.encode())) if pem else Caller(address)
+
+
+def _fingerprints(pem: str) -> tuple[str, ...]:
     try:
         der = ssl.PEM_cert_to_DER_cert(pem)
     except ValueError:

@@ -42,7 +42,7 @@ def check_access() -> None:
     is_api = request.path.startswith("/api/")
     g.token = bearer_token() if is_api else sessions.token()
     account, objection = token_holder(gateway().staff, g.token, caller())
-    if account is None and not gateway().staff.reachable:
+    if account is None and not gateway().staff.usable:
         raise Unavailable("The database is not answering, so the login cannot be checked.")
     if account is None or objection:
         abort(401, "Log in, or send a valid bearer token.")

@@ -17,7 +17,7 @@ def alive() -> dict[str, str]:
 @blueprint.get("/readyz")
 @public
 def ready() -> tuple[dict[str, object], int]:
-    """200 while the node can do its job. An edge that is spooling can, and must stay in the balancer."""
+    """200 while the node can do its job. In an outage it can, and must stay in the balancer."""
     running = gateway()
     writing, (waiting, stuck), has_room = (
         running.takes_writes(),
@@ -26,8 +26,10 @@ def ready() -> tuple[dict[str, object], int]:
     )
     can_queue = running.settings.serves_partners and has_room and bool(running.partners.held.keys)
     admits_staff = running.staff.reachable or not running.settings.serves_staff
+    # Dispatchers go on through the lifeline, so the balancer must keep sending them here.
+    has_lifeline = not running.settings.serves_partners and bool(running.staff.held.keys)
     is_ok = writing and has_room and not waiting and admits_staff
-    status = "ok" if is_ok else "degraded" if writing or can_queue else "down"
+    status = "ok" if is_ok else "degraded" if writing or can_queue or has_lifeline else "down"
     spool = {"waiting": waiting, "stuck": stuck, "writable": has_room}
     return {
         "status": status,

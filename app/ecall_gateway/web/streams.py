@@ -8,6 +8,7 @@ from flask import Response, stream_with_context
 
 from ecall_gateway.domain.change import Change
 from ecall_gateway.domain.errors import GatewayError
+from ecall_gateway.runtime.monitor import FEED_READERS
 from ecall_gateway.web import guard
 from ecall_gateway.web.context import gateway
 
@@ -15,23 +16,37 @@ HEARTBEAT = 3
 
 
 def event_stream(
-    after: int, frames: Callable[[list[Change], int], bytes], *, spacing: float = 0, greeting: bytes = b""
+    after: int,
+    frames: Callable[[list[Change], int], bytes],
+    *,
+    spacing: float = 0,
+    greeting: bytes = b"",
+    kind: str = FEED_READERS,
+    unverified: bool = False,
 ) -> Response:
-    """`frames` gets each batch of changes and the new cursor; no changes at the start and for a heartbeat."""
-    feed, still_valid = gateway().feed, guard.still_valid()
+    """`frames` gets each batch of changes and the new cursor.
+
+    It gets no changes at the start, for a heartbeat, and when the queue or the alarms have changed.
+    A stream whose cursor is `unverified` ends when the database is back, and is checked as it reconnects.
+    """
+    running, still_valid = gateway(), guard.still_valid()
+    feed, standby = running.feed, running.lifeline.standby
     generation = feed.generation
     place = ExitStack()
     place.enter_context(feed.reader())
+    place.enter_context(running.monitor.connected(kind))
 
     def follow(cursor: int) -> Iterator[bytes]:
+        nudges = feed.nudges
         yield b"retry: 1000\n" + greeting + frames([], cursor)
         while not feed.closing and feed.generation == generation:
             try:
-                changes = feed.wait(cursor, 1000, HEARTBEAT)
+                changes = feed.wait(cursor, 1000, HEARTBEAT, nudges=nudges)
             except GatewayError:
                 return  # On reconnecting, the reader gets the status that says why.
-            if not still_valid():
+            if not still_valid() or (unverified and standby.answering):
                 return
+            nudges = feed.nudges
             cursor = changes[-1].seq if changes else cursor
             yield frames(changes, cursor)
             if spacing and changes:

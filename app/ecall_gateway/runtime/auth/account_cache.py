@@ -25,7 +25,7 @@ _STALE = 0.8
 
 class AccountCache:
     def __init__(self, database: Database, realm: Realm, patience: float, copy: Path | None = None) -> None:
-        """`copy` is a file that lets a worker start, and partners log in, during an outage."""
+        """`copy` is a file that lets a worker start, and its accounts log in, during an outage."""
         self.realm = realm
         self.problem: GatewayError | None = None
         self._database, self._copy, self._patience = database, copy, patience
@@ -51,6 +51,11 @@ class AccountCache:
             and time.monotonic() - self._attempt_began > 2 * self._patience
         )
         return self._schema_checked and self.problem is None and not hung
+
+    @property
+    def usable(self) -> bool:
+        """Whether a login can be checked, if only against the copy."""
+        return self.reachable or bool(self._roster.keys)
 
     @property
     def held(self) -> Roster:

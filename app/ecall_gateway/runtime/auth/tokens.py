@@ -13,6 +13,9 @@ from ecall_gateway.runtime.auth.account_cache import AccountCache
 
 _ALGORITHM = "HS256"
 _MAX_LENGTH = 2048
+_LIFELINE = "lifeline"
+# Also how far the two nodes' clocks may differ.
+_LIFELINE_SECONDS = 120
 
 
 def issue(roster: Roster, account: Account, password_version: int, seconds: int) -> str:
@@ -30,6 +33,22 @@ def issue(roster: Roster, account: Account, password_version: int, seconds: int)
         "exp": now + seconds,
     }
     return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
+
+
+def for_lifeline(key: SigningKey) -> str:
+    claims = {"sub": "console", "aud": _LIFELINE, "exp": int(time.time()) + _LIFELINE_SECONDS}
+    return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
+
+
+def opens_lifeline(roster: Roster, token: str) -> bool:
+    """Signed with the partners' key, for an audience that no partner's token has."""
+    signed = _signed(token, _LIFELINE, roster.keys) if len(token) <= _MAX_LENGTH else None
+    if signed is None:
+        return False
+    key, claims = signed
+    now = datetime.now(UTC)
+    is_retired = key.valid_until is not None and key.valid_until <= now
+    return not is_retired and 0 < claims["exp"] - now.timestamp() < 2 * _LIFELINE_SECONDS
 
 
 def token_holder(directory: AccountCache, token: str, caller: Caller) -> tuple[Account | None, str | None]:
@@ -61,7 +80,7 @@ def holder(roster: Roster, realm: Realm, token: str) -> tuple[Account | None, st
 
 @lru_cache(maxsize=1024)
 def _signed(
-    token: str, realm: Realm, keys: tuple[SigningKey, ...]
+    token: str, audience: str, keys: tuple[SigningKey, ...]
 ) -> tuple[SigningKey, dict[str, Any]] | None:
     """Remembered, since a TPSP sends one token all day. Whatever depends on the time is checked apart."""
     try:
@@ -69,7 +88,7 @@ def _signed(
         key = next(key for key in keys if key.id == key_id)
         # Another node's clock may be ahead, so a token from the future is no fault.
         options: Any = {"require": ["sub", "exp"], "verify_exp": False, "verify_iat": False}
-        return key, jwt.decode(token, key.secret, [_ALGORITHM], audience=realm.value, options=options)
+        return key, jwt.decode(token, key.secret, [_ALGORITHM], audience=str(audience), options=options)
     except (jwt.InvalidTokenError, StopIteration, UnicodeError):
         return None
 

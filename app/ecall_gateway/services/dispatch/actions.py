@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.case import CLOSED, DUPLICATE, OPEN, OUTCOMES, Action, Case
+from ecall_gateway.domain.case import CLOSED, DUPLICATE, OPEN, OUTCOMES, Action, Case, CaseEvent
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.domain.queued import Deed, done_to, is_provisional, provisional_seq
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.services.dispatch.cases import is_covered, kin, required
+from ecall_gateway.services.dispatch import deeds
+from ecall_gateway.services.dispatch.cases import current, is_covered, kin, required, timeline
 from ecall_gateway.store import cases, feed
 from ecall_gateway.store.database import Connection
 
@@ -24,24 +27,32 @@ _Step = Callable[[Connection, Case, datetime], tuple[Case, str] | None]
 def acknowledge(site: Installation, actor: Actor, case_id: int, seq: int) -> Case:
     """`seq` is the `alert_seq` that the dispatcher saw. Any later event goes on sounding."""
 
-    def step(connection: Connection, case: Case, now: datetime) -> tuple[Case, str] | None:
-        events = cases.events_of(connection, case.id)
-        seen = next((event for event in events if event.seq == seq), None)
-        if seen is None:
-            raise Invalid("seq must be the alert_seq of the case as you saw it.")
-        if seq <= case.acknowledged_seq:
-            return None
-        unseen = [event.received_at for event in events if event.seq > seq and not case.test]
-        return _acknowledged(case, seq, actor, now, min(unseen, default=None)), seen.event.identifier
-
-    return _act(site, actor, case_id, Kind.CASE_ACKNOWLEDGED, step)
+    case, events = site.read(partial(timeline, case_id))
+    if not is_provisional(seq) and any(event.seq == seq for event in events):
+        seen = [event for event in events if event.seq <= seq]
+    elif seq == provisional_seq(len(events)):
+        seen = events
+    elif is_provisional(seq) and seq < provisional_seq(len(events)):
+        return case  # More has come since, and in what order is not known.
+    else:
+        raise Invalid("seq must be the alert_seq of the case as you saw it.")
+    if seen[-1].seq <= case.acknowledged_seq:
+        return case
+    digests = tuple(event.event.digest for event in seen)
+    return _do(site, case, events, Deed(Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, seen=digests))
 
 
 def note(site: Installation, actor: Actor, case_id: int, text: str) -> Case:
     text = printable(text.replace("\r\n", "\n").strip())
     if not text or clip(text, MAX_NOTE) != text:
         raise Invalid(f"A note has 1 to {MAX_NOTE} characters.")
-    return _act(site, actor, case_id, Kind.CASE_NOTED, lambda _connection, case, _now: (case, text))
+    case, events = site.read(partial(timeline, case_id))
+    return _do(site, case, events, Deed(Kind.CASE_NOTED.value, clock.now(), actor, text=text))
+
+
+def _do(site: Installation, case: Case, events: list[CaseEvent], deed: Deed) -> Case:
+    deeds.do(site, done_to(case, events, deed))
+    return site.read(partial(current, case.id))
 
 
 def close(
@@ -52,7 +63,8 @@ def close(
         raise Invalid(f"outcome is one of: {', '.join(OUTCOMES)}.")
 
     def step(connection: Connection, case: Case, now: datetime) -> tuple[Case, str] | None:
-        if seq != case.alert_seq:
+        # A desk may still show the case as it was while it was queued.
+        if seq not in (case.alert_seq, provisional_seq(len(case.knowledge.seen))):
             raise Conflict("New data has arrived for this case. Read it before closing.")
         if case.status == CLOSED:
             if case.outcome == outcome:
@@ -62,8 +74,9 @@ def close(
             raise Conflict(
                 "No other case of this crash is open or dealt with. Confirm that this one is to close."
             )
-        if case.acknowledged_seq < seq:
-            case = _acknowledged(case, seq, actor, now, None)
+        if case.acknowledged_seq < case.alert_seq:
+            case = replace(case, acknowledged_seq=case.alert_seq, alerting_since=None)
+            case = replace(case, acknowledged_by=actor.name, acknowledged_at=now)
         return replace(case, status=CLOSED, closed_at=now, closed_by=actor.name, outcome=outcome), outcome
 
     return _act(site, actor, case_id, Kind.CASE_CLOSED, step)
@@ -78,28 +91,23 @@ def reopen(site: Installation, actor: Actor, case_id: int) -> Case:
     return _act(site, actor, case_id, Kind.CASE_REOPENED, step)
 
 
-def _acknowledged(case: Case, seq: int, actor: Actor, now: datetime, still_since: datetime | None) -> Case:
-    return replace(
-        case,
-        acknowledged_seq=seq,
-        acknowledged_by=actor.name,
-        acknowledged_at=now,
-        alerting_since=still_since,
-    )
-
-
 def _act(site: Installation, actor: Actor, case_id: int, kind: Kind, step: _Step) -> Case:
+    """For what must wait until the database is back."""
+    shown = site.read(partial(current, case_id))
+    if shown.queued:
+        raise Conflict("This case is not saved yet. It can be closed once it is.")
+
     def work(connection: Connection) -> Case:
         with feed.ledger(connection) as ledger:
-            before, now = required(connection, case_id), clock.now()
+            before, now = required(connection, shown.id), clock.now()
             result = step(connection, before, now)
             if result is None:
                 return before
             after, text = result
-            seq = ledger.publish(kind, now, case_id=case_id, actor=actor.name)
+            seq = ledger.publish(kind, now, case_id=before.id, actor=actor.name)
             if after != before:
                 cases.save(connection, [after])
-            cases.add_action(connection, Action(seq, case_id, now, actor.name, kind.value, text))
+            cases.add_action(connection, Action(seq, before.id, now, actor.name, kind.value, text))
             return after
 
-    return site.database.write(work)
+    return site.write(work)

@@ -1,37 +1,112 @@
 """What every console shows beside the case sheet."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from ecall_gateway.domain.case import OPEN, Case, Difference
+from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.queued import Picture
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store import case_search, cases
+from ecall_gateway.store.database import Connection
 
-_MOST_ALERTS, _MOST_OPEN, _MOST_TESTS = 20, 40, 10
+# Beyond these, the board says how many it leaves out between the longest-waiting and the newest.
+LONGEST_WAITING, NEWEST = 400, 100
+PILE_UP_M, PILE_UP_CARS = 500, 3
+_MOST_OPEN, _MOST_TESTS = 40, 10
+
+Alert = tuple[Case, list[Difference]]
 
 
 @dataclass(frozen=True, slots=True)
 class Board:
-    alerts: list[tuple[Case, list[Difference]]]
+    # The longest-waiting first.
+    alerts: list[Alert]
     alert_count: int
     open_cases: list[Case]
     has_more: bool
     tests: list[Case]
+    has_more_tests: bool = False
+    # Sent as real by a provider in onboarding.
+    held_back: list[Case] = field(default_factory=list)
+    has_more_held_back: bool = False
+
+    @property
+    def groups(self) -> list[list[Alert]]:
+        """The alerts, with those of a pile-up together where its longest-waiting stands."""
+        places: list[tuple[Point | None, list[Alert]]] = []
+        for alert in self.alerts:
+            here = alert[0].facts.position
+            near = (group for first, group in places if here and first and _is_near(first, here))
+            if (group := next(near, None)) is None:
+                places.append((here, group := []))
+            group.append(alert)
+        groups = [
+            part
+            for _, group in places
+            for part in ([group] if len(group) >= PILE_UP_CARS else ([a] for a in group))
+        ]
+        return sorted(groups, key=lambda group: _waiting_order(group[0][0]))
+
+
+def _is_near(a: Point, b: Point) -> bool:
+    """On a flat earth, which is exact enough for this and far quicker."""
+    north = (a.lat - b.lat) * 111_200
+    return abs(north) <= PILE_UP_M and (
+        math.hypot(north, (a.lon - b.lon) * 111_200 * math.cos(math.radians(a.lat))) <= PILE_UP_M
+    )
+
+
+def _waiting_order(case: Case) -> tuple[datetime, int]:
+    return case.alerting_since or case.updated_at, case.id
 
 
 def read(site: Installation) -> Board:
-    with site.database.read() as connection:
-        alerting, count = case_search.alerting(connection, _MOST_ALERTS)
-        changed = cases.unacknowledged_changes(connection, [case.id for case in alerting])
-        real, tests = (
-            case_search.find(connection, None, status=OPEN, test=test, before=None, limit=limit)
-            for test, limit in ((False, _MOST_OPEN), (True, _MOST_TESTS))
-        )
-    shown = {case.id for case in alerting}
-    alerts = [(case, net_changes(changed.get(case.id, ()))) for case in alerting]
-    return Board(
-        alerts, count, [case for case in real if case.id not in shown], len(real) == _MOST_OPEN, tests
+    return site.read(_read)
+
+
+def _read(connection: Connection, picture: Picture) -> Board:
+    stored = case_search.longest_waiting(connection, LONGEST_WAITING, NEWEST)
+    alerting = sorted((case for case in picture.with_all(stored) if case.alerting), key=_waiting_order)
+    alerting = alerting[:LONGEST_WAITING] + alerting[LONGEST_WAITING:][-NEWEST:]
+    updated = [case.id for case in alerting if case.acknowledged_seq]
+    changed = cases.unacknowledged_changes(
+        connection, [each for each in updated if each not in picture.events]
     )
+    for case in (picture.cases[each] for each in updated if each in picture.events):
+        unseen = (event for event in picture.events[case.id] if event.seq > case.acknowledged_seq)
+        changed[case.id] = [change for event in unseen for change in event.changes]
+
+    def quiet(limit: int, *, test: bool, held_back: bool = False) -> tuple[list[Case], bool]:
+        found = [
+            case
+            for case in picture.with_all(
+                case_search.quiet(connection, limit + 1, test=test, held_back=held_back)
+            )
+            if (case.status, case.alerting, case.test, bool(case.held_back)) == (OPEN, False, test, held_back)
+        ]
+        return found[:limit], len(found) > limit
+
+    return Board(
+        [(case, net_changes(changed.get(case.id, ()))) for case in alerting],
+        max(len(alerting), unacknowledged(connection, picture)[0]),
+        *quiet(_MOST_OPEN, test=False),
+        *quiet(_MOST_TESTS, test=True),
+        *quiet(_MOST_OPEN, test=True, held_back=True),
+    )
+
+
+def unacknowledged(connection: Connection, picture: Picture) -> tuple[int, datetime | None]:
+    """How many cases are sounding, and since when the oldest has."""
+    if not picture.cases:
+        return case_search.unacknowledged(connection)
+    waits = case_search.waits(connection) | {
+        each: case.alerting_since for each, case in picture.cases.items()
+    }
+    times = [since for since in waits.values() if since]
+    return len(times), min(times, default=None)
 
 
 def net_changes(changes: Iterable[Difference]) -> list[Difference]:

@@ -3,25 +3,39 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.call import SID, VEHICLE, Call, Match, ambiguous, rank
-from ecall_gateway.domain.case import OPEN, Action
+from ecall_gateway.domain.case import OPEN
 from ecall_gateway.domain.change import Kind
-from ecall_gateway.domain.errors import NotFound
+from ecall_gateway.domain.errors import NotFound, Unavailable
+from ecall_gateway.domain.queued import (
+    Deed,
+    Picture,
+    done_to,
+    is_provisional,
+    provisional_call_id,
+    time_of_call,
+)
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import cases as case_service
-from ecall_gateway.store import audit, calls, case_search, cases, feed
+from ecall_gateway.services.dispatch import deeds
+from ecall_gateway.store import calls, case_search, feed
 from ecall_gateway.store.database import Connection
+
+MOST_MATCHES = 200
 
 
 @dataclass(frozen=True, slots=True)
 class CallFile:
     call: Call
     matches: list[Match]
+    # More cases fit than are listed.
+    is_cut: bool = False
 
     @property
     def ambiguous(self) -> bool:
@@ -45,26 +59,28 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     code = clip(printable(re.sub(r"[\s-]", "", sid).upper()), 32) or None
     number = phone.of_caller(caller, gateway.settings.phone_region)
     routing = clip(printable(routing_number.strip()), 64) or None
-    call = Call(0, clock.now(), number, code, routing, actor.name)
-    with gateway.database.read() as connection:
-        known_before = feed.bounds(connection)[1]
-        matches = _matches(gateway, connection, call)
+    now = clock.now()
+    call = Call(provisional_call_id(now), now, number, code, routing, actor.name)
+    known_before, file = gateway.read(
+        lambda c, picture: (feed.bounds(c)[1], _file(gateway, call, c, picture))
+    )
 
     def record(connection: Connection) -> int:
         with feed.ledger(connection) as ledger:
-            call_id = ledger.publish(
-                Kind.CALL_RECEIVED, call.at, call_id=ledger.last_seq + 1, actor=actor.name
-            )
-            calls.add(connection, replace(call, id=call_id))
-        audit.add(connection, actor, "call.matched", call_id, _listed(matches))
-        return call_id
+            return deeds.record_call(ledger, actor, call, _listed(file.matches))
 
-    call = replace(call, id=gateway.database.write(record))
-    if call.id != known_before + 1:
-        # An event may have come between the search and the record, and so have met neither.
-        with gateway.database.read() as connection:
-            matches = _matches(gateway, connection, call)
-    return CallFile(call, matches)
+    try:
+        call_id = gateway.write(record)
+    except Unavailable:
+        gateway.keep(Deed(Kind.CALL_RECEIVED.value, now, actor, text=_listed(file.matches), call=call))
+        return file
+    stored = replace(call, id=call_id)
+    # An event may have come between the search and the record, and so have met neither.
+    return (
+        replace(file, call=stored)
+        if call_id == known_before + 1
+        else gateway.read(partial(_file, gateway, stored))
+    )
 
 
 def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
@@ -79,9 +95,7 @@ def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
 
 
 def look_again(gateway: Gateway, call_id: int) -> CallFile:
-    with gateway.database.read() as connection:
-        call = _required(connection, call_id)
-        return CallFile(call, _matches(gateway, connection, call))
+    return gateway.read(lambda c, picture: _file(gateway, _required(call_id, c, picture), c, picture))
 
 
 def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
@@ -92,40 +106,36 @@ def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
 
 def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
     """Any case may be chosen, also one that did not match; a later choice replaces an earlier."""
-
-    def work(connection: Connection) -> None:
-        with feed.ledger(connection) as ledger:
-            call, case, now = (
-                _required(connection, call_id),
-                case_service.required(connection, case_id),
-                clock.now(),
-            )
-            if call.case_id != case.id:
-                seq = ledger.publish(
-                    Kind.CALL_LINKED, now, case_id=case.id, call_id=call.id, actor=actor.name
-                )
-                calls.link(connection, call.id, case.id, actor.name, now)
-                cases.add_action(
-                    connection,
-                    Action(seq, case.id, now, actor.name, Kind.CALL_LINKED.value, call.caller or ""),
-                )
-
-    gateway.database.write(work)
+    call = gateway.read(partial(_required, call_id))
+    case, events = gateway.read(partial(case_service.timeline, case_id))
+    if call.case_id != case.id:
+        deed = Deed(Kind.CALL_LINKED.value, clock.now(), actor, text=call.caller or "", call=call)
+        deeds.do(gateway, done_to(case, events, deed))
 
 
 def _listed(matches: list[Match]) -> str:
     return "cases: " + (", ".join(str(match.case.id) for match in matches) or "none")
 
 
-def _required(connection: Connection, call_id: int) -> Call:
-    if call_id < 2**63 and (call := calls.get(connection, call_id)):
+def _required(call_id: int, connection: Connection, picture: Picture) -> Call:
+    if call := picture.calls.get(call_id):
         return call
-    raise NotFound(f"There is no call {call_id}.")
+    if not is_provisional(call_id):
+        found = list(filter(None, [calls.get(connection, call_id)]))
+    else:
+        found = calls.at(connection, time_of_call(call_id)) if call_id < 2**53 else []
+    if len(found) != 1:
+        raise NotFound(f"There is no call {call_id}.")
+    return picture.calls.get(found[0].id, found[0])
 
 
-def _matches(gateway: Gateway, connection: Connection, call: Call) -> list[Match]:
+def _file(gateway: Gateway, call: Call, connection: Connection, picture: Picture) -> CallFile:
     numbers = phone.spellings(call.caller or "", gateway.settings.phone_region)
     lines = gateway.partners.current().voice_lines()
     owners = [name for name, registered in lines.items() if set(registered) & set(numbers)]
     since = call.at - timedelta(minutes=gateway.settings.recent_minutes)
-    return rank(call.sid, numbers, case_search.for_call(connection, call.sid, numbers, owners, since), lines)
+    stored = case_search.for_call(connection, call.sid, numbers, owners, since, MOST_MATCHES + 1)
+    matches = rank(
+        call.sid, numbers, [case for case in picture.with_all(stored) if case.updated_at >= since], lines
+    )
+    return CallFile(call, matches[:MOST_MATCHES], len(matches) > MOST_MATCHES)

@@ -7,20 +7,22 @@ from datetime import datetime, timedelta
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.case import CLOSED, DUPLICATE, OPEN, Action, Case, CaseEvent
-from ecall_gateway.domain.errors import Invalid, NotFound
+from ecall_gateway.domain.errors import Invalid, NotFound, Unavailable
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Box, course, destination
 from ecall_gateway.domain.merging import older_sources
+from ecall_gateway.domain.queued import Picture, is_provisional
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.domain.same_vehicle import contradiction
 from ecall_gateway.domain.text import printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import case_search, cases, journal
+from ecall_gateway.store import anchors, case_search, cases, journal
 from ecall_gateway.store.database import Connection
 
 SAME_CRASH_M = 300
 SAME_CRASH_TIME = timedelta(minutes=10)
+_MOST_NEARBY = 50
 _SOURCED = (*(each.name for each in fields(Facts)), "last_trusted")
 
 
@@ -29,6 +31,8 @@ class Page:
     cases: list[Case]
     # The `before` that gives the following page.
     next: int | None
+    # The database is not answering, so only the open cases were searched.
+    only_open: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,22 +72,72 @@ def search(
     test: bool | None = None,
     before: int | None = None,
     limit: int = 50,
+    for_desk: bool = False,
 ) -> Page:
+    """A desk also gets unsaved and held-back cases, and in an outage whatever is at hand."""
     if status not in (OPEN, CLOSED, "all"):
         raise Invalid("status is open, closed or all.")
     text = printable(" ".join(query.split())[:100])
     numbers = tuple(phone.spellings(text, site.settings.phone_region))
     terms = case_search.Terms(text, re.sub(r"[\s-]", "", text).upper(), numbers) if text else None
-    with site.database.read() as connection:
+    wanted = None if status == "all" else status
+
+    def find(connection: Connection, picture: Picture) -> Page:
+        if picture.from_copy and not for_desk and status != OPEN:
+            raise Unavailable("The database is not answering. Only the open cases can be listed.")
         found = case_search.find(
             connection,
             terms,
-            status=None if status == "all" else status,
+            status=wanted,
             test=test,
             before=before,
             limit=limit + 1,
+            with_held_back=for_desk,
         )
-    return Page(found[:limit], found[limit - 1].id if len(found) > limit else None)
+        listed = {case.id for case in found}
+        unsaved = [
+            case
+            for case in picture.with_all(())
+            if for_desk and before is None and case.queued and status != CLOSED and case.id not in listed
+            if (test is None or case.test == test or case.held_back) and (not terms or _mentions(case, terms))
+        ]
+        following = found[limit - 1].id if len(found) > limit else None
+        return Page(unsaved + picture.over(found[:limit]), following, picture.from_copy)
+
+    return site.read(find)
+
+
+def _mentions(case: Case, terms: case_search.Terms) -> bool:
+    facts = case.facts
+    codes = (facts.vin, facts.sid, facts.uid, facts.vehicle_number, facts.callback_number)
+    return (
+        terms.text == case.seq_no
+        or terms.text.lower() in (facts.area or "").lower()
+        or any(code and (terms.code in code or code in terms.numbers) for code in codes)
+    )
+
+
+def queued(site: Installation) -> list[Case]:
+    """Those with events still in a spool, newest first."""
+    return site.read(lambda _connection, picture: [case for case in picture.with_all(()) if case.queued])
+
+
+def current(case_id: int, connection: Connection, picture: Picture) -> Case:
+    """By its id, or by the provisional one that it has or had."""
+    if is_provisional(case_id) and case_id < 2**63:
+        case_id = picture.homes.get(case_id) or anchors.stored_id(connection, case_id) or case_id
+    try:
+        return picture.cases.get(case_id) or required(connection, case_id)
+    except NotFound:
+        if picture.from_copy:
+            raise Unavailable("The database is not answering. Only the open cases can be read.") from None
+        raise
+
+
+def timeline(case_id: int, connection: Connection, picture: Picture) -> tuple[Case, list[CaseEvent]]:
+    # The case first: its events then include every one that an acknowledgement of it would cover.
+    case = current(case_id, connection, picture)
+    return case, picture.events.get(case.id) or cases.events_of(connection, case.id)
 
 
 def required(connection: Connection, case_id: int) -> Case:
@@ -100,17 +154,21 @@ def open_file(site: Installation, actor: Actor, case_id: int) -> CaseFile:
 
 def read_file(site: Installation, case_id: int) -> CaseFile:
     """The caller sees to the audit trail."""
-    with site.database.read() as connection:
-        # The case first: its events then include every one that an acknowledgement of it would cover.
-        case = required(connection, case_id)
-        events, actions = cases.events_of(connection, case_id), cases.actions_of(connection, case_id)
-        return CaseFile(case, events, actions, *kin(connection, case), sources(case, events))
+
+    def read(connection: Connection, picture: Picture) -> CaseFile:
+        case, events = timeline(case_id, connection, picture)
+        actions = picture.actions.get(case.id) or cases.actions_of(connection, case.id)
+        return CaseFile(case, events, actions, *kin(connection, case, picture), sources(case, events))
+
+    return site.read(read)
 
 
 def raw_message(site: Installation, actor: Actor, case_id: int, seq: int) -> Receipt:
-    with site.database.read() as connection:
-        events = cases.events_of(connection, required(connection, case_id).id)
-        receipt = next((journal.get(connection, each.receipt_id) for each in events if each.seq == seq), None)
+    def read(connection: Connection, picture: Picture) -> Receipt | None:
+        ids = [each.receipt_id for each in timeline(case_id, connection, picture)[1] if each.seq == seq]
+        return (picture.messages.get(ids[0]) or journal.get(connection, ids[0])) if ids else None
+
+    receipt = site.read(read)
     if receipt is None:
         raise NotFound("The case has no such event, or its message was purged.")
     auditing.note(site, actor, "message.read", receipt.id, f"case {case_id}")
@@ -128,9 +186,13 @@ def sources(case: Case, events: list[CaseEvent]) -> dict[str, Source]:
     }
 
 
-def kin(connection: Connection, case: Case) -> tuple[list[tuple[Case, float]], list[Case]]:
+def kin(
+    connection: Connection, case: Case, picture: Picture | None = None
+) -> tuple[list[tuple[Case, float]], list[Case]]:
     """The cases nearby, and those that it was kept apart from."""
-    return _nearby(connection, case), cases.get_many(connection, case.knowledge.apart_from)
+    picture, ids = picture or Picture(), case.knowledge.apart_from
+    apart = [other for other in picture.with_all(cases.get_many(connection, ids)) if other.id in ids]
+    return _nearby(connection, case, picture), apart
 
 
 def is_covered(case: Case, nearby: list[tuple[Case, float]], apart: list[Case]) -> bool:
@@ -139,7 +201,7 @@ def is_covered(case: Case, nearby: list[tuple[Case, float]], apart: list[Case]) 
     return any(other.outcome not in (DUPLICATE, "test") and not other.knowledge.in_doubt for other in others)
 
 
-def _nearby(connection: Connection, case: Case) -> list[tuple[Case, float]]:
+def _nearby(connection: Connection, case: Case, picture: Picture) -> list[tuple[Case, float]]:
     here = case.facts.position
     if here is None:
         return []
@@ -150,7 +212,8 @@ def _nearby(connection: Connection, case: Case) -> list[tuple[Case, float]]:
     )
     return [
         (other, metres)
-        for other in others
+        for other in picture.with_all(others)
         if other.id != case.id and other.test == case.test and other.facts.position
+        if abs(other.opened_at - case.opened_at) <= SAME_CRASH_TIME and box.contains(other.facts.position)
         if (metres := course(here, other.facts.position)[0]) <= SAME_CRASH_M
-    ]
+    ][:_MOST_NEARBY]

@@ -11,7 +11,7 @@ from ecall_gateway.domain.errors import Forbidden, Unavailable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.store import accounts
+from ecall_gateway.store import accounts, used_codes
 
 _STEP_SECONDS = 30
 
@@ -29,7 +29,7 @@ class Throttled(LoginFailed):
 
 
 def log_in(gateway: Gateway, name: str, password: str, code: str, caller: Caller) -> str:
-    if not gateway.staff.reachable:
+    if not gateway.staff.usable:
         raise Unavailable("The database is not answering, so nobody can log in.")
     verdict = gateway.password_check.check(gateway.staff, name.strip(), password, caller)
     account, objection = verdict.account, verdict.objection
@@ -69,6 +69,15 @@ def step_of(secret: str, code: str) -> int | None:
 
 def _use_code(gateway: Gateway, account: Account, code: str) -> bool:
     step = step_of(account.totp_secret or "", code)
-    return step is not None and gateway.database.write(
-        lambda c: accounts.use_totp_step(c, account.name, step)
-    )
+    if step is None:
+        return False
+    # Also noted on this node, which is all that an outage leaves.
+    unused_here = used_codes.use(gateway.settings.data_dir, account.name, account.totp_secret or "", step)
+    try:
+        return unused_here is not False and gateway.write(
+            lambda c: accounts.use_totp_step(c, account.name, step)
+        )
+    except Unavailable:
+        if unused_here is None:
+            raise
+        return True

@@ -11,6 +11,7 @@ from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.carrier import choose, op_id_of
 from ecall_gateway.domain.errors import Forbidden, Invalid, NotFound, Unavailable
 from ecall_gateway.domain.location import PULL, PUSH, REGISTER, Location, Sighting, with_addresses
+from ecall_gateway.domain.queued import Picture
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.gateway import Gateway
@@ -89,28 +90,44 @@ def whereabouts(gateway: Gateway, text: str) -> Whereabouts:
     # As typed too, for an identifier that is no telephone number.
     forms = list(dict.fromkeys([number, *phone.spellings(text, settings.phone_region), text]))
     recent = timedelta(minutes=settings.recent_minutes)
-    with gateway.database.read() as connection:
-        call = calls.latest_from(connection, forms, now - recent)
-        case_opened = case_search.oldest_open_of_vehicle(connection, forms)
+
+    def read(connection: Connection, picture: Picture) -> Whereabouts:
+        kept = [each for each in picture.calls.values() if each.caller in forms and each.at >= now - recent]
+        call = kept[-1] if kept else calls.latest_from(connection, forms, now - recent)
+        case_opened = case_search.oldest_open_of_vehicle(connection, forms) or min(
+            (
+                c.opened_at
+                for c in picture.cases.values()
+                if c.queued and not c.test and c.facts.vehicle_number in forms
+            ),
+            default=None,
+        )
         # Never an older one: last week's position must not pass for this call's.
-        measured = locations.since(connection, forms, (case_opened or now) - recent)
+        since = (case_opened or now) - recent
+        queued = [
+            each for each in picture.sightings if each.location.number in forms and each.received_at >= since
+        ]
+        measured = list(dict.fromkeys([*queued[::-1], *locations.since(connection, forms, since)]))
+        measured.sort(key=lambda each: each.as_of, reverse=True)
         if not (call or case_opened or any(each.source == PUSH for each in measured)):
             return Whereabouts(number)
-        registered = [
-            Sighting(
-                Location(
-                    entry.number, entry.as_of, address=address, operator_code=entry.operator_code or None
-                ),
-                entry.account,
-                REGISTER,
-                entry.as_of,
-            )
-            for entry, address in register.holders(connection, forms)
-        ]
         asking = _is_asking(gateway, locations.last_asked(connection, forms), measured)
-    return Whereabouts(
-        number, True, with_addresses(measured, registered), asking, call.routing_number if call else None
-    )
+        sightings = with_addresses(measured, _registered(connection, forms))
+        return Whereabouts(number, True, sightings, asking, call.routing_number if call else None)
+
+    return gateway.read(read)
+
+
+def _registered(connection: Connection, numbers: list[str]) -> list[Sighting]:
+    return [
+        Sighting(
+            Location(entry.number, entry.as_of, address=address, operator_code=entry.operator_code or None),
+            entry.account,
+            REGISTER,
+            entry.as_of,
+        )
+        for entry, address in register.holders(connection, numbers)
+    ]
 
 
 def _is_asking(gateway: Gateway, asked: datetime | None, measured: list[Sighting]) -> bool:
@@ -162,8 +179,12 @@ def ask(
     for_address: bool = False,
 ) -> Future[Location] | None:
     """Starts a request; None if one is under way elsewhere. Raises NotFound if there is nobody to ask."""
-    with gateway.database.read() as connection:
-        links = locations.links(connection)
+    # The carriers' secrets are in the database alone.
+    links = gateway.read(
+        lambda connection, picture: None if picture.from_copy else locations.links(connection)
+    )
+    if links is None:
+        raise Unavailable("The database is not answering, so no carrier can be asked.")
     carriers = [
         each
         for each in gateway.partners.current().carriers()
@@ -211,7 +232,7 @@ def ask(
         raise Unavailable("Too many requests to carriers are under way. Try again.")
     started = False
     try:
-        if gateway.database.write(claim):
+        if gateway.write(claim):
             threading.Thread(target=run, name="pull", daemon=True).start()
             started = True
     finally:

@@ -36,7 +36,7 @@ def filers(partners: AccountCache, region: str) -> dict[str, Filer]:
         return _read(receipt, carrier, habits_of(carrier, region))
 
     return {
-        **dict.fromkeys((REPORT, ANSWER, ETSI_MESSAGE), Filer(read, _file_locations)),
+        **dict.fromkeys((REPORT, ANSWER, ETSI_MESSAGE), Filer(read, _file_locations, _sightings)),
         # One filer for both, so that they keep their order within a transaction.
         **dict.fromkeys((INSERT, DELETE), Filer(read, _file_records)),
     }
@@ -106,14 +106,15 @@ def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:
     return replace(max(ours, key=lambda each: bool(each.centre)), number=number)
 
 
+def _sightings(receipt: Receipt, found: list[Location]) -> tuple[Sighting, ...]:
+    source = PULL if receipt.operation == ANSWER else PUSH
+    return tuple(Sighting(each, receipt.account or "", source, receipt.received_at) for each in found)
+
+
 def _file_locations(ledger: Ledger, entries: Sequence[tuple[Receipt, list[Location]]]) -> list[Receipt]:
     receipts = []
     for receipt, found in entries:
-        source = PULL if receipt.operation == ANSWER else PUSH
-        stored = [
-            _store(ledger, Sighting(each, receipt.account or "", source, receipt.received_at))
-            for each in found
-        ]
+        stored = [_store(ledger, each) for each in _sightings(receipt, found)]
         receipts.append(receipt if any(stored) else replace(receipt, outcome=Outcome.DUPLICATE))
     return receipts
 

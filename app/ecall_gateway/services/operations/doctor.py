@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from threading import Thread
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.errors import GatewayError, SetupError
-from ecall_gateway.runtime import monitor, production_checks
+from ecall_gateway.domain.errors import GatewayError, SetupError, Unavailable
+from ecall_gateway.domain.node import Node
+from ecall_gateway.runtime import monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.settings import load_settings, unknown_variables
-from ecall_gateway.store import feed, schema, server_facts
+from ecall_gateway.store import probes, schema, server_facts
 from ecall_gateway.store.files import write_durably
 
 OK, WARNING, FAILED = "ok", "warning", "FAILED"
@@ -46,8 +47,41 @@ def examine() -> Iterator[Result]:
         yield Result("set-up", FAILED, str(problem))
         return
     with closing(site):
-        yield from _within_time(site)
+        of_database = _within_time(site)
+        yield from of_database
         yield from _spool(site)
+        yield from _alarms(site, database_works=all(result.state != FAILED for result in of_database))
+
+
+def _alarms(site: Installation, *, database_works: bool) -> Iterator[Result]:
+    """Those that the desks show. An edge has no right to read the providers' troubles."""
+    settings, spool = site.settings, site.spool
+    others = None
+    with suppress(Unavailable):
+        others = monitor.known_nodes(site) if database_works else None
+    name = monitor.name_of(settings)
+    counts = next((node.counts for node in others or () if node.name == name), {}) | node_facts.gauges(
+        settings
+    )
+    own = Node(name, settings.role, clock.now(), *spool.depth(), spool.has_room(), counts)
+    try:
+        listed = alarms.at_one_look(site, own, others and [node for node in others if node.name != name])
+    except Unavailable:
+        listed = alarms.at_one_look(site, own, None)
+    for alarm in listed:
+        remedy = f" Start it, or run `ecall-gateway nodes forget {alarm.subject}`." * (
+            alarm.code == "edge_silent"
+        )
+        yield Result("alarms", WARNING, f"{alarm.code}: {' '.join(alarm.text.split())}{remedy}")
+    for node in others or ():
+        if not node.takes_calls and node.silent(clock.now()):
+            yield Result(
+                "nodes", WARNING, f"{node.name} has been silent since {clock.rfc3339(node.seen_at)}."
+            )
+    if settings.role == "console" and not settings.edge_urls:
+        yield Result(
+            "lifeline", WARNING, "Set ECALL_EDGE_URLS, or an outage hides every new case from the desks."
+        )
 
 
 def _within_time(site: Installation) -> list[Result]:
@@ -72,16 +106,8 @@ def _database(site: Installation) -> Iterator[Result]:
         yield Result("database", OK, f"{engine.url.database} answers")
         yield from (Result("database", WARNING, text) for text in advice)
         site.check_schema()
-        site.database.write(feed.lock)
+        site.database.write(lambda connection: probes.write(connection, probes.LARGE))
         yield Result("schema", OK, f"{schema.revisions()[-1]}, and writable")
-        for node in monitor.known_nodes(site):
-            if node.silent(clock.now()):
-                remedy = f"Start it, or run `ecall-gateway nodes forget {node.name}`."
-                yield Result(
-                    "nodes",
-                    WARNING,
-                    f"{node.name} has been silent since {clock.rfc3339(node.seen_at)}. {remedy}",
-                )
     except SetupError as problem:
         yield Result("schema", FAILED, str(problem))
     except GatewayError as problem:

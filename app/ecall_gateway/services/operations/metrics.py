@@ -1,6 +1,6 @@
 """Prometheus metrics for the whole installation, whichever worker is asked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate
 
@@ -10,28 +10,29 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from ecall_gateway.domain import clock
+from ecall_gateway.domain.alarms import Alarm
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import Node
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.runtime.monitor import BUCKETS
-from ecall_gateway.store import case_search
+from ecall_gateway.runtime.monitor import BUCKETS, DESKS, FEED_READERS
+from ecall_gateway.services.dispatch import board
 
 
-def exposition(gateway: Gateway) -> bytes:
-    return generate_latest(_Snapshot(gateway))
+def exposition(gateway: Gateway, alarms: Sequence[Alarm] = ()) -> bytes:
+    return generate_latest(_Snapshot(gateway, alarms))
 
 
 class _Snapshot(Collector):
-    def __init__(self, gateway: Gateway) -> None:
-        self._gateway = gateway
+    def __init__(self, gateway: Gateway, alarms: Sequence[Alarm]) -> None:
+        self._gateway, self._alarms = gateway, alarms
 
     def collect(self) -> Iterator[Metric]:
         gateway, now = self._gateway, clock.now()
         yield GaugeMetricFamily(
             "ecall_database_up", "Whether this node can write the database.", gateway.takes_writes()
         )
-        with suppress(Unavailable), gateway.database.read() as connection:
-            count, oldest = case_search.unacknowledged(connection)
+        with suppress(Unavailable):
+            count, oldest = gateway.read(board.unacknowledged)
             yield GaugeMetricFamily("ecall_unacknowledged_cases", "Real cases that are sounding.", count)
             age = (now - oldest).total_seconds() if oldest else 0
             yield GaugeMetricFamily(
@@ -52,7 +53,32 @@ class _Snapshot(Collector):
             for node, value in zip(nodes, values, strict=True):
                 gauge.add_metric([node.name, node.role], value)
             yield gauge
+        yield from _connected([n for n in nodes if n.role != "edge" and not n.silent(now)])
+        yield from _alarms(self._alarms)
         yield from _calls([node for node in nodes if node.takes_calls])
+
+
+def _connected(nodes: list[Node]) -> Iterator[Metric]:
+    for name, meaning in (
+        (DESKS, "Browsers with the console open."),
+        (FEED_READERS, "Readers waiting on the API's feed."),
+    ):
+        gauge = GaugeMetricFamily(f"ecall_{name}_connected", meaning, labels=["node"])
+        for node in nodes:
+            gauge.add_metric([node.name], node.counts.get(name, 0))
+        yield gauge
+
+
+def _alarms(alarms: Sequence[Alarm]) -> Iterator[Metric]:
+    listed = GaugeMetricFamily(
+        "ecall_alarm", "An alarm that the desks show.", labels=["code", "subject", "grave"]
+    )
+    for alarm in alarms:
+        listed.add_metric([alarm.code, alarm.subject, str(alarm.grave).lower()], 1)
+    yield listed
+    yield GaugeMetricFamily(
+        "ecall_alarms_sounding", "Those that sound now.", sum(each.sounds for each in alarms)
+    )
 
 
 def _calls(nodes: list[Node]) -> Iterator[Metric]:

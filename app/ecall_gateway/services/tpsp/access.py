@@ -1,7 +1,9 @@
 """GetAcces and SendData: who the partner is, and what it is told."""
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Caller, Role
-from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.alarms import CERTIFICATE_NOTICE
+from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.tokens import token_holder
@@ -26,8 +28,13 @@ def get_acces(gateway: Gateway, user: str, password: str, caller: Caller) -> tup
     )
     which = "current" if verdict.password_version == account.password_version else "previous"
     reason = f"{which} password (no. {verdict.password_version})"
+    findings, ends = Findings(), caller.certificate_ends
+    if account.profile.certificates and ends and ends < clock.now() + CERTIFICATE_NOTICE:
+        findings.add(
+            Code.CERTIFICATE_ENDING, clock.rfc3339(ends), "The client certificate ends at this time."
+        )
     return token, gateway.recorder.record(
-        Receipt(GET_ACCES, Outcome.GRANTED, caller.address, account.name, reason)
+        Receipt(GET_ACCES, Outcome.GRANTED, caller.address, account.name, reason, findings=tuple(findings))
     )
 
 

@@ -49,7 +49,10 @@ def _with_findings_of_the_call(event: Event, receipt: Receipt, partners: Account
     if not of_the_call:
         return event
     onboarding = any(finding.code == Code.ONBOARDING for finding in of_the_call)
-    return replace(event, test=event.test or onboarding, findings=(*of_the_call, *event.findings))
+    findings = (*of_the_call, *event.findings)
+    return replace(
+        event, test=event.test or onboarding, held_back=onboarding and not event.test, findings=findings
+    )
 
 
 def as_answered(receipt: Receipt, content: object) -> Receipt:

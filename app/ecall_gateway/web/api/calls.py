@@ -51,6 +51,7 @@ def _document(
     return {
         **api_json.plain(file.call),
         "ambiguous": file.ambiguous,
+        "more_cases": file.is_cut,
         "cases": [{**api_json.case(match.case), "matched_by": match.reasons} for match in file.matches],
         "locations": [api_json.sighting(each) for each in best_first],
         "asking": found.asking,

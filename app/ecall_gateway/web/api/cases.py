@@ -24,7 +24,7 @@ def search() -> Document:
     if test not in _TEST_FILTERS:
         raise Invalid("test is true or false.")
     # Before the list, so that following the feed from here misses nothing.
-    head = gateway().feed.head()
+    head = gateway().lifeline.position().head
     page = cases.search(
         gateway(),
         request.args.get("q", ""),
@@ -37,6 +37,7 @@ def search() -> Document:
         "items": [api_json.case(case) for case in page.cases],
         "next": page.next and str(page.next),
         "head": head,
+        "from_copy": page.only_open,
     }
 
 

@@ -1,14 +1,20 @@
 import json
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 
 from flask import Blueprint, Response, request
 
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.alarms import Alarm
 from ecall_gateway.domain.change import Change
-from ecall_gateway.domain.errors import Gone, Invalid
+from ecall_gateway.domain.errors import Gone, Invalid, Unavailable
 from ecall_gateway.formats import api_json
 from ecall_gateway.formats.api_json import Document
+from ecall_gateway.runtime.monitor import FEED_READERS
+from ecall_gateway.services.dispatch import cases
 from ecall_gateway.web.api import arguments
-from ecall_gateway.web.context import gateway, whole_number
+from ecall_gateway.web.context import alarms, gateway, whole_number
 from ecall_gateway.web.guard import staff_only
 from ecall_gateway.web.streams import event_stream
 
@@ -24,7 +30,7 @@ def changes() -> Document:
     after = whole_number("after", request.args.get("after"))
     after = feed.last_purged() if after is None else after
     if seconds:
-        with feed.reader():
+        with feed.reader(), gateway().monitor.connected(FEED_READERS):
             items = feed.wait(after, limit, seconds)
     else:
         items = feed.read(after, limit)
@@ -35,21 +41,54 @@ def changes() -> Document:
 @blueprint.get("/stream")
 @staff_only
 def stream() -> Response:
-    feed = gateway().feed
     after = whole_number("Last-Event-ID", request.headers.get("Last-Event-ID") or request.args.get("after"))
-    head = feed.head()
-    if after is not None:
-        feed.read(after, 1)  # A purged cursor is told so while there is still a status to tell it with.
+    purged, head, from_copy = gateway().lifeline.position()
+    if after is not None and not from_copy:
+        # Told while there is still a status to tell it with.
+        if after < purged:
+            raise Gone(f"Changes up to {purged} were purged. Reload the cases, then follow from {head}.")
         if after > head:
             raise Gone(f"The feed ends at {head}; the database may have been restored. Reload the cases.")
-    if after is not None:
-        return event_stream(after, _frames)
+    notices = _Notices()
+
+    def frames(changes: list[Change], cursor: int) -> bytes:
+        return b"".join(map(_frame, changes)) + b"".join(notices.new(cursor)) or b": alive\n\n"
+
     # An id alone gives a browser its place, should it have to reconnect before the first change.
-    return event_stream(head, _frames, greeting=f"id: {head}\n\n".encode())
+    greeting = f"id: {head}\n\n".encode() if after is None else b""
+    return event_stream(head if after is None else after, frames, greeting=greeting, unverified=from_copy)
 
 
-def _frames(changes: list[Change], _cursor: int) -> bytes:
-    return b"".join(map(_frame, changes)) or b": alive\n\n"
+class _Notices:
+    """What a stream tells that is no change in the database. It has no id, so the reader keeps its place."""
+
+    def __init__(self) -> None:
+        self._version = 0
+        self._queued: dict[int, tuple[int, int]] = {}
+        self._alarms: list[Alarm] = []
+
+    def new(self, cursor: int) -> Iterator[bytes]:
+        if self._version != (version := gateway().lifeline.version):
+            with suppress(Unavailable):
+                queued = {
+                    case.id: (case.alert_seq, case.acknowledged_seq) for case in cases.queued(gateway())
+                }
+                news = sorted(
+                    case_id for case_id, state in queued.items() if self._queued.get(case_id) != state
+                )
+                self._version, self._queued = version, queued
+                for case_id in news:
+                    stored = api_json.stored_id(case_id)
+                    yield _notice(
+                        "case.queued", cursor, case_id=stored, queued_id=None if stored else case_id
+                    )
+        if self._alarms != (listed := alarms().current()):
+            self._alarms = listed
+            yield _notice("alarms.changed", cursor)
+
+
+def _notice(kind: str, cursor: int, **more: object) -> bytes:
+    return f"data: {json.dumps(api_json.plain(Change(cursor, kind, clock.now())) | more)}\n\n".encode()
 
 
 @lru_cache(maxsize=2048)

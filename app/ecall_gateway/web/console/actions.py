@@ -5,7 +5,7 @@ from werkzeug import Response
 
 from ecall_gateway.services.dispatch import actions, calls
 from ecall_gateway.services.location import locate
-from ecall_gateway.web.context import gateway, required_number
+from ecall_gateway.web.context import alarms, gateway, required_number
 from ecall_gateway.web.guard import actor, staff_only
 
 blueprint = Blueprint("actions", __name__, url_prefix="/console")
@@ -56,6 +56,20 @@ def reopen(case_id: int) -> Response:
 def link(call_id: int) -> Response:
     calls.link(gateway(), actor(), call_id, _number("case_id"))
     return _done("call", call_id=call_id)
+
+
+@blueprint.post("/alarms/silence")
+@staff_only
+def silence() -> Response:
+    alarms().silence(actor(), request.form.get("key", ""))
+    return _done("home")
+
+
+@blueprint.post("/alarms/clear")
+@staff_only
+def clear() -> Response:
+    alarms().clear(actor(), request.form.get("key", ""), request.form.get("mark", ""))
+    return _done("home")
 
 
 @blueprint.post("/locate")

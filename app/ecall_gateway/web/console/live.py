@@ -9,6 +9,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.change import Change, Kind
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.auth import tokens
+from ecall_gateway.runtime.monitor import DESKS
 from ecall_gateway.services.dispatch import board
 from ecall_gateway.web.console import banners
 from ecall_gateway.web.console.memo import shared
@@ -60,33 +61,26 @@ def _touched(changes: list[Change]) -> list[str]:
 @blueprint.get("/stream")
 @staff_only
 def stream() -> Response:
-    expires, drawn = tokens.expiry(g.token), None
+    running = gateway()
+    expires, drawn, version = tokens.expiry(g.token), None, running.lifeline.version
 
     def frames(changes: list[Change], cursor: int) -> bytes:
-        nonlocal drawn
-        first = drawn is None
-        warnings, frame = banners.warnings(gateway(), expires - time.time()), b""
-        if drawn != (wanted := (cursor, _key())):
+        nonlocal drawn, version
+        first, frame, is_blind = drawn is None, b"", False
+        touched = _touched(changes) if version == (version := running.lifeline.version) else ["all"]
+        if drawn != (wanted := (cursor, version, _key())):
             try:
                 frame, drawn = _board(cursor)[1], wanted
             except Unavailable:
-                warnings = warnings or [banners.database_down()]
-        state = {
-            "seq": cursor,
-            "now": time.time(),
-            "touched": _touched(changes),
-            "warnings": warnings,
-            "first": first,
-        }
+                is_blind = True
+        warnings = [banners.database_down()] * is_blind + banners.warnings(running, expires - time.time())
+        state = {"seq": cursor, "now": time.time(), "touched": touched, "warnings": warnings, "first": first}
         return frame + _frame("state", state)
 
-    try:
-        start = gateway().feed.known_head()
-    except Unavailable:
-        # A desk that connects during an outage is told of it, and tries again.
-        state = {"seq": 0, "now": time.time(), "touched": [], "warnings": [banners.database_down()]}
-        return Response(_frame("state", state), content_type="text/event-stream")
-    return event_stream(start, frames, spacing=_SPACING)
+    start, from_copy = running.feed.followed_head(), False
+    if start is None:
+        _, start, from_copy = running.lifeline.position()
+    return event_stream(start, frames, spacing=_SPACING, kind=DESKS, unverified=from_copy)
 
 
 @blueprint.get("/ping")

@@ -11,6 +11,7 @@ from ecall_gateway.domain.places import Gazetteer
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.services.location.locate import Whereabouts
+from ecall_gateway.web.console import wording
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
 from ecall_gateway.web.staff.language import gettext as _
@@ -48,9 +49,7 @@ def _vehicle(file: CaseFile) -> dict[str, object]:
         "msd": _pair(facts.disputed_position),
         "lastTrusted": _mark(file.case.knowledge.last_trusted, _("Last trusted position")),
         "label": facts.area,
-        "nearby": [
-            _mark(other.facts.position, other.facts.sid or f"#{other.id}") for other, _m in file.nearby
-        ],
+        "nearby": [_mark(other.facts.position, wording.name(other)) for other, _m in file.nearby],
     }
 
 

@@ -14,13 +14,16 @@ T = TypeVar("T")
 _MOST_KEPT = 200
 # A worker that is not following the feed would not notice a restore.
 _LIFETIME = 3
+# After making a value, this many times as long passes before the next: a full board is slow to draw.
+_REST, _LONGEST_REST = 6, 0.7
 
 
 class _Entry:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.seq = -1
-        self.expires = 0.0
+        self.state: object = None
+        self.expires = self.rests_until = 0.0
         self.value: Any = None
 
 
@@ -31,10 +34,18 @@ def shared(key: Hashable, seq: int, make: Callable[[], T]) -> T:
         entries.clear()
     key = key, gateway().feed.generation
     entry = entries.get(key) or entries.setdefault(key, _Entry())
+    lifeline = gateway().lifeline
+    state = lifeline.state()
     with entry.lock:
-        if entry.seq < seq or time.monotonic() > entry.expires:
+        if entry.seq < seq or entry.state != state or time.monotonic() > entry.expires:
+            if entry.seq < seq:
+                time.sleep(max(0, entry.rests_until - time.monotonic()))
             # Read before the value is made, so that the value is at least as new as its label.
-            head = gateway().feed.head()
-            entry.value, entry.seq, entry.expires = make(), head, time.monotonic() + _LIFETIME
+            state, position = lifeline.state(), lifeline.position()
+            began = time.monotonic()
+            entry.value, entry.state = make(), state
+            entry.seq = max(seq, position.head) if position.from_copy else position.head
+            entry.expires = time.monotonic() + _LIFETIME
+            entry.rests_until = time.monotonic() + min(_LONGEST_REST, _REST * (time.monotonic() - began))
         value: T = entry.value
         return value

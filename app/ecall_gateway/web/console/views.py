@@ -10,12 +10,12 @@ from werkzeug import Response as AnyResponse
 from ecall_gateway.domain.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime import auditing
-from ecall_gateway.services.dispatch import calls, cases
+from ecall_gateway.services.dispatch import calls, cases, troubles
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import live, map_data
 from ecall_gateway.web.console.memo import shared
-from ecall_gateway.web.context import gateway, query_number, whole_number
+from ecall_gateway.web.context import alarms, gateway, query_number, whole_number
 from ecall_gateway.web.guard import actor, staff_only
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ def _page(template: str, **values: Any) -> str:
     if "X-Fragment" in request.headers:
         return render_template(template, **values)
     try:
-        board = live.board_html(gateway().feed.head())
+        board = live.board_html(gateway().lifeline.position().head)
     except Unavailable:
         board = ""  # The stream says why, and brings the board when it can.
     return render_template("console/page.html", sheet=template, board_html=board, **values)
@@ -86,12 +86,24 @@ def raw(case_id: int, seq: int) -> Response:
     return Response(receipt.body, content_type="text/plain; charset=utf-8")
 
 
+@blueprint.get("/refused")
+@staff_only
+def refused() -> str:
+    provider = request.args.get("provider", "")
+    listed, account = alarms().refusals(provider), gateway().partners.held.accounts.get(provider)
+    auditing.note(gateway(), actor(), "refusals.read", provider)
+    is_cut = len(listed) >= troubles.MOST_REFUSALS
+    return _page("console/refused.html", provider=provider, account=account, refusals=listed, is_cut=is_cut)
+
+
 @blueprint.get("/search")
 @staff_only
 def search() -> str:
     query, status = request.args.get("q", ""), request.args.get("status") or "all"
     tests, before = bool(request.args.get("tests")), whole_number("before", request.args.get("before"))
-    page = cases.search(gateway(), query, status=status, test=None if tests else False, before=before)
+    page = cases.search(
+        gateway(), query, status=status, test=None if tests else False, before=before, for_desk=True
+    )
     return _page("console/search.html", page=page, query=query, status=status, tests=tests)
 
 

@@ -76,6 +76,6 @@ TERMS: dict[str, dict[str, str]] = {
         "sender_changed": "Sender changed", "sender_unexpected": "Unexpected sender",
         "uid_changed": "UID changed", "onboarding": "Provider in onboarding mode",
         "reference_system": "Coordinates are not WGS84", "case_in_doubt": "Unclear which crash it is about",
-        "several_vehicles": "One of several vehicles",
+        "several_vehicles": "One of several vehicles", "certificate_ending": "The certificate ends soon",
     },
 }  # fmt: skip

@@ -11,6 +11,7 @@ from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.location import DISAGREEMENT_M, Location
 from ecall_gateway.domain.msd import Crash, Field
 from ecall_gateway.domain.places import Place
+from ecall_gateway.domain.queued import is_provisional
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import api_json
 from ecall_gateway.services.dispatch import places
@@ -22,7 +23,7 @@ from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff.language import decimal, local_time
 from ecall_gateway.web.staff.language import gettext as _
 
-__all__ = ["OUTCOMES", "net_changes"]
+__all__ = ["OUTCOMES", "is_provisional", "net_changes"]
 
 _AT_THE_TOP = (
     *("position", "area", "automatic", "occupants", "vehicle_class", "propulsion", "crash", "description"),
@@ -84,6 +85,10 @@ def age(since: datetime) -> str:
         if seconds < limit:
             return f"{seconds // size} {unit}"
     return f"{seconds // 86_400} {_('days')}"
+
+
+def name(case: Case) -> str:
+    return case.facts.sid or (case.seq_no[:16] if is_provisional(case.id) else f"#{case.id}")
 
 
 def state(case: Case) -> str:

@@ -1,6 +1,7 @@
 // The desk: keeps the board, the banners and the sound true to what the gateway last said.
 
 import "./keys.js";
+import { drawBanners } from "./banners.js";
 import { connect } from "./link.js";
 import * as sheet from "./sheet.js";
 import * as sound from "./sound.js";
@@ -12,7 +13,6 @@ const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 /** @param {string} selector */
 const all = (selector) => /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(selector));
 const TITLE = document.title;
-const DAYS = byId("board").dataset.days;
 // A worker's reload breaks the stream for a moment; that is no reason to alarm the room.
 const GRACE_MS = 3000;
 // Another case may be the same crash, which is worth showing but not at once.
@@ -39,9 +39,10 @@ function draw() {
   byId("lost").hidden = !lost || loggedOut;
   byId("logged-out").hidden = !loggedOut;
   byId("muted").hidden = !sound.blocked();
-  document.body.classList.toggle("live", seq !== null && brokenSince === null);
   const blind = lost || loggedOut || warnings.some((warning) => warning.grave);
-  const pattern = alerts ? "alert" : blind ? "fault" : undefined;
+  document.body.classList.toggle("live", seq !== null && brokenSince === null && !blind);
+  const fault = lost || loggedOut || warnings.some((warning) => warning.sounds);
+  const pattern = alerts ? "alert" : fault ? "fault" : undefined;
   document.body.dataset.sound = pattern ?? "";
   sound.play(pattern);
   document.title = `${blind ? "⚠ " : ""}${alerts ? `(${alerts}) ` : ""}${TITLE}`;
@@ -55,7 +56,8 @@ function draw() {
 /** @param {HTMLElement} element */
 function drawAge(element) {
   const seconds = Math.max(0, Math.floor(Date.now() / 1000 + clockAhead - Number(element.dataset.since)));
-  const [unit, size] = seconds < 120 ? ["s", 1] : seconds < 7200 ? ["min", 60] : seconds < 172800 ? ["h", 3600] : [DAYS, 86400];
+  const { days } = element.dataset;
+  const [unit, size] = seconds < 120 ? ["s", 1] : seconds < 7200 ? ["min", 60] : seconds < 172800 || !days ? ["h", 3600] : [days, 86400];
   element.textContent = `${Math.floor(seconds / size)} ${unit}`;
   element.classList.toggle("hot", seconds > 300);
 }
@@ -74,7 +76,9 @@ function drawBoard(html) {
   pendingBoard = pressed ? html : null;
   if (pressed) return;
   const focused = document.activeElement?.closest("#board .card")?.getAttribute("data-case");
+  const scrolled = [...all("#board .others")].map(({ id, scrollTop }) => ({ id, scrollTop }));
   byId("board").innerHTML = html;
+  for (const { id, scrollTop } of scrolled) document.getElementById(id)?.scrollTo(0, scrollTop);
   if (focused) all(`#board [data-case="${focused}"]`)[0]?.focus({ preventScroll: true });
 }
 
@@ -88,13 +92,8 @@ function takeState(state) {
   seq = state.seq;
   clockAhead = state.now - Date.now() / 1000;
   [brokenSince, loggedOut] = [null, false];
-  if (JSON.stringify(warnings) !== JSON.stringify(state.warnings)) {
-    warnings = state.warnings;
-    /** @param {Warning} warning */
-    const banner = ({ text, grave }) =>
-      Object.assign(document.createElement("p"), { className: grave ? "banner" : "banner caution", textContent: text });
-    byId("warnings").replaceChildren(...warnings.map(banner));
-  }
+  warnings = state.warnings;
+  drawBanners(warnings);
   if (state.touched.length) sheet.noteChange();
   const topics = state.touched.filter((topic) => topic === "all" || sheet.watched().includes(topic));
   if (resumed || state.first || topics.some((topic) => topic !== "opened")) refreshAt = 0;

@@ -9,14 +9,25 @@ import { currentCase, go } from "./sheet.js";
 function step(selector, by) {
   const cards = /** @type {HTMLAnchorElement[]} */ ([...document.querySelectorAll(selector)]).filter((card) => card.offsetParent);
   const at = cards.findIndex((card) => card.dataset.case === currentCase());
-  const next = at < 0 ? cards[0] : cards.at((at + by) % cards.length);
-  next?.scrollIntoView({ block: "nearest" });
-  if (next) go(next.href);
+  open(at < 0 ? cards[0] : cards.at((at + by) % cards.length));
+}
+
+// The longest-waiting. If that is on screen, the next at another place, so that a pile-up buries nothing.
+function nextAlert() {
+  const first = document.querySelector("#alerts .card");
+  if (first?.getAttribute("data-case") !== currentCase()) return open(first);
+  open(document.querySelectorAll("#alerts .card:not(.others *)")[1] ?? document.querySelectorAll("#alerts .card")[1]);
+}
+
+/** @param {Element | null | undefined} card */
+function open(card) {
+  card?.scrollIntoView({ block: "nearest" });
+  if (card) go(/** @type {HTMLAnchorElement} */ (card).href);
 }
 
 /** @type {Record<string, (() => void) | undefined>} */
 const COMMANDS = {
-  n: () => step("#alerts .card", 1),
+  n: nextAlert,
   j: () => step("#board .card", 1),
   k: () => step("#board .card", -1),
   "/": () => /** @type {HTMLInputElement} */ (document.getElementById("query")).select(),

@@ -1,7 +1,7 @@
 // The connection to the gateway. A browser allows six connections to a host, and every screen pop
 // opens a tab, so one tab holds the stream and passes it to the others.
 
-/** @typedef {{ text: string, grave: boolean }} Warning */
+/** @typedef {{ text: string, grave: boolean, sounds?: boolean, key?: string, mark?: string | null, link?: string }} Warning */
 /** @typedef {{ seq: number, now: number, touched: string[], warnings: Warning[], first?: boolean }} State As console/live.py sends it. */
 /**
  * @typedef {{ type: "board", data: string }
@@ -87,7 +87,7 @@ export function connect(handle) {
 
   channel.onmessage = (event) => receive(event.data);
   channel.postMessage({ type: "hello" });
-  // Browsers do not freeze or discard a tab that holds a lock.
+  // Browsers do not freeze a tab that holds a lock. Only a policy keeps them from discarding it: docs/console.md.
   navigator.locks?.request(`${NAME}-awake`, { mode: "shared" }, () => new Promise(() => {}));
   lead({});
 }

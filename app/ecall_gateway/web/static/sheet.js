@@ -56,9 +56,18 @@ const drafts = new Map();
 /** @param {string} html */
 function replace(html) {
   for (const field of fieldsOf(sheet)) field.value ? drafts.set(field.id, field.value) : drafts.delete(field.id);
-  const { id, selectionStart, selectionEnd } = /** @type {HTMLInputElement} */ (document.activeElement);
+  let { id, selectionStart, selectionEnd } = /** @type {HTMLInputElement} */ (document.activeElement);
   const opened = all("details[open]").map((details) => details.id);
+  const before = { ...all("[data-origin]").at(0)?.dataset };
   sheet.innerHTML = html;
+  const after = all("[data-origin]").at(0)?.dataset;
+  if (after && after.origin === before.origin && after.case !== before.case) {
+    // The case has just been saved, and has its real id.
+    const [old, now] = [`note-${before.case}`, `note-${after.case}`];
+    drafts.set(now, drafts.get(old) ?? "");
+    drafts.delete(old);
+    if (id === old) id = now;
+  }
   for (const field of fieldsOf(sheet)) field.value = drafts.get(field.id) ?? "";
   for (const details of sheet.querySelectorAll("details")) details.open = opened.includes(details.id);
   /** @type {HTMLInputElement | null} */

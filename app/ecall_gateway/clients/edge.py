@@ -1,0 +1,49 @@
+"""Asking an edge what its spool holds."""
+
+from pathlib import Path
+
+import requests
+from pydantic import ValidationError
+
+from ecall_gateway.domain.errors import Forbidden, Unavailable
+from ecall_gateway.formats import lifeline
+
+_TIMEOUT = (1, 2)
+_MOST_BYTES = 4 * lifeline.ENOUGH_BYTES
+
+
+class EdgeClient:
+    def __init__(self, url: str, ca_file: Path | None) -> None:
+        self._url = url.rstrip("/") + lifeline.PATH
+        self._session = requests.Session()
+        self._session.trust_env = False
+        self._session.verify = str(ca_file) if ca_file else True
+
+    def ask(self, token: str, wanted: list[str]) -> lifeline.Answer:
+        """An error's message is short enough for a banner."""
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        question = lifeline.Question(wanted=wanted).model_dump_json()
+        try:
+            with self._session.post(
+                self._url, question, headers=headers, timeout=_TIMEOUT, allow_redirects=False, stream=True
+            ) as response:
+                content = bytearray()
+                for part in response.iter_content(65536):
+                    content += part
+                    if len(content) > _MOST_BYTES:
+                        raise Unavailable("its answer is too large")
+        except requests.exceptions.SSLError:
+            raise Unavailable("its certificate is not trusted") from None
+        except OSError:
+            raise Unavailable("no answer") from None
+        if response.status_code == 401:
+            raise Forbidden("it refuses our key, or the clocks differ")
+        if response.status_code != 200:
+            raise Unavailable(f"HTTP {response.status_code}")
+        try:
+            return lifeline.Answer.model_validate_json(content)
+        except ValidationError:
+            raise Unavailable("its answer cannot be read") from None
+
+    def close(self) -> None:
+        self._session.close()

@@ -1,0 +1,31 @@
+"""What an edge tells a console node of its spool."""
+
+import re
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ecall_gateway.domain.node import Node
+
+PATH = "/lifeline"
+MOST_WANTED = 200
+# An answer stops taking messages at this size.
+ENOUGH_BYTES = 8 * 2**20
+
+# It becomes a file's name on the other side, and the edge is in the DMZ.
+RECEIPT_ID = re.compile(r"^[0-9a-f]{32}$")
+ReceiptId = Annotated[str, Field(pattern=RECEIPT_ID.pattern)]
+
+
+class Question(BaseModel):
+    wanted: list[ReceiptId] = Field(default=[], max_length=MOST_WANTED)
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    node: Node
+    writing: bool
+    waiting: list[ReceiptId]
+    # Those wanted, as their spool files. Empty for one that holds no message, such as a login.
+    files: dict[ReceiptId, bytes]

@@ -1,0 +1,157 @@
+"""Copying each edge's spooled messages to this node's disk, where all its workers read them."""
+
+import hashlib
+import logging
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from ecall_gateway.clients.edge import EdgeClient
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.account import SigningKey
+from ecall_gateway.domain.errors import Forbidden, GatewayError, Unavailable, Unreadable
+from ecall_gateway.domain.node import EdgeReport
+from ecall_gateway.formats import lifeline
+from ecall_gateway.runtime.auth import tokens
+from ecall_gateway.runtime.auth.account_cache import AccountCache
+from ecall_gateway.runtime.background import Loop, in_time
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.settings import Settings
+from ecall_gateway.store import journal
+from ecall_gateway.store.files import write_whole
+from ecall_gateway.store.locks import Turn
+from ecall_gateway.store.rows import Json
+from ecall_gateway.store.spool import Spool
+
+log = logging.getLogger(__name__)
+
+_REPORT = Json(EdgeReport)
+_INTERVAL = 0.2
+# Then the edge may be gone for good, and this node stores what it had fetched.
+_GIVEN_UP = timedelta(minutes=5)
+
+
+def folders(settings: Settings) -> list[Path]:
+    """Those of edges that are no longer listed too."""
+    return sorted((settings.data_dir / "lifeline").glob("*/"))
+
+
+def _folder_of(settings: Settings, url: str) -> Path:
+    return settings.data_dir / "lifeline" / hashlib.sha256(url.encode()).hexdigest()[:12]
+
+
+def reports(settings: Settings) -> list[EdgeReport]:
+    return [_last_report(settings, url) for url in settings.edge_urls]
+
+
+def _last_report(settings: Settings, url: str) -> EdgeReport:
+    try:
+        return _REPORT.load((_folder_of(settings, url) / "report.json").read_bytes())
+    except (OSError, ValueError):
+        return EdgeReport(url)
+
+
+def adopt_unlisted(site: Installation) -> None:
+    listed = {_folder_of(site.settings, url) for url in site.settings.edge_urls}
+    for spool in (Spool(folder) for folder in folders(site.settings) if folder not in listed):
+        for receipt_id in spool.ids():
+            spool.move(receipt_id, site.spool)
+
+
+class EdgeReader:
+    """One for each edge, so that a dead one delays no other. Of a node's workers, one at a time reads."""
+
+    def __init__(self, site: Installation, partners: AccountCache, url: str) -> None:
+        self._site, self._partners, self._url = site, partners, url
+        self._client = EdgeClient(url, site.settings.edge_ca_file)
+        self._spool = Spool(_folder_of(site.settings, url))
+        self._spool.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._turn = Turn(self._spool.folder / "reader.lock")
+        self._key: SigningKey | None = None
+        # The edge's files that hold no message, and those that cannot be read.
+        self._empty: set[str] = set()
+        self._damaged: set[str] = set()
+        self._loop = Loop("lifeline", self._step, _INTERVAL)
+
+    def start(self) -> None:
+        self._loop.start()
+
+    def stop(self) -> None:
+        self._loop.stop()
+        self._client.close()
+        self._turn.give_up()
+
+    def _step(self) -> None:
+        if not self._turn.is_ours() or not (self._key or self._partners.held.keys):
+            return
+        try:
+            waiting = self._fetch()
+        except (GatewayError, OSError) as problem:
+            cause = str(problem) if isinstance(problem, GatewayError) else "this node's disk is full"
+            report = _last_report(self._site.settings, self._url)
+            if cause != report.problem:
+                log.error("The lifeline to %s is down: %s", self._url, cause)
+            self._tell(replace(report, problem=cause))
+            if report.answered_at and clock.now() - report.answered_at < _GIVEN_UP:
+                return
+            waiting = set()
+        self._release(set(self._spool.ids()) - waiting)
+
+    def _fetch(self) -> set[str]:
+        answer = self._ask([])
+        while True:
+            waiting = set(answer.waiting)
+            self._empty &= waiting
+            self._damaged &= waiting
+            report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, len(self._damaged))
+            self._tell(report)
+            wanted = sorted(waiting - self._empty - self._damaged - set(self._spool.ids()))
+            if not wanted or self._loop.stopping.is_set():
+                return waiting
+            answer = self._ask(wanted[: lifeline.MOST_WANTED])
+            arrived = [receipt_id for receipt_id in wanted if receipt_id in answer.files]
+            for receipt_id in arrived:
+                self._keep(receipt_id, answer.files[receipt_id])
+            if not arrived and set(wanted[: lifeline.MOST_WANTED]) <= set(answer.waiting):
+                raise Unavailable("it does not hand over its messages")
+
+    def _keep(self, receipt_id: str, content: bytes) -> None:
+        try:
+            if content:
+                self._spool.add_file(receipt_id, content)
+            else:
+                self._empty.add(receipt_id)
+        except Unreadable:
+            self._damaged.add(receipt_id)
+
+    def _ask(self, wanted: list[str]) -> lifeline.Answer:
+        # An edge that is cut off knows only the keys from before, so the one that worked comes first.
+        refusal: GatewayError = Unavailable("there is no key")
+        for key in dict.fromkeys(filter(None, (self._key, *self._partners.held.keys))):
+            try:
+                answer = self._client.ask(tokens.for_lifeline(key), wanted)
+            except Forbidden as error:
+                refusal = error
+            else:
+                self._key = key
+                return answer
+        raise refusal
+
+    def _tell(self, report: EdgeReport) -> None:
+        with suppress(OSError):  # It then grows old, which is an alarm.
+            write_whole(self._spool.folder / "report.json", _REPORT.dump(report).encode())
+
+    def _release(self, ids: set[str]) -> None:
+        """A message goes only once the database has it. If it has not, this node's own spool stores it."""
+
+        def stored() -> set[str]:
+            with self._site.database.read() as connection:
+                return set(journal.already_recorded(connection, some))
+
+        some = sorted(ids)[:500]
+        if some and self._site.takes_writes():
+            with suppress(Unavailable):
+                done = in_time(0.5, stored)
+                for receipt_id in some:
+                    self._spool.move(receipt_id, None if receipt_id in done else self._site.spool)

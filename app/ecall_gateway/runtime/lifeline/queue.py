@@ -1,0 +1,75 @@
+"""What waits on this node's disk: its own spool, its copies of the edges', and its staff's deeds."""
+
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.queued import Deed
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.runtime.lifeline import edges
+from ecall_gateway.store.deeds import Deeds
+from ecall_gateway.store.spool import Spool
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Waiting:
+    """Each by its receipt id, oldest first."""
+
+    messages: dict[str, Receipt] = field(default_factory=dict)
+    deeds: dict[str, Deed] = field(default_factory=dict)
+    unreadable: int = 0
+
+    def events(self, outcome: Outcome = Outcome.STORED) -> list[Receipt]:
+        return [r for r in self.messages.values() if (r.operation, r.outcome) == ("SendData", outcome)]
+
+    @property
+    def on_screens(self) -> tuple[object, ...]:
+        """Changes whenever a desk has something to draw again."""
+        return (*self.messages, *(name for name, deed in self.deeds.items() if deed.subject is None))
+
+
+class _Files(Generic[T]):
+    """Each file is read once."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, T | None] = {}
+
+    def update(self, listed: Mapping[str, Callable[[str], T]]) -> dict[str, T | None]:
+        """None for one that cannot be read."""
+        known = {}
+        for name in sorted(listed):
+            try:
+                known[name] = self._known[name] if name in self._known else listed[name](name)
+            except FileNotFoundError:
+                continue  # Stored since it was listed.
+            except (Unreadable, OSError):
+                known[name] = None
+        self._known = {name: value for name, value in known.items() if value is not None}
+        return known
+
+
+class Queue:
+    def __init__(self, site: Installation) -> None:
+        self._site = site
+        self.deeds = Deeds(site.settings.data_dir / "deeds")
+        self._lock = threading.Lock()
+        self._receipts: _Files[Receipt] = _Files()
+        self._deeds: _Files[Deed] = _Files()
+
+    def waiting(self) -> Waiting:
+        """As of now, whichever worker put it there."""
+        with self._lock:
+            # Files move from the edges' folders to the own spool, so this order misses none.
+            spools = [*map(Spool, edges.folders(self._site.settings)), self._site.spool]
+            receipts = self._receipts.update({name: each.get for each in spools for name in each.ids()})
+            deeds = self._deeds.update(dict.fromkeys(self.deeds.ids(), self.deeds.get))
+        return Waiting(
+            {name: receipt for name, receipt in receipts.items() if receipt and receipt.body},
+            {name: deed for name, deed in deeds.items() if deed},
+            sum(receipt is None for receipt in receipts.values()),
+        )

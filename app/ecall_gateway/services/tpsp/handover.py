@@ -1,0 +1,38 @@
+"""The edge's end of the lifeline: handing its spooled messages to a console node, as received."""
+
+from contextlib import suppress
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.formats import lifeline
+from ecall_gateway.runtime.auth import tokens
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.store import spool
+
+
+def admits(gateway: Gateway, token: str) -> bool:
+    return tokens.opens_lifeline(gateway.partners.held, token)
+
+
+def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
+    files: dict[str, bytes] = {}
+    size = 0
+    for receipt_id in question.wanted:
+        if size >= lifeline.ENOUGH_BYTES:
+            break
+        with suppress(FileNotFoundError):
+            files[receipt_id] = _if_message(gateway, receipt_id)
+            size += len(files[receipt_id])
+    # A stray file must not spoil the answer for the rest.
+    waiting = [name for name in gateway.spool.ids() if lifeline.RECEIPT_ID.fullmatch(name)]
+    return lifeline.Answer(
+        node=gateway.monitor.own(), writing=gateway.takes_writes(), waiting=waiting, files=files
+    )
+
+
+def _if_message(gateway: Gateway, receipt_id: str) -> bytes:
+    try:
+        file = gateway.spool.file(receipt_id)
+        return file if spool.parse(file).body else b""
+    except (Unreadable, PermissionError):
+        # So the console counts it as unseen.
+        return b"unreadable"

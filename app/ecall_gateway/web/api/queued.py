@@ -1,0 +1,15 @@
+from flask import Blueprint
+
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.services.dispatch import cases
+from ecall_gateway.web.context import gateway
+from ecall_gateway.web.guard import staff_only
+
+blueprint = Blueprint("queued", __name__)
+
+
+@blueprint.get("/queued")
+@staff_only
+def listed() -> Document:
+    return {"items": [api_json.case(case) for case in cases.queued(gateway())]}
