@@ -14,6 +14,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.store import tables
+from ecall_gateway.store.locks import file_lock
 from ecall_gateway.store.spool import Spool
 from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.mlp import NUMBER, emerep
@@ -267,3 +268,15 @@ def test_what_was_fetched_from_an_edge_that_never_returns_is_stored_by_the_conso
     site.gateway.spool.move(receipt_id, Spool(fetched))
     eventually(lambda: [case["sid"] for case in console.cases()] == ["DEM0001"])
     assert clock.now() - console.rows(tables.events)[0].received_at < timedelta(minutes=1)
+
+
+def test_an_acknowledgement_that_a_later_one_overtakes_stays_in_the_timeline(site, outage):
+    outage.on = True
+    site.send_all(cap())
+    [case] = site.queued()
+    site.api(f"/cases/{case['queued_id']}/acknowledge", {"seq": case["alert_seq"]})
+    with file_lock(site.gateway.settings.data_dir / "deeds.lock"):
+        outage.on = False
+        site.drained().send_all(cap("1-2"))
+        eventually(lambda: site.api("/cases/1/acknowledge", {"seq": 2}).ok and len(site.rows(tables.actions)))
+    assert sorted(action["text"] for action in settled(site).case()["actions"]) == ["1-1", "1-2"]

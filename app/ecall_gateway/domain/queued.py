@@ -80,20 +80,19 @@ def done_to(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Deed:
     return replace(deed, case=Anchor(first.receipt_id, first.event.digest, case.id), awaits=tuple(queued))
 
 
-def acknowledged(case: Case, events: Sequence[CaseEvent], deed: Deed) -> tuple[Case, str] | None:
-    """The case afterwards and the last identifier covered; None if nothing more is."""
+def acknowledged(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Case:
+    """The case as it is, if the deed covers nothing more."""
     covered = list(takewhile(lambda e: e.seq <= case.acknowledged_seq or e.event.digest in deed.seen, events))
     if not covered or covered[-1].seq <= case.acknowledged_seq:
-        return None
+        return case
     unseen = [event.received_at for event in events[len(covered) :] if not case.test]
-    after = replace(
+    return replace(
         case,
         acknowledged_seq=covered[-1].seq,
         acknowledged_by=deed.actor.name,
         acknowledged_at=deed.at,
         alerting_since=min(unseen, default=None),
     )
-    return after, covered[-1].event.identifier
 
 
 def is_recorded(action: Action, stored: Collection[Action]) -> bool:

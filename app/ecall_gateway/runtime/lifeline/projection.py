@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from ecall_gateway.domain.case import Action, Case, CaseEvent
-from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.event import Event
 from ecall_gateway.domain.location import Sighting
 from ecall_gateway.domain.queued import (
@@ -141,14 +140,11 @@ def _apply(connection: Connection, picture: Picture, case: Case, deed: Deed) -> 
     events = picture.events.get(case.id) or cases.events_of(connection, case.id)
     stored = [] if is_provisional(case.id) else cases.actions_of(connection, case.id)
     done = picture.actions.setdefault(case.id, stored)
-    picture.events[case.id], picture.cases[case.id], text = events, case, deed.text
-    if deed.kind == Kind.CASE_ACKNOWLEDGED:
-        if not (result := acknowledged(case, events, deed)):
-            return
-        picture.cases[case.id], text = result
+    picture.events[case.id] = events
+    picture.cases[case.id] = acknowledged(case, events, deed) if deed.seen else case
     earlier = sum(event.received_at <= deed.at for event in events)
     action = Action(
-        provisional_seq(earlier) + 1 + len(done), case.id, deed.at, deed.actor.name, deed.kind, text
+        provisional_seq(earlier) + 1 + len(done), case.id, deed.at, deed.actor.name, deed.kind, deed.text
     )
     if not is_recorded(action, done):
         done.append(action)

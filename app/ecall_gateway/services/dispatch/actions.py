@@ -39,7 +39,10 @@ def acknowledge(site: Installation, actor: Actor, case_id: int, seq: int) -> Cas
     if seen[-1].seq <= case.acknowledged_seq:
         return case
     digests = tuple(event.event.digest for event in seen)
-    return _do(site, case, events, Deed(Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, seen=digests))
+    deed = Deed(
+        Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, text=seen[-1].event.identifier, seen=digests
+    )
+    return _do(site, case, events, deed)
 
 
 def note(site: Installation, actor: Actor, case_id: int, text: str) -> Case:

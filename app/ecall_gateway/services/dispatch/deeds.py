@@ -42,7 +42,7 @@ def _step(gateway: Gateway) -> None:
             with gateway.database.read() as connection:
                 if is_queued and not _is_ready(connection, deed):
                     continue
-            gateway.database.write(partial(_store, deed))
+            gateway.database.write(partial(_store, deed, was_kept=True))
             queue.deeds.remove(name)
             gateway.feed.poke()
 
@@ -52,7 +52,7 @@ def _is_ready(connection: Connection, deed: Deed) -> bool:
     return case is not None and {seen.digest for seen in case.knowledge.seen} >= set(deed.seen)
 
 
-def _store(deed: Deed, connection: Connection) -> None:
+def _store(deed: Deed, connection: Connection, *, was_kept: bool = False) -> None:
     """Harmless if repeated, but for a second audit entry: a node can die before it removes the file."""
     if deed.subject is not None:
         audit.add(connection, deed.actor, deed.kind, deed.subject, deed.text, at=deed.at)
@@ -67,7 +67,7 @@ def _store(deed: Deed, connection: Connection) -> None:
         if deed.case is None:
             return
         if case := anchors.stored_case(connection, deed.case):
-            _store_action(ledger, case, deed, call_id)
+            _store_action(ledger, case, deed, call_id, was_kept)
         else:
             # Its case was lost with a restore. What was written is kept all the same.
             audit.add(
@@ -87,15 +87,15 @@ def record_call(ledger: Ledger, actor: Actor, call: Call, matched: str) -> int:
     return call_id
 
 
-def _store_action(ledger: Ledger, case: Case, deed: Deed, call_id: int | None) -> None:
-    connection, text = ledger.connection, deed.text
-    if deed.kind == Kind.CASE_ACKNOWLEDGED:
-        if not (result := acknowledged(case, cases.events_of(connection, case.id), deed)):
-            return
-        case, text = result
-        cases.save(connection, [case])
-    action = Action(0, case.id, deed.at, deed.actor.name, deed.kind, text)
-    if deed.kind == Kind.CASE_ACKNOWLEDGED or not is_recorded(action, cases.actions_of(connection, case.id)):
+def _store_action(ledger: Ledger, case: Case, deed: Deed, call_id: int | None, was_kept: bool) -> None:
+    connection = ledger.connection
+    if deed.seen:
+        if (after := acknowledged(case, cases.events_of(connection, case.id), deed)) != case:
+            cases.save(connection, [after])
+        elif not was_kept:
+            return  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
+    action = Action(0, case.id, deed.at, deed.actor.name, deed.kind, deed.text)
+    if not is_recorded(action, cases.actions_of(connection, case.id)):
         seq = ledger.publish(
             Kind(deed.kind), deed.at, case_id=case.id, call_id=call_id, actor=deed.actor.name
         )
