@@ -1,11 +1,12 @@
+-- All of it is applied, or none.
+SET XACT_ABORT ON;
+BEGIN TRY
 BEGIN TRANSACTION;
 
 CREATE TABLE alembic_version (
     version_num VARCHAR(32) NOT NULL,
     CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num)
 );
-
-GO
 
 -- Running upgrade  -> 0001
 
@@ -24,8 +25,6 @@ CREATE TABLE partners (
     CONSTRAINT pk_partners PRIMARY KEY (name)
 );
 
-GO
-
 CREATE TABLE partner_keys (
     id NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
     secret NVARCHAR(128) COLLATE Latin1_General_100_BIN2 NOT NULL,
@@ -33,8 +32,6 @@ CREATE TABLE partner_keys (
     valid_until DATETIME2(6) NULL,
     CONSTRAINT pk_partner_keys PRIMARY KEY (id)
 );
-
-GO
 
 CREATE TABLE staff (
     name NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
@@ -53,8 +50,6 @@ CREATE TABLE staff (
     CONSTRAINT pk_staff PRIMARY KEY (name)
 );
 
-GO
-
 CREATE TABLE staff_keys (
     id NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
     secret NVARCHAR(128) COLLATE Latin1_General_100_BIN2 NOT NULL,
@@ -62,8 +57,6 @@ CREATE TABLE staff_keys (
     valid_until DATETIME2(6) NULL,
     CONSTRAINT pk_staff_keys PRIMARY KEY (id)
 );
-
-GO
 
 CREATE TABLE counter (
     id INTEGER NOT NULL,
@@ -73,11 +66,7 @@ CREATE TABLE counter (
     CONSTRAINT pk_counter PRIMARY KEY (id)
 );
 
-GO
-
 INSERT INTO counter (id, last_seq, last_case_id, purged_seq) VALUES (1, 0, 0, 0);
-
-GO
 
 CREATE TABLE changes (
     seq BIGINT NOT NULL,
@@ -89,8 +78,6 @@ CREATE TABLE changes (
     actor NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
     CONSTRAINT pk_changes PRIMARY KEY (seq)
 );
-
-GO
 
 CREATE TABLE cases (
     id BIGINT NOT NULL,
@@ -128,47 +115,25 @@ CREATE TABLE cases (
     CONSTRAINT pk_cases PRIMARY KEY (id)
 );
 
-GO
-
 CREATE INDEX ix_cases_alerting_since ON cases (alerting_since);
-
-GO
 
 CREATE INDEX ix_cases_callback_number ON cases (callback_number, id);
 
-GO
-
 CREATE INDEX ix_cases_opened_at ON cases (opened_at);
-
-GO
 
 CREATE INDEX ix_cases_seq_no ON cases (seq_no, id);
 
-GO
-
 CREATE INDEX ix_cases_sid ON cases (sid, id);
-
-GO
 
 CREATE INDEX ix_cases_status ON cases (status, id);
 
-GO
-
 CREATE INDEX ix_cases_uid ON cases (uid, id);
-
-GO
 
 CREATE INDEX ix_cases_updated_at ON cases (updated_at);
 
-GO
-
 CREATE INDEX ix_cases_vehicle_number ON cases (vehicle_number, id);
 
-GO
-
 CREATE INDEX ix_cases_vin ON cases (vin, id);
-
-GO
 
 CREATE TABLE events (
     seq BIGINT NOT NULL,
@@ -187,11 +152,7 @@ CREATE TABLE events (
     CONSTRAINT pk_events PRIMARY KEY (seq)
 );
 
-GO
-
 CREATE INDEX ix_events_case_id ON events (case_id, seq);
-
-GO
 
 CREATE TABLE journal (
     id NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
@@ -209,15 +170,9 @@ CREATE TABLE journal (
     CONSTRAINT pk_journal PRIMARY KEY (id)
 );
 
-GO
-
 CREATE INDEX ix_journal_account ON journal (account, id);
 
-GO
-
 CREATE INDEX ix_journal_identifier ON journal (identifier, id);
-
-GO
 
 CREATE TABLE audit (
     id BIGINT NOT NULL IDENTITY,
@@ -230,19 +185,11 @@ CREATE TABLE audit (
     CONSTRAINT pk_audit PRIMARY KEY (id)
 );
 
-GO
-
 CREATE INDEX ix_audit_actor ON audit (actor, id);
-
-GO
 
 CREATE INDEX ix_audit_subject ON audit (subject, id);
 
-GO
-
 INSERT INTO alembic_version (version_num) OUTPUT inserted.version_num VALUES ('0001');
-
-GO
 
 -- Running upgrade 0001 -> 0002
 
@@ -256,11 +203,7 @@ CREATE TABLE actions (
     CONSTRAINT pk_actions PRIMARY KEY (seq)
 );
 
-GO
-
 CREATE INDEX ix_actions_case_id ON actions (case_id, seq);
-
-GO
 
 CREATE TABLE calls (
     id BIGINT NOT NULL,
@@ -275,19 +218,11 @@ CREATE TABLE calls (
     CONSTRAINT pk_calls PRIMARY KEY (id)
 );
 
-GO
-
 CREATE INDEX ix_calls_at ON calls (at);
-
-GO
 
 CREATE INDEX ix_calls_caller ON calls (caller, id);
 
-GO
-
 UPDATE alembic_version SET version_num='0002' WHERE alembic_version.version_num = '0001';
-
-GO
 
 -- Running upgrade 0002 -> 0003
 
@@ -302,39 +237,27 @@ CREATE TABLE nodes (
     CONSTRAINT pk_nodes PRIMARY KEY (name)
 );
 
-GO
-
-CREATE VIEW v_cases AS
+EXEC(N'CREATE VIEW v_cases AS
 SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updated_at,
        uid, sid, vin, vehicle_class, propulsion, automatic, occupants,
        lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
        alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
        closed_by, closed_at, outcome
-FROM cases;
+FROM cases');
 
-GO
-
-CREATE VIEW v_events AS
+EXEC(N'CREATE VIEW v_events AS
 SELECT seq, case_id, receipt_id, received_at, identifier, update_no, msg_type, sender, sent, lat, lon
-FROM events;
+FROM events');
 
-GO
-
-CREATE VIEW v_changes AS
+EXEC(N'CREATE VIEW v_changes AS
 SELECT seq, kind, at AS changed_at, case_id, call_id, actor
-FROM changes;
+FROM changes');
 
-GO
-
-CREATE VIEW v_feed AS
+EXEC(N'CREATE VIEW v_feed AS
 SELECT last_seq, purged_seq
-FROM counter;
-
-GO
+FROM counter');
 
 UPDATE alembic_version SET version_num='0003' WHERE alembic_version.version_num = '0002';
-
-GO
 
 -- Running upgrade 0003 -> 0004
 
@@ -349,11 +272,7 @@ CREATE TABLE locations (
     CONSTRAINT pk_locations PRIMARY KEY (id)
 );
 
-GO
-
 CREATE INDEX ix_locations_number ON locations (number, received_at);
-
-GO
 
 CREATE TABLE pulls (
     id BIGINT NOT NULL IDENTITY,
@@ -364,15 +283,9 @@ CREATE TABLE pulls (
     CONSTRAINT pk_pulls PRIMARY KEY (id)
 );
 
-GO
-
 CREATE INDEX ix_pulls_case_seq ON pulls (case_seq);
 
-GO
-
 CREATE INDEX ix_pulls_number ON pulls (number, at);
-
-GO
 
 CREATE TABLE carrier_links (
     account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
@@ -380,11 +293,7 @@ CREATE TABLE carrier_links (
     CONSTRAINT pk_carrier_links PRIMARY KEY (account)
 );
 
-GO
-
 UPDATE alembic_version SET version_num='0004' WHERE alembic_version.version_num = '0003';
-
-GO
 
 -- Running upgrade 0004 -> 0005
 
@@ -404,11 +313,7 @@ CREATE TABLE imports (
     CONSTRAINT pk_imports PRIMARY KEY (id)
 );
 
-GO
-
 CREATE INDEX ix_imports_account ON imports (account, kind, as_of);
-
-GO
 
 CREATE TABLE subscribers (
     number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
@@ -420,30 +325,22 @@ CREATE TABLE subscribers (
     CONSTRAINT pk_subscribers PRIMARY KEY (number, account, operator_code, layer)
 );
 
-GO
-
 CREATE INDEX ix_subscribers_layer ON subscribers (layer, number);
 
-GO
-
 UPDATE alembic_version SET version_num='0005' WHERE alembic_version.version_num = '0004';
-
-GO
 
 -- Running upgrade 0005 -> 0006
 
 ALTER TABLE cases ADD held_back BIT NULL;
 
-GO
-
 CREATE INDEX ix_journal_outcome ON journal (outcome, id);
-
-GO
 
 UPDATE alembic_version SET version_num='0006' WHERE alembic_version.version_num = '0005';
 
-GO
-
-COMMIT;
-
+COMMIT TRANSACTION;
+END TRY
+BEGIN CATCH
+IF @@TRANCOUNT > 0 ROLLBACK TRANSACTION;
+THROW;
+END CATCH;
 GO

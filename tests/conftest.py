@@ -14,6 +14,7 @@ from tests.support.outage import Outage
 from tests.support.postgresql import PostgreSQL
 from tests.support.server import Server
 from tests.support.site import Site
+from tests.support.sql_server import SqlServer
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -56,6 +57,14 @@ def postgresql(request, environment, monkeypatch):
             schema.upgrade(database)
         monkeypatch.setenv("ECALL_DATABASE_URL", cluster.url)
         yield cluster
+
+
+@pytest.fixture
+def sql_server(environment, tmp_path, monkeypatch):
+    """A scripted one, reached through Microsoft's driver."""
+    with closing(SqlServer(tmp_path)) as peer:
+        monkeypatch.setenv("ECALL_DATABASE_URL", peer.url)
+        yield peer
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -41,6 +41,19 @@ def test_an_older_schema_is_upgraded_and_an_unknown_one_refused(make_site, tmp_p
         make_site(database_url=url)
 
 
+def test_this_release_runs_beside_the_next_ones_schema(site, make_site, cli):
+    def stamp(revision):
+        update = f"UPDATE alembic_version SET version_num = '{revision}'"
+        site.gateway.database.write(lambda connection: connection.exec_driver_sql(update))
+
+    stamp("0042")
+    try:
+        cli("db", "upgrade")
+        assert make_site().send(cap()).headers["X-ECall-Outcome"] == "stored"
+    finally:
+        stamp(schema.revisions()[-1])
+
+
 def test_the_views_give_plain_columns(site):
     site.send_all(cap(), cap("1-2", VEH_PASS_NUM="3"))
     with site.gateway.database.read() as connection:

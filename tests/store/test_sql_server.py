@@ -6,7 +6,7 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy.schema import CreateTable
 
-from ecall_gateway.store import engines, schema, tables
+from ecall_gateway.store import engines, rights, schema, tables
 from tests.support import needs, tsql
 from tests.support.messages import cap
 
@@ -80,3 +80,27 @@ def test_the_drivers_pitfalls_have_defaults_that_a_url_can_override():
         "LongAsMax": "Yes",
         "multisubnetfailover": "No",
     }
+
+
+def test_the_dbas_script_is_one_batch_and_one_transaction():
+    for script in (schema.script(), schema.script(since="0002")):
+        words = re.findall(r"^(GO|BEGIN TRANSACTION|COMMIT TRANSACTION|CREATE VIEW)\b", script, re.MULTILINE)
+        assert words == ["BEGIN TRANSACTION", "COMMIT TRANSACTION", "GO"]
+
+
+def test_the_migrations_since_the_first_release_only_add():
+    statements = re.split(r";\s*", re.sub(r"--.*", "", schema.script("postgresql", since="0005")))
+    adding = r"BEGIN|COMMIT|UPDATE alembic_version .*|CREATE (TABLE|INDEX|VIEW) .*|ALTER TABLE \w+ ADD COLUMN (?!.*NOT NULL).*|"
+    assert (
+        len(statements) > 4
+        and [each for each in statements if not re.fullmatch(adding, each.strip(), re.DOTALL)] == []
+    )
+
+
+@pytest.mark.parametrize("role", ["edge", "console"])
+def test_doctor_asks_for_the_rights_that_are_granted(role):
+    grants = re.findall(
+        rf"^GRANT (.+) ON (\w+) TO ecall_{role};", (needs.ROOT / "sql/roles.sql").read_text(), re.MULTILINE
+    )
+    granted = {(right, table) for listed, table in grants for right in listed.split(", ")}
+    assert granted - {("SELECT", "alembic_version")} == set(rights.needed_by(role))

@@ -23,7 +23,8 @@ from ecall_gateway.store.spool import Spool
 
 log = logging.getLogger(__name__)
 
-_BATCH = 50
+# As many events as SQL Server takes the parameters of in one round trip.
+_BATCH = 30
 _TEND_INTERVAL = 0.25
 # Soon, since the fault may have been a passing one, and the call an emergency.
 _STUCK_INTERVAL = 2

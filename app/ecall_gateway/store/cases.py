@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterable
 from datetime import timedelta
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain import clock
 from ecall_gateway.domain.case import Action, Case, CaseEvent, Difference, Knowledge
 from ecall_gateway.domain.event import Event
 from ecall_gateway.domain.tracking import SILENCE, Arrival
@@ -24,22 +24,9 @@ _COPIED = (
 )
 
 SELECT = sa.select(*_COLUMNS)
-_NAMES = sa.bindparam("names", expanding=True, type_=cases.c.seq_no.type)
-# Where identifiers are a counter, one SeqNo names a provider's whole archive.
-_RECENT = cases.c.updated_at >= sa.bindparam("since", type_=cases.c.updated_at.type)
-_OTHERS = cases.alias("others")
-_LAST_OF_SEQ_NO = (
-    sa.select(sa.func.max(_OTHERS.c.id))
-    .where(_OTHERS.c.seq_no.in_(_NAMES))
-    .group_by(_OTHERS.c.seq_no, _OTHERS.c.account)
-)
-_BY_SEQ_NO = SELECT.where(cases.c.seq_no.in_(_NAMES), _RECENT | cases.c.id.in_(_LAST_OF_SEQ_NO))
-_BY_UID = SELECT.where(cases.c.uid.in_(_NAMES), _RECENT)
-_BY_SID = SELECT.where(cases.c.sid.in_(_NAMES), _RECENT)
-_BY_IDENTIFIER = SELECT.where(
-    cases.c.id.in_(sa.select(journal.c.case_id).where(journal.c.identifier.in_(_NAMES))), _RECENT
-)
 _REACH_OF_A_REFERENCE = timedelta(days=7)
+# Each gives up to 35 parameters.
+_ARRIVALS_A_QUERY = 50
 _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
@@ -66,24 +53,51 @@ def get_many(connection: Connection, ids: Collection[int]) -> list[Case]:
     return sorted(found, key=lambda case: -case.id)
 
 
+def _named(column: sa.ColumnElement[str], parameter: str) -> sa.ColumnElement[bool]:
+    return column.in_(sa.bindparam(parameter, expanding=True, type_=column.type))
+
+
+@cache
+def _candidates(*, referenced: bool, unnumbered: bool) -> sa.Select[Any]:
+    """A union, since an OR over several indexes would be a scan."""
+    since, reach = (sa.bindparam(name, type_=cases.c.updated_at.type) for name in ("since", "reach"))
+    other = cases.alias("other")
+    recent = sa.select(other.c.id).where(other.c.updated_at >= since)
+    of_seq_no = _named(other.c.seq_no, "seq_nos")
+    # Where identifiers are a counter, one SeqNo names a provider's whole archive: of that, only the last.
+    ids = [
+        recent.where(of_seq_no),
+        sa.select(sa.func.max(other.c.id)).where(of_seq_no).group_by(other.c.seq_no, other.c.account),
+    ]
+    if referenced:
+        of_journal = sa.select(journal.c.case_id).where(_named(journal.c.identifier, "identifiers"))
+        ids.append(sa.select(other.c.id).where(other.c.id.in_(of_journal), other.c.updated_at >= reach))
+    if unnumbered:
+        ids += [recent.where(_named(other.c.uid, "uids")), recent.where(_named(other.c.sid, "sids"))]
+    return SELECT.where(cases.c.id.in_(sa.union_all(*ids)))
+
+
 def candidates(connection: Connection, arrivals: Collection[Arrival]) -> dict[int, Case]:
-    """Every case that one of the events may belong to; usually one query."""
-    told = [arrival.event for arrival in arrivals]
-    unnumbered = [event for event in told if event.update_no is None]
-    names = {n for e in told if e.references or e.update_no is None for n in (e.identifier, *e.references)}
-    earliest = min((arrival.received_at for arrival in arrivals), default=clock.now())
-    lookups = (
-        (_BY_SEQ_NO, names | {name for event in told for name in (event.seq_no, event.identifier)}, SILENCE),
-        (_BY_IDENTIFIER, names, _REACH_OF_A_REFERENCE),
-        (_BY_UID, {event.facts.uid for event in unnumbered if event.facts.uid}, SILENCE),
-        (_BY_SID, {event.facts.sid for event in unnumbered if event.facts.sid}, SILENCE),
-    )
-    return {
-        case.id: case
-        for query, keys, reach in lookups
-        for part in chunks(list(keys))
-        for case in load(connection, query, {"names": part, "since": earliest - reach})
-    }
+    """Every case that one of the events may belong to; one query for a batch."""
+    listed, found = list(arrivals), dict[int, Case]()
+    for start in range(0, len(listed), _ARRIVALS_A_QUERY):
+        part = listed[start : start + _ARRIVALS_A_QUERY]
+        told, earliest = [each.event for each in part], min(each.received_at for each in part)
+        unnumbered = [event for event in told if event.update_no is None]
+        names = {
+            n for e in told if e.references or e.update_no is None for n in (e.identifier, *e.references)
+        }
+        parameters = {
+            "seq_nos": sorted(names | {name for event in told for name in (event.seq_no, event.identifier)}),
+            "identifiers": sorted(names),
+            "uids": [event.facts.uid for event in unnumbered],
+            "sids": [event.facts.sid for event in unnumbered],
+            "since": earliest - SILENCE,
+            "reach": earliest - _REACH_OF_A_REFERENCE,
+        }
+        query = _candidates(referenced=bool(names), unnumbered=bool(unnumbered))
+        found |= {case.id: case for case in load(connection, query, parameters)}
+    return found
 
 
 def _row(case: Case) -> dict[str, Any]:

@@ -1,11 +1,13 @@
 """Reading and writing, with failures turned into `Unavailable`."""
 
 import random
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import TypeVar
+from types import SimpleNamespace
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -45,7 +47,7 @@ class Database:
             try:
                 return self._transaction(work)
             except Unavailable as error:
-                if not _is_deadlock(error.__cause__):
+                if _sqlstate(error.__cause__) not in _DEADLOCKS:
                     raise
                 time.sleep(random.uniform(0, 0.02 * attempt))
         return self._transaction(work)
@@ -55,6 +57,9 @@ class Database:
             try:
                 if self.file:
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
+                elif connection.dialect.name == "mssql":
+                    connection.begin()
+                    connection.connection.begin()
                 result = work(connection)
                 connection.commit()
             except BaseException:
@@ -71,11 +76,30 @@ class Database:
         self.engine.dispose()
 
 
-def _is_deadlock(error: BaseException | None) -> bool:
+@contextmanager
+def pipelined(connection: Connection) -> Iterator[None]:
+    """Within it, writes to SQL Server travel with the next query or the commit, and give no row count."""
+    session: Any = (
+        connection.connection.dbapi_connection if connection.dialect.name == "mssql" else SimpleNamespace()
+    )
+    session.pipelined = True
+    try:
+        yield
+    finally:
+        session.pipelined = False
+
+
+def _sqlstate(error: BaseException | None) -> object:
     cause = getattr(error, "orig", None)
-    # pyodbc gives the SQLSTATE as the first argument; psycopg as an attribute.
-    state = getattr(cause, "sqlstate", None) or next(iter(getattr(cause, "args", ())), None)
-    return state in _DEADLOCKS
+    # pyodbc gives it as the first argument; psycopg as an attribute.
+    return getattr(cause, "sqlstate", None) or next(iter(getattr(cause, "args", ())), None)
+
+
+def is_denial(problem: Unavailable) -> bool:
+    """For want of a right. SQL Server has no SQLSTATE for that, only its errors 229 and 230."""
+    return _sqlstate(problem.__cause__) == "42501" or bool(
+        re.search(r"permission denied|\(2(29|30)\)", str(problem))
+    )
 
 
 def _summary(error: Exception) -> str:

@@ -1,5 +1,6 @@
 """Connections to each engine, with every wait bounded."""
 
+import re
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,6 +14,7 @@ _ODBC_DEFAULTS = {
     "LongAsMax": "Yes",
     "MultiSubnetFailover": "Yes",
 }
+_ODBC_PAIR = re.compile(r"([^=;]+)=(\s*\{(?:[^}]|\}\})*\}|[^;]*)")
 
 
 def parse_url(url: str) -> sa.URL:
@@ -29,10 +31,23 @@ def parse_url(url: str) -> sa.URL:
         raise SetupError("An SQLite database in memory would lose every event; name a file.")
     if parsed.drivername == "postgresql":
         return parsed.set(drivername="postgresql+psycopg")
-    if backend == "mssql" and "odbc_connect" not in parsed.query:
-        given = {key.lower() for key in parsed.query}
-        return parsed.update_query_dict({k: v for k, v in _ODBC_DEFAULTS.items() if k.lower() not in given})
-    return parsed
+    return _with_odbc_defaults(parsed) if backend == "mssql" else parsed
+
+
+def _with_odbc_defaults(url: sa.URL) -> sa.URL:
+    text = str(url.query.get("odbc_connect", ""))
+    given = {key.lower() for key in (odbc_options(url) if text else url.query)}
+    missing = {key: value for key, value in _ODBC_DEFAULTS.items() if key.lower() not in given}
+    if not text:
+        return url.update_query_dict(missing)
+    added = (f"{key}={value}" for key, value in missing.items() if key != "driver" or "dsn" not in given)
+    return url.update_query_dict({"odbc_connect": ";".join((text.rstrip("; "), *added))})
+
+
+def odbc_options(url: sa.URL) -> dict[str, str]:
+    """By their names in lower case, from the URL's query or from the ODBC string in it."""
+    pairs = _ODBC_PAIR.findall(str(url.query.get("odbc_connect", ""))) or url.query.items()
+    return {key.strip().lower(): str(value).strip().strip("{}") for key, value in pairs}
 
 
 def create(url: sa.URL, *, timeout: int, pool_size: int, ping: bool) -> sa.Engine:
@@ -89,16 +104,7 @@ def _postgresql(url: sa.URL, timeout: int, options: dict[str, Any]) -> sa.Engine
 
 
 def _sql_server(url: sa.URL, timeout: int, options: dict[str, Any]) -> sa.Engine:
-    import pyodbc
+    # Only now, since it needs unixODBC.
+    from ecall_gateway.store import sql_server
 
-    # ODBC's own pool would keep alive the connections that SQLAlchemy discards.
-    pyodbc.pooling = False
-    engine = sa.create_engine(url, connect_args={"timeout": CONNECT_SECONDS}, **options)
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: Any, _record: object) -> None:
-        connection.timeout = timeout
-        connection.execute(f"SET LOCK_TIMEOUT {timeout * 500}; SET XACT_ABORT ON; SET NOCOUNT OFF").close()
-        connection.commit()
-
-    return engine
+    return sql_server.create_engine(url, timeout, CONNECT_SECONDS, options)

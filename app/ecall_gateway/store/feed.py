@@ -7,7 +7,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from ecall_gateway.domain.change import Change, Kind
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.database import Connection, pipelined
 from ecall_gateway.store.rows import columns_of, values_of
 from ecall_gateway.store.tables import calls, changes, counter
 
@@ -57,12 +57,13 @@ def lock(connection: Connection) -> None:
 
 @contextmanager
 def ledger(connection: Connection) -> Iterator[Ledger]:
-    lock(connection)
-    opened = Ledger(connection, *connection.execute(_READ).one())
-    yield opened
-    if opened.changes:
-        connection.execute(_APPEND, [values_of(change, _COLUMNS) for change in opened.changes])
-        connection.execute(_SAVE, {"last_seq": opened.last_seq, "last_case_id": opened.last_case_id})
+    with pipelined(connection):
+        lock(connection)
+        opened = Ledger(connection, *connection.execute(_READ).one())
+        yield opened
+        if opened.changes:
+            connection.execute(_APPEND, [values_of(change, _COLUMNS) for change in opened.changes])
+            connection.execute(_SAVE, {"last_seq": opened.last_seq, "last_case_id": opened.last_case_id})
 
 
 def bounds(connection: Connection) -> tuple[int, int]:

@@ -50,6 +50,6 @@ def containing(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[boo
 def bare(column: sa.Column[T]) -> sa.ColumnClause[T]:
     """Without its table's name, for an UPDATE that may set a NULL.
 
-    pyodbc asks the server for the type of each NULL, and Babelfish fails that for a qualified name.
+    Babelfish fails a qualified name where a client asks it for the type of a NULL.
     """
     return sa.column(column.name, column.type)

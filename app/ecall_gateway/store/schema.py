@@ -1,7 +1,8 @@
-"""Bringing a database to the schema of this release, and refusing any other."""
+"""Bringing a database to the schema of this release, and refusing one that it cannot use."""
 
 import io
 import os
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,22 @@ from ecall_gateway.store.locks import file_lock
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _VERSION = sa.table("alembic_version", sa.column("version_num"))
+_ONE_BATCH = """\
+-- All of it is applied, or none.
+SET XACT_ABORT ON;
+BEGIN TRY
+BEGIN TRANSACTION;
+
+{}
+
+COMMIT TRANSACTION;
+END TRY
+BEGIN CATCH
+IF @@TRANCOUNT > 0 ROLLBACK TRANSACTION;
+THROW;
+END CATCH;
+GO
+"""
 
 
 @cache
@@ -31,13 +48,19 @@ def revision_of(connection: Connection) -> str | None:
 
 def check(connection: Connection) -> None:
     found = revision_of(connection)
-    if found != revisions()[-1]:
+    if not _serves(found):
         _refuse_unknown(found)
         state = f"is at schema {found}" if found else "has no tables"
         raise SetupError(
             f"The database {state}; this release needs schema {revisions()[-1]}. "
             "Run `ecall-gateway db upgrade`, or give the output of `ecall-gateway db sql` to the DBA."
         )
+
+
+def _serves(found: str | None) -> bool:
+    """Migrations only add, so this release runs on later schemas, up to one that begins a new hundred."""
+    ours = revisions()[-1]
+    return found is not None and found.isdecimal() and found[:2] == ours[:2] and found >= ours
 
 
 def _refuse_unknown(found: str | None) -> None:
@@ -57,7 +80,7 @@ def upgrade(database: Database, target: str = "head") -> None:
         if not database.file.exists():
             os.close(os.open(database.file, os.O_CREAT | os.O_WRONLY, 0o600))
         with database.read() as connection:
-            if revision_of(connection) == revisions()[-1]:
+            if _serves(revision_of(connection)):
                 return
             connection.exec_driver_sql("PRAGMA journal_mode=WAL")
         database.write(lambda connection: _migrate(connection, target))
@@ -66,7 +89,9 @@ def upgrade(database: Database, target: str = "head") -> None:
 def _migrate(connection: Connection, target: str) -> None:
     from alembic import command
 
-    _refuse_unknown(revision_of(connection))
+    if _serves(found := revision_of(connection)):
+        return
+    _refuse_unknown(found)
     command.upgrade(_config(connection=connection), target)
 
 
@@ -79,7 +104,29 @@ def script(dialect: str = "mssql", since: str | None = None) -> str:
     config = _config(dialect=dialect)
     config.output_buffer = output = io.StringIO()
     command.upgrade(config, f"{since}:head" if since else "head", sql=True)
-    return "\n".join(line.rstrip() for line in output.getvalue().strip().splitlines()) + "\n"
+    text = "\n".join(line.rstrip() for line in output.getvalue().strip().splitlines()) + "\n"
+    return _as_one_batch(text, since) if dialect == "mssql" else text
+
+
+def _as_one_batch(script: str, since: str | None) -> str:
+    """sqlcmd and SSMS go on after a batch that failed, and would stamp the version on half a schema."""
+    statements = [
+        part.strip() for part in re.split(r"^(?:GO|BEGIN TRANSACTION;|COMMIT;)$", script, flags=re.MULTILINE)
+    ]
+    body = []
+    if since:
+        body.append(
+            f"IF NOT EXISTS (SELECT 1 FROM alembic_version WHERE version_num = '{since}')\n"
+            f"    THROW 50000, 'This script is for schema {since}.', 1;"
+        )
+    for text in statements:
+        sql = re.sub(r"\A(?:--.*\n+)*", "", text)
+        comment = text.removesuffix(sql)
+        if sql.startswith("CREATE VIEW"):  # It must be first in its batch.
+            sql = "EXEC(N'{}');".format(sql.removesuffix(";").replace("'", "''"))
+        if sql:
+            body.append(comment + sql)
+    return _ONE_BATCH.format("\n\n".join(body))
 
 
 def _config(**attributes: object) -> Any:

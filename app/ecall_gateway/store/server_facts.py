@@ -5,6 +5,7 @@ import os
 import sqlalchemy as sa
 
 from ecall_gateway.store.database import Connection
+from ecall_gateway.store.engines import odbc_options
 
 
 def advice(connection: Connection) -> list[str]:
@@ -17,6 +18,12 @@ def advice(connection: Connection) -> list[str]:
                 "READ_COMMITTED_SNAPSHOT is off, so readers and intake wait for each other. "
                 "Ask the DBA for ALTER DATABASE ... SET READ_COMMITTED_SNAPSHOT ON."
             )
+        query = "SELECT delayed_durability_desc FROM sys.databases WHERE name = DB_NAME()"
+        if connection.scalar(sa.text(query)) == "FORCED":
+            said.append(
+                "DELAYED_DURABILITY is FORCED, so a power cut or a failover can lose accepted events. "
+                "Ask the DBA for ALTER DATABASE ... SET DELAYED_DURABILITY = DISABLED."
+            )
     if connection.dialect.name == "postgresql":
         for name in ("fsync", "synchronous_commit"):
             if connection.exec_driver_sql(f"SHOW {name}").scalar() == "off":
@@ -27,7 +34,7 @@ def advice(connection: Connection) -> list[str]:
 def odbc_driver_problem(url: sa.URL) -> str | None:
     import pyodbc
 
-    driver = str(url.query.get("driver", ""))
+    driver = odbc_options(url).get("driver", "")
     if not driver or driver in pyodbc.drivers() or os.path.isfile(driver):
         return None
     installed = ", ".join(pyodbc.drivers()) or "none"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from threading import Thread
 
 from ecall_gateway.domain import clock
@@ -13,7 +14,8 @@ from ecall_gateway.runtime import monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.settings import load_settings, unknown_variables
-from ecall_gateway.store import probes, schema, server_facts
+from ecall_gateway.store import probes, rights, schema, server_facts
+from ecall_gateway.store.database import is_denial
 from ecall_gateway.store.files import write_durably
 
 OK, WARNING, FAILED = "ok", "warning", "FAILED"
@@ -106,6 +108,11 @@ def _database(site: Installation) -> Iterator[Result]:
         yield Result("database", OK, f"{engine.url.database} answers")
         yield from (Result("database", WARNING, text) for text in advice)
         site.check_schema()
+        if missing := _missing_rights(site):
+            yield Result(
+                "rights", FAILED, f"The login lacks {missing}. Run the GRANT lines of sql/roles.sql."
+            )
+            return
         site.database.write(lambda connection: probes.write(connection, probes.LARGE))
         yield Result("schema", OK, f"{schema.revisions()[-1]}, and writable")
     except SetupError as problem:
@@ -113,6 +120,18 @@ def _database(site: Installation) -> Iterator[Result]:
     except GatewayError as problem:
         remedy = "Check ECALL_DATABASE_URL, the firewall, the server's certificate, and the login's role."
         yield Result("database", FAILED, f"{problem} {remedy}")
+
+
+def _missing_rights(site: Installation) -> str:
+    missing = []
+    for right, table in rights.needed_by(site.settings.role) if not site.database.file else ():
+        try:
+            site.database.write(partial(rights.exercise, right, table))
+        except Unavailable as problem:
+            if not is_denial(problem):
+                raise
+            missing.append(f"{right} on {table}")
+    return ", ".join(missing)
 
 
 def _spool(site: Installation) -> Iterator[Result]:
