@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TESTS := tests/store tests/runtime tests/services tests/web tests/cli tests/end_to_end
 
-.PHONY: demo test test-postgresql lint drill fuzz simulate mutate bench sql pin
+.PHONY: demo test test-postgresql lint drill drill-deploy fuzz simulate mutate bench sql pin
 
 demo: .venv/.run
 	$(BIN)/ecall-gateway demo $(ARGS)
@@ -15,6 +15,9 @@ test-postgresql: .venv/.dev
 
 drill: .venv/.dev
 	ECALL_TEST_DRILL_EVENTS=10000 $(BIN)/pytest -s -q --timeout 900 tests/drills $(ARGS)
+
+drill-deploy: .venv/.dev
+	$(BIN)/python -m tests.drills.deploy
 
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet atheris

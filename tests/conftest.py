@@ -1,5 +1,5 @@
 import os
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 import sqlalchemy as sa
@@ -10,6 +10,7 @@ from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
 from tests.support import commands, databases, tsql
 from tests.support.mlp import LocationServer
+from tests.support.nginx import Nginx
 from tests.support.outage import Outage
 from tests.support.postgresql import PostgreSQL
 from tests.support.server import Server
@@ -127,6 +128,14 @@ def make_server(environment, tmp_path):
 def server(make_server):
     """The application under real gunicorn, with two workers."""
     return make_server()
+
+
+@pytest.fixture
+def nginx(tmp_path):
+    with ExitStack() as started:
+        yield lambda *arguments, **options: started.enter_context(
+            closing(Nginx(tmp_path, *arguments, **options))
+        )
 
 
 @pytest.fixture

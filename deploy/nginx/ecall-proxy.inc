@@ -4,9 +4,6 @@ ssl_session_cache shared:ecall:10m;
 server_tokens off;
 add_header Strict-Transport-Security "max-age=31536000" always;
 
-# A certificate is asked for but not required. The gateway compares its fingerprint with the account's.
-ssl_verify_client optional_no_ca;
-
 client_max_body_size 4m;
 client_body_buffer_size 256k;
 client_header_timeout 5s;

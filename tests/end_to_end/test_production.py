@@ -1,8 +1,8 @@
 """The production layout: nginx with TLS, separate roles, least privilege, several nodes."""
 
-import os
 import re
 import subprocess
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -66,48 +66,6 @@ def test_a_node_refuses_an_empty_server_database(postgresql, make_site):
         make_site(database_url=postgresql.url_for("postgres", "postgres"))
 
 
-@pytest.fixture
-def nginx(tmp_path):
-    """The files in deploy/nginx as they are, but for their ports and paths."""
-    started = []
-
-    def start(edge, console, certificate, ports=None):
-        ports = ports or (free_port(), free_port(), free_port())
-        sites = ("ecall-edge.conf", "ecall-console.conf", "ecall-lifeline.conf")
-        for path, port in (*zip(sites, ports, strict=True), ("ecall-proxy.inc", 0)):
-            text = re.sub(
-                r"listen \d+", f"listen 127.0.0.1:{port}", (needs.ROOT / "deploy/nginx" / path).read_text()
-            )
-            text = text.replace("127.0.0.1:8112", f"127.0.0.1:{edge.port}").replace(
-                "192.0.2.16/28", "127.0.0.1"
-            )
-            text = text.replace("127.0.0.1:8113", f"127.0.0.1:{console.port}")
-            text = re.sub(r"/etc/ecall/tls/server.\w+", str(certificate.path), text).replace(
-                "/var/log/nginx", str(tmp_path)
-            )
-            (tmp_path / path).write_text(text)
-        temporary = "".join(
-            f"{kind}_temp_path {tmp_path}/{kind};"
-            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-        )
-        (tmp_path / "nginx.conf").write_text(
-            f"daemon off; master_process off; pid {tmp_path}/pid; {'user root;' if os.geteuid() == 0 else ''} events {{}}"
-            f"http {{ access_log off; {temporary} include ecall-*.conf; }}"
-        )
-        started.append(
-            subprocess.Popen(
-                [needs.program("nginx"), "-e", tmp_path / "error.log", "-c", tmp_path / "nginx.conf"]
-            )
-        )
-        eventually((tmp_path / "pid").exists)
-        return (f"https://127.0.0.1:{port}" for port in ports)
-
-    yield start
-    for process in started:
-        process.terminate()
-        process.wait()
-
-
 @sqlite_only
 def test_https_from_zeep_to_the_database_with_least_privilege(postgresql, make_server, nginx, tmp_path):
     postgresql.execute((needs.ROOT / "sql/roles.sql").read_text())
@@ -126,7 +84,7 @@ def test_https_from_zeep_to_the_database_with_least_privilege(postgresql, make_s
         for role in ("edge", "console")
     )
     ours, theirs = Certificate(tmp_path / "server.pem"), Certificate(tmp_path / "client.pem")
-    edge_url, console_url, _ = nginx(edge, console, ours)
+    edge_url, console_url, _ = nginx(edge, console, ours).urls
     console.add("opel", "tpsp", certificates=[theirs.fingerprint])
 
     with pytest.raises(Forbidden):
@@ -179,7 +137,7 @@ def test_nginx_serves_the_lifeline_to_consoles_only_and_passes_an_expired_certif
         role="console", edge_urls=f"https://127.0.0.1:{ports[2]}", edge_ca_file=ours.path, **common
     )
     eventually(lambda: [alarm["code"] for alarm in console.alarms()] == ["lifeline_down"])
-    public, _, inside = nginx(edge, console, ours, ports)
+    public, _, inside = nginx(edge, console, ours, ports).urls
     eventually(lambda: not console.alarms())
 
     with edge.installation.database.read() as connection:
@@ -198,3 +156,19 @@ def test_nginx_serves_the_lifeline_to_consoles_only_and_passes_an_expired_certif
     edge.url, edge.http.verify, edge.http.cert = public, str(ours.path), str(expired.path)
     assert edge.send(cap()).accepted and edge.get_acces("bound") == ""
     assert edge.rows(tables.journal)[-1].reason == "the client certificate has expired"
+
+
+def test_the_consoles_site_asks_for_no_certificate_and_logs_no_searched_number(nginx, tmp_path):
+    stopped, ours = SimpleNamespace(port=free_port()), Certificate(tmp_path / "server.pem")
+    edge_url, console_url, _ = nginx(stopped, stopped, ours).urls
+    assert requests.get(console_url + "/console/search?q=0721000001", verify=ours.path).status_code == 502
+    eventually(lambda: "/console/search" in (tmp_path / "ecall-console.log").read_text())
+    assert not any("0721000001" in path.read_text() for path in tmp_path.glob("*.log"))
+
+    def asks(url):
+        command = [needs.program("openssl"), "s_client", "-msg", "-connect", url.removeprefix("https://")]
+        return (
+            "CertificateRequest" in subprocess.run(command, input="", capture_output=True, text=True).stdout
+        )
+
+    assert (asks(edge_url), asks(console_url)) == (True, False)

@@ -1,5 +1,6 @@
 import os
 import sys
+from importlib import import_module
 
 import click
 
@@ -10,13 +11,17 @@ GUNICORN = [sys.executable, "-P", "-m", "gunicorn", "-c", "python:ecall_gateway.
 @click.option("--bind", metavar="HOST:PORT", help="Where to listen.  [default: 127.0.0.1:8112]")
 @click.option("--role", type=click.Choice(["all", "edge", "console"]), help="Which routes.  [default: all]")
 @click.option("--workers", type=click.IntRange(1), help="Worker processes.  [default: one a core, 2 to 4]")
-def serve(bind: str | None, role: str | None, workers: int | None) -> None:
+@click.option("--check", is_flag=True, help="Only find out whether it would start, as before a reload.")
+def serve(bind: str | None, role: str | None, workers: int | None, check: bool = False) -> None:
     """Run the gateway under gunicorn."""
     from ecall_gateway.services.operations.preflight import preflight
     from ecall_gateway.settings import load_settings
 
     given = {"ECALL_BIND": bind, "ECALL_ROLE": role, "ECALL_WORKERS": workers}
     os.environ.update({name: str(value) for name, value in given.items() if value})
-    preflight(load_settings())
+    preflight(load_settings(), is_running=check)
+    if check:
+        import_module("ecall_gateway.web.app")
+        return
     # A fresh master holds none of the application, so that SIGHUP loads new code.
     os.execv(sys.executable, GUNICORN)

@@ -5,8 +5,9 @@ import io
 import posixpath
 import socket
 import stat
+import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -68,7 +69,12 @@ def connect(link: Link) -> Iterator[Source]:
     key = private_key(link.sftp_private_key) if link.sftp_private_key else None
     try:
         connection = socket.create_connection((address.hostname, address.port or 22), _SECONDS)
-        with closing(connection), paramiko.Transport(connection) as transport:
+        with closing(connection), paramiko.Transport(connection) as transport, ExitStack() as stack:
+            # paramiko waits for ever for the answer to its request for the subsystem, and for its greeting.
+            watchdog = threading.Timer(_SECONDS, transport.close)
+            watchdog.daemon = True
+            watchdog.start()
+            stack.callback(watchdog.cancel)
             # The host key is compared before any credential is sent.
             transport.connect(
                 host_key(link.sftp_host_key),
@@ -81,6 +87,7 @@ def connect(link: Link) -> Iterator[Source]:
             if client is None or channel is None:
                 raise paramiko.SSHException("the server offers no SFTP")
             channel.settimeout(_SECONDS)
+            watchdog.cancel()
             yield Source(client, unquote(address.path) or ".")
-    except (OSError, EOFError, paramiko.SSHException) as error:
+    except (OSError, EOFError, paramiko.SSHException, paramiko.SFTPError) as error:
         raise Unavailable(f"SFTP from {address.hostname} failed: {error or type(error).__name__}") from None

@@ -4,6 +4,7 @@ import os
 
 from flask import Flask
 
+import ecall_gateway._renew  # noqa: F401
 from ecall_gateway import logs
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.formats.msd import asn1

@@ -1,9 +1,14 @@
+import re
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.runtime.production_checks import unsafe_settings
 from ecall_gateway.settings import Settings
 from tests.support import needs
+from tests.support.databases import sqlite_only
 from tests.support.processes import free_port
 
 
@@ -77,3 +82,34 @@ def test_a_stuck_call_is_a_fault(cli, tmp_path):
     cli("doctor")
     (tmp_path / "data/spool/0.stuck").touch()
     assert ".stuck files" in cli("doctor", status=1).stdout
+
+
+@sqlite_only
+def test_it_lists_the_account_changes_that_a_restore_has_undone(cli, tmp_path):
+    password = cli("account", "add", "opel", "--role", "tpsp").stdout.split()[-1]
+    database = tmp_path / "data/gateway.sqlite3"
+    with closing(sqlite3.connect(database)) as live, closing(sqlite3.connect(":memory:")) as backup:
+        live.backup(backup)
+        cli("account", "disable", "opel")
+        cli("key", "rotate", "partners")
+        assert "restore" not in cli("doctor").stdout.replace(str(tmp_path), "")
+        backup.backup(live)
+    assert re.findall(r"lacks this change: (\S+ \S+)", cli("doctor").stdout) == [
+        "account.disabled opel",
+        "key.rotated partners",
+    ]
+    cli("account", "disable", "opel")
+    assert "account.disabled" not in cli("doctor").stdout
+    assert password not in (tmp_path / "data/account-changes.log").read_text()
+
+
+@sqlite_only
+def test_it_names_a_right_that_the_login_lacks(postgresql, cli, monkeypatch):
+    postgresql.execute((needs.ROOT / "sql/roles.sql").read_text())
+    for role, revoked in (("edge", "SELECT ON calls"), ("console", "DELETE ON pulls")):
+        postgresql.execute(f"CREATE USER {role} IN ROLE ecall_{role}")
+        monkeypatch.setenv("ECALL_DATABASE_URL", postgresql.url_for(role))
+        monkeypatch.setenv("ECALL_ROLE", role)
+        assert "database_down" not in cli("doctor").stdout
+        postgresql.execute(f"REVOKE {revoked} FROM ecall_{role}")
+        assert f"The login lacks {revoked.replace('ON', 'on')}. " in cli("doctor", status=1).stdout

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from aiosmtpd.controller import Controller
 
+from ecall_gateway.clients import sftp
 from ecall_gateway.store import register, tables
 from tests.support import needs
 from tests.support.processes import eventually, free_port
@@ -88,7 +89,8 @@ def test_a_mail_server_that_is_down_loses_no_data(cli, site, tmp_path, monkeypat
 
 
 @pytest.fixture
-def sshd(tmp_path):
+def sshd(request, tmp_path):
+    subsystem = getattr(request, "param", "internal-sftp -R")
     program, port = needs.program("sshd"), free_port()
     for name in ("host", "client"):
         subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", tmp_path / name], check=True)
@@ -97,7 +99,7 @@ def sshd(tmp_path):
     (tmp_path / "sshd.conf").write_text(
         f"ListenAddress 127.0.0.1:{port}\nHostKey {tmp_path}/host\nAuthorizedKeysFile {tmp_path}/client.pub\nPidFile none\n"
         "StrictModes no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nDisableForwarding yes\n"
-        "Subsystem sftp internal-sftp\nForceCommand internal-sftp -R\n"
+        f"Subsystem sftp internal-sftp\nForceCommand {subsystem}\n"
     )
     process = subprocess.Popen([program, "-D", "-e", "-f", tmp_path / "sshd.conf"])
 
@@ -141,6 +143,31 @@ def test_polish_files_over_sftp_with_a_pinned_host_key(cli, site, sshd, tmp_path
     assert towns(site, "48600000001") == ["last"]
     assert "No file is waiting" in cli("subscribers", "sync").stdout
     assert "PRIVATE" not in cli("carrier", "show", "plus").stdout
+
+
+@pytest.mark.parametrize(
+    "sshd", ["cat > /dev/null", "echo Welcome to our server; cat"], indirect=True, ids=["silent", "chatty"]
+)
+def test_a_broken_sftp_subsystem_stops_no_other_carrier(cli, site, sshd, tmp_path, monkeypatch):
+    monkeypatch.setattr(sftp, "_SECONDS", 2)
+    for name in ("a-plus", "b-telekom"):
+        site.add(name, "carrier")
+    host_key = (tmp_path / "host.pub").read_text()
+    cli(
+        "carrier",
+        "set",
+        "a-plus",
+        "--sftp-url",
+        sshd,
+        "--sftp-key-file",
+        tmp_path / "client",
+        "--sftp-host-key",
+        host_key,
+    )
+    upload(tmp_path / "in/S901260314080000", delimited(GYOR).encode())
+    cli("carrier", "set", "b-telekom", "--folder", tmp_path / "in")
+    assert "SFTP from 127.0.0.1 failed" in cli("subscribers", "sync", status=1).stderr
+    assert towns(site, GYOR[1]) == ["Győr"]
 
 
 def test_an_import_killed_midway_leaves_the_old_data_whole(cli, site, tmp_path):

@@ -1,6 +1,7 @@
 """An event to schema-valid CAP 1.2 in the Romanian profile."""
 
 import base64
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from lxml import etree
@@ -51,13 +52,16 @@ def write_alert(
     note: str | None = None,
     msd: bytes | None = None,
     tsd: bytes | None = None,
+    references: Sequence[tuple[str, datetime]] = (),
 ) -> bytes:
+    """`references` are the identifiers and times of this sender's earlier alerts."""
     alert = etree.Element(f"{{{NAMESPACE}}}alert", nsmap={None: NAMESPACE})
     status = "Test" if test else "Actual"
     _add(alert, identifier=identifier, sender=sender, sent=_time(sent), status=status, msgType=msg_type)
     _add(
         alert, source=facts.operator or "", scope="Private", addresses=addresses, code=profile.CODE, note=note
     )
+    _add(alert, references=" ".join(f"{sender},{name},{_time(at)}" for name, at in references) or None)
     incident = facts.incident or "Transport accident"
     info = _child(alert, "info")
     _add(info, language="en-US", category="Transport", event=incident, urgency="Immediate")

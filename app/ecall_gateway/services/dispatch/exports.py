@@ -1,6 +1,5 @@
 """A case in the forms that other systems take."""
 
-from ecall_gateway.domain import clock
 from ecall_gateway.domain.case import Case
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.formats import api_json
@@ -58,11 +57,15 @@ def as_cap(file: CaseFile, sender: str, addresses: str) -> bytes:
     """Numbered by this gateway's case id and event count, so that another gateway tracks it as one case."""
     case, count = file.case, len(file.events)
     msg_type = "Cancel" if case.knowledge.withdrawn else "Update" if count > 1 else "Alert"
+    # Each version is dated by its event, so that a reference names it whenever it was fetched.
+    versions = [(f"{case.id}-{number}", event.received_at) for number, event in enumerate(file.events, 1)]
+    earlier = versions[:-1] or (versions if case.knowledge.withdrawn else [])
     return write_alert(
         case.facts,
-        identifier=f"{case.id}-{count}",
+        identifier=versions[-1][0],
         sender=sender,
-        sent=clock.now(),
+        sent=versions[-1][1],
+        references=earlier,
         msg_type=msg_type,
         test=case.test,
         addresses=addresses,

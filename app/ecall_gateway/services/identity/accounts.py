@@ -14,7 +14,8 @@ from ecall_gateway.domain.text import quote
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.identity import profiles
-from ecall_gateway.store import accounts, audit, feed
+from ecall_gateway.services.identity.change_log import audited
+from ecall_gateway.store import accounts, feed
 from ecall_gateway.store.database import Connection
 
 MAX_OVERLAP = timedelta(days=30)
@@ -47,7 +48,7 @@ def create(
     tidy, now = profiles.edited(Profile(), role, profile or {}, site.settings.phone_region), clock.now()
     account = Account(name, role, now, passwords.hash_new(password), now, profile=tidy)
 
-    def work(connection: Connection) -> None:
+    def work(connection: Connection) -> tuple[None, str]:
         feed.lock(connection)
         if name.lower() in map(str.lower, accounts.everyone(connection)):
             raise Conflict(f"There is already an account named {name}.")
@@ -55,15 +56,9 @@ def create(
         # The first account of a realm brings its key, so that the edge never has to write one.
         if not accounts.roster(connection, role.realm).keys:
             accounts.add_key(connection, role.realm, now, others_until=now)
-        audit.add(
-            connection,
-            actor,
-            "account.created",
-            name,
-            f"{role}; {profiles.describe_changes(Profile(), tidy)}".removesuffix("; "),
-        )
+        return None, f"{role}; {profiles.describe_changes(Profile(), tidy)}".removesuffix("; ")
 
-    site.database.write(work)
+    audited(site, actor, "account.created", name, work)
     return password
 
 
@@ -141,7 +136,7 @@ def reset_second_factor(site: Installation, actor: Actor, name: str) -> Account:
 def update(
     site: Installation, actor: Actor, name: str, action: str, change: Callable[[Account], tuple[Account, str]]
 ) -> Account:
-    def work(connection: Connection) -> Account:
+    def work(connection: Connection) -> tuple[Account, str]:
         # Under the lock, so that two admins cannot disable each other at the same moment.
         feed.lock(connection)
         known = accounts.everyone(connection)
@@ -151,10 +146,9 @@ def update(
         if admins == [before] and not after.enabled:
             raise Conflict("The last admin cannot be disabled. Add another first.")
         accounts.save(connection, after)
-        audit.add(connection, actor, action, name, detail)
-        return after
+        return after, detail
 
-    return site.database.write(work)
+    return audited(site, actor, action, name, work)
 
 
 def keys(site: Installation) -> dict[Realm, tuple[SigningKey, ...]]:
@@ -169,12 +163,12 @@ def rotate_key(site: Installation, actor: Actor, realm: Realm, *, revoke: bool =
     # The minute covers workers that have not yet seen the new key.
     until = now if revoke else now + timedelta(seconds=lifetime + 60)
 
-    def work(connection: Connection) -> None:
+    def work(connection: Connection) -> tuple[None, str]:
         feed.lock(connection)
         accounts.add_key(connection, realm, now, others_until=until)
-        audit.add(connection, actor, "key.rotated", realm, "tokens revoked" if revoke else "")
+        return None, "tokens revoked" if revoke else ""
 
-    site.database.write(work)
+    audited(site, actor, "key.rotated", realm.value, work)
 
 
 def _named(known: Mapping[str, Account], name: str) -> Account:

@@ -17,7 +17,8 @@ from ecall_gateway.domain.text import printable, quote
 from ecall_gateway.formats.register.text import ENCODINGS
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.store import audit, feed, locations
+from ecall_gateway.services.identity.change_log import audited
+from ecall_gateway.store import feed, locations
 from ecall_gateway.store.database import Connection
 
 _MOST_SITES = 4
@@ -45,7 +46,7 @@ def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]
         for key, value in changes.items()
     }
 
-    def work(connection: Connection) -> None:
+    def work(connection: Connection) -> tuple[None, str]:
         feed.lock(connection)
         before = locations.links(connection).get(name, Link())
         after = replace(before, **tidy)
@@ -55,9 +56,9 @@ def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]
         told = (
             key if key in (*SECRETS, "server_ca") else f"{key}: {value!r}" for key, value in changed.items()
         )
-        audit.add(connection, actor, "carrier.edited", name, "; ".join(told))
+        return None, "; ".join(told)
 
-    site.database.write(work)
+    audited(site, actor, "carrier.edited", name, work)
 
 
 def _check(link: Link) -> None:

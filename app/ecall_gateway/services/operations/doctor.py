@@ -13,6 +13,7 @@ from ecall_gateway.domain.node import Node
 from ecall_gateway.runtime import monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarms, places
+from ecall_gateway.services.identity import change_log
 from ecall_gateway.settings import load_settings, unknown_variables
 from ecall_gateway.store import probes, rights, schema, server_facts
 from ecall_gateway.store.database import is_denial
@@ -115,6 +116,12 @@ def _database(site: Installation) -> Iterator[Result]:
             return
         site.database.write(lambda connection: probes.write(connection, probes.LARGE))
         yield Result("schema", OK, f"{schema.revisions()[-1]}, and writable")
+        for entry in change_log.undone(site) if site.settings.serves_staff else ():
+            what = (
+                f"{entry.action} {entry.subject} by {entry.actor} at {clock.rfc3339(entry.at)} {entry.detail}"
+            )
+            remedy = f"Make it again, or remove its line from {change_log.path_of(site)}."
+            yield Result("restore", WARNING, f"The database lacks this change: {what.strip()}. {remedy}")
     except SetupError as problem:
         yield Result("schema", FAILED, str(problem))
     except GatewayError as problem:

@@ -15,9 +15,10 @@ from ecall_gateway.store import server_facts
 log = logging.getLogger(__name__)
 
 
-def preflight(settings: Settings) -> None:
+def preflight(settings: Settings, *, is_running: bool = False) -> None:
     logs.configure(settings.log_level)
-    _check_address(settings.bind)
+    if not is_running:
+        _check_address(settings.bind)
     if settings.serves_staff:
         places.gazetteer(settings)
     # It only connects, and so files nothing.

@@ -1,5 +1,6 @@
 """Working through the carriers' upload folders (Hungary) and SFTP servers (Poland)."""
 
+import logging
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from ecall_gateway.services.register.load import Result, import_file
 from ecall_gateway.store import imports
 from ecall_gateway.store.files import write_durably
 from ecall_gateway.store.locks import file_lock
+
+log = logging.getLogger(__name__)
 
 # Hungary has no rule for temporary names, so a file counts as whole once it has been left alone.
 SETTLED_SECONDS = 60
@@ -49,6 +52,11 @@ def sync(site: Installation, actor: Actor, only: str | None = None) -> Iterator[
                         yield from _tell(site, result)
                 except (GatewayError, OSError) as problem:
                     yield Step(carrier.name, str(problem), ok=False)
+                except Exception as error:
+                    log.exception("A carrier's import failed")
+                    yield Step(
+                        carrier.name, f"It failed with {type(error).__name__}; the log says where.", ok=False
+                    )
 
 
 def _tell(site: Installation, result: Result) -> Iterator[Step]:

@@ -1,5 +1,6 @@
 """gunicorn's settings, for `serve` and for a gunicorn.conf.py alike."""
 
+import sys
 from typing import Any
 
 from ecall_gateway.settings import Settings
@@ -9,12 +10,20 @@ from ecall_gateway.web.serving import placement
 THREADS = 512
 
 
+def _forget_package(master: Any, _worker: Any) -> None:
+    """So that a worker loads all of the release that is installed now, and none of its master's."""
+    if not master.cfg.preload_app:
+        for name in [each for each in sys.modules if each.partition(".")[0] == "ecall_gateway"]:
+            del sys.modules[name]
+
+
 def gunicorn_options(settings: Settings) -> dict[str, Any]:
     return {
         "bind": settings.bind,
         "workers": settings.workers,
         "worker_class": "ecall_gateway.web.serving.worker.Worker",
         "pre_fork": placement.assign_seat,
+        "post_fork": _forget_package,
         "child_exit": placement.free_seat,
         "threads": THREADS,
         "worker_connections": 900,

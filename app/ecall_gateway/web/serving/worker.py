@@ -25,6 +25,10 @@ class _Patience:
     def __init__(self, connection: socket.socket, seconds: float) -> None:
         self._connection, self._deadline = connection, time.monotonic() + seconds
 
+    def __getattr__(self, name: str) -> Any:
+        # gunicorn discards an unread body under a time-out of its own.
+        return getattr(self._connection, name)
+
     def recv(self, size: int) -> bytes:
         try:
             data = self._connection.recv(size, socket.MSG_DONTWAIT)
@@ -43,6 +47,19 @@ class _Patience:
                 self._connection.settimeout(None)
         self._deadline += len(data) / MIN_BYTES_PER_SECOND
         return data
+
+
+def _ready_to_close(connection: socket.socket) -> socket.socket:
+    """Wait here for the peer's end, or the main loop would, two seconds for each slow one.
+
+    It must get an open socket: it counts a closed one twice, and then stops without waiting for requests.
+    """
+    if connection.fileno() < 0:
+        return socket.socket()
+    with suppress(OSError, NotImplementedError):
+        util.close_graceful(connection.dup())
+        connection.shutdown(socket.SHUT_RD)
+    return connection
 
 
 class Worker(ThreadWorker):  # type: ignore[misc]
@@ -73,14 +90,8 @@ class Worker(ThreadWorker):  # type: ignore[misc]
             conn.parser.unreader.sock = _Patience(conn.sock, self._gateway.settings.request_timeout_seconds)
         keep_alive = super().handle(conn)
         if not keep_alive:
-            # The main loop would otherwise do this, and wait up to two seconds for each slow peer.
-            util.close_graceful(conn.sock)
+            conn.sock = _ready_to_close(conn.sock)
         return keep_alive
-
-    def _keepalive_after(self, conn: Any, keepalive: bool) -> bool:
-        # gunicorn discards an unread body under a deadline of its own, on the real socket.
-        conn.parser.unreader.sock = conn.sock
-        return bool(super()._keepalive_after(conn, keepalive))
 
     def handle_exit(self, sig: int, frame: object) -> None:
         super().handle_exit(sig, frame)

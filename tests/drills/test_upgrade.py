@@ -1,0 +1,178 @@
+"""Upgrades under load, as docs/operations.md describes them. The senders never try twice."""
+
+import shutil
+import signal
+import socket
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from itertools import count
+
+import pytest
+import requests
+
+from ecall_gateway.store import schema
+from ecall_gateway.store.database import Database
+from tests.support import needs
+from tests.support.certificates import Certificate
+from tests.support.databases import sqlite_only
+from tests.support.messages import SERVICE, cap, envelope, operation
+from tests.support.processes import eventually
+from tests.support.server import COMMAND
+
+pytestmark = sqlite_only
+
+FIRST_RELEASE = "5290a21"
+
+
+def install(folder, commit=None):
+    """In place of what is there, as pip does."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if commit is None:
+        shutil.copytree(needs.ROOT / "app", folder / "app")
+        return
+    archive = subprocess.run(
+        [needs.program("git"), "archive", commit, "app"], cwd=needs.ROOT, capture_output=True
+    )
+    if archive.returncode:
+        pytest.skip(f"this checkout has no commit {commit}")
+    folder.mkdir()
+    subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+
+
+def serving_from(folder):
+    return ["env", f"PYTHONPATH={folder}/app", *COMMAND, "serve"]
+
+
+def reload(server):
+    before = set(server.workers())
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: not before & set(server.workers()), 60)
+    eventually(server._answers, 60)
+
+
+@contextmanager
+def load(url, token, **options):
+    """Yields the answers so far, as (body, receipt id)."""
+    answers, numbers, stopping = [], count(), threading.Event()
+
+    def send():
+        while not stopping.wait(0.02):
+            number = next(numbers)
+            body = envelope(
+                operation("SendData", Token=token, Event_CAP=cap(f"{number // 3}-{number % 3 + 1}"))
+            )
+            answer = requests.post(
+                url + SERVICE, body, headers={"Connection": "close"}, timeout=30, **options
+            )
+            answers.append((answer.text, answer.headers.get("X-ECall-Receipt")))
+
+    with ThreadPoolExecutor(4) as pool:
+        senders = [pool.submit(send) for _ in range(4)]
+        try:
+            yield answers
+        finally:
+            stopping.set()
+    for sender in senders:
+        sender.result()
+    assert [text for text, _ in answers if ">true<" not in text] == []
+
+
+def more(answers):
+    before = len(answers)
+    eventually(lambda: len(answers) > before + 30, 60)
+
+
+def test_from_the_first_release_two_edges_one_at_a_time(
+    postgresql, make_server, nginx, cli, tmp_path, monkeypatch
+):
+    postgresql.execute("CREATE DATABASE old_test")
+    url = postgresql.url_for("postgres", "old_test")
+    with closing(Database(url)) as database:
+        schema.upgrade(database, "0005")
+    postgresql.execute((needs.ROOT / "sql/roles.sql").read_text(), database="old_test")
+    postgresql.execute("CREATE USER edge IN ROLE ecall_edge")
+    monkeypatch.setenv("ECALL_DATABASE_URL", url)
+    edges = {}
+    for name in ("one", "two"):
+        install(tmp_path / name, FIRST_RELEASE)
+        own = {"data_dir": tmp_path / f"{name}-data", "database_url": postgresql.url_for("edge", "old_test")}
+        edges[name] = make_server(command=serving_from(tmp_path / name), role="edge", workers=1, **own)
+    one, two = edges.values()
+    add = [
+        *serving_from(tmp_path / "one")[:-1],
+        "account",
+        "add",
+        "opel",
+        "--role",
+        "tpsp",
+        "--password-stdin",
+    ]
+    subprocess.run(add, input=b"correct horse battery", check=True, capture_output=True)
+    token, ours = eventually(one.get_acces), Certificate(tmp_path / "server.pem")
+    public = nginx(one, one, ours, backup=two).urls[0]
+
+    with load(public, token, verify=ours.path) as answers:
+        more(answers)
+        cli("db", "upgrade")
+        for name, edge in edges.items():
+            more(answers)
+            assert edge.request("POST", "/lifeline").status_code == 404
+            install(tmp_path / name)
+            reload(edge)
+            assert edge.request("POST", "/lifeline").status_code == 401
+        # And a restart, which gives it the new master too.
+        one.process.terminate()
+        one.process.wait(60)
+        more(answers)
+        one.start()
+        more(answers)
+
+    for edge in edges.values():
+        edge.drained(60)
+    stored = postgresql.execute("SELECT identifier FROM events", database="old_test")
+    journalled = {receipt for [receipt] in postgresql.execute("SELECT id FROM journal", database="old_test")}
+    assert (
+        len(stored) == len(set(stored)) == len(answers) and {receipt for _, receipt in answers} <= journalled
+    )
+    assert len(postgresql.execute("SELECT id FROM cases", database="old_test")) == -(-len(answers) // 3)
+
+
+def test_a_reload_loads_all_of_the_next_release_and_drops_no_request(make_server, tmp_path):
+    install(tmp_path / "installed")
+    server = make_server(command=serving_from(tmp_path / "installed"))
+    with load(server.url, server.token) as answers:
+        more(answers)
+        package = tmp_path / "installed/app/ecall_gateway"
+        for name, addition in (
+            ("domain/text.py", "ADDED = 1"),
+            ("web/app.py", "from ecall_gateway.domain.text import ADDED"),
+        ):
+            (package / name).write_text(f"{(package / name).read_text()}\n{addition}\n")
+        reload(server)
+        more(answers)
+
+
+def test_a_stopping_worker_waits_for_a_request_that_is_under_way(make_server):
+    server = make_server(workers=1)
+    body = envelope(operation("SendData", Token=server.token, Event_CAP=cap()))
+    for _ in range(5):
+        server.request("GET", "/healthz", headers={"Connection": "close"})
+    server.http.close()
+    with socket.create_connection(("127.0.0.1", server.port)) as slow:
+        slow.sendall(
+            b"POST %s HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % (SERVICE.encode(), len(body))
+        )
+        assert server.request("GET", "/healthz", headers={"Connection": "close"}).ok
+        server.process.terminate()
+        with pytest.raises(subprocess.TimeoutExpired):
+            server.process.wait(2)
+        slow.sendall(body)
+        assert b"X-ECall-Outcome: stored" in slow.recv(65536)
+
+
+def test_a_check_before_a_reload_refuses_a_release_that_cannot_start(postgresql, cli):
+    cli("serve", "--check")
+    postgresql.execute("UPDATE alembic_version SET version_num = '0005'")
+    assert "db upgrade" in cli("serve", "--check", status=1).output
