@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.location import links
+from ecall_gateway.store import tables
 from tests.support.messages import SECOND, cap
 from tests.support.mlp import ADDRESS, SHAPES, eme_lia, failed, position
 from tests.support.processes import eventually
@@ -186,10 +187,12 @@ def test_an_update_that_overtakes_a_sheet_on_its_way_is_not_lost(server, open_de
 
 def test_n_opens_the_longest_waiting_and_then_passes_over_a_pile_up(server, open_desk):
     server.send_all(
-        *(cap(f"{n}-1", TPS_ECALL_SID=f"DEM000{n}") for n in range(1, 5)), cap("5-1", circle="47,27 0")
+        *(cap(f"{n}-1", TPS_ECALL_SID=f"DEM000{n}") for n in range(1, 5)),
+        cap("5-1", circle="47,27 0"),
+        cap("6-1", circle="46,26 0"),
     )
     page = open_desk(path="/console/cases/3")
-    for number in ("1", "5", "1"):
+    for number in ("1", "5", "6", "1"):
         page.keyboard.press("n")
         expect(page.locator("article")).to_have_attribute("data-case", number)
 
@@ -208,3 +211,30 @@ def test_a_grave_alarm_sounds_until_silenced_and_the_light_is_not_live_beside_it
     expect(two.locator("#sheet")).to_contain_text("not a CAP alert")
     two.get_by_role("button", name="Dealt with").click()
     expect(one.locator("#link")).to_be_visible()
+
+
+def test_alarms_that_do_not_fit_are_counted(server, open_desk):
+    page = open_desk()
+    for number in range(8):
+        server.add(f"tpsp{number}", "tpsp")
+        server.send("a car in a ditch " * 30, server.get_acces(f"tpsp{number}"))
+    expect(page.locator("#more-alarms")).to_contain_text("Alarms in all: 8")
+    expect(page.locator("#more-alarms")).to_be_visible()
+
+
+def test_a_draft_does_not_pass_to_the_case_that_has_its_number_after_a_restore(server, open_desk):
+    page = open_desk()
+    expect(page.locator("#link")).to_be_visible()
+    server.send_all(cap())
+    page.click("#alerts .card")
+    page.fill("[name=text]", "for the first car")
+
+    def restore(connection):
+        for table in (tables.cases, tables.events, tables.changes):
+            connection.execute(table.delete())
+        connection.execute(tables.counter.update().values(last_seq=0, last_case_id=0))
+
+    server.installation.database.write(restore)
+    server.send_all(cap("2-1", **SECOND))
+    expect(page.locator("#failure")).to_contain_text("ANOTHER CASE")
+    expect(page.locator("[name=text]")).to_have_value("")

@@ -207,5 +207,10 @@ def test_the_console_alone_cut_off_says_that_it_is_blind(centre):
     assert centre.send(1) == "stored"
     expect(centre.page.locator("#warnings")).to_contain_text("MAY NOT BE SEEN")
     expect(centre.page.locator("body")).to_have_attribute("data-sound", "fault")
+    centre.postgresql.stop()
+    expect(centre.page.locator("#warnings")).to_contain_text(
+        "1 event(s) stored since this console last read it MAY BE MISSING"
+    )
+    centre.postgresql.start()
     centre.postgresql.execute("ALTER USER console LOGIN")
     expect(centre.card(1)).to_be_visible()

@@ -1,5 +1,6 @@
 """Dispatchers and platforms at work without the database. The drills break real servers."""
 
+import errno
 import json
 import shutil
 import time
@@ -11,9 +12,12 @@ import pytest
 import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
+from ecall_gateway.domain.finding import Finding
+from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.lifeline import edges
-from ecall_gateway.store import tables
+from ecall_gateway.store import spool, tables
+from ecall_gateway.store.deeds import Deeds
 from ecall_gateway.store.locks import file_lock
 from ecall_gateway.store.spool import Spool
 from tests.support.messages import SECOND, cap, with_blocks
@@ -280,3 +284,43 @@ def test_an_acknowledgement_that_a_later_one_overtakes_stays_in_the_timeline(sit
         site.drained().send_all(cap("1-2"))
         eventually(lambda: site.api("/cases/1/acknowledge", {"seq": 2}).ok and len(site.rows(tables.actions)))
     assert sorted(action["text"] for action in settled(site).case()["actions"]) == ["1-1", "1-2"]
+
+
+def test_a_crash_from_an_edge_that_missed_the_end_of_onboarding_is_real(site):
+    told_by_the_edge = (Finding("onboarding", "account", "The account is in onboarding mode."),)
+    site.gateway.spool.add(
+        Receipt("SendData", Outcome.STORED, "x", "opel", findings=told_by_the_edge, body=cap().encode())
+    )
+    assert [(case["test"], case["alerting"]) for case in site.drained().cases()] == [(False, True)]
+
+
+def test_an_acknowledged_case_is_no_new_one_when_its_update_is_stored_first(site):
+    queued = Receipt("SendData", Outcome.STORED, "edge1", "opel", body=cap().encode())
+    with site.gateway.spool.draining():  # As on an edge that is cut off.
+        site.gateway.spool.add(queued)
+        [case] = site.queued()
+        site.api(f"/cases/{case['queued_id']}/acknowledge", {"seq": case["alert_seq"]})
+        site.send_all(cap("1-2", VEH_PASS_NUM="6"))
+        assert site.enter().page("/console").xpath("//*[@class='kind']/text()") == ["UPDATE"]
+    case = settled(site).case()
+    assert (case["alerting"], case["acknowledged_by"], len(case["actions"])) == (True, "desk1", 1)
+
+
+def test_on_a_full_disk_a_reserve_takes_deeds_and_then_the_screen_pop_still_finds_its_case(
+    site, outage, monkeypatch
+):
+    site.send_all(cap())
+    reserve, write = copied(site).gateway.settings.data_dir / "deeds/reserve", spool.write_durably
+    eventually(reserve.exists)
+
+    def on_a_full_disk(*arguments):
+        if reserve.exists() or site.gateway.lifeline.queue.deeds.ids():
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(*arguments)
+
+    desk, outage.on = site.enter(), True
+    monkeypatch.setattr(spool, "write_durably", on_a_full_disk)
+    monkeypatch.setattr(Deeds, "reserve_room", lambda _: None)
+    assert not site.api("/cases/1/acknowledge", {"seq": 1}).json()["alerting"]
+    assert desk.request("GET", "/console/call?sid=DEM0001").headers["Location"] == "/console/cases/1"
+    assert [case["id"] for case in site.api("/calls", {"sid": "DEM0001"}).json()["cases"]] == [1]

@@ -18,6 +18,14 @@ TEXTS = {
     "database_down.blind": (
         "The database is not working. New cases MAY NOT BE SEEN here: take the details by voice."
     ),
+    "database_down.gap": (
+        "The database is not working. New cases appear here, but %(count)s event(s) stored since this "
+        "console last read it MAY BE MISSING."
+    ),
+    "alarms_stale": "The alarms cannot be worked out. Refused messages MAY NOT BE SEEN here.",
+    "provider_denied.unknown": (
+        "A node without the database has denied %(count)s calls. It may not know the newest accounts or keys."
+    ),
     "queued": "%(count)s received message(s) are not saved yet. They are shown, and marked.",
     "queue_unseen": "%(count)s received message(s) are queued on %(node)s and CANNOT BE SEEN here.",
     "spool_stuck": "The database will not take %(count)s message(s) on %(node)s.",
@@ -90,9 +98,10 @@ class Trouble:
     first_at: datetime
     # Of the newest that was no repetition.
     news_at: datetime
-    newest_id: str
+    mark: str
     text: str
     is_live: bool
+    different_texts: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +123,21 @@ class Situation:
     certificates: dict[str, datetime] = field(default_factory=dict)
     # By key, the mark up to which each was cleared.
     cleared: dict[str, str] = field(default_factory=dict)
+    # Queued calls that were denied for an account or a key that their node does not know.
+    denied_unknown: int = 0
+    stored_when_last_read: dict[str, float] = field(default_factory=dict)
+    # The database answers, but not the queries behind the providers' alarms.
+    is_stale: bool = False
+
+    @property
+    def edge_nodes(self) -> list[Node]:
+        """Those that take calls, as they say themselves."""
+        return [node for node in (*(edge.node for edge in self.edges), self.own) if node and node.takes_calls]
+
+    @property
+    def stored(self) -> dict[str, float]:
+        """By node, how many events it has written to the database."""
+        return {node.name: node.counts.get("calls SendData stored", 0) for node in self.edge_nodes}
 
 
 def raised(situation: Situation) -> list[Alarm]:
@@ -137,7 +161,15 @@ def _of_database(situation: Situation, *, is_blind: bool) -> Iterator[Alarm]:
         # What an edge still writes to the database comes through no lifeline.
         is_blind = is_blind or (not situation.database_answers and any(e.writing for e in situation.edges))
         is_blind = is_blind or not (situation.own.takes_calls or situation.edges)
-        yield Alarm("database_down.blind" if is_blind else "database_down", grave=True, weight=is_blind)
+        is_blind = is_blind or not all(node.spool_writable for node in situation.edge_nodes)
+        before = {} if situation.database_answers else situation.stored_when_last_read
+        missed = int(sum(max(0, count - before.get(name, count)) for name, count in situation.stored.items()))
+        variant = ".blind" if is_blind else ".gap" if missed else ""
+        yield Alarm("database_down" + variant, values={"count": missed}, grave=True, weight=is_blind + missed)
+    elif situation.is_stale:
+        yield Alarm("alarms_stale", grave=True)
+    if situation.denied_unknown >= DENIALS:
+        yield Alarm("provider_denied.unknown", values={"count": situation.denied_unknown}, grave=True)
     if situation.queued:
         yield Alarm("queued", values={"count": situation.queued})
 
@@ -178,10 +210,11 @@ def _of_providers(situation: Situation) -> Iterator[Alarm]:
                 each.name,
                 values | _contact(each),
                 grave=each.is_live,
-                weight=each.news_at.timestamp() if code == "events_refused" else 0,
+                # The time too, since only the newest are counted.
+                weight=each.different_texts and each.different_texts + each.news_at.timestamp(),
                 since=each.first_at,
                 worsened_at=each.news_at if code == "events_refused" else None,
-                mark=each.newest_id,
+                mark=each.mark,
             )
     for name, count in situation.held_back.items():
         yield Alarm("actual_in_onboarding", name, {"provider": name, "count": count})

@@ -81,10 +81,14 @@ def done_to(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Deed:
 
 
 def acknowledged(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Case:
-    """The case as it is, if the deed covers nothing more."""
     covered = list(takewhile(lambda e: e.seq <= case.acknowledged_seq or e.event.digest in deed.seen, events))
     if not covered or covered[-1].seq <= case.acknowledged_seq:
-        return case
+        # An unseen event may stand before those seen. The case goes on sounding, but as one that is known.
+        return (
+            case
+            if case.acknowledged_by
+            else replace(case, acknowledged_by=deed.actor.name, acknowledged_at=deed.at)
+        )
     unseen = [event.received_at for event in events[len(covered) :] if not case.test]
     return replace(
         case,

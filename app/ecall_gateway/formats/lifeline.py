@@ -27,5 +27,5 @@ class Answer(BaseModel):
     node: Node
     writing: bool
     waiting: list[ReceiptId]
-    # Those wanted, as their spool files. Empty for one that holds no message, such as a login.
+    # Those wanted, as their spool files.
     files: dict[ReceiptId, bytes]

@@ -11,7 +11,8 @@ from tests.support.needs import ROOT
 
 FIRST_RELEASE = "5290a21"
 PACKAGES = "systemd,systemd-sysv,dbus,python3-venv,postgresql,nginx-light,openssl,curl,procps"
-BUILD = ROOT / "build"
+# Not in the checkout, where the linters would walk through it.
+BUILD = Path.home() / ".cache/ecall-gateway"
 CLEAN, TREE = BUILD / "deploy-tree", BUILD / "deploy-run"
 UNIT = """[Unit]
 After=postgresql.service nginx.service dbus.service
@@ -74,6 +75,7 @@ def prepare(drill):
 
 
 def main():
+    BUILD.mkdir(parents=True, exist_ok=True)
     done = CLEAN.with_suffix(".done")
     if not done.exists():
         shutil.rmtree(CLEAN, ignore_errors=True)

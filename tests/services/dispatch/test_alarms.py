@@ -10,6 +10,7 @@ import time_machine
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.node import Node
+from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import nodes, spool, tables
 from tests.support.certificates import Certificate
@@ -75,6 +76,58 @@ def test_a_refusal_is_heard_and_can_be_cleared_in_an_outage(site, outage):
     site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]})
     outage.on = False
     eventually(lambda: not site.drained().gateway.lifeline.queue.deeds.ids() and not site.alarms())
+
+
+def test_a_refusal_that_comes_in_late_is_not_cleared_with_a_later_one(site):
+    def late(text):
+        return Receipt("SendData", Outcome.REFUSED, "edge1", "opel", body=text.encode())
+
+    first, second = late("bus overturned"), late("lorry on fire")
+    site.send("later junk")
+    alarm = site.alarm("events_refused")
+    site.api("/alarms/silence", {"key": alarm["key"]})
+    site.gateway.recorder.record(second)
+    assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).status_code == 409
+    mark = site.alarm("events_refused", sounds=True)["mark"]
+    site.api("/alarms/silence", {"key": alarm["key"]})
+    assert site.api("/alarms/clear", {"key": alarm["key"], "mark": mark}).json()["items"] == []
+    site.gateway.recorder.record(first)
+    assert "bus overturned" in site.alarm("events_refused", sounds=True)["text"]
+
+
+def test_any_number_of_refusals_is_cleared_at_once(site):
+    for number in range(210):
+        site.gateway.recorder.record(
+            Receipt("SendData", Outcome.REFUSED, "x", "opel", body=b"junk %d" % number)
+        )
+    eventually(lambda: "junk 209" in str(site.alarms()))
+    [alarm] = site.alarms()
+    assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).json()["items"] == []
+
+
+def test_denials_are_heard_in_an_outage_and_a_silence_outlives_its_worker(site, outage, make_site, cli):
+    site.add("opel", "tpsp", voice_numbers=["+40210000112"])
+    assert site.bearer
+    outage.on = True
+    for _ in range(3):
+        assert (
+            not site.get_acces("opel", "wrong") and not site.send(cap(), "signed.with.a-newer-key").accepted
+        )
+    site.alarm("provider_denied", subject="opel", sounds=True)
+    site.alarm("provider_denied", subject="", sounds=True)
+    assert "call +40210000112" in cli("doctor", status=1).stdout
+    site.api("/alarms/silence", {"key": site.alarm("database_down")["key"]})
+    site.close()
+    again = make_site()
+    again.bearer = site.bearer
+    assert not again.alarm("database_down")["sounds"]
+
+
+def test_alarms_that_cannot_be_worked_out_are_an_alarm(site, outage, monkeypatch):
+    monkeypatch.setattr("ecall_gateway.services.dispatch.alarms._STALE", 1.5)
+    assert site.alarms() == []
+    outage.only, outage.on = "FROM audit", True
+    site.alarm("alarms_stale", sounds=True)
 
 
 def test_a_silence_reaches_every_node_and_ends_with_its_alarm(site, make_site, tmp_path):

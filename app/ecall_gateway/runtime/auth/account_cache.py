@@ -23,13 +23,20 @@ _INTERVAL = 0.4
 _STALE = 0.8
 
 
+def saved_roster(copy: Path) -> Roster:
+    try:
+        return _ROSTER.load(copy.read_bytes())
+    except (OSError, ValueError):
+        return Roster()
+
+
 class AccountCache:
     def __init__(self, database: Database, realm: Realm, patience: float, copy: Path | None = None) -> None:
         """`copy` is a file that lets a worker start, and its accounts log in, during an outage."""
         self.realm = realm
         self.problem: GatewayError | None = None
         self._database, self._copy, self._patience = database, copy, patience
-        self._roster = self._saved = self._load_copy()
+        self._roster = self._saved = saved_roster(copy) if copy else Roster()
         self._schema_checked = False
         self._attempted = threading.Condition()
         self._attempt_began = self._last_began = float("-inf")
@@ -98,12 +105,6 @@ class AccountCache:
                 self._attempted.notify_all()
         # However many callers ask for a fresh copy, the database sees a bounded number of reads.
         self._loop.stopping.wait(0.01)
-
-    def _load_copy(self) -> Roster:
-        try:
-            return _ROSTER.load(self._copy.read_bytes()) if self._copy else Roster()
-        except (OSError, ValueError):
-            return Roster()
 
     def _save_copy(self) -> None:
         if self._copy and self._roster != self._saved:

@@ -1,4 +1,4 @@
-"""Copying each edge's spooled messages to this node's disk, where all its workers read them."""
+"""Copying each edge's spooled calls to this node's disk, where all its workers read them."""
 
 import hashlib
 import logging
@@ -69,8 +69,6 @@ class EdgeReader:
         self._spool.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         self._turn = Turn(self._spool.folder / "reader.lock")
         self._key: SigningKey | None = None
-        # The edge's files that hold no message, and those that cannot be read.
-        self._empty: set[str] = set()
         self._damaged: set[str] = set()
         self._loop = Loop("lifeline", self._step, _INTERVAL)
 
@@ -102,11 +100,10 @@ class EdgeReader:
         answer = self._ask([])
         while True:
             waiting = set(answer.waiting)
-            self._empty &= waiting
             self._damaged &= waiting
             report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, len(self._damaged))
             self._tell(report)
-            wanted = sorted(waiting - self._empty - self._damaged - set(self._spool.ids()))
+            wanted = sorted(waiting - self._damaged - set(self._spool.ids()))
             if not wanted or self._loop.stopping.is_set():
                 return waiting
             answer = self._ask(wanted[: lifeline.MOST_WANTED])
@@ -118,10 +115,7 @@ class EdgeReader:
 
     def _keep(self, receipt_id: str, content: bytes) -> None:
         try:
-            if content:
-                self._spool.add_file(receipt_id, content)
-            else:
-                self._empty.add(receipt_id)
+            self._spool.add_file(receipt_id, content)
         except Unreadable:
             self._damaged.add(receipt_id)
 

@@ -23,6 +23,8 @@ class Waiting:
     messages: dict[str, Receipt] = field(default_factory=dict)
     deeds: dict[str, Deed] = field(default_factory=dict)
     unreadable: int = 0
+    # The messages, and the logins and denials too.
+    calls: dict[str, Receipt] = field(default_factory=dict)
 
     def events(self, outcome: Outcome = Outcome.STORED) -> list[Receipt]:
         return [r for r in self.messages.values() if (r.operation, r.outcome) == ("SendData", outcome)]
@@ -72,4 +74,5 @@ class Queue:
             {name: receipt for name, receipt in receipts.items() if receipt and receipt.body},
             {name: deed for name, deed in deeds.items() if deed},
             sum(receipt is None for receipt in receipts.values()),
+            {name: receipt for name, receipt in receipts.items() if receipt},
         )

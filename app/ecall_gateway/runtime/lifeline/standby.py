@@ -31,6 +31,7 @@ class Standby:
         self._watched = Database(settings.database, timeout=settings.database_timeout_seconds, pool_size=3)
         self._copy = CaseCopy(settings.data_dir)
         self._failing = False
+        self.answered_at = float("-inf")
         self._turn = Turn(settings.data_dir / "case-copy.lock")
         self._copied: int | None = None
         self._copied_at = self._rested_at = 0.0
@@ -75,8 +76,9 @@ class Standby:
 
         try:
             if self._database.is_reachable():
+                began = time.monotonic()
                 in_time(self._settings.spool_after_seconds, probe)
-                self._failing = False
+                self._failing, self.answered_at = False, began
         except Unavailable:
             self._failing = True
 

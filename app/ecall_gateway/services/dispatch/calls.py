@@ -1,5 +1,6 @@
 """Matching a voice call to its case, and recording the dispatcher's choice."""
 
+import logging
 import re
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -27,6 +28,8 @@ from ecall_gateway.services.dispatch import deeds
 from ecall_gateway.store import calls, case_search, feed
 from ecall_gateway.store.database import Connection
 
+log = logging.getLogger(__name__)
+
 MOST_MATCHES = 200
 
 
@@ -36,6 +39,8 @@ class CallFile:
     matches: list[Match]
     # More cases fit than are listed.
     is_cut: bool = False
+    # False if neither the database nor the disk took the call.
+    is_recorded: bool = True
 
     @property
     def ambiguous(self) -> bool:
@@ -72,7 +77,11 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     try:
         call_id = gateway.write(record)
     except Unavailable:
-        gateway.keep(Deed(Kind.CALL_RECEIVED.value, now, actor, text=_listed(file.matches), call=call))
+        try:
+            gateway.keep(Deed(Kind.CALL_RECEIVED.value, now, actor, text=_listed(file.matches), call=call))
+        except Unavailable:
+            log.error("Not recorded: %s answered a call. %s", actor.name, _listed(file.matches))
+            return replace(file, is_recorded=False)
         return file
     stored = replace(call, id=call_id)
     # An event may have come between the search and the record, and so have met neither.

@@ -33,6 +33,7 @@ def start_catching_up(gateway: Gateway) -> None:
 
 def _step(gateway: Gateway) -> None:
     queue = gateway.lifeline.queue
+    queue.deeds.reserve_room()
     if not queue.deeds.ids() or not gateway.takes_writes():
         return
     with suppress(Unavailable), file_lock(gateway.settings.data_dir / "deeds.lock", wait=False) as ours:

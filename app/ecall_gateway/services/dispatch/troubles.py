@@ -15,6 +15,8 @@ from ecall_gateway.store.database import Connection
 
 MOST_REFUSALS = 200
 _LOOKED_AT = 50
+# As many as fit in an audit entry.
+_MOST_NAMED = 60
 _MOST_READ = 64 * 1024
 _MARKUP = re.compile(r"<!\[CDATA\[|\]\]>|<[?!/]?[A-Za-z][^<>]*>|[A-Za-z0-9+/=]{80,}")
 
@@ -28,6 +30,28 @@ class Refusal:
     # Without its markup.
     text: str
     is_live: bool
+
+
+@dataclass(frozen=True, slots=True)
+class ClearedRefusals:
+    """The newest by their ids, since one from a cut-off edge can come in after a later one was cleared."""
+
+    ids: tuple[str, ...]
+
+    @classmethod
+    def of(cls, cleared: dict[str, str], provider: str) -> "ClearedRefusals":
+        return cls(tuple(cleared_up_to(cleared, "events_refused", provider).split()))
+
+    @property
+    def floor(self) -> str:
+        """All up to this one count as cleared."""
+        return self.ids[0] if len(self.ids) >= _MOST_NAMED else ""
+
+    def __contains__(self, receipt_id: str) -> bool:
+        return receipt_id <= self.floor or receipt_id in self.ids
+
+    def with_more(self, ids: list[str]) -> str:
+        return " ".join(sorted({*self.ids, *ids})[-_MOST_NAMED:])
 
 
 def refusal(receipt: Receipt) -> Refusal:
@@ -44,12 +68,11 @@ def stored_refusals(
     connection: Connection, cleared: dict[str, str], known: dict[str, Refusal]
 ) -> dict[str, Refusal]:
     """Those that nobody has cleared, by receipt id. The `known` ones are not read again."""
-    ids = [
-        receipt_id
-        for name, newest in troubles.newest_refusals(connection).items()
-        if newest > (mark := cleared_up_to(cleared, "events_refused", name))
-        for receipt_id in troubles.refusals(connection, name, mark, MOST_REFUSALS)
-    ]
+    ids = []
+    for name, newest in troubles.newest_refusals(connection).items():
+        done = ClearedRefusals.of(cleared, name)
+        listed = troubles.refusals(connection, name, done.floor, MOST_REFUSALS) if newest > done.floor else ()
+        ids += [receipt_id for receipt_id in listed if receipt_id not in done]
     fetched = (journal.get(connection, receipt_id) for receipt_id in ids if receipt_id not in known)
     return {each: known[each] for each in ids if each in known} | {r.id: refusal(r) for r in fetched if r}
 
@@ -66,19 +89,27 @@ def of_refusals(refusals: list[Refusal], roster: Roster) -> list[Trouble]:
         # A sender that repeats one message brings no further emergency.
         news = list({each.text: each for each in reversed(own)}.values())
         newest = max(news, key=lambda each: each.id)
-        text = newest.text if len(newest.text) <= 300 else clip(newest.text, 300) + "…"
+        text = newest.text if len(newest.text) <= 200 else clip(newest.text, 200) + "…"
         is_live = any(each.is_live for each in own)
         account = roster.accounts.get(name)
-        found.append(Trouble(name, account, len(own), own[0].at, newest.at, own[-1].id, text or "—", is_live))
+        mark = f"{own[-1].id}-{len(own)}"
+        found.append(
+            Trouble(name, account, len(own), own[0].at, newest.at, mark, text or "—", is_live, len(news))
+        )
     return found
+
+
+def providers(roster: Roster) -> list[Account]:
+    return [account for account in roster.accounts.values() if account.role == Role.TPSP]
 
 
 def latest_calls(connection: Connection, roster: Roster) -> dict[str, list[Receipt]]:
     """Each provider's, newest first."""
     return {
-        name: journal.search(connection, journal.Filter(account=name), before=None, limit=_LOOKED_AT)
-        for name, account in roster.accounts.items()
-        if account.role == Role.TPSP
+        each.name: journal.search(
+            connection, journal.Filter(account=each.name), before=None, limit=_LOOKED_AT
+        )
+        for each in providers(roster)
     }
 
 

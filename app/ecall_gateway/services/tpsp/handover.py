@@ -1,12 +1,10 @@
-"""The edge's end of the lifeline: handing its spooled messages to a console node, as received."""
+"""The edge's end of the lifeline: handing its spooled calls to a console node, as received."""
 
 from contextlib import suppress
 
-from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.formats import lifeline
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.store import spool
 
 
 def admits(gateway: Gateway, token: str) -> bool:
@@ -20,7 +18,7 @@ def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
         if size >= lifeline.ENOUGH_BYTES:
             break
         with suppress(FileNotFoundError):
-            files[receipt_id] = _if_message(gateway, receipt_id)
+            files[receipt_id] = _file(gateway, receipt_id)
             size += len(files[receipt_id])
     # A stray file must not spoil the answer for the rest.
     waiting = [name for name in gateway.spool.ids() if lifeline.RECEIPT_ID.fullmatch(name)]
@@ -29,10 +27,8 @@ def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
     )
 
 
-def _if_message(gateway: Gateway, receipt_id: str) -> bytes:
+def _file(gateway: Gateway, receipt_id: str) -> bytes:
     try:
-        file = gateway.spool.file(receipt_id)
-        return file if spool.parse(file).body else b""
-    except (Unreadable, PermissionError):
-        # So the console counts it as unseen.
-        return b"unreadable"
+        return gateway.spool.file(receipt_id)
+    except PermissionError:
+        return b""  # The console then counts it as unseen.

@@ -44,6 +44,9 @@ def read(receipt: Receipt, area: ServiceArea, partners: AccountCache) -> Entry:
 def _with_findings_of_the_call(event: Event, receipt: Receipt, partners: AccountCache) -> Event:
     of_the_call = Findings(f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings)
     account, sender = partners.held.accounts.get(receipt.account or ""), event.facts.sender
+    if account and not account.profile.onboarding and not receipt.reason:
+        # Its edge was cut off when the provider went live. One that an admin reprocesses has a reason.
+        of_the_call = Findings(finding for finding in of_the_call if finding.code != Code.ONBOARDING)
     if account and account.profile.senders and sender and sender not in account.profile.senders:
         of_the_call.add(Code.SENDER_UNEXPECTED, "sender", f"{quote(sender)} is not a sender of this account.")
     if not of_the_call:

@@ -114,6 +114,10 @@ def screen_pop() -> AnyResponse:
     file = calls.answer(gateway(), actor(), *given)
     if number := calls.number_to_locate(gateway(), file):
         locate.for_call(gateway(), actor(), number)
+    if not file.is_recorded and file.case_id:
+        return redirect(url_for(".case", case_id=file.case_id), 303)
+    if not file.is_recorded:
+        return redirect(url_for(".search", q=file.call.sid or file.call.caller), 303)
     # To an address of its own, so that a reload is not another call.
     return redirect(url_for(".call", call_id=file.call.id), 303)
 

@@ -3,6 +3,7 @@
 /** @import { Warning } from "./link.js" */
 
 const list = /** @type {HTMLElement} */ (document.getElementById("warnings"));
+const more = /** @type {HTMLElement} */ (document.getElementById("more-alarms"));
 const template = /** @type {HTMLTemplateElement} */ (document.getElementById("banner"));
 // A button that has just appeared under the hand ignores presses for this long.
 const GUARD_MS = 800;
@@ -12,10 +13,10 @@ let drawn = new Map();
 /** @param {Warning} warning */
 function create({ text, grave, sounds, key, mark, link }) {
   const banner = /** @type {HTMLElement} */ (template.content.firstElementChild?.cloneNode(true));
-  const [words, more, silence, clear] = banner.children;
+  const [words, readAll, silence, clear] = banner.children;
   banner.classList.toggle("caution", !grave);
   words.textContent = text;
-  link ? more.setAttribute("href", link) : more.remove();
+  link ? readAll.setAttribute("href", link) : readAll.remove();
   for (const field of banner.querySelectorAll("[name=key]")) field.setAttribute("value", key ?? "");
   clear.querySelector("[name=mark]")?.setAttribute("value", mark ?? "");
   if (!sounds) silence.remove();
@@ -34,4 +35,7 @@ export function drawBanners(warnings) {
     if (list.children[at] !== banner) list.insertBefore(banner, list.children[at] ?? null);
   });
   drawn = wanted;
+  list.classList.toggle("many", warnings.length > 2);
+  more.hidden = list.scrollHeight <= list.clientHeight + 1;
+  more.lastElementChild?.replaceChildren(String(warnings.length));
 }

@@ -12,11 +12,17 @@ function step(selector, by) {
   open(at < 0 ? cards[0] : cards.at((at + by) % cards.length));
 }
 
-// The longest-waiting. If that is on screen, the next at another place, so that a pile-up buries nothing.
+/** @type {string | null | undefined} */
+let openedByN;
+
+// The longest-waiting. Pressed again, the next place, so that a pile-up buries nothing.
 function nextAlert() {
-  const first = document.querySelector("#alerts .card");
-  if (first?.getAttribute("data-case") !== currentCase()) return open(first);
-  open(document.querySelectorAll("#alerts .card:not(.others *)")[1] ?? document.querySelectorAll("#alerts .card")[1]);
+  const places = [...document.querySelectorAll("#alerts .card:not(.others *)")];
+  const cards = places.length > 1 ? places : [...document.querySelectorAll("#alerts .card")];
+  const at = cards.findIndex((card) => card.getAttribute("data-case") === currentCase());
+  const next = cards[at === 0 || openedByN === currentCase() ? (at + 1) % cards.length : 0];
+  openedByN = next?.getAttribute("data-case");
+  open(next);
 }
 
 /** @param {Element | null | undefined} card */

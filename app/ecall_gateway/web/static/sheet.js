@@ -53,22 +53,26 @@ export function settle() {
 /** @type {Map<string, string>} */
 const drafts = new Map();
 
+/** A case is known by its first event: its id changes when it is saved, and can be another's after a restore. */
+const shownCase = () => ({ ...all("[data-origin]").at(0)?.dataset });
+/** @param {HTMLInputElement | HTMLSelectElement} field */
+const draftKey = (field) => `${field.name} ${shownCase().origin}`;
+
 /** @param {string} html */
-function replace(html) {
-  for (const field of fieldsOf(sheet)) field.value ? drafts.set(field.id, field.value) : drafts.delete(field.id);
+function replace(html, { isRefresh = false } = {}) {
+  const typed = new Map(fieldsOf(sheet).map((field) => [field.name, field.value]));
+  for (const field of fieldsOf(sheet)) field.value ? drafts.set(draftKey(field), field.value) : drafts.delete(draftKey(field));
   let { id, selectionStart, selectionEnd } = /** @type {HTMLInputElement} */ (document.activeElement);
   const opened = all("details[open]").map((details) => details.id);
-  const before = { ...all("[data-origin]").at(0)?.dataset };
+  const before = shownCase();
   sheet.innerHTML = html;
-  const after = all("[data-origin]").at(0)?.dataset;
-  if (after && after.origin === before.origin && after.case !== before.case) {
-    // The case has just been saved, and has its real id.
-    const [old, now] = [`note-${before.case}`, `note-${after.case}`];
-    drafts.set(now, drafts.get(old) ?? "");
-    drafts.delete(old);
-    if (id === old) id = now;
+  const after = shownCase();
+  const isNowSaved = isRefresh && before.unsaved !== undefined && after.case !== before.case && location.pathname.includes("/cases/");
+  if (isNowSaved || after.origin === before.origin) id = id.replace(`-${before.case}`, `-${after.case}`);
+  else if (isRefresh && before.case && after.case === before.case) {
+    [id, failure.textContent, failure.hidden] = ["", failure.dataset.replaced ?? "", false];
   }
-  for (const field of fieldsOf(sheet)) field.value = drafts.get(field.id) ?? "";
+  for (const field of fieldsOf(sheet)) field.value = (isNowSaved ? typed.get(field.name) : drafts.get(draftKey(field))) ?? "";
   for (const details of sheet.querySelectorAll("details")) details.open = opened.includes(details.id);
   /** @type {HTMLInputElement | null} */
   const focused = id ? sheet.querySelector(`#${CSS.escape(id)}`) : null;
@@ -104,7 +108,7 @@ export async function refresh(seq) {
   if (!answer) return;
   if (seq !== undefined && failure.textContent === OFFLINE) failure.hidden = true;
   const before = guards();
-  replace(answer.body);
+  replace(answer.body, { isRefresh: true });
   if (guards() !== before && seq !== undefined) guardedUntil = Date.now() + GUARD_MS;
 }
 
@@ -118,16 +122,13 @@ async function submit(form, button) {
   if (form.method === "get") return go(`${form.action}?${fields}`);
   if (form.dataset.busy || (button?.dataset.guard && Date.now() < guardedUntil)) return;
   form.dataset.busy = "1";
-  const typed = fieldsOf(form).map((field) => field.id);
+  const typed = fieldsOf(form).map(draftKey);
   const done = await ask(form.action, { method: "POST", body: fields });
   delete form.dataset.busy;
   if (!done) return;
   failure.hidden = true;
-  for (const id of typed) {
-    drafts.delete(id);
-    const field = /** @type {HTMLInputElement | null} */ (document.getElementById(id));
-    if (field) field.value = "";
-  }
+  for (const key of typed) drafts.delete(key);
+  for (const field of fieldsOf(sheet)) if (typed.includes(draftKey(field))) field.value = "";
   await refresh();
 }
 
