@@ -89,7 +89,7 @@ def of_refusals(refusals: list[Refusal], roster: Roster) -> list[Trouble]:
         # A sender that repeats one message brings no further emergency.
         news = list({each.text: each for each in reversed(own)}.values())
         newest = max(news, key=lambda each: each.id)
-        text = newest.text if len(newest.text) <= 200 else clip(newest.text, 200) + "…"
+        text = clip(newest.text, 200)
         is_live = any(each.is_live for each in own)
         account = roster.accounts.get(name)
         mark = f"{own[-1].id}-{len(own)}"
