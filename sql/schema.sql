@@ -331,9 +331,11 @@ UPDATE alembic_version SET version_num='0005' WHERE alembic_version.version_num 
 
 -- Running upgrade 0005 -> 0006
 
+CREATE INDEX ix_journal_outcome ON journal (outcome, id);
+
 ALTER TABLE cases ADD held_back BIT NULL;
 
-CREATE INDEX ix_journal_outcome ON journal (outcome, id);
+ALTER TABLE calls ADD unreadable_caller NVARCHAR(200) NULL;
 
 UPDATE alembic_version SET version_num='0006' WHERE alembic_version.version_num = '0005';
 

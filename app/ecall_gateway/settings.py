@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import phonenumbers
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from ecall_gateway.domain.errors import SetupError
@@ -70,6 +70,15 @@ class Settings(BaseSettings):
     edge_urls: Annotated[tuple[WebAddress, ...], NoDecode] = ()
     edge_ca_file: Path | None = None
     watch_certificates: Annotated[tuple[Path, ...], NoDecode] = ()
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_thousands(cls, value: Any, info: ValidationInfo) -> Any:
+        """In Romanian 1.000 is a thousand, and pydantic would take it for the whole number one."""
+        is_whole = cls.model_fields[info.field_name or ""].annotation in (int, Positive | None)
+        if is_whole and isinstance(value, str) and re.search(r"\.[0-9]{3}", value):
+            raise ValueError("give a whole number in digits alone, such as 1000")
+        return value
 
     @field_validator("edge_urls", "watch_certificates", mode="before")
     @classmethod

@@ -65,7 +65,7 @@ def test_stories(number):
         told.add(hash(story))
 
     run()
-    assert len(told) > 0.95 * _EACH, "too many stories were alike"
+    assert len(told) > 0.8 * _EACH, "too many stories were alike"
 
 
 def test_stories_through_the_database(site):

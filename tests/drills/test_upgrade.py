@@ -3,6 +3,7 @@
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -176,3 +177,48 @@ def test_a_check_before_a_reload_refuses_a_release_that_cannot_start(postgresql,
     cli("serve", "--check")
     postgresql.execute("UPDATE alembic_version SET version_num = '0005'")
     assert "db upgrade" in cli("serve", "--check", status=1).output
+
+
+def test_a_check_refuses_a_release_that_imports_but_cannot_start(environment, tmp_path):
+    install(tmp_path / "installed")
+    (tmp_path / "installed/app/ecall_gateway/formats/msd/msd.asn").unlink()
+    checked = subprocess.run(
+        [*serving_from(tmp_path / "installed"), "--check"], capture_output=True, text=True
+    )
+    assert checked.returncode == 1 and "msd.asn" in checked.stderr
+
+
+def test_a_check_refuses_a_login_that_lacks_a_right(postgresql, cli, monkeypatch):
+    postgresql.execute((needs.ROOT / "sql/roles.sql").read_text())
+    postgresql.execute("CREATE USER edge IN ROLE ecall_edge; REVOKE INSERT ON events FROM ecall_edge")
+    monkeypatch.setenv("ECALL_DATABASE_URL", postgresql.url_for("edge"))
+    assert "INSERT on events" in cli("serve", "--check", "--role", "edge", status=1).stderr
+
+
+def test_old_workers_answer_with_their_own_pages_until_the_new_ones_are_ready(make_server, tmp_path):
+    install(tmp_path / "installed")
+    server = make_server(command=serving_from(tmp_path / "installed"), workers=1)
+    server.send_all(cap())
+    server.enter()
+    package, gate = tmp_path / "installed/app/ecall_gateway", tmp_path / "gate"
+    (package / "web/templates/console/case.html").write_text("{{ of_the_next_release() }}")
+    with (package / "web/app.py").open("a") as source:
+        source.write(f"import time\nwhile not os.path.exists('{gate}'):\n    time.sleep(0.1)\n")
+    [old] = server.workers()
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: len(server.workers()) == 2)
+    for number in range(2, 30):
+        server.http.close()
+        assert server.send(cap(f"1-{number}")).accepted and server.page("/console/cases/1") is not None
+    gate.touch()
+    eventually(lambda: old not in server.workers(), 60)
+
+
+def test_a_reload_back_to_the_first_release_keeps_nothing_of_this_one(make_server, cli, tmp_path):
+    install(tmp_path / "installed")
+    server = make_server(command=serving_from(tmp_path / "installed"), workers=1)
+    with closing(sqlite3.connect(tmp_path / "data/gateway.sqlite3")) as database, database:
+        database.execute("UPDATE alembic_version SET version_num = '0005'")
+    install(tmp_path / "installed", FIRST_RELEASE)
+    reload(server)
+    assert server.request("POST", "/lifeline").status_code == 404

@@ -148,7 +148,7 @@ def test_nginx_serves_the_lifeline_to_consoles_only_and_passes_an_expired_certif
         "verify": ours.path,
     }
     assert requests.post(inside + "/lifeline", **asking).status_code == 200
-    for path in ("/lifeline", "//lifeline", "/%6cifeline", "/x/%2e%2e/lifeline"):
+    for path in ("/lifeline", "//lifeline", "/%6cifeline", "/x/%2e%2e/lifeline", "/LifeLine", "/lifeline/"):
         for certificate in (None, str(expired.path)):
             assert requests.post(public + path, cert=certificate, **asking).status_code == 404
     assert requests.get(inside + SERVICE, verify=ours.path).status_code == 404
@@ -156,6 +156,7 @@ def test_nginx_serves_the_lifeline_to_consoles_only_and_passes_an_expired_certif
     edge.url, edge.http.verify, edge.http.cert = public, str(ours.path), str(expired.path)
     assert edge.send(cap()).accepted and edge.get_acces("bound") == ""
     assert edge.rows(tables.journal)[-1].reason == "the client certificate has expired"
+    assert edge.send(cap("2-1"), path=SERVICE.lower() + "/soap/").accepted
 
 
 def test_the_consoles_site_asks_for_no_certificate_and_logs_no_searched_number(nginx, tmp_path):

@@ -8,15 +8,18 @@ from urllib.parse import quote
 import pytest
 
 from ecall_gateway.domain import clock
+from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.services.filing import FilingGateway
+from ecall_gateway.services.identity import accounts, change_log
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import engines, feed, journal
 from ecall_gateway.store.database import Database
 from tests.support.databases import sqlite_only
 from tests.support.messages import cap, msd
 from tests.support.processes import eventually
+from tests.support.site import TESTER
 from tests.support.sql_server import DROP_AFTER, DROP_BEFORE, HANG, SILENCE, UNDO_QUIETLY, driver
 
 pytestmark = sqlite_only
@@ -180,3 +183,18 @@ def test_doctor_notices_delayed_durability_and_missing_rights(sql_server, cli):
     sql_server.fault = lambda trip: 229 if "INSERT INTO audit" in trip.request.sql else None
     said = cli("doctor", status=1).stdout
     assert "DELAYED_DURABILITY is FORCED" in said and "The login lacks INSERT on audit. " in said
+
+
+def test_a_new_password_is_shown_though_the_commits_answer_was_lost(sql_server, gateway):
+    accounts.create(gateway, TESTER, "opel", Role.TPSP)
+    lost = []
+
+    def once(trip):
+        if "COMMIT" in trip.request.sql and "INTO audit" in sql_server.trips[-2].request.sql and not lost:
+            lost.append(trip)
+            return DROP_AFTER
+
+    sql_server.fault = once
+    password = accounts.rotate(gateway, TESTER, "opel")
+    assert lost and password and accounts.get(gateway, "opel").password_version == 2
+    assert "account.rotated" in change_log.path_of(gateway).read_text()

@@ -65,7 +65,7 @@ def eme_lir(user, password, msids=f"<msid>{NUMBER[1:]}</msid>", more=""):
 class LocationServer:
     """Answers every POST with `answer`, once `gate` is open."""
 
-    def __init__(self, answer, *, status=200, certificate=None, client=None, trickle=False):
+    def __init__(self, answer, *, status=200, certificate=None, client=None, trickle=False, charset=None):
         self.answer, self.requests = answer, []
         self.gate, self._closing = threading.Event(), threading.Event()
         self.gate.set()
@@ -76,10 +76,12 @@ class LocationServer:
                 simulator.requests.append(self.rfile.read(int(self.headers["Content-Length"])))
                 simulator.gate.wait(60)
                 self.send_response(status)
+                if charset:
+                    self.send_header("Content-Type", f"text/xml; charset={charset}")
                 self.end_headers()
                 while trickle and not simulator._closing.wait(0.1):
                     self.wfile.write(b" ")
-                self.wfile.write(simulator.answer.encode())
+                self.wfile.write(simulator.answer.encode(charset or "utf-8"))
 
             def log_message(self, *_):
                 pass

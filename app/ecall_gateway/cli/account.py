@@ -22,6 +22,7 @@ _SWITCHES = {
     "onboarding": "TPSP: treat every event as a test.",
     "known-by-network": "Carrier: its networks alone identify it.",
     "stop-angle-is-bearing": "Carrier: an arc's stopAngle is a bearing.",
+    "trusted-control-room": "Dispatcher: its eme_lir counts as the caller's emergency call.",
 }
 _password_stdin = click.option(
     "--password-stdin", is_flag=True, help="Read the password instead of generating one."

@@ -3,6 +3,7 @@ from typing import Any, TextIO
 import click
 
 from ecall_gateway.cli.common import installation, operator, table
+from ecall_gateway.domain.register import ENCODINGS
 
 
 @click.group()
@@ -24,7 +25,7 @@ def carrier() -> None:
 @click.option("--sftp-password-file", "sftp_password", type=click.File())
 @click.option("--sftp-key-file", "sftp_private_key", type=click.File())
 @click.option("--folder", help="Where the carrier uploads Hungarian files.")
-@click.option("--file-encoding", help="utf-8, iso-8859-2 or windows-1250; detected by default.")
+@click.option("--file-encoding", help=f"{', '.join(ENCODINGS)}; detected by default.")
 @click.option("--mail-to", multiple=True, metavar="ADDRESS", help="Who gets the reports of imports.")
 def set_link(name: str, **options: str | tuple[str, ...] | TextIO | None) -> None:
     """Change a carrier's servers, secrets or folder. "" or an empty file clears one."""

@@ -1,10 +1,22 @@
 import os
 import sys
+from contextlib import closing
 from importlib import import_module
 
 import click
 
 GUNICORN = [sys.executable, "-P", "-m", "gunicorn", "-c", "python:ecall_gateway.web.serving.gunicorn_conf"]
+
+
+def _start_once() -> None:
+    """All that a worker does but listen: if one cannot start, gunicorn's master stops too."""
+    from ecall_gateway.services.operations.preflight import check_rights
+    from ecall_gateway.web.app import create_app
+
+    for name in ("gunicorn_conf", "worker"):
+        import_module(f"ecall_gateway.web.serving.{name}")
+    with closing(create_app().extensions["gateway"]) as gateway:
+        check_rights(gateway)
 
 
 @click.command()
@@ -21,7 +33,7 @@ def serve(bind: str | None, role: str | None, workers: int | None, check: bool =
     os.environ.update({name: str(value) for name, value in given.items() if value})
     preflight(load_settings(), is_running=check)
     if check:
-        import_module("ecall_gateway.web.app")
+        _start_once()
         return
     # A fresh master holds none of the application, so that SIGHUP loads new code.
     os.execv(sys.executable, GUNICORN)

@@ -8,7 +8,7 @@ import click
 
 from ecall_gateway.cli.common import installation, operator, printed, table
 from ecall_gateway.domain.clock import rfc3339
-from ecall_gateway.domain.register import LOADED
+from ecall_gateway.domain.register import ENCODINGS, LOADED
 
 
 @click.group()
@@ -42,9 +42,7 @@ def _progress_bars() -> Iterator[Callable[[str, float], None]]:
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--account", "name", required=True, help="The carrier whose file it is.")
 @click.option("--delete", is_flag=True, help="It lists numbers to delete, as does any file in Törlendők.")
-@click.option(
-    "--encoding", type=click.Choice(["utf-8", "iso-8859-2", "windows-1250"]), help="Detected by default."
-)
+@click.option("--encoding", type=click.Choice(ENCODINGS), help="Detected by default.")
 def import_(file: Path, name: str, delete: bool, encoding: str | None) -> None:
     """Load one Hungarian or Polish file: all of it, or nothing and exit 1."""
     from ecall_gateway.formats.register.names import DELETIONS

@@ -34,7 +34,11 @@ def tls_context(server_ca: str, client_certificate: str) -> ssl.SSLContext:
 
 
 def post(url: str, body: bytes, link: Link, seconds: float) -> tuple[int, bytes]:
-    """On a connection of its own, so that no request waits behind another."""
+    return exchange(url, body, link, seconds)[:2]
+
+
+def exchange(url: str, body: bytes, link: Link, seconds: float) -> tuple[int, bytes, str]:
+    """The status, body and Content-Type. On a connection of its own, so that none waits behind another."""
     address, deadline = urlsplit(url), time.monotonic() + seconds
     host = address.hostname or ""
     try:
@@ -64,7 +68,7 @@ def post(url: str, body: bytes, link: Link, seconds: float) -> tuple[int, bytes]
             finally:
                 cut_off.cancel()
         if time.monotonic() < deadline:
-            return response.status, content
+            return response.status, content, response.getheader("Content-Type", "")
     except (OSError, ValueError, http.client.HTTPException) as error:
         if time.monotonic() < deadline:
             raise Unavailable(

@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import paramiko
@@ -18,6 +19,7 @@ from paramiko.pkey import UnknownKeyType
 
 from ecall_gateway.domain.carrier import Link
 from ecall_gateway.domain.errors import Invalid, Unavailable
+from ecall_gateway.domain.text import quote
 
 _SECONDS = 30
 
@@ -44,21 +46,42 @@ def private_key(text: str) -> paramiko.PKey:
     raise Invalid("The SFTP key is not an unencrypted Ed25519, ECDSA or RSA private key.")
 
 
+def _cause(error: Exception) -> str:
+    return str(error) or type(error).__name__
+
+
+class _Client(paramiko.SFTPClient):
+    """paramiko gives up a whole listing for one name that is not UTF-8."""
+
+    def _request(self, *arguments: Any) -> Any:
+        kind, message = super()._request(*arguments)  # type: ignore[misc]
+        message.get_text = lambda: message.get_string().decode("utf-8", "replace")
+        return kind, message
+
+
 class Source:
     def __init__(self, client: paramiko.SFTPClient, folder: str) -> None:
         self._client, self._folder = client, folder
 
     def files(self) -> list[RemoteFile]:
-        return [
-            RemoteFile(each.filename, each.st_size or 0, each.st_mtime or 0)
-            for each in self._client.listdir_attr(self._folder)
-            if stat.S_ISREG(each.st_mode or 0) and "/" not in each.filename
-        ]
+        found = []
+        for entry in self._client.listdir_attr(self._folder):
+            name, facts = entry.filename, entry
+            if stat.S_ISLNK(entry.st_mode or 0):
+                with suppress(OSError):
+                    facts = self._client.stat(posixpath.join(self._folder, name))
+            # Some servers list no kind at all.
+            if stat.S_IFMT(facts.st_mode or 0) in (0, stat.S_IFREG, stat.S_IFLNK) and "/" not in name:
+                found.append(RemoteFile(name, facts.st_size or 0, facts.st_mtime or 0))
+        return found
 
     def fetch(self, file: RemoteFile, target: Path) -> None:
-        self._client.get(
-            posixpath.join(self._folder, file.name), str(target), max_concurrent_prefetch_requests=64
-        )
+        try:
+            self._client.get(
+                posixpath.join(self._folder, file.name), str(target), max_concurrent_prefetch_requests=64
+            )
+        except OSError as error:
+            raise Unavailable(f"{quote(file.name)} cannot be fetched: {_cause(error)}") from None
         if target.stat().st_size != file.size:
             raise Unavailable(f"{file.name} changed while it was fetched.")
 
@@ -82,7 +105,7 @@ def connect(link: Link) -> Iterator[Source]:
                 None if key else link.sftp_password,
                 key,
             )
-            client = paramiko.SFTPClient.from_transport(transport)
+            client = _Client.from_transport(transport)
             channel = client.get_channel() if client else None
             if client is None or channel is None:
                 raise paramiko.SSHException("the server offers no SFTP")
@@ -90,4 +113,4 @@ def connect(link: Link) -> Iterator[Source]:
             watchdog.cancel()
             yield Source(client, unquote(address.path) or ".")
     except (OSError, EOFError, paramiko.SSHException, paramiko.SFTPError) as error:
-        raise Unavailable(f"SFTP from {address.hostname} failed: {error or type(error).__name__}") from None
+        raise Unavailable(f"SFTP from {address.hostname} failed: {_cause(error)}") from None

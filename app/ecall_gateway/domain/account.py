@@ -53,6 +53,8 @@ class Profile:
     operator_codes: tuple[str, ...] = ()
     number_prefixes: tuple[str, ...] = ()
     stop_angle_is_bearing: bool = False
+    # Dispatchers
+    trusted_control_room: bool = False
 
 
 @dataclass(frozen=True, slots=True)

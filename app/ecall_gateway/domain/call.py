@@ -23,6 +23,8 @@ class Call:
     case_id: int | None = None
     linked_by: str | None = None
     linked_at: datetime | None = None
+    # What the exchange gave, where that was neither a number nor word that it is withheld.
+    unreadable_caller: str | None = None
 
     def is_same(self, other: "Call") -> bool:
         """Whatever its id, which may be provisional."""

@@ -46,6 +46,8 @@ class Code(StrEnum):
     CASE_IN_DOUBT = auto()
     SEVERAL_VEHICLES = auto()
     CERTIFICATE_ENDING = auto()
+    MSD_DAMAGED = auto()
+    POSITION_OF_ANTENNA = auto()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,26 +1,66 @@
 """Telephone numbers, in one spelling so that they can be compared."""
 
 import re
+from functools import cache
 
 import phonenumbers
 
+from ecall_gateway.domain import phone_uri
+from ecall_gateway.domain.finding import Code, Findings
+
 _E164 = re.compile(r"\+[1-9][0-9]{4,14}")
-_SCHEME = re.compile(r"^\s*<?(?:tel|sips?):", re.IGNORECASE)
-_URI_TAIL = re.compile(r"[@;>].*", re.DOTALL)
 _PUNCTUATION = re.compile(r"[\s().\-/\u2010-\u2015\u200b-\u200f\u202a-\u202e]")
-_DIGITS = re.compile(r"\+?[0-9]{3,20}")
+# E.164 allows 15 digits. A generated number may hold a whole IMEI.
+_DIGITS = re.compile(r"\+?[0-9]{3,16}|112[0-9]{14,17}")
+_AS_A_FLOAT = re.compile(r"(\+?[0-9]{8,})\.0")
+_WITHHELD = re.compile(
+    r"anonym|anonim|unknown|unavailable|restricted|private|withheld|^\W*0*\W*$", re.IGNORECASE
+)
+_WITH_TRUNK_ZERO = tuple(f"+{code}0" for code in phonenumbers.COUNTRY_CODE_TO_REGION_CODE)
+_MOBILE = (phonenumbers.PhoneNumberType.MOBILE, phonenumbers.PhoneNumberType.FIXED_LINE_OR_MOBILE)
+# Only a number this short can be a national one that an operator sent against the rules.
+_LONGEST_NATIONAL = 10
 
 
-def _dialled(text: str) -> str | None:
-    if _SCHEME.match(text):
-        text = _URI_TAIL.sub("", _SCHEME.sub("", text))
+def _dialled(text: str, region: str) -> str | None:
+    """Digits, with a plus where the text names the country. None unless it holds exactly one number."""
+    found = {_in_context(each, region) for each in phone_uri.subscribers(text[:1000])} - {None}
+    if len(found) > 1:
+        found = {normalise(each, region) for each in found if each}
+    return found.pop() if len(found) == 1 else None
+
+
+def _digits(text: str) -> str | None:
     text = text.strip()
+    if found := _AS_A_FLOAT.fullmatch(text):
+        return found[1]
     if text.startswith(("+", "00")):
         text = text.replace("(0)", "")
     text = _PUNCTUATION.sub("", text)
     if text.startswith("00"):
         text = "+" + text[2:]
+    if text.startswith(_WITH_TRUNK_ZERO) and _DIGITS.fullmatch(text) and (number := _parse(text, None)):
+        return _e164(number)  # The zero stays where it is part of the number, as in Italy.
     return text if _DIGITS.fullmatch(text) else None
+
+
+def _in_context(subscriber: phone_uri.Subscriber, home: str) -> str | None:
+    local = _digits(subscriber.number)
+    if not local or not subscriber.context or local.startswith("+") or is_generated(local):
+        return local
+    prefix = _PUNCTUATION.sub("", subscriber.context).lstrip("+0")
+    if not prefix.isdigit():
+        region = phone_uri.region_of_domain(subscriber.context, home)
+        if region == home:
+            return local
+        readings = [_parse(local, region)]
+    else:
+        readings = [joined := _parse(f"+{prefix}{local}", None)]
+        if joined and joined.country_code:
+            # Exchanges also put a whole national or international number after an area's prefix.
+            readings.append(_parse(local, phonenumbers.region_code_for_country_code(joined.country_code)))
+    possible = [each for each in readings if each and phonenumbers.is_possible_number(each)]
+    return _e164(max(possible, key=phonenumbers.is_valid_number)) if possible else None
 
 
 def _parse(dialled: str, region: str | None) -> phonenumbers.PhoneNumber | None:
@@ -34,16 +74,60 @@ def _e164(number: phonenumbers.PhoneNumber) -> str:
     return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
 
 
+def _home(region: str) -> str:
+    return f"+{phonenumbers.country_code_for_region(region)}"
+
+
+@cache
+def _lengths(country_code: int) -> range:
+    """Of its numbers in E.164, with the plus."""
+    plans = [
+        phonenumbers.PhoneMetadata.metadata_for_region_or_calling_code(country_code, region)
+        for region in phonenumbers.COUNTRY_CODE_TO_REGION_CODE.get(country_code, ())
+    ]
+    lengths = [
+        len(f"+{country_code}") + length
+        for plan in plans
+        if plan and plan.general_desc
+        for length in plan.general_desc.possible_length
+    ]
+    return range(min(lengths), max(lengths) + 1) if lengths else range(0)
+
+
+def _lengths_for(number: str) -> range:
+    return next(filter(None, (_lengths(int(number[1:end])) for end in (2, 3, 4))), range(0))
+
+
+def is_possible(number: str) -> bool:
+    """Whether it is in E.164 and of a length that its country has. Ranges change too often to judge."""
+    return number.startswith("+") and len(number) in _lengths_for(number)
+
+
+def check_length(number: str | None, field: str, findings: Findings) -> None:
+    if number and number.startswith("+") and not is_possible(number):
+        findings.add(Code.NUMBER_FORM, field, f"{number} has too many or too few digits for its country.")
+
+
+def is_too_long(number: str, region: str) -> bool:
+    """As two numbers in one field are."""
+    return len(number) >= _lengths_for(number if number.startswith("+") else _home(region)).stop
+
+
 def is_generated(number: str) -> bool:
     """Calls with no SIM carry 112 and digits, which is no subscriber's number."""
     return number.startswith("112") and number.isdigit()
 
 
+def is_withheld(text: str) -> bool:
+    """How exchanges say that there is no number, as against giving one that cannot be read."""
+    return bool(_WITHHELD.search(text))
+
+
 def normalise(text: str, region: str) -> str | None:
     """E.164 where the country is certain, else the bare digits; None if it is no number."""
-    if _E164.fullmatch(text):
+    if _E164.fullmatch(text) and not text.startswith(_WITH_TRUNK_ZERO):
         return text
-    dialled = _dialled(text)
+    dialled = _dialled(text, region)
     if dialled is None or dialled.startswith("+") or is_generated(dialled):
         return dialled
     for number in (_parse(dialled, region), _parse("+" + dialled, None)):
@@ -54,11 +138,12 @@ def normalise(text: str, region: str) -> str | None:
 
 def spellings(text: str, region: str) -> list[str]:
     """Every stored form that a typed or signalled number may stand for, likeliest first."""
-    dialled = _dialled(text)
+    dialled = _dialled(text, region)
     if dialled is None:
         return []
     if is_generated(dialled):
-        return [dialled]
+        # An operator may put its country code before it, as before any MSISDN.
+        return [dialled, *filter(is_possible, [_home(region) + dialled])]
     forms = [normalise(text, region) or dialled, dialled]
     if dialled.startswith("+"):
         forms.append(dialled[1:])
@@ -69,7 +154,9 @@ def spellings(text: str, region: str) -> list[str]:
         forms.append(_e164(number))
         if number.country_code == phonenumbers.country_code_for_region(region):
             national = phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.NATIONAL)
-            forms.append(_PUNCTUATION.sub("", national))
+            forms.append(national := _PUNCTUATION.sub("", national))
+            if national_rival(national, region):
+                forms.append("+" + national)
     return list(dict.fromkeys(forms))
 
 
@@ -81,22 +168,55 @@ def of_caller(text: str, region: str) -> str | None:
     return number
 
 
-def of_subscriber(text: str, region: str) -> str | None:
+def _national(digits: str, region: str) -> str | None:
+    """The valid number of this country that the digits are, also if a spreadsheet dropped their zero."""
+    for dialled in (digits, "0" + digits) if len(digits) <= _LONGEST_NATIONAL else ():
+        number = _parse(dialled, region)
+        if number and phonenumbers.is_valid_number(number) and _e164(number).startswith(_home(region)):
+            return _e164(number)
+    return None
+
+
+def national_rival(msisdn: str, region: str) -> str | None:
+    """For digits that are a foreign mobile's MSISDN and also a national number: the latter."""
+    national = _national(msisdn, region) if msisdn.isdigit() else None
+    foreign = _parse("+" + msisdn, None) if national and national[1:] != msisdn else None
+    return national if foreign and phonenumbers.number_type(foreign) in _MOBILE else None
+
+
+def of_subscriber(text: str, region: str, *, may_roam: bool = True) -> str | None:
     """An operator's MSISDN: a country code and number, usually with no plus."""
-    dialled = text if text.isascii() and text.isdigit() and text[0] != "0" else _dialled(text)
+    is_bare = text.isascii() and text.isdigit() and text[0] != "0"
+    dialled = text if is_bare else _dialled(text, region)
     if dialled is None or not 5 <= len(dialled) <= 20:
         return None
     if dialled.startswith("+") or is_generated(dialled):
         return dialled
     if dialled.startswith("0"):
         return of_caller(dialled, region)
-    # Only a number this short can be a national one that an operator sent against the rules.
-    if len(dialled) <= 10:
-        for number in (_parse(dialled, region), _parse("+" + dialled, None)):
-            if (
-                number
-                and number.country_code == phonenumbers.country_code_for_region(region)
-                and phonenumbers.is_valid_number(number)
-            ):
-                return _e164(number)
-    return "+" + dialled
+    national = _national(dialled, region)
+    if national and not (may_roam and national_rival(dialled, region)):
+        return national
+    number = "+" + dialled
+    return _digits(number) if number.startswith(_WITH_TRUNK_ZERO) else number
+
+
+def of_register(text: str, region: str) -> str | None:
+    """An operator's own subscriber. None rather than a number under which no call would find it."""
+    home = _home(region)
+    # Nearly every number is of this form, and parsing a million of them would double an import's time.
+    if text.isascii() and text.isdigit() and text.startswith(home[1:]) and text[len(home) - 1 :][:1] != "0":
+        return "+" + text if len(text) >= _LONGEST_NATIONAL else _own_subscriber(text, region)
+    return _own_subscriber(text, region)
+
+
+def _own_subscriber(text: str, region: str) -> str | None:
+    number = of_subscriber(text, region, may_roam=False)
+    if number is None or number.startswith(_home(region)) or is_generated(number):
+        return number
+    foreign = _parse(number, None)
+    if foreign and phonenumbers.is_valid_number(foreign):
+        return number
+    # A range that is newer than the library's tables.
+    national = _home(region) + text
+    return national if text.isdigit() and is_possible(national) else None

@@ -35,13 +35,18 @@ class Place:
     bearing_deg: float | None = None
 
 
+def crossings(rings: Iterable[Sequence[Point]], lat: float) -> list[float]:
+    """The longitudes at which the rings cross a parallel."""
+    return [
+        a.lon + (lat - a.lat) / (b.lat - a.lat) * (b.lon - a.lon)
+        for ring in rings
+        for a, b in zip(ring, (*ring[1:], ring[0]), strict=True)
+        if (a.lat > lat) != (b.lat > lat)
+    ]
+
+
 def encloses(rings: Iterable[Sequence[Point]], point: Point) -> bool:
-    inside = False
-    for ring in rings:
-        for a, b in zip(ring, (*ring[1:], ring[0]), strict=True):
-            if (a.lat > point.lat) != (b.lat > point.lat):
-                inside ^= point.lon < a.lon + (point.lat - a.lat) / (b.lat - a.lat) * (b.lon - a.lon)
-    return inside
+    return sum(point.lon < lon for lon in crossings(rings, point.lat)) % 2 == 1
 
 
 class Gazetteer:

@@ -9,6 +9,8 @@ from enum import StrEnum
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.finding import Finding
 
+NO_TOKEN = "The call has no Token parameter."
+
 
 class Outcome(StrEnum):
     GRANTED = "granted"

@@ -23,6 +23,9 @@ class BadRecord(NamedTuple):
     cause: str
 
 
+ENCODINGS = ("utf-8", "iso-8859-2", "windows-1250", "cp852", "mac-latin2")
+
+
 @dataclass(frozen=True, slots=True)
 class Import:
     id: int

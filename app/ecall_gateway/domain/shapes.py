@@ -7,13 +7,14 @@ from itertools import pairwise
 from typing import Any
 
 from ecall_gateway.domain.geometry import Point, centroid, course, destination
-from ecall_gateway.domain.places import encloses
+from ecall_gateway.domain.places import crossings, encloses
 
 Ring = tuple[Point, ...]
 
 # A chord over 5° of arc strays from it by a thousandth of the radius.
 _STEP_DEGREES = 5
 _METRES_PER_DEGREE = 111_320
+_MOST_BANDS = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,12 +46,34 @@ class Shape:
 
     @property
     def focus(self) -> Point:
-        """The point to name to a dispatcher: for an arc, the middle of its band."""
+        """The point to name to a dispatcher, always inside the area: for an arc, the middle of its band."""
         if self.members:
             return self.members[0].focus
-        if self.kind == "CircularArcArea" and self.sweep < 360:
+        if self.kind == "CircularArcArea" and (self.sweep < 360 or self.inner):
             return destination(self.centre, self.angle + self.sweep / 2, (self.inner + self.outer) / 2)
-        return self.centre
+        return _point_inside(self) if self.kind == "Polygon" else self.centre
+
+
+@lru_cache(maxsize=256)
+def _point_inside(polygon: Shape) -> Point:
+    """Its centre; or, where that is in a bay or a hole, the middle of its largest east-west strip."""
+    [rings], centre = _polygons(polygon), polygon.centre
+    if encloses(rings, _beside(rings[0][0], centre)):
+        return centre
+    bands = pairwise(sorted({point.lat for ring in rings for point in ring}))
+    largest, best = 0.0, centre
+    for south, north in sorted(bands, key=lambda band: band[0] - band[1])[:_MOST_BANDS]:
+        lat = (south + north) / 2
+        edges = sorted(crossings(rings, lat))
+        for west, east in zip(edges[::2], edges[1::2], strict=True):
+            if (area := (east - west) * (north - south)) > largest:
+                largest, best = area, Point(round(lat, 8), round(((west + east) / 2 + 180) % 360 - 180, 8))
+    return best
+
+
+def _beside(origin: Point, point: Point) -> Point:
+    """Longitudes run on past 180°, so that a ring across the antimeridian does not span the world."""
+    return Point(point.lat, point.lon - 360 * round((point.lon - origin.lon) / 360))
 
 
 @lru_cache(maxsize=256)
@@ -145,8 +168,7 @@ def _arc(centre: Point, radius: float, start: float, sweep: float) -> Ring:
 
 def _wound(ring: Ring, *, anticlockwise: bool) -> Ring:
     origin = ring[0]
-    # Longitudes run on past 180°, so that a ring across the antimeridian does not span the world.
-    ring = tuple(Point(p.lat, p.lon - 360 * round((p.lon - origin.lon) / 360)) for p in ring)
+    ring = tuple(_beside(origin, point) for point in ring)
     closed = ring if ring[0] == ring[-1] else (*ring, ring[0])
     area = sum(
         (a.lon - origin.lon) * (b.lat - origin.lat) - (b.lon - origin.lon) * (a.lat - origin.lat)

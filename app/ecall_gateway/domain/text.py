@@ -1,8 +1,11 @@
 """Making outside text safe to store and to quote."""
 
 import re
+import unicodedata
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_WITH_A_STROKE = str.maketrans("łđø\u0131", "ldoi")
 
 
 def printable(text: str) -> str:
@@ -18,6 +21,14 @@ def clip(text: str, units: int) -> str:
     if len(encoded) <= units * 2:
         return text
     return encoded[: (units - 1) * 2].decode("utf-16-le", "ignore") + "…"
+
+
+def folded(text: str) -> str:
+    """For searching: without capitals or diacritics, so that ş, ș and s are one letter."""
+    text = text.casefold()
+    if text.isascii():
+        return text
+    return _ACCENTS.sub("", unicodedata.normalize("NFKD", text)).translate(_WITH_A_STROKE)
 
 
 def quote(text: str) -> str:

@@ -34,6 +34,7 @@ def read_location(message: xml.Element, findings: Findings) -> Location:
     number = clip(msid, 32) if given.get("type", "").lower() == "unknown" else phone.of_subscriber(msid, "HU")
     if not number:
         raise Unreadable(f"Msid {quote(msid)} is not a telephone number." if msid else "Msid is missing.")
+    phone.check_length(number, "Msid", findings)
     for name in ("Ver", "req_id", "Time", "sk_d", "sk_s", "Bnr", "Type"):
         if not given.get(name.lower()):
             findings.add(Code.MISSING_FIELD, name, f"{name} is mandatory and missing.")

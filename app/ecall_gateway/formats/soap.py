@@ -1,4 +1,4 @@
-"""SOAP 1.1 and 1.2 envelopes, document/literal, with or without WS-Addressing."""
+"""SOAP 1.1 and 1.2 envelopes, with or without WS-Addressing."""
 
 import email.parser
 import email.policy
@@ -13,11 +13,14 @@ from lxml import etree
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.text import printable, quote
-from ecall_gateway.formats import encoding, xml
+from ecall_gateway.formats import encoding, soap_encoding, xml
 
 SOAP_11 = "http://schemas.xmlsoap.org/soap/envelope/"
 SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
 _ADDRESSING = ("http://www.w3.org/2005/08/addressing", "http://schemas.xmlsoap.org/ws/2004/08/addressing")
+# WCF's mark for a binding with no addressing. Such a client wants no header back.
+_NO_ADDRESSING = "http://schemas.microsoft.com/ws/2005/05/addressing/none"
+_SIGNATURES = {"senddata": ("Token", "Event_CAP"), "getacces": ("User", "Password")}
 _OUR_ROLES = (
     "",
     "http://schemas.xmlsoap.org/soap/actor/next",
@@ -82,12 +85,17 @@ class Request:
 
     def parameter(self, name: str) -> str:
         """By local name. Nil, empty and absent are all the empty string."""
-        element = xml.child(self.operation, name.lower())
-        return "" if element is None else self._content(element)
+        return next(map(self._content, self._elements(name)), "")
+
+    def has(self, name: str) -> bool:
+        return bool(self._elements(name))
+
+    def _elements(self, name: str) -> list[xml.Element]:
+        return soap_encoding.find_parameters(self.operation, name, _SIGNATURES.get(self.name, (name,)))
 
     def parameters(self, name: str) -> list[str]:
         """Each one of that name that is not blank; else one empty string."""
-        elements = xml.children(self.operation, name.lower())
+        elements = self._elements(name)
         if len(elements) > _MAX_REPEATS:
             raise Fault("Client", f"The call has more than {_MAX_REPEATS} {name} elements.", self.dialect)
         return [text for text in map(self._content, elements) if text.strip()] or [""]
@@ -144,9 +152,15 @@ def read_request(body: bytes, content_type: str) -> Request:
     content = xml.child(root, "body")
     if content is None or len(content) == 0:
         raise Fault("Client", "The Envelope has no Body, or an empty one.", dialect)
-    if len(content) > 1 and xml.name(content[0]) == xml.name(content[1]):
+    calls = [each for each in content if xml.name(each) != "multiref"] or [content[0]]
+    if len(calls) > 1 and xml.name(calls[0]) == xml.name(calls[1]):
         raise Fault("Client", "The Body holds several calls; send each in a request of its own.", dialect)
-    return Request(dialect, content[0], findings, attachments, body)
+    try:
+        soap_encoding.resolve_references(content, calls[0], budget=2 * len(body) + 100_000)
+    except Unreadable as problem:
+        raise Fault("Client", str(problem), dialect) from None
+    soap_encoding.decode_typed(calls[0], findings)
+    return Request(dialect, calls[0], findings, attachments, body)
 
 
 def _parse(text: str, findings: Findings) -> xml.Element:
@@ -180,7 +194,7 @@ def _read_headers(envelope: str, header: xml.Element | None) -> Dialect:
     )
     for block in header:
         # WCF marks its Security timestamp mustUnderstand; the credentials here are in the body.
-        understood = xml.namespace(block) in _ADDRESSING or xml.name(block) == "security"
+        understood = xml.namespace(block) in (*_ADDRESSING, _NO_ADDRESSING) or xml.name(block) == "security"
         ours = (xml.attribute(block, "actor") or xml.attribute(block, "role")) in _OUR_ROLES
         if ours and not understood and xml.attribute(block, "mustunderstand") in ("1", "true"):
             raise Fault("MustUnderstand", f"The header {quote(xml.name(block))} is not understood.", dialect)

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 _TRUE = frozenset({"true", "1", "yes", "y", "t", "on", "da", "adevărat", "adevarat", "wahr", "ja", "vrai"})
 _FALSE = frozenset({"false", "0", "no", "n", "f", "off", "nu", "fals", "falsch", "nein", "faux"})
-_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,15}(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,15}(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?0?[0-9]{1,2})?")
 # Python's own parsers take more than these, and misread some of it.
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d:?\d\d(?::?\d\d(?:[.,]\d+)?)?(?:Z|[+-]\d\d(?::?\d\d)?)?)?")
 _MAIL = re.compile(r"(?:[A-Z]{3}, )?\d\d? [A-Z]{3} \d{4} \d\d?:\d\d(?::\d\d)?(?: (?:[+-]\d{4}|GMT|UTC?|Z))?")

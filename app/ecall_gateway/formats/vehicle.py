@@ -64,6 +64,7 @@ def number(text: str | None, region: str, field: str, findings: Findings) -> str
     if value is None or not value.startswith("+"):
         problem = "is not a telephone number" if value is None else "has no country code"
         findings.add(Code.NUMBER_FORM, field, f"{quote(text)} {problem}.")
+    phone.check_length(value, field, findings)
     return value
 
 

@@ -11,7 +11,7 @@ from lxml import etree
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.text import clip, printable
-from ecall_gateway.formats import encoding
+from ecall_gateway.formats import encoding, mojibake
 from ecall_gateway.formats.xml_repair import TooDeep, balance, mend
 
 Element: TypeAlias = etree._Element
@@ -63,7 +63,7 @@ def parse(
     With `salvage`, a document whose structure is broken gives what can be read, and a finding.
     """
     text = source if isinstance(source, str) else encoding.decode(source, findings, charset)
-    text = _without_prolog(text)
+    text = _without_prolog(_ungarbled(text, findings))
     if salvage and (start := text.find("<", 0, 9)) > 0 and not text[:start].strip().isalnum():
         findings.add(
             Code.ENCODING_GUESSED, "encoding", "What precedes the XML was taken for a byte-order mark."
@@ -83,6 +83,17 @@ def parse(
     if _tools.too_deep(root):
         raise TooDeep(MAX_DEPTH)
     return root
+
+
+def _ungarbled(text: str, findings: Findings) -> str:
+    better = mojibake.repaired_xml(text)
+    if better != text:
+        message = "Its UTF-8 was encoded twice, and was repaired. With gSOAP, set SOAP_C_UTFSTRING."
+        findings.add(Code.ENCODING_GUESSED, "encoding", message)
+    if mojibake.is_garbled(better):
+        message = "It has control characters where letters were probably read in the wrong encoding."
+        findings.add(Code.ENCODING_GUESSED, "encoding", message)
+    return better
 
 
 def _tree(text: str, parser: etree.XMLParser) -> Element:

@@ -71,9 +71,10 @@ class Installation:
         patient = Database(self.settings.database, timeout=3600)
         try:
             schema.upgrade(patient)
+            with patient.read() as connection:
+                return schema.revision_of(connection) or ""
         finally:
             patient.close()
-        return schema.revisions()[-1]
 
     def close(self) -> None:
         self.database.close()

@@ -24,5 +24,5 @@ def _filers(settings: Settings, partners: AccountCache) -> dict[str, Filer]:
             partial(intake.file, partners=partners, region=settings.phone_region),
             lambda _receipt, content: intake.events_of(content),
         ),
-        **messages.filers(partners, settings.phone_region),
+        **messages.filers(partners, settings.phone_region, settings.service_area),
     }

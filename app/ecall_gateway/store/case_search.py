@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain.case import OPEN, Case
 from ecall_gateway.domain.geometry import Box
+from ecall_gateway.domain.text import folded
 from ecall_gateway.store import cases as case_store
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import containing
@@ -53,6 +54,11 @@ def find(
         query = query.where(cases.c.status + "." == status + ".")
     # One query for each index, since an OR of them all would be a scan.
     ids = {found for match in _matches(terms) for found in connection.scalars(query.where(match)).all()}
+    if len(terms.code) >= _SHORTEST_PART:
+        # Compared here, since no collation that ignores diacritics is on every engine.
+        recent = query.add_columns(cases.c.area).where(_is_recent(), cases.c.area.is_not(None)).limit(None)
+        words = folded(terms.text)
+        ids |= {found for found, area in connection.execute(recent).all() if words in folded(area)}
     return case_store.get_many(connection, sorted(ids, reverse=True)[:limit])
 
 
@@ -65,13 +71,12 @@ def _matches(terms: Terms) -> list[sa.ColumnElement[bool]]:
     matches += [column == number for column in numbers for number in terms.numbers]
     if len(terms.code) >= _SHORTEST_PART:
         parts = [containing(column, terms.code) for column in (cases.c.vin, cases.c.sid, *numbers)]
-        parts += [
-            cases.c.uid == terms.text.upper(),
-            containing(sa.func.lower(cases.c.area), terms.text.lower()),
-        ]
-        newest = sa.select(counter.c.last_case_id - PARTIAL_WINDOW).scalar_subquery()
-        matches.append(sa.and_(cases.c.id > newest, sa.or_(*parts)))
+        matches.append(sa.and_(_is_recent(), sa.or_(*parts, cases.c.uid == terms.text.upper())))
     return matches
+
+
+def _is_recent() -> sa.ColumnElement[bool]:
+    return cases.c.id > sa.select(counter.c.last_case_id - PARTIAL_WINDOW).scalar_subquery()
 
 
 def alerting(connection: Connection, limit: int) -> tuple[list[Case], int]:

@@ -31,6 +31,14 @@ THROW;
 END CATCH;
 GO
 """
+# Everyone would queue behind a step that waits for a long reader, so it gives up instead.
+_POSTGRESQL_START = """\
+BEGIN;
+SET LOCAL lock_timeout = '3s';
+DO $$ BEGIN
+    ASSERT (SELECT version_num FROM alembic_version) = '{0}', 'This script is for schema {0}.';
+END $$;
+"""
 
 
 @cache
@@ -50,7 +58,7 @@ def check(connection: Connection) -> None:
     found = revision_of(connection)
     if not _serves(found):
         _refuse_unknown(found)
-        state = f"is at schema {found}" if found else "has no tables"
+        state = f"is at schema {found}" if found else "has no tables, or the login has no role that sees them"
         raise SetupError(
             f"The database {state}; this release needs schema {revisions()[-1]}. "
             "Run `ecall-gateway db upgrade`, or give the output of `ecall-gateway db sql` to the DBA."
@@ -101,10 +109,14 @@ def script(dialect: str = "mssql", since: str | None = None) -> str:
 
     if since is not None and since not in revisions():
         raise SetupError(f"There is no schema {since}; this release knows {', '.join(revisions())}.")
+    if since == revisions()[-1]:
+        return f"-- Nothing to do: {since} is this release's schema. For an upgrade, ask the new release.\n"
     config = _config(dialect=dialect)
     config.output_buffer = output = io.StringIO()
     command.upgrade(config, f"{since}:head" if since else "head", sql=True)
     text = "\n".join(line.rstrip() for line in output.getvalue().strip().splitlines()) + "\n"
+    if dialect == "postgresql" and since:
+        return text.replace("BEGIN;\n", _POSTGRESQL_START.format(since), 1)
     return _as_one_batch(text, since) if dialect == "mssql" else text
 
 
@@ -116,6 +128,7 @@ def _as_one_batch(script: str, since: str | None) -> str:
     body = []
     if since:
         body.append(
+            "SET LOCK_TIMEOUT 3000;\n"
             f"IF NOT EXISTS (SELECT 1 FROM alembic_version WHERE version_num = '{since}')\n"
             f"    THROW 50000, 'This script is for schema {since}.', 1;"
         )

@@ -197,6 +197,7 @@ calls = _table(
     sa.Column("case_id", Number),
     sa.Column("linked_by", Key(64)),
     sa.Column("linked_at", Time),
+    sa.Column("unreadable_caller", sa.Unicode(200)),
     sa.Index("ix_calls_at", "at"),
     sa.Index("ix_calls_caller", "caller", "id"),
 )

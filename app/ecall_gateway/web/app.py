@@ -15,7 +15,7 @@ from ecall_gateway.services.filing import FilingGateway
 from ecall_gateway.services.location import vehicle_locator
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
-from ecall_gateway.web.edge import carrier, lifeline, mlp, tpsp
+from ecall_gateway.web.edge import addresses, carrier, lifeline, mlp, tpsp
 from ecall_gateway.web.staff import login, own_account, pages
 
 
@@ -39,6 +39,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.extensions["gateway"] = gateway
     app.config["MAX_CONTENT_LENGTH"] = app.config["MAX_FORM_MEMORY_SIZE"] = settings.max_request_bytes
+    app.wsgi_app = addresses.in_any_spelling(app.wsgi_app)  # type: ignore[assignment]
     app.json.sort_keys = False  # type: ignore[attr-defined]
 
     @app.before_request
@@ -61,4 +62,5 @@ def create_app(settings: Settings | None = None) -> Flask:
         pages.install(app)
         for part in (api, login, own_account, console, admin, metrics):
             app.register_blueprint(part.blueprint)
+        pages.load_templates(app)
     return app

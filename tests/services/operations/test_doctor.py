@@ -90,16 +90,22 @@ def test_it_lists_the_account_changes_that_a_restore_has_undone(cli, tmp_path):
     database = tmp_path / "data/gateway.sqlite3"
     with closing(sqlite3.connect(database)) as live, closing(sqlite3.connect(":memory:")) as backup:
         live.backup(backup)
-        cli("account", "disable", "opel")
+        for change in ("disable", "enable", "disable"):
+            cli("account", change, "opel")
         cli("key", "rotate", "partners")
+        cli("account", "edit", "opel", "--onboarding")
+        cli("account", "edit", "opel", "--contact", "desk")
         assert "restore" not in cli("doctor").stdout.replace(str(tmp_path), "")
         backup.backup(live)
     assert re.findall(r"lacks this change: (\S+ \S+)", cli("doctor").stdout) == [
         "account.disabled opel",
         "key.rotated partners",
+        *["account.edited opel"] * 2,
     ]
     cli("account", "disable", "opel")
-    assert "account.disabled" not in cli("doctor").stdout
+    cli("account", "edit", "opel", "--contact", "desk")
+    left = re.findall(r"lacks this change: (.*)", cli("doctor").stdout)
+    assert len(left) == 2 and "key.rotated" in left[0] and "onboarding" in left[1]
     assert password not in (tmp_path / "data/account-changes.log").read_text()
 
 

@@ -232,7 +232,7 @@ def test_fixed_width_traps(load, site):
 
 
 def test_polish_files_of_one_day_and_of_the_future(load, site):
-    for name, town in (("002", "second"), ("001", "first")):
+    for name, town in (("7_B", "first"), ("1_B", "second")):
         load(f"Op_20260301_{name}.txt", polish((A, town)))
     assert towns(site, A) == ["second"]
     load("Op_20260301_FULL_7.txt", polish((A, "full")))
@@ -250,3 +250,69 @@ def test_a_comment_that_no_address_was_found_does_not_hide_the_registered_one(lo
         "telekom",
     )
     assert towns(site, GYOR[1]) == ["Győr"]
+
+
+TITLE = ("Előfizetők, 2026. március 15. 20260315", *[""] * 8)
+HEADER = (
+    "SK kód",
+    "Hívószám",
+    "Település",
+    "Közterület",
+    "Jelleg",
+    "Házszám",
+    "Emelet",
+    "Irsz",
+    "Megjegyzés",
+)
+SAVED_BY_EXCEL = {
+    "MS-DOS": delimited(GYOR).encode("cp852"),
+    "Macintosh": delimited(GYOR).replace("\n", "\r").encode("mac-latin2"),
+    "encoded twice": delimited(GYOR).encode().decode("latin-1").encode(),
+    "without the zero": delimited(("901", "696000001", *GYOR[2:])).encode(),
+    "with 06": delimited(("901", "0696000001", *GYOR[2:])).encode(),
+    "title and header": delimited(TITLE, ("",) * 9, HEADER, GYOR).encode("cp1250"),
+    "fixed, with a title": ("Export, Győr\n" + fixed(GYOR)).encode(),
+}
+
+
+@pytest.mark.parametrize("content", SAVED_BY_EXCEL.values(), ids=SAVED_BY_EXCEL)
+def test_what_a_spreadsheet_saves(load, site, content):
+    assert "Loaded 1 record(s)." in load(NAME, content)
+    [address] = addresses(site, GYOR[1])
+    assert (address["lines"], address["comment"]) == (["Győr", "Műhely", "köz", "1."], "Hátsó ajtó")
+
+
+def test_a_polish_file_in_a_dos_code_page(load, site):
+    load("Op_20260310_FULL.txt", polish((A, "Łódź, Świętokrzyska")).encode("cp852"))
+    assert towns(site, A) == ["Łódź, Świętokrzyska"]
+
+
+def test_too_few_letters_to_tell_dos_from_mac(load, site):
+    content = delimited(("901", GYOR[1], "Eger", "Fő", *[""] * 5)).encode("cp852")
+    assert "may be cp852" in load(NAME, content, status=1)
+    load(NAME, content, "--encoding", "cp852")
+    assert addresses(site, GYOR[1])[0]["lines"] == ["Eger", "Fő"]
+
+
+def test_a_quoted_line_break_stays_in_its_cell_and_an_open_quote_swallows_no_record(load, site):
+    load(NAME, delimited((*GYOR[:8], '"Hátsó ""A"" ajtó;\r\n2. kapu"'), PECS))
+    assert addresses(site, GYOR[1])[0]["comment"] == 'Hátsó "A" ajtó;\n2. kapu'
+    report = load(
+        LATER, delimited((*GYOR[:8], '"open'), (*PECS[:8], 'closed"'), ("902", "x", *PECS[2:])), status=1
+    )
+    assert "Line 1: A quotation mark" in report and "Line 3: The MSID" in report
+
+
+@pytest.mark.parametrize(
+    "first",
+    [("9O1", *GYOR[1:]), ("", *GYOR[1:]), ("901", "3,69631E+09", *GYOR[2:]), ("901", "1234567", *GYOR[2:])],
+)
+def test_a_bad_first_record_is_not_taken_for_a_title(load, first):
+    assert "Line 1:" in load(NAME, delimited(first, PECS), status=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [(NAME, ""), (NAME, delimited(HEADER)), ("Op_20260301_1.txt", "\n")]
+)
+def test_a_file_with_no_records_is_an_error(load, name, content):
+    assert "The file has no records." in load(name, content, status=1)

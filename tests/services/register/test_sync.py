@@ -192,3 +192,17 @@ def test_an_import_killed_midway_leaves_the_old_data_whole(cli, site, tmp_path):
         ["loaded", "abandoned", "loaded"],
         2,
     )
+
+
+def test_the_last_delivered_wins_and_odd_neighbours_stop_nothing(cli, site, sshd, tmp_path):
+    site.add("plus", "carrier")
+    out, host_key = tmp_path / "out", (tmp_path / "host.pub").read_text()
+    for delivered, (name, town) in enumerate((("out/Plus_20260314_7.txt", "first"), ("linked", "last"))):
+        upload(tmp_path / name, polish(("48600000001", town)).encode())
+        os.utime(tmp_path / name, (1_773_000_000 + delivered,) * 2)
+    (out / "Plus_20260314_1.txt").symlink_to(tmp_path / "linked")
+    (out / os.fsdecode("Objaśnienia.pdf".encode("iso-8859-2"))).touch()
+    link = ("--sftp-url", sshd, "--sftp-key-file", tmp_path / "client", "--sftp-host-key", host_key)
+    cli("carrier", "set", "plus", *link)
+    cli("subscribers", "sync")
+    assert towns(site, "48600000001") == ["last"]

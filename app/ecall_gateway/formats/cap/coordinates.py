@@ -1,10 +1,14 @@
-"""CAP's "latitude,longitude radius", also as written with decimal commas or other separators."""
+"""CAP's circles and polygons, also as written with decimal commas or other separators."""
 
 import re
 from contextlib import suppress
 from itertools import product
+from statistics import median_low
 
-from ecall_gateway.domain.geometry import Point, centroid, on_earth
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.geometry import Point, on_earth
+from ecall_gateway.domain.shapes import Shape
+from ecall_gateway.domain.text import quote
 from ecall_gateway.formats import values
 from ecall_gateway.formats.values import Ambiguous, BadValue
 
@@ -12,6 +16,10 @@ _DECIMAL = r"[+-]?[0-9]{1,3}(?:\.[0-9]+)?"
 _STANDARD = re.compile(rf"({_DECIMAL}),({_DECIMAL})(?: ([0-9]{{1,5}}(?:\.[0-9]+)?))?")
 _CENTRE = re.compile(r"([+-]?[0-9]{1,2}\.[0-9]+ ?, ?[+-]?[0-9]{1,3}\.[0-9]+) ")
 _SEPARATOR = re.compile(r"( ?[,;] ?| )")
+_PAIR = re.compile(rf"({_DECIMAL}),({_DECIMAL})")
+_SPACED_PAIR = re.compile(rf"(?<!\S)({_DECIMAL}) ?, ?({_DECIMAL})(?=[,;]?(?:\s|$))")
+# A vertex this many degrees away, and this many times further than any other, is a slip of the pen.
+_STRAY_DEGREES, _STRAY_TIMES = 3, 20
 _NOT_A_POSITION = "is not latitude,longitude in WGS84 degrees"
 
 Circle = tuple[Point, float | None]
@@ -70,9 +78,37 @@ def point(text: str) -> Point | None:
     return found[0] if found else None
 
 
-def polygon_centre(text: str) -> Point:
-    pairs = re.sub(r" ?, ?", ",", text).split()
-    ring = [vertex for pair in pairs if (vertex := point(pair))]
-    if not ring:
+def polygon_centre(text: str, findings: Findings | None = None) -> Point:
+    """A point inside it. Raises `BadValue` if no vertex can be read."""
+    pairs = [pair for word in _SPACED_PAIR.sub(r"\1,\2", text).split() if (pair := word.strip(",;"))]
+    vertices = {pair: vertex for pair in pairs if (vertex := _vertex(pair))}
+    if not vertices:
         raise BadValue(_NOT_A_POSITION)
-    return centroid(ring)
+    stray = _stray(set(vertices.values()))
+    left_out = [pair for pair in pairs if vertices.get(pair, stray) == stray]
+    if left_out and findings is not None:
+        message = f"{len(left_out)} bad vertex(es) left out, such as {quote(left_out[0])}."
+        findings.add(Code.INVALID_VALUE, "polygon", message)
+    ring = tuple(vertices[pair] for pair in pairs if vertices.get(pair, stray) != stray)
+    return Shape("Polygon", ring).focus
+
+
+def _vertex(pair: str) -> Point | None:
+    # A ring across the antimeridian is often written with longitudes that run on past 180°.
+    if (found := _PAIR.fullmatch(pair)) and 180 < abs(lon := float(found[2])) <= 360:
+        pair = f"{found[1]},{(lon + 180) % 360 - 180:.8f}"
+    with suppress(BadValue):
+        return point(pair)
+    return None
+
+
+def _stray(vertices: set[Point]) -> Point | None:
+    if len(vertices) < 3:
+        return None
+    lat, lon = median_low(each.lat for each in vertices), median_low(each.lon for each in vertices)
+
+    def away(vertex: Point) -> float:
+        return abs(complex(vertex.lat - lat, (vertex.lon - lon + 180) % 360 - 180))
+
+    *_, next_furthest, furthest = sorted(vertices, key=away)
+    return furthest if away(furthest) > max(_STRAY_DEGREES, _STRAY_TIMES * away(next_furthest)) else None

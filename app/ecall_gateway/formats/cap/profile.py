@@ -6,6 +6,7 @@ from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Box, Point
 from ecall_gateway.domain.text import quote
 from ecall_gateway.formats.cap.document import Document
+from ecall_gateway.formats.service_area import check_inside
 
 CODE = "CAP-eCall-v0.1"
 PARAMETERS = (
@@ -95,11 +96,7 @@ def _check_present(name: str, value: str | None, findings: Findings) -> None:
 
 
 def check_position(position: Point | None, area: Box, findings: Findings) -> None:
-    """A doubtful position stays as sent: moving it would be a guess."""
     if position is None:
         findings.add(Code.POSITION_MISSING, "circle", "This event gives no usable position.")
-    elif not area.contains(position):
-        findings.add(Code.POSITION_OUTSIDE_AREA, "circle", f"{position} is outside the service area.")
-        if area.contains(swapped := Point(position.lon, position.lat)):
-            message = f"Latitude and longitude look swapped: {swapped} is inside the service area."
-            findings.add(Code.POSITION_SWAPPED, "circle", message)
+    else:
+        check_inside(position, area, "circle", findings)

@@ -1,10 +1,12 @@
 """A CAP alert to an event. Whatever can be read is kept; each defect is a finding."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import Event, Facts, ServiceArea
 from ecall_gateway.domain.finding import MAX_FINDINGS, Code, Findings
+from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.msd import Field
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import values, vehicle
@@ -16,7 +18,7 @@ from ecall_gateway.formats.cap.vehicles import by_vehicle
 
 _TEST_STATUSES = frozenset({"test", "exercise", "system", "draft"})
 _MAX_PARAMETERS = 200
-_MAX_CIRCLES = 20
+_MAX_SHAPES = 20
 _DEFAULT_AREA = ServiceArea()
 
 
@@ -165,7 +167,7 @@ def _facts(
 
 
 def _circle(document: Document, findings: Findings) -> coordinates.Circle | None:
-    texts = document.elements.get("circle", [])[:_MAX_CIRCLES]
+    texts = document.elements.get("circle", [])[:_MAX_SHAPES]
     circles = [
         found
         for text in texts
@@ -174,20 +176,27 @@ def _circle(document: Document, findings: Findings) -> coordinates.Circle | None
             or coordinates.centre_alone(text)
         )
     ]
-    if others := {str(centre): None for centre, _ in circles if centre != circles[0][0]}:
-        message = f"The first circle is used. The alert also gives: {'; '.join(others)}."
-        findings.add(Code.SEVERAL_POSITIONS, "circle", message)
+    _report_others([centre for centre, _ in circles], "circle", findings)
     return circles[0] if circles else None
+
+
+def _report_others(centres: list[Point], shape: str, findings: Findings) -> None:
+    if others := {str(centre): None for centre in centres if centre != centres[0]}:
+        message = f"The first {shape} is used. The alert also gives: {'; '.join(others)}."
+        findings.add(Code.SEVERAL_POSITIONS, shape, message)
 
 
 def _fall_back_on_polygon(facts: Facts, document: Document, findings: Findings) -> Facts:
     if facts.position:
         return facts
-    centre = values.read(coordinates.polygon_centre, document.first("polygon"), "polygon", findings)
-    if centre is None:
+    read = partial(coordinates.polygon_centre, findings=findings)
+    texts = document.elements.get("polygon", [])[:_MAX_SHAPES]
+    centres = [centre for text in texts if (centre := values.read(read, text, "polygon", findings))]
+    if not centres:
         return facts
     findings.add(Code.POSITION_FROM_POLYGON, "polygon", "The position is the centre of the first polygon.")
-    return replace(facts, position=centre, position_trusted=False)
+    _report_others(centres, "polygon", findings)
+    return replace(facts, position=centres[0], position_trusted=False)
 
 
 def _kept_parameters(document: Document, findings: Findings) -> tuple[Field, ...]:

@@ -8,6 +8,8 @@ from ecall_gateway.formats import values, xml
 from ecall_gateway.formats.values import BadValue
 
 _NUMBER = r"[0-9]{1,3}(?:[.,][0-9]+)?"
+# As Java and .NET print a double. An E that ends the text is east.
+_EXPONENT = re.compile(rf"[-+]?{_NUMBER}[eE][-+]?[0-9]{{1,3}}")
 _ANGLE = re.compile(
     rf"""(?P<before>[NSEW])? ?(?P<sign>[-+−])? ?(?P<degrees>{_NUMBER})°?"""
     rf"""(?:(?:[ :]|(?<=°))(?P<minutes>{_NUMBER})['′]?"""
@@ -18,6 +20,8 @@ _ANGLE = re.compile(
 
 def _angle(text: str) -> tuple[float, str]:
     """Signed degrees, and the hemisphere's letter if there is one."""
+    if _EXPONENT.fullmatch(text):
+        return round(values.number(text), 8), ""
     found = _ANGLE.fullmatch(text.upper())
     if not found or sum(map(bool, found.group("before", "after"))) > 1:
         raise BadValue(f"The coordinate {quote(text)} cannot be read")

@@ -10,9 +10,10 @@ import phonenumbers
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.geometry import Box
 from ecall_gateway.domain.location import Location
 from ecall_gateway.domain.text import clip, quote
-from ecall_gateway.formats import values, xml
+from ecall_gateway.formats import service_area, values, xml
 from ecall_gateway.formats.mlp import results, shapes
 from ecall_gateway.formats.mlp.address import read_address
 from ecall_gateway.formats.values import BadValue
@@ -30,11 +31,15 @@ class Habits:
 
     region: str
     bearings: bool = False
+    # Where its positions should lie.
+    area: Box | None = None
 
     @classmethod
-    def of(cls, country: str, stop_angle_is_bearing: bool, *, home: str = "") -> "Habits":
+    def of(
+        cls, country: str, stop_angle_is_bearing: bool, *, home: str = "", area: Box | None = None
+    ) -> "Habits":
         """`home` is the region of a carrier that names no country. Hungary's arcs always end at a bearing."""
-        return cls(country or home, stop_angle_is_bearing or country == "HU")
+        return cls(country or home, stop_angle_is_bearing or country == "HU", area)
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +109,8 @@ def read_locations(root: xml.Element, habits: Habits, shared: Findings) -> list[
     findings = Findings(shared)
     if xml.name(message) in _FRAGMENTS:
         shape, centre = shapes.read_shape(message, findings, bearings=habits.bearings)
-        return [Location(None, shape=shape, lone_centre=centre, findings=tuple(findings))]
+        location = Location(None, shape=shape, lone_centre=centre, findings=tuple(findings))
+        return [service_area.checked(location, habits.area, habits.region)]
     if failure := _failure(message):
         return [Location(None, **failure, findings=tuple(findings))]
     raise Unreadable(f"The {xml.name(message)} has neither a position nor a result.")
@@ -141,7 +147,7 @@ def _position(position: xml.Element, habits: Habits, findings: Findings) -> Loca
     )
     if not (location.centre or location.address or location.error):
         findings.add(Code.POSITION_MISSING, "shape", "The report gives no usable position or address.")
-    return replace(location, findings=tuple(findings))
+    return service_area.checked(replace(location, findings=tuple(findings)), habits.area, habits.region)
 
 
 def _extension(position: xml.Element) -> xml.Element | None:
@@ -161,10 +167,14 @@ def _number(position: xml.Element, region: str, findings: Findings) -> str | Non
     msids = [each for each in xml.children(position, "msid") if xml.text(each)]
     for msid in msids:
         is_msisdn = (
-            xml.attribute(msid, "type").upper() in ("", "MSISDN", "TEL_URL")
+            xml.attribute(msid, "type").upper() in ("", "MSISDN", "TEL_URL", "SIP_URI")
             and xml.attribute(msid, "enc").upper() != "CRP"
         )
         if is_msisdn and (number := phone.of_subscriber(xml.text(msid), region)):
+            if national := phone.national_rival(xml.text(msid), region):
+                message = f"It is read as {number}, and could be {national} without its country code."
+                findings.add(Code.AMBIGUOUS_VALUE, "msid", message)
+            phone.check_length(number, "msid", findings)
             return number
     if not msids:
         findings.add(Code.MISSING_FIELD, "msid", "The position names no caller.")
@@ -177,7 +187,7 @@ def _number(position: xml.Element, region: str, findings: Findings) -> str | Non
 
 def _time(element: xml.Element | None, findings: Findings) -> datetime | None:
     def read(digits: str) -> datetime:
-        if not re.fullmatch(r"[0-9]{14}", digits):
+        if not re.fullmatch(r"[0-9]{12}|[0-9]{14}", digits):
             return values.moment(digits)
         given = xml.attribute(element, "utc_off")
         offset = _OFFSET.fullmatch("0000" if given in ("", "0") else given)

@@ -39,9 +39,9 @@ _MOST_POINTS, _MOST_MEMBERS, _LONGEST_M = 1000, 30, 2_000_000
 def read_shape(
     holder: xml.Element, findings: Findings, *, bearings: bool
 ) -> tuple[Shape | None, Point | None]:
-    """The first shape within `holder`, or else its centre alone. `bearings`: how to read stopAngle."""
-    element = next((each for each in xml.descendants(holder, *NAMES) if _is_filled(each)), None)
-    if element is None:
+    """The first readable shape within `holder`, or else a centre alone. `bearings`: how to read stopAngle."""
+    elements = _outermost(holder)
+    if not elements:
         if xml.find(holder, "coord") is not None:
             findings.add(Code.INVALID_VALUE, "shape", "It has no known shape with readable coordinates.")
         return None, None
@@ -54,16 +54,45 @@ def read_shape(
             Code.REFERENCE_SYSTEM, "srsName", f"{quote(other)} is not WGS84, so the position is not used."
         )
         return None, None
+    readings = [_shape_or_centre(each, findings, bearings) for each in elements[:_MOST_MEMBERS]]
+    used = max(readings, key=lambda reading: (bool(reading[0]), bool(reading[1])))
+    points = [shape.focus if shape else centre for shape, centre in readings if (shape, centre) != used]
+    if others := dict.fromkeys(str(point) for point in points if point):
+        message = f"The first shape is used. The message also gives one around: {'; '.join(others)}."
+        findings.add(Code.SEVERAL_POSITIONS, "shape", message)
+    return used
+
+
+def _outermost(element: xml.Element) -> list[xml.Element]:
+    if xml.name(element) in NAMES and _is_filled(element):
+        return [element]
+    return [found for each in element for found in _outermost(each)]
+
+
+def _shape_or_centre(
+    element: xml.Element, findings: Findings, bearings: bool
+) -> tuple[Shape | None, Point | None]:
     try:
         if sum(1 for _ in xml.descendants(element, "coord")) > _MOST_POINTS:
             raise BadValue(f"It has more than {_MOST_POINTS} points")
         return _shape(element, findings, bearings), None
     except BadValue as problem:
         findings.add(problem.code, "shape", f"{problem}.")
-    if xml.name(element) in ("circulararea", "ellipticalarea"):
-        with suppress(BadValue):
+    with suppress(BadValue):
+        if xml.name(element) in ("circulararea", "ellipticalarea"):
             return None, _points(element, 1)[0]
+        if xml.name(element) == "circulararcarea" and not _has_outer_radius(element):
+            antenna = _points(element, 1)[0]
+            message = "The arc has no outer radius. This is its antenna; the caller may be kilometres away."
+            findings.add(Code.POSITION_OF_ANTENNA, "shape", message)
+            return None, antenna
     return None, None
+
+
+def _has_outer_radius(arc: xml.Element) -> bool:
+    with suppress(BadValue):
+        return values.number(xml.field(arc, "outradius")) > 0
+    return False
 
 
 def _is_filled(element: xml.Element) -> bool:

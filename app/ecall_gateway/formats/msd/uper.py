@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.msd import PROPULSION, VEHICLE_CLASSES, Msd
 from ecall_gateway.formats import values, vehicle
-from ecall_gateway.formats.msd import additional, asn1, units
+from ecall_gateway.formats.msd import additional, asn1, framing, units
 
-VERSIONS = (1, 2, 3)
+VERSIONS = framing.VERSIONS
 
-_HAS_ADDITIONAL_DATA = 0x40
 # The standard allows 140 bytes; the bound only keeps padding from costing time.
 _MAX_BYTES = 1024
 _CLASSES = {name.lower(): name for name in VEHICLE_CLASSES}
@@ -19,23 +17,20 @@ _VIN_PARTS = {"isowmi": (0, 3), "isovds": (3, 9), "isovisModelyear": (9, 10), "i
 
 
 def decode(data: bytes, findings: Findings) -> Msd:
-    version, body = data[0], data[1:_MAX_BYTES]
-    if version > 1 and body:
-        if body[0] & 0x80:
-            length, body = int.from_bytes(body[:2]) & 0x3FFF, body[2:]
-        else:
-            length, body = body[0], body[1:]
-        body = body[:length]
-    return decode_body(version, body, findings)
+    return _msd(framing.find(data[:_MAX_BYTES]), findings)
 
 
 def decode_body(version: int, body: bytes, findings: Findings) -> Msd:
-    try:
-        message = asn1.decode(f"MessageV{version}", body)
-    except Unreadable:
-        if not body or not body[0] & _HAS_ADDITIONAL_DATA:
-            raise
-        message = asn1.decode(f"MessageV{version}", bytes([body[0] & ~_HAS_ADDITIONAL_DATA]) + body[1:])
+    return _msd(framing.read_body(version, body), findings)
+
+
+def _msd(reading: framing.Reading, findings: Findings) -> Msd:
+    version, message = reading.version, reading.message
+    if reading.offset:
+        findings.add(Code.MSD_DAMAGED, "MSD", f"{reading.offset} byte(s) before it were passed over.")
+    if reading.is_cut:
+        findings.add(Code.MSD_DAMAGED, "MSD", "It is cut off after its position; what was whole was read.")
+    elif reading.lost_additional_data:
         findings.add(
             Code.MSD_ADDITIONAL_DATA, additional.FIELD, "It is broken; the rest of the MSD was read."
         )
@@ -60,7 +55,10 @@ def decode_body(version: int, body: bytes, findings: Findings) -> Msd:
         position=position,
         position_trusted=control["positionCanBeTrusted"],
         heading_deg=values.read(
-            vehicle.heading, str(core["vehicleDirection"]), "MSD.vehicleDirection", findings
+            vehicle.heading,
+            str(core.get("vehicleDirection", vehicle.UNKNOWN)),
+            "MSD.vehicleDirection",
+            findings,
         ),
         trail=trail,
         additional_data=extra and additional.read(additional.oid_text(extra["oid"]), extra["data"], findings),

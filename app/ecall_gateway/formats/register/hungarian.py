@@ -12,6 +12,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.location import Address
 from ecall_gateway.domain.register import BadRecord, Record
 from ecall_gateway.domain.text import quote
+from ecall_gateway.formats import mojibake
 from ecall_gateway.formats.register.text import LONGEST_LINE
 
 COLUMNS = {
@@ -22,6 +23,11 @@ _WIDTHS = tuple(COLUMNS.values())
 _SLICES = tuple(slice(start, end) for start, end in pairwise(accumulate((0, *_WIDTHS[:-1], LONGEST_LINE))))
 _INNER_EDGES = tuple(part.start for part in _SLICES[3:8])
 _DELIMITED = re.compile(r"[^;,|\t]{0,8}([;,|\t])")
+# A code and then a delimiter; or anything short and then a telephone number.
+_LIKE_A_RECORD = re.compile(
+    r"""[\s"']*(?:[0-9]{3}["\s]*[;,|\t]|[^\s;,|]{0,5}?[\s;,|"'+=]*(?!20[0-9]{6}\b)[0-9]{8})"""
+)
+_MOST_HEADINGS, _LONGEST_QUOTED_ROW = 20, 2000
 _DAMAGE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffd-\uffff]")
 _CODE, _MSID, _POSTCODE = re.compile(r"[0-9]{3}"), re.compile(r"\+?[0-9]{6,16}"), re.compile(r"[0-9]{4}")
 
@@ -35,10 +41,9 @@ def record(columns: Sequence[str], *, deletion: bool) -> Record:
         raise Unreadable(f"The MSID {quote(msid)} is not a number of 6 to 16 digits.")
     if msid.startswith("000") or (len(msid) == 16 and msid[0] == "0"):
         msid = msid.lstrip("0") or msid  # padding
-    # Nearly every number is of this form, and parsing a million of them would double an import's time.
-    number = (
-        "+" + msid if len(msid) >= 10 and msid.startswith("36") else phone.of_subscriber(msid, "HU") or msid
-    )
+    number = phone.of_register(msid, "HU")
+    if number is None:
+        raise Unreadable(f"The MSID {quote(msid)} is neither a Hungarian number nor a valid foreign one.")
     if deletion:
         return Record(number, code, None)
     if any(map(int.__gt__, map(len, columns[2:]), _WIDTHS[2:])):
@@ -55,25 +60,40 @@ def record(columns: Sequence[str], *, deletion: bool) -> Record:
 
 def delimiter_of(start: str) -> str | None:
     """None for fixed-width. From several lines, since the first may be a header or a bad record."""
-    found = [match[1] for line in start.splitlines()[:20] if (match := _DELIMITED.match(line))]
+    lines = start.splitlines()[: 2 * _MOST_HEADINGS]
+    lines = list(filter(_LIKE_A_RECORD.match, lines)) or lines
+    found = [match[1] for line in lines if (match := _DELIMITED.match(line))]
     return max(found, key=found.count) if found else None
+
+
+def _rows(file: TextIO, delimiter: str | None) -> Iterator[tuple[int, str]]:
+    """Lines with their numbers. A quoted cell runs on over line breaks, but never over the next record."""
+    is_open = re.compile(rf'(?:^|{re.escape(delimiter or ";")}) *"(?:[^"]|"")*+$').search
+    start, held = 0, ""
+    for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), 1):
+        if held and (_LIKE_A_RECORD.match(line) or len(held) > sum(_WIDTHS)):
+            yield start, held
+            held = ""
+        start, row, held = start if held else number, held + line, ""
+        if delimiter and '"' in row and len(row) < _LONGEST_QUOTED_ROW and is_open(row):
+            held = row
+        else:
+            yield start, row
+    if held:
+        yield start, held
 
 
 def read_file(
     file: TextIO, delimiter: str | None, *, deletion: bool
 ) -> Iterator[tuple[int, Record] | BadRecord]:
-    first, padded = True, False
-    for number, raw in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), 1):
-        line = raw.rstrip("\n\x1a")
+    has_begun, padded = False, False
+    for number, raw in _rows(file, delimiter):
+        line = mojibake.repaired(raw.rstrip("\n\x1a"))
         if not line.strip(f' \t"{delimiter or ""}'):
             continue
-        is_heading = (
-            first
-            and not re.match(r'[\s"]*[0-9]', line)
-            and ("msid" in line.lower() or line.startswith("sep="))
-        )
-        first = is_heading
-        if is_heading:
+        # Titles and headers say anything. What could be a record, however bad, is never passed over.
+        has_begun = has_begun or number > _MOST_HEADINGS or bool(_LIKE_A_RECORD.match(line))
+        if not has_begun:
             continue
         try:
             if _DAMAGE.search(line):

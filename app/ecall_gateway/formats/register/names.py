@@ -24,7 +24,7 @@ class FileName:
     made: datetime | None = None
     operator_code: str | None = None
     full: bool = False
-    # A Polish file's place within its day, if its first numeric marker gives one.
+    # A Polish file's first numeric marker. It orders nothing: the last delivered file counts.
     turn: int | None = None
 
 
@@ -61,9 +61,14 @@ def is_ready(name: str, country: str) -> bool:
     return bool(pattern.fullmatch(name)) and not _TEMPORARY.search(name)
 
 
-def loading_order(name: str) -> tuple[object, ...]:
-    """By date; within a day the full file first, then by name with its numbers as numbers."""
+def loading_order(name: str, delivered: float = 0) -> tuple[object, ...]:
+    """By date; within a day the full file first, then as delivered, then by name with numbers as numbers."""
     found = _HUNGARIAN.fullmatch(name)
     polish = _POLISH.fullmatch(name)
     date = found[2] if found else polish[1] if polish else ""
-    return date, not _FULL.search(name), re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name)
+    return (
+        date,
+        not _FULL.search(name),
+        delivered,
+        re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name),
+    )

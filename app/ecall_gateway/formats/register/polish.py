@@ -117,7 +117,7 @@ def _records(message: xml.Element) -> list[Record]:
 
 def _record(found: dict[str, xml.Element]) -> Record:
     msid = xml.text(found.get("msid"))
-    number = phone.of_subscriber(msid, "PL") if msid else None
+    number = phone.of_register(msid, "PL") if msid else None
     if number is None:
         raise Unreadable(f"The msid {quote(msid)} is not a telephone number." if msid else "It has no msid.")
     extension = found.get("caller_location")

@@ -12,6 +12,7 @@ from ecall_gateway.domain.call import SID, VEHICLE, Call, Match, ambiguous, rank
 from ecall_gateway.domain.case import OPEN
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import NotFound, Unavailable
+from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.queued import (
     Deed,
     Picture,
@@ -20,7 +21,7 @@ from ecall_gateway.domain.queued import (
     provisional_call_id,
     time_of_call,
 )
-from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.domain.text import clip, printable, quote
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import cases as case_service
@@ -47,6 +48,15 @@ class CallFile:
         return ambiguous(self.matches)
 
     @property
+    def findings(self) -> Findings:
+        findings = Findings()
+        if self.call.unreadable_caller:
+            message = f"{quote(self.call.unreadable_caller)} is not a telephone number."
+            findings.add(Code.NUMBER_FORM, "caller", message)
+        phone.check_length(self.call.caller, "caller", findings)
+        return findings
+
+    @property
     def case_id(self) -> int | None:
         """The case to show: the dispatcher's choice, or else a live match with no equal and no doubt."""
         if self.call.case_id or not self.matches or self.ambiguous:
@@ -65,7 +75,10 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     number = phone.of_caller(caller, gateway.settings.phone_region)
     routing = clip(printable(routing_number.strip()), 64) or None
     now = clock.now()
-    call = Call(provisional_call_id(now), now, number, code, routing, actor.name)
+    unreadable = None if number or phone.is_withheld(caller) else clip(printable(caller.strip()), 200)
+    call = Call(
+        provisional_call_id(now), now, number, code, routing, actor.name, unreadable_caller=unreadable
+    )
     known_before, file = gateway.read(
         lambda c, picture: (feed.bounds(c)[1], _file(gateway, call, c, picture))
     )

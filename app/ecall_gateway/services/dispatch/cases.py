@@ -14,7 +14,7 @@ from ecall_gateway.domain.merging import older_sources
 from ecall_gateway.domain.queued import Picture, is_provisional
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.domain.same_vehicle import contradiction
-from ecall_gateway.domain.text import printable
+from ecall_gateway.domain.text import folded, printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store import anchors, case_search, cases, journal
@@ -112,7 +112,7 @@ def _mentions(case: Case, terms: case_search.Terms) -> bool:
     codes = (facts.vin, facts.sid, facts.uid, facts.vehicle_number, facts.callback_number)
     return (
         terms.text == case.seq_no
-        or terms.text.lower() in (facts.area or "").lower()
+        or folded(terms.text) in folded(facts.area or "")
         or any(code and (terms.code in code or code in terms.numbers) for code in codes)
     )
 

@@ -59,6 +59,7 @@ def as_cap(file: CaseFile, sender: str, addresses: str) -> bytes:
     msg_type = "Cancel" if case.knowledge.withdrawn else "Update" if count > 1 else "Alert"
     # Each version is dated by its event, so that a reference names it whenever it was fetched.
     versions = [(f"{case.id}-{number}", event.received_at) for number, event in enumerate(file.events, 1)]
+    # A Cancel must reference something, and one that came alone has only itself.
     earlier = versions[:-1] or (versions if case.knowledge.withdrawn else [])
     return write_alert(
         case.facts,

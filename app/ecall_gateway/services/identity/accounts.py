@@ -148,7 +148,7 @@ def update(
         accounts.save(connection, after)
         return after, detail
 
-    return audited(site, actor, action, name, work)
+    return audited(site, actor, action, get(site, name).name, work)
 
 
 def keys(site: Installation) -> dict[Realm, tuple[SigningKey, ...]]:
@@ -172,6 +172,8 @@ def rotate_key(site: Installation, actor: Actor, realm: Realm, *, revoke: bool =
 
 
 def _named(known: Mapping[str, Account], name: str) -> Account:
-    if name not in known:
-        raise NotFound(f"There is no account named {quote(name)}.")
-    return known[name]
+    """In any letter case: no two names differ by that alone."""
+    for each, account in known.items():
+        if each.lower() == name.strip().lower():
+            return account
+    raise NotFound(f"There is no account named {quote(name)}.")

@@ -2,14 +2,16 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TypeVar
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor, AuditEntry
+from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store import audit
 from ecall_gateway.store.database import Connection
@@ -21,6 +23,9 @@ T = TypeVar("T")
 
 _ENTRY = Json(AuditEntry)
 _LOOKED_AT = 500
+# Some engines round a time.
+_ROUNDING = timedelta(milliseconds=1)
+_FIELD = re.compile(r"(?:^|; )([a-z_]+)(?=: |; |$)")
 
 
 def path_of(site: Installation) -> Path:
@@ -33,12 +38,18 @@ def audited(
     """`work` makes the change, and gives its result and the detail for the audit trail."""
     now = clock.now()
 
-    def with_entry(connection: Connection) -> tuple[T, str]:
-        result, detail = work(connection)
-        audit.add(connection, actor, action, subject, detail, at=now)
-        return result, detail
+    done: list[tuple[T, str]] = []
 
-    result, detail = site.database.write(with_entry)
+    def with_entry(connection: Connection) -> None:
+        done[:] = [work(connection)]
+        audit.add(connection, actor, action, subject, done[0][1], at=now)
+
+    try:
+        site.database.write(with_entry)
+    except Unavailable as problem:
+        if not done or not _was_committed(site, actor, action, subject, now, problem):
+            raise
+    [(result, detail)] = done
     line = _ENTRY.dump(AuditEntry(0, now, actor.name, actor.source, action, subject, detail)) + "\n"
     try:
         with open(os.open(path_of(site), os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "wb") as file:
@@ -48,20 +59,41 @@ def audited(
     return result
 
 
+def _was_committed(
+    site: Installation, actor: Actor, action: str, subject: str, at: datetime, problem: Unavailable
+) -> bool:
+    """The answer to a COMMIT can be lost. A password that was changed must still be shown."""
+    wanted = audit.Filter(actor.name, action, subject, at - _ROUNDING, at + _ROUNDING)
+    try:
+        with site.database.read() as connection:
+            return bool(audit.search(connection, wanted, before=None, limit=1))
+    except Unavailable:
+        raise Unavailable(f"{problem} The change may have been made: check, once it answers.") from None
+
+
 def undone(site: Installation) -> list[AuditEntry]:
-    """Those that the audit trail lacks, and that nobody has made again since. Oldest first."""
+    """Those that the audit trail lacks, and that no later change has replaced. Oldest first."""
     entries = []
     for line in path_of(site).read_bytes().splitlines()[-_LOOKED_AT:] if path_of(site).exists() else ():
         with suppress(ValueError):  # A line that a power cut left half written.
             entries.append(_ENTRY.load(line))
+    lost = []
     with site.database.read() as connection:
-        return [
-            entry for entry in entries if not audit.search(connection, _since(entry), before=None, limit=1)
-        ]
+        for number, entry in enumerate(entries, 1):
+            since = audit.Filter(action=entry.action, subject=entry.subject, since=entry.at - _ROUNDING)
+            later = [
+                *(each for each in entries[number:] if each.subject == entry.subject),
+                *audit.search(connection, since, before=None, limit=_LOOKED_AT),
+            ]
+            if _settled_by(entry).difference(*map(_settled_by, later)):
+                lost.append(entry)
+    return lost
 
 
-def _since(entry: AuditEntry) -> audit.Filter:
-    # Some engines round a time.
-    return audit.Filter(
-        action=entry.action, subject=entry.subject, since=entry.at - timedelta(milliseconds=1)
-    )
+def _settled_by(entry: AuditEntry) -> set[str]:
+    """What it decided about its subject."""
+    if entry.action.endswith(".edited"):
+        return set(_FIELD.findall(entry.detail))
+    if entry.action in ("account.disabled", "account.enabled"):
+        return {"enabled"}
+    return {entry.action, entry.detail} if entry.detail == "tokens revoked" else {entry.action}

@@ -25,7 +25,7 @@ FIELDS_OF = {
         "number_prefixes",
         "stop_angle_is_bearing",
     ),
-    Role.DISPATCHER: _COMMON,
+    Role.DISPATCHER: (*_COMMON, "trusted_control_room"),
     Role.ADMIN: _COMMON,
 }
 _MOST_ITEMS = 200
@@ -99,6 +99,7 @@ def _fingerprint(text: str) -> str:
 
 
 def _number(text: str, region: str) -> str:
-    if number := phone.normalise(text, region):
-        return number
-    raise Invalid(f"{quote(text)} is not a telephone number.")
+    number = phone.normalise(text, region)
+    if number is None or phone.is_too_long(number, region):
+        raise Invalid(f"{quote(text)} is not a telephone number. Give each number by itself.")
+    return number

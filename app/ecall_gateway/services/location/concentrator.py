@@ -15,6 +15,7 @@ from ecall_gateway.formats.mlp.reader import Request
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.dispatch import calls
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.services.location.push import Login
@@ -31,7 +32,8 @@ def answer(gateway: Gateway, request: Request, caller: Caller, token: str, login
         if fault := _fault_in(request):
             return writer.refusal(*fault, request.version)
         msids = [text for text, _, _ in request.msids]
-        found = _locate(gateway, Actor(account.name, caller.address), msids)
+        actor = Actor(account.name, caller.address)
+        found = _locate(gateway, actor, [_look_up(gateway, account, actor, msid) for msid in msids])
     except Unavailable:
         return writer.refusal(
             results.SYSTEM_FAILURE, "The gateway cannot look up locations now.", request.version
@@ -72,12 +74,17 @@ def _fault_in(request: Request) -> tuple[int, str] | None:
     return None
 
 
-def _locate(gateway: Gateway, actor: Actor, msids: list[str]) -> list[Location]:
+def _look_up(gateway: Gateway, account: Account, actor: Actor, msid: str) -> Whereabouts:
+    number = phone.of_subscriber(msid, gateway.settings.phone_region)
+    if number and account.profile.trusted_control_room and not locate.whereabouts(gateway, number).permitted:
+        # In Italy the request is the gateway's only news of the call.
+        auditing.note(gateway, actor, "location.vouched", number, "a trusted control room's eme_lir")
+        calls.answer(gateway, actor, number)
+    return locate.look_up(gateway, actor, number or msid)
+
+
+def _locate(gateway: Gateway, actor: Actor, known: list[Whereabouts]) -> list[Location]:
     settings = gateway.settings
-    known = [
-        locate.look_up(gateway, actor, phone.of_subscriber(msid, settings.phone_region) or msid)
-        for msid in msids
-    ]
     asked: dict[str, Future[Location] | None] = {}
     for found in known:
         if found.permitted and not locate.is_fresh(gateway, found, with_address=False):

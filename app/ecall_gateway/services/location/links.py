@@ -37,7 +37,9 @@ def shown(site: Installation, name: str) -> dict[str, Any]:
 
 
 def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]) -> None:
-    if accounts.get(site, name).role != Role.CARRIER:
+    carrier = accounts.get(site, name)
+    name = carrier.name
+    if carrier.role != Role.CARRIER:
         raise Invalid(f"{name} is not a carrier.")
     tidy: dict[str, Any] = {
         key: printable(value if key in SECRETS else value.strip())

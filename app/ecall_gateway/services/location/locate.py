@@ -83,12 +83,12 @@ def look_up(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
 
 def whereabouts(gateway: Gateway, text: str) -> Whereabouts:
     """The caller sees to the audit trail."""
-    settings, now, text = gateway.settings, clock.now(), printable(clip(text.strip(), 32))
-    if not text:
+    settings, now, typed = gateway.settings, clock.now(), printable(clip(text.strip(), 32))
+    if not typed:
         raise Invalid("Give a number.")
-    number = phone.of_caller(text, settings.phone_region) or text
+    number = phone.of_caller(text, settings.phone_region) or typed
     # As typed too, for an identifier that is no telephone number.
-    forms = list(dict.fromkeys([number, *phone.spellings(text, settings.phone_region), text]))
+    forms = list(dict.fromkeys([number, *phone.spellings(text, settings.phone_region), typed]))
     recent = timedelta(minutes=settings.recent_minutes)
 
     def read(connection: Connection, picture: Picture) -> Whereabouts:

@@ -11,12 +11,14 @@ from ecall_gateway.domain.carrier import may_write
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.geometry import Box
 from ecall_gateway.domain.location import PULL, PUSH, Location, Sighting
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.domain.register import Record
-from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import encoding, esr, soap, xml
+from ecall_gateway.domain.text import clip, printable, quote
+from ecall_gateway.formats import encoding, esr, service_area, soap, xml
 from ecall_gateway.formats.mlp import reader, results
+from ecall_gateway.formats.mlp.writer import without_password
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Entry, Filer
 from ecall_gateway.store import locations, register
@@ -30,10 +32,10 @@ NO_ANSWER_IN_TIME = "The location server did not answer in time."
 _COPIES_WITHIN, _NUMBERED_COPIES_WITHIN = timedelta(minutes=5), timedelta(days=7)
 
 
-def filers(partners: AccountCache, region: str) -> dict[str, Filer]:
+def filers(partners: AccountCache, region: str, area: Box | None = None) -> dict[str, Filer]:
     def read(receipt: Receipt) -> Entry:
         carrier = partners.held.accounts[receipt.account or ""]
-        return _read(receipt, carrier, habits_of(carrier, region))
+        return _read(receipt, carrier, habits_of(carrier, region, area))
 
     return {
         **dict.fromkeys((REPORT, ANSWER, ETSI_MESSAGE), Filer(read, _file_locations, _sightings)),
@@ -42,9 +44,17 @@ def filers(partners: AccountCache, region: str) -> dict[str, Filer]:
     }
 
 
-def habits_of(carrier: Account, region: str) -> reader.Habits:
+def habits_of(carrier: Account, region: str, area: Box | None = None) -> reader.Habits:
     profile = carrier.profile
-    return reader.Habits.of(profile.country, profile.stop_angle_is_bearing, home=region)
+    return reader.Habits.of(profile.country, profile.stop_angle_is_bearing, home=region, area=area)
+
+
+def with_message(receipt: Receipt, body: bytes, content_type: str, password: str = "") -> Receipt:
+    kept = without_password(body, content_type, password)
+    # Removing a password re-encodes the message, which the sender's label then no longer describes.
+    return replace(
+        receipt, body=kept, content_type=printable(clip(content_type, 200)) if kept is body else ""
+    )
 
 
 def _read(receipt: Receipt, carrier: Account, habits: reader.Habits) -> Entry:
@@ -63,7 +73,7 @@ def _read(receipt: Receipt, carrier: Account, habits: reader.Habits) -> Entry:
             record = esr.read_record(call.operation, deletion=receipt.operation == DELETE)
             _check_code(carrier, record.operator_code)
             return replace(receipt, identifier=record.number), record
-        found = [esr.read_location(call.operation, call.findings)]
+        found = [service_area.checked(esr.read_location(call.operation, call.findings), habits.area, "HU")]
         if found[0].operator_code:
             _check_code(carrier, found[0].operator_code)
     named = [location for location in found if location.number]
@@ -91,10 +101,13 @@ def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:
         )
     try:
         findings = Findings()
-        found = reader.read_locations(xml.parse(receipt.body, findings), habits, findings)
+        root = xml.parse(receipt.body, findings, charset=encoding.charset_of(receipt.content_type))
+        found = reader.read_locations(root, habits, findings)
     except Unreadable as problem:
         return failure(results.SYSTEM_FAILURE, f"{receipt.reason or ''} {problem}".strip())
-    asked = phone.spellings(number or "", habits.region)
+    # Also as the request's own msid would be read: without its plus, it may look like a national number.
+    echo = phone.of_subscriber((number or "").removeprefix("+"), habits.region)
+    asked = [*phone.spellings(number or "", habits.region), *filter(None, [echo])]
     # Someone else's position must never be shown as the caller's.
     ours = [
         each
@@ -103,7 +116,9 @@ def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:
     ]
     if not ours:
         return failure(results.SYSTEM_FAILURE, "The answer is about another number.")
-    return replace(max(ours, key=lambda each: bool(each.centre)), number=number)
+    best = max(ours, key=lambda each: bool(each.centre))
+    # The question settles whose number it is.
+    return replace(best, number=number, findings=tuple(f for f in best.findings if f.field != "msid"))
 
 
 def _sightings(receipt: Receipt, found: list[Location]) -> tuple[Sighting, ...]:

@@ -17,25 +17,27 @@ from ecall_gateway.services.location import messages
 def pull(gateway: Gateway, carrier: Account, link: Link, number: str) -> Location:
     """Stores the outcome, also a failure, and so announces it in the feed."""
     seconds = gateway.settings.pull_timeout_seconds
-    habits = messages.habits_of(carrier, gateway.settings.phone_region)
+    habits = messages.habits_of(carrier, gateway.settings.phone_region, gateway.settings.service_area)
     version = "3.0.0" if carrier.profile.country == "IT" else "3.2.0"
     request = writer.location_request(number, link.client_id, link.client_password, version)
 
-    def outcome(site: int, reason: str | None, body: bytes | None = None) -> tuple[Receipt, Location]:
-        receipt = Receipt(
-            messages.ANSWER, Outcome.STORED, f"site {site}", carrier.name, reason, number, body=body
-        )
+    def outcome(
+        site: int, reason: str | None, body: bytes = b"", label: str = ""
+    ) -> tuple[Receipt, Location]:
+        receipt = Receipt(messages.ANSWER, Outcome.STORED, f"site {site}", carrier.name, reason, number)
+        if body:
+            receipt = messages.with_message(receipt, body, label, link.client_password)
         return receipt, messages.read_answer(receipt, habits)
 
     def ask(site: int, url: str) -> tuple[Receipt, Location]:
         try:
-            status, body = location_server.post(url, request, link, seconds)
+            status, body, label = location_server.exchange(url, request, link, seconds)
         except location_server.TimedOut:
             return outcome(site, messages.NO_ANSWER_IN_TIME)
         except Unavailable as problem:
             return outcome(site, str(problem))
         reason = None if status == 200 and body else f"The location server answered HTTP {status}."
-        return outcome(site, reason, writer.without_password(body, known=link.client_password))
+        return outcome(site, reason, body, label)
 
     sites = ThreadPoolExecutor(len(link.location_servers), "pull")
     asked = [sites.submit(ask, site, url) for site, url in enumerate(link.location_servers, 1)]

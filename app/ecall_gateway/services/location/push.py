@@ -2,9 +2,8 @@
 
 from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.domain.text import clip, printable
-from ecall_gateway.formats.mlp.writer import without_password
 from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.location.messages import with_message
 
 # A user name and a password, from HTTP Basic.
 Login = tuple[str, str]
@@ -18,12 +17,8 @@ def receive(
         return gateway.denials.record(
             Receipt(operation, Outcome.DENIED, caller.address, carrier.name if carrier else None, objection)
         )
-    kept = without_password(body, content_type)
-    # Removing a password re-encodes the message, which the sender's label then no longer describes.
-    label = printable(clip(content_type, 200)) if kept is body else ""
-    receipt = Receipt(
-        operation, Outcome.STORED, caller.address, carrier.name, how, body=kept, content_type=label
-    )
+    receipt = Receipt(operation, Outcome.STORED, caller.address, carrier.name, how)
+    receipt = with_message(receipt, body, content_type)
     # Hungarian senders give up on an answer after one second.
     return gateway.recorder.record(*gateway.filers[operation].read(receipt), hurried=True)
 

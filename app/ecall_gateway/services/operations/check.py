@@ -6,7 +6,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.location import Location
-from ecall_gateway.formats import api_json, esr, soap, xml
+from ecall_gateway.formats import api_json, esr, service_area, soap, xml
 from ecall_gateway.formats.api_json import Document
 from ecall_gateway.formats.cap import read_events
 from ecall_gateway.formats.cap.document import unwrap
@@ -32,7 +32,8 @@ def check(data: bytes, area: ServiceArea) -> Document:
         # Again and strictly: half a polygon is a wrong place.
         root = xml.parse(text, findings)
         is_request = xml.name(mlp.service_of(root)) == "eme_lir"
-        return _locations([] if is_request else mlp.read_locations(root, mlp.Habits(area.region), findings))
+        habits = mlp.Habits(area.region, area=area.box)
+        return _locations([] if is_request else mlp.read_locations(root, habits, findings))
     if xml.find(root, "alert") is None and (xer.holds_msd(root) or xml.name(root) == "ecallmessage"):
         return _msd(data)
     return _cap([data], area)
@@ -60,7 +61,8 @@ def _soap(data: bytes, area: ServiceArea) -> Document:
     except soap.Fault as fault:
         raise Unreadable(fault.reason) from None
     if request.name == "sendetsimessage":
-        return _locations([esr.read_location(request.operation, request.findings)])
+        location = esr.read_location(request.operation, request.findings)
+        return _locations([service_area.checked(location, area.box, "HU")])
     return _cap(messages, area)
 
 

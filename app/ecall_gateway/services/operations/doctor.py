@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
 from threading import Thread
 
 from ecall_gateway.domain import clock
@@ -14,8 +13,9 @@ from ecall_gateway.runtime import monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.identity import change_log
+from ecall_gateway.services.operations.preflight import missing_rights
 from ecall_gateway.settings import load_settings, unknown_variables
-from ecall_gateway.store import probes, rights, schema, server_facts
+from ecall_gateway.store import probes, schema, server_facts
 from ecall_gateway.store.database import is_denial
 from ecall_gateway.store.files import write_durably
 
@@ -52,8 +52,9 @@ def examine() -> Iterator[Result]:
     with closing(site):
         of_database = _within_time(site)
         yield from of_database
+        works = all(result.state != FAILED or result.part == "rights" for result in of_database)
         yield from _spool(site)
-        yield from _alarms(site, database_works=all(result.state != FAILED for result in of_database))
+        yield from _alarms(site, database_works=works)
 
 
 def _alarms(site: Installation, *, database_works: bool) -> Iterator[Result]:
@@ -109,10 +110,8 @@ def _database(site: Installation) -> Iterator[Result]:
         yield Result("database", OK, f"{engine.url.database} answers")
         yield from (Result("database", WARNING, text) for text in advice)
         site.check_schema()
-        if missing := _missing_rights(site):
-            yield Result(
-                "rights", FAILED, f"The login lacks {missing}. Run the GRANT lines of sql/roles.sql."
-            )
+        if missing := missing_rights(site):
+            yield Result("rights", FAILED, missing)
             return
         site.database.write(lambda connection: probes.write(connection, probes.LARGE))
         yield Result("schema", OK, f"{schema.revisions()[-1]}, and writable")
@@ -126,19 +125,9 @@ def _database(site: Installation) -> Iterator[Result]:
         yield Result("schema", FAILED, str(problem))
     except GatewayError as problem:
         remedy = "Check ECALL_DATABASE_URL, the firewall, the server's certificate, and the login's role."
-        yield Result("database", FAILED, f"{problem} {remedy}")
-
-
-def _missing_rights(site: Installation) -> str:
-    missing = []
-    for right, table in rights.needed_by(site.settings.role) if not site.database.file else ():
-        try:
-            site.database.write(partial(rights.exercise, right, table))
-        except Unavailable as problem:
-            if not is_denial(problem):
-                raise
-            missing.append(f"{right} on {table}")
-    return ", ".join(missing)
+        if isinstance(problem, Unavailable) and is_denial(problem):
+            remedy = "Give the login its role from sql/roles.sql."
+        yield Result("database", FAILED, f"{str(problem).removesuffix('.')}. {remedy}")
 
 
 def _spool(site: Installation) -> Iterator[Result]:

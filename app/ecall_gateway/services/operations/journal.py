@@ -1,6 +1,7 @@
 """Searching and exporting the journal and the audit trail."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -13,6 +14,7 @@ from ecall_gateway.domain.text import printable, quote
 from ecall_gateway.formats.spreadsheet import write_csv
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import audit, journal
 
 JournalFilter = journal.Filter
@@ -41,8 +43,25 @@ def _bound(text: str | None, zone: ZoneInfo, *, end: bool = False) -> datetime |
 def calls(
     site: Installation, wanted: JournalFilter, *, before: str | None = None, limit: int = 100
 ) -> list[Receipt]:
+    wanted = _with_known_account(site, wanted)
     with site.database.read() as connection:
         return journal.search(connection, wanted, before=before, limit=limit)
+
+
+def _with_known_account(site: Installation, wanted: JournalFilter) -> JournalFilter:
+    """An empty list for a mistyped name would say that the partner never called."""
+    return replace(wanted, account=accounts.get(site, wanted.account).name) if wanted.account else wanted
+
+
+def _with_known_names(site: Installation, wanted: AuditFilter) -> AuditFilter:
+    names = {account.name.lower(): account.name for account in accounts.everyone(site)}
+    actor, subject = (name and names.get(name.lower(), name) for name in (wanted.actor, wanted.subject))
+    # Commands and the gateway itself are actors with no account.
+    if actor and actor.lower() not in names:
+        with site.database.read() as connection:
+            if not audit.search(connection, AuditFilter(actor), before=None, limit=1):
+                raise NotFound(f"There is no account named {quote(actor)}, and no entry by that actor.")
+    return replace(wanted, actor=actor, subject=subject)
 
 
 def call(site: Installation, actor: Actor, receipt_id: str) -> Receipt:
@@ -58,6 +77,7 @@ def call(site: Installation, actor: Actor, receipt_id: str) -> Receipt:
 def audit_trail(
     site: Installation, wanted: AuditFilter, *, before: int | None = None, limit: int = 100
 ) -> list[AuditEntry]:
+    wanted = _with_known_names(site, wanted)
     with site.database.read() as connection:
         return audit.search(connection, wanted, before=before, limit=limit)
 
@@ -88,6 +108,7 @@ def journal_csv(
                 yield *who, each.operation, each.outcome, each.identifier, each.case_id, each.reason, findings
             before = page[-1].id
 
+    wanted = _with_known_account(site, wanted)
     auditing.note(site, actor, "journal.exported", wanted.account or "all")
     return write_csv(rows(), semicolons=semicolons)
 
@@ -101,5 +122,6 @@ def audit_csv(site: Installation, actor: Actor, wanted: AuditFilter, *, semicolo
                 yield clock.rfc3339(each.at), each.actor, each.source, each.action, each.subject, each.detail
             before = page[-1].id
 
+    wanted = _with_known_names(site, wanted)
     auditing.note(site, actor, "audit.exported", wanted.actor or "all")
     return write_csv(rows(), semicolons=semicolons)

@@ -4,13 +4,16 @@ import errno
 import logging
 import socket
 from contextlib import suppress
+from functools import partial
 
 from ecall_gateway import logs
 from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import server_facts
+from ecall_gateway.store import rights, server_facts
+from ecall_gateway.store.database import is_denial
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,25 @@ def preflight(settings: Settings, *, is_running: bool = False) -> None:
                     log.warning("%s", advice)
     finally:
         gateway.close()
+
+
+def missing_rights(site: Installation) -> str:
+    missing = []
+    for right, table in rights.needed_by(site.settings.role) if not site.database.file else ():
+        try:
+            site.database.write(partial(rights.exercise, right, table))
+        except Unavailable as problem:
+            if not is_denial(problem):
+                raise
+            missing.append(f"{right} on {table}")
+    return f"The login lacks {', '.join(missing)}. Run the GRANT lines of sql/roles.sql." if missing else ""
+
+
+def check_rights(gateway: Gateway) -> None:
+    """A node may start during an outage, and then its rights cannot be known."""
+    with suppress(Unavailable):
+        if gateway.partners.reachable and (missing := missing_rights(gateway)):
+            raise SetupError(missing)
 
 
 def _check_address(bind: str) -> None:

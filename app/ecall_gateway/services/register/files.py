@@ -28,7 +28,7 @@ class Layout:
 
 
 def layout_of(path: Path, said: names.FileName, stated: str | None) -> Layout:
-    encoding = text.detect(path, stated or None)
+    encoding = text.detect(path, stated or None, said.country)
     with path.open(encoding=encoding, errors="replace") as file:
         start = file.read(20_000)
     return Layout(

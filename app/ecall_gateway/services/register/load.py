@@ -95,8 +95,8 @@ def import_file(
                 return Result(_record(site, actor, replace(job, state=STALE, report=report)), layout=layout)
             staging.add(checked_records(path, layout, carrier, deletion, progress))
             job = replace(job, records=staging.finish())
-            # An empty full file is far likelier a failed export than a carrier with no subscribers.
-            if not job.records and (job.kind == FULL or said.country is None):
+            # An empty file is far likelier a failed export than a carrier with nothing to say.
+            if not job.records:
                 raise Unreadable("The file has no records.")
         except Unreadable as problem:
             return Result(
@@ -121,13 +121,8 @@ def _date(site: Installation, job: Import, said: names.FileName) -> tuple[dateti
         return said.made, ""
     with site.database.read() as connection:
         same_day = imports.loaded_between(connection, job.account, said.made, said.made + timedelta(days=1))
-    # Markers order only files of one kind that both have one. Otherwise the later load is the newer.
-    unordered = [
-        each.as_of
-        for each in same_day
-        if said.turn is None or each.kind != job.kind or names.read_name(each.file_name).turn is None
-    ]
-    return max([said.made + timedelta(seconds=said.turn or 0), *unordered]), ""
+    # Within a day the last delivered counts, whatever its markers say (PLI CBD, 4.3.3).
+    return max([said.made, *(each.as_of for each in same_day)]), ""
 
 
 def _is_stale(site: Installation, job: Import) -> bool:

@@ -104,7 +104,7 @@ def _from_folder(site: Installation, actor: Actor, carrier: Account, link: Link)
 def _from_sftp(site: Installation, actor: Actor, carrier: Account, link: Link) -> Iterator[Result]:
     with sftp.connect(link) as source:
         ready = [file for file in source.files() if names.is_ready(file.name, "PL")]
-        for file in sorted(ready, key=lambda file: names.loading_order(file.name)):
+        for file in sorted(ready, key=lambda file: names.loading_order(file.name, file.modified)):
             # With the encoding, so that a file refused for want of one is tried again once it is set.
             stamp = f"{file.size} {file.modified} {link.file_encoding}"
             with site.database.read() as connection:

@@ -4,7 +4,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Caller, Role
 from ecall_gateway.domain.alarms import CERTIFICATE_NOTICE
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.runtime.gateway import Gateway
@@ -36,6 +36,11 @@ def get_acces(gateway: Gateway, user: str, password: str, caller: Caller) -> tup
     return token, gateway.recorder.record(
         Receipt(GET_ACCES, Outcome.GRANTED, caller.address, account.name, reason, findings=tuple(findings))
     )
+
+
+def deny_without_token(gateway: Gateway, caller: Caller, parameters: str) -> Receipt:
+    reason = f"{NO_TOKEN} It holds: {parameters}. A new token will not help."
+    return gateway.denials.record(Receipt(intake.OPERATION, Outcome.DENIED, caller.address, reason=reason))
 
 
 def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelope: Findings) -> Receipt:

@@ -61,7 +61,7 @@ def account_page(name: str, **more: Any) -> str:
         },
         "seen": profiles.version_of(account.profile),
         "overlapping": account.overlapping(clock.now()),
-        "link": links.shown(gateway(), name) if account.role == Role.CARRIER else None,
+        "link": links.shown(gateway(), account.name) if account.role == Role.CARRIER else None,
         "last_use": conformance.last_use(gateway(), account, partial(local_time, full=True)),
         "report": conformance.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
     }

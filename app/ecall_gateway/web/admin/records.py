@@ -1,11 +1,12 @@
 """The journal and the audit trail."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
+from ecall_gateway.domain.errors import NotFound
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.receipt import JOURNALLED, Outcome
 from ecall_gateway.domain.text import printable
@@ -19,6 +20,8 @@ from ecall_gateway.web.guard import actor, admins_only
 blueprint = Blueprint("records", __name__, url_prefix="/admin")
 
 PAGE = 100
+
+T = TypeVar("T")
 
 
 def _terms(*names: str) -> dict[str, Any]:
@@ -39,6 +42,14 @@ def _links(last: object) -> dict[str, str | None]:
     }
 
 
+def _found(search: Callable[[], list[T]]) -> tuple[list[T], str | None]:
+    """An unknown name is said above the form, so that it can be corrected there."""
+    try:
+        return search(), None
+    except NotFound as problem:
+        return [], str(problem)
+
+
 def _download(name: str, content: Iterator[bytes]) -> Response:
     response = Response(content, content_type="text/csv; charset=utf-8")
     response.headers.set("Content-Disposition", "attachment", filename=name)
@@ -54,12 +65,13 @@ def journal() -> Response | str:
             "journal.csv",
             journal_service.journal_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons"),
         )
-    calls = journal_service.calls(
-        gateway(), wanted, before=printable(request.args.get("before", "")[:32]), limit=PAGE
-    )
+    before = printable(request.args.get("before", "")[:32])
+    calls, problem = _found(lambda: journal_service.calls(gateway(), wanted, before=before, limit=PAGE))
     names = [account.name for account in accounts.everyone(gateway()) if account.role.realm == "partners"]
     links = _links(calls[-1].id if len(calls) == PAGE else None)
-    return render_template("admin/journal.html", calls=calls, names=names, outcomes=JOURNALLED, links=links)
+    return render_template(
+        "admin/journal.html", calls=calls, names=names, outcomes=JOURNALLED, links=links, problem=problem
+    )
 
 
 @blueprint.get("/journal/<receipt_id>")
@@ -89,9 +101,9 @@ def audit() -> Response | str:
             "audit.csv",
             journal_service.audit_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons"),
         )
-    entries = journal_service.audit_trail(
-        gateway(), wanted, before=whole_number("before", request.args.get("before")), limit=PAGE
+    before = whole_number("before", request.args.get("before"))
+    entries, problem = _found(
+        lambda: journal_service.audit_trail(gateway(), wanted, before=before, limit=PAGE)
     )
-    return render_template(
-        "admin/audit.html", entries=entries, links=_links(entries[-1].id if len(entries) == PAGE else None)
-    )
+    links = _links(entries[-1].id if len(entries) == PAGE else None)
+    return render_template("admin/audit.html", entries=entries, links=links, problem=problem)

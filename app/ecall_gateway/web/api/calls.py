@@ -50,6 +50,7 @@ def _document(
     )
     return {
         **api_json.plain(file.call),
+        "findings": api_json.plain(file.findings),
         "ambiguous": file.ambiguous,
         "more_cases": file.is_cut,
         "cases": [{**api_json.case(match.case), "matched_by": match.reasons} for match in file.matches],

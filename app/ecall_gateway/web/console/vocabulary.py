@@ -77,5 +77,6 @@ TERMS: dict[str, dict[str, str]] = {
         "uid_changed": "UID changed", "onboarding": "Provider in onboarding mode",
         "reference_system": "Coordinates are not WGS84", "case_in_doubt": "Unclear which crash it is about",
         "several_vehicles": "One of several vehicles", "certificate_ending": "The certificate ends soon",
+        "msd_damaged": "Damaged MSD", "position_of_antenna": "The antenna's position, not the caller's",
     },
 }  # fmt: skip

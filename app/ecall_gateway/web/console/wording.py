@@ -158,6 +158,10 @@ def topics(number: str) -> str:
     return " ".join(f"number:{form}" for form in phone.spellings(number, gateway().settings.phone_region))
 
 
+# Findings that may put the caller somewhere else altogether.
+DOUBTS_OF_A_FIX = ("position_swapped", "position_outside_area", "position_of_antenna", "several_positions")
+
+
 def extent(location: Location) -> str:
     if location.shape is None or location.shape.kind == "Point":
         return _("accuracy unknown")

@@ -3,7 +3,7 @@
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from flask import request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, ServiceUnavailable, UnsupportedMediaType
@@ -23,7 +23,7 @@ def request_body() -> Iterator[bytes]:
     limit = gateway().settings.max_request_bytes
     if (request.content_length or 0) > limit:
         raise _too_large(limit)
-    coding = request.headers.get("Content-Encoding", "identity").lower()
+    coding = request.headers.get("Content-Encoding", "identity").strip().lower().removeprefix("x-")
     # Some SOAP stacks put their character set here.
     if coding not in ("identity", "gzip", "deflate", "utf-8", ""):
         raise UnsupportedMediaType("The Content-Encoding is neither gzip nor deflate.")
@@ -61,10 +61,11 @@ def _read(limit: int, held: ExitStack) -> bytes:
 
 
 def _inflate(body: bytes, most: int) -> bytes:
-    try:
-        return zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(body, most)
-    except zlib.error:
-        raise BadRequest("The compressed request is damaged.") from None
+    # With a gzip or zlib header, or with none, which is what .NET's DeflateStream writes.
+    for window in (zlib.MAX_WBITS | 32, -zlib.MAX_WBITS):
+        with suppress(zlib.error):
+            return zlib.decompressobj(window).decompress(body, most)
+    raise BadRequest("The compressed request is damaged.")
 
 
 def _too_large(limit: int) -> RequestEntityTooLarge:

@@ -8,7 +8,7 @@ from flask import Response, request
 from werkzeug.exceptions import HTTPException
 
 from ecall_gateway.domain.finding import Code
-from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
 from ecall_gateway.formats import soap, wsdl
 from ecall_gateway.web.context import caller, gateway, public_url
 from ecall_gateway.web.edge.body import request_body
@@ -73,9 +73,9 @@ def note(receipt: Receipt) -> None:
 
 
 def receipt_headers(receipt: Receipt) -> dict[str, str]:
-    """Notes the call too. A stranger gets no headers, and so learns nothing."""
+    """Notes the call too. A stranger is told of nothing but the form of its own call."""
     note(receipt)
-    if receipt.outcome in (*_STRANGERS, Outcome.GRANTED):
+    if receipt.outcome in (*_STRANGERS, Outcome.GRANTED) and not (receipt.reason or "").startswith(NO_TOKEN):
         return {}
     headers = {"X-ECall-Receipt": receipt.id, "X-ECall-Outcome": receipt.outcome.value}
     if receipt.reason:

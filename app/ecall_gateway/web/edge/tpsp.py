@@ -3,7 +3,7 @@
 from flask import Blueprint, Response
 
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.formats import soap
+from ecall_gateway.formats import soap, soap_encoding
 from ecall_gateway.services.tpsp import access
 from ecall_gateway.web.context import caller, gateway
 from ecall_gateway.web.edge import partner
@@ -38,6 +38,8 @@ def call() -> Response:
 
 def _send_data(call: soap.Request) -> Receipt:
     """Each Event_CAP is a message of its own. The answer is about the one that fared worst."""
+    if not call.has("Token"):
+        return access.deny_without_token(gateway(), caller(), soap_encoding.describe(call.operation))
     token, receipts = call.parameter("Token"), []
     for message in call.parameters("Event_CAP"):
         receipts.append(access.send_data(gateway(), token, message, caller(), call.findings))

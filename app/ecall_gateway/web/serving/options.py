@@ -15,6 +15,7 @@ def _forget_package(master: Any, _worker: Any) -> None:
     if not master.cfg.preload_app:
         for name in [each for each in sys.modules if each.partition(".")[0] == "ecall_gateway"]:
             del sys.modules[name]
+        sys.meta_path[:] = [each for each in sys.meta_path if not each.__module__.startswith("ecall_gateway")]
 
 
 def gunicorn_options(settings: Settings) -> dict[str, Any]:

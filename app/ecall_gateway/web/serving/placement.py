@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 _SEATS = 256
+_STARTING = -1
 
 
 class Seat:
@@ -31,7 +32,11 @@ class Seat:
         self._connections[self.number] = 0 if connections is None else connections + 1
 
     def is_crowded(self) -> bool:
-        return self._connections[self.number] > min(filter(None, self._connections), default=0) + 1
+        least = min((each for each in filter(None, self._connections) if each != _STARTING), default=0)
+        return self._connections[self.number] > least + 1
+
+    def has_starting_sibling(self) -> bool:
+        return _STARTING in self._connections
 
 
 def assign_seat(master: Any, worker: Any) -> None:
@@ -40,6 +45,7 @@ def assign_seat(master: Any, worker: Any) -> None:
         master.connections = memoryview(mmap.mmap(-1, 4 * _SEATS)).cast("i")
     taken = {sibling.seat.number for sibling in master.WORKERS.values()}
     worker.seat = Seat(min(set(range(_SEATS)) - taken, default=0), master.connections)
+    master.connections[worker.seat.number] = _STARTING
 
 
 def free_seat(_master: Any, worker: Any) -> None:

@@ -1,6 +1,7 @@
 """gunicorn's threaded worker, with a deadline for receiving a request and a prompt, clean stop."""
 
 import gc
+import signal
 import socket
 import threading
 import time
@@ -64,6 +65,7 @@ def _ready_to_close(connection: socket.socket) -> socket.socket:
 
 class Worker(ThreadWorker):  # type: ignore[misc]
     seat: Seat
+    _told_to_stop = False
 
     def load_wsgi(self) -> None:
         if load_settings().pin_workers:
@@ -77,6 +79,8 @@ class Worker(ThreadWorker):  # type: ignore[misc]
     def notify(self) -> None:
         super().notify()
         self.seat.hold(self.nr_conns if self.alive else None)
+        if self._told_to_stop and self.alive:
+            self.handle_exit(signal.SIGTERM, None)
 
     def accept(self, listener: socket.socket) -> None:
         # Whichever worker wakes first would otherwise take a whole burst of lasting connections.
@@ -94,8 +98,10 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         return keep_alive
 
     def handle_exit(self, sig: int, frame: object) -> None:
-        super().handle_exit(sig, frame)
-        if hasattr(self, "_gateway"):
+        self._told_to_stop = True
+        # A reload stops the old workers as it forks the new, which take seconds to start.
+        if self.alive and not self.seat.has_starting_sibling():
+            super().handle_exit(sig, frame)
             # Not from the signal handler itself, which must take no lock.
             threading.Thread(target=self._gateway.feed.release_readers).start()
 

@@ -55,6 +55,12 @@ def install(app: Flask) -> None:
     )
 
 
+def load_templates(app: Flask) -> None:
+    """Now, since an upgrade replaces the files under a running worker."""
+    for name in app.jinja_env.list_templates():
+        app.jinja_env.get_template(name)
+
+
 def wants_fragment() -> bool:
     """The console's script asks for parts of the page, and must get a status rather than a login form."""
     return "X-Fragment" in request.headers or request.path.endswith("/stream")

@@ -1,4 +1,4 @@
-"""What alarms look for: refused messages, and real events from a provider in onboarding."""
+"""What a desk must be told of: refused messages, real events held back, and callers that cannot be read."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,5 +8,7 @@ down_revision = "0005"
 
 
 def upgrade() -> None:
-    op.add_column("cases", sa.Column("held_back", sa.Boolean))
+    # The slow step first: a new column keeps readers out of its table until the commit.
     op.create_index("ix_journal_outcome", "journal", ["outcome", "id"])
+    op.add_column("cases", sa.Column("held_back", sa.Boolean))
+    op.add_column("calls", sa.Column("unreadable_caller", sa.Unicode(200)))

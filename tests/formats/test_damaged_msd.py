@@ -1,0 +1,84 @@
+"""A damaged MSD gives the right position or none."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import pytest
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.msd import PROPULSION, AdditionalData, Msd
+from ecall_gateway.formats.msd import read_msd, uper
+from tests.support.messages import VIN, msd
+
+HERE = Point(45.75, 21.25)
+
+
+@st.composite
+def msds(draw):
+    position = Point(draw(st.floats(35, 70)), draw(st.floats(1, 40)))
+    return uper.encode(
+        Msd(
+            version=draw(st.sampled_from([1, 2, 3])),
+            message_id=draw(st.integers(0, 5)),
+            time=draw(st.datetimes(datetime(2018, 1, 1), datetime(2040, 1, 1), timezones=st.just(UTC))),  # noqa: DTZ001
+            vin=draw(st.sampled_from([None, "UU100000000000000", VIN, "WDB2A3B4C5D678912"])),
+            propulsion=tuple(draw(st.sets(st.sampled_from(PROPULSION[:6]), max_size=2))),
+            automatic=draw(st.booleans()),
+            occupants=draw(st.none() | st.integers(0, 5)),
+            position=position,
+            position_trusted=draw(st.booleans()),
+            heading_deg=draw(st.none() | st.integers(0, 179).map(lambda step: 2 * step)),
+            trail=(Point(position.lat + 0.001, position.lon),) * draw(st.integers(0, 2)),
+            additional_data=draw(
+                st.none() | st.binary(max_size=95).map(lambda b: AdditionalData("1.2", b.hex()))
+            ),
+        )
+    )
+
+
+def position_of(data):
+    with suppress(Unreadable):
+        return read_msd(data).position
+
+
+@seed(1)
+@settings(max_examples=150)
+@given(msds(), st.sampled_from([1, 2, 3]), st.binary(max_size=4), st.binary(min_size=1, max_size=8))
+def test_no_cut_prefix_or_padding_gives_another_position(data, first, prefix, padding):
+    position = read_msd(data).position
+    for padded in (data.ljust(140, b"\0"), data.ljust(140, b"\xff"), data + padding):
+        assert position_of(padded) == position
+    damaged = [data[:end] for end in range(min(len(data), 45))] + [data[start:] for start in range(1, 12)]
+    damaged += [
+        bytes([first, *between]) + data for between in (b"", prefix, [len(data)], bytes(len(padding)))
+    ]
+    assert {position_of(each) for each in damaged} <= {position, None}
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_one_that_is_cut_after_its_position_keeps_what_is_whole(version):
+    data = msd(version=version, trail=(Point(45.751, 21.25), Point(45.752, 21.25)), occupants=4)
+    whole, readable = read_msd(data), []
+    for end in range(20, len(data)):
+        with suppress(Unreadable):
+            readable.append(read_msd(data[:end], findings := Findings()))
+            assert [finding.code for finding in findings] == ["msd_damaged"]
+    assert readable[0] == replace(whole, heading_deg=None, trail=(), occupants=None)
+    assert all(each.trail == whole.trail[: len(each.trail)] and each.occupants is None for each in readable)
+    assert len(readable) == 7 and (readable[-1].heading_deg, readable[-1].trail) == (90, whole.trail)
+
+
+@pytest.mark.parametrize("size", [88, 89, 90, 95])
+def test_a_length_of_over_127_in_one_byte(size):
+    data = msd(additional_data=AdditionalData("1.2", "ab" * size))
+    assert data[1] == 0x80 and read_msd(data[:1] + data[2:]) == read_msd(data)
+
+
+def test_a_format_byte_before_an_msd_with_no_vin_is_not_taken_for_version_1():
+    found = read_msd(b"\x01" + msd(version=2, vin=None), findings := Findings())
+    assert (found.version, found.position) == (2, HERE) and findings[0].code == "msd_damaged"
