@@ -89,7 +89,10 @@ def test_the_dbas_script_is_one_batch_and_one_transaction():
 
 
 def test_the_migrations_since_the_first_release_only_add():
-    statements = re.split(r";\s*", re.sub(r"--.*", "", schema.script("postgresql", since="0005")))
+    statements = re.split(
+        r";\s*",
+        re.sub(r"--.*|SET LOCAL.*|(?s:DO \$\$.*?\$\$;)", "", schema.script("postgresql", since="0005")),
+    )
     adding = r"BEGIN|COMMIT|UPDATE alembic_version .*|CREATE (TABLE|INDEX|VIEW) .*|ALTER TABLE \w+ ADD COLUMN (?!.*NOT NULL).*|"
     assert (
         len(statements) > 4
