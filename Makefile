@@ -5,7 +5,7 @@ TESTS := tests/store tests/runtime tests/services tests/web tests/cli tests/end_
 .PHONY: demo test test-postgresql lint drill drill-deploy fuzz simulate mutate bench sql pin
 
 demo: .venv/.run
-	$(BIN)/ecall-gateway demo $(ARGS)
+	$(BIN)/ecall-gateway demo $(addprefix --map ,$(MAP)) $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -n $(if $(ECALL_TEST_DATABASE_URL),0,2) $(ARGS)

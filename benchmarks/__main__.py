@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import archive, consoles, intake, register
+from benchmarks import archive, consoles, intake, register, roads
 
 PARTS = {
     part.__name__: part
@@ -17,6 +17,7 @@ PARTS = {
         archive.memory,
         archive.archive,
         register.register,
+        roads.roads,
     )
 }
 

@@ -55,6 +55,7 @@ class Settings(BaseSettings):
     tile_attribution: str = ""
     localities_file: Path | None = None
     counties_file: Path | None = None
+    map_file: Path | None = None
 
     keep_cases_days: Positive | None = None
     keep_journal_days: Positive | None = None
@@ -149,6 +150,10 @@ class Settings(BaseSettings):
         if self.database_url:
             return self.database_url.get_secret_value()
         return f"sqlite:///{self.data_dir.resolve() / 'gateway.sqlite3'}"
+
+    @cached_property
+    def map_path(self) -> Path:
+        return self.map_file or self.data_dir / "map.sqlite3"
 
     @property
     def serves_partners(self) -> bool:

@@ -28,7 +28,13 @@ def test_voice_numbers(cli):
         "4100",
     )
     assert "+40213123456, 4100" in cli("account", "show", "opel").stdout
-    for two in ("0213123456 0213123457", "3123456 / 3123457", "+40 21 312 3456/57"):
+    for two in (
+        "0213123456 0213123457",
+        "3123456 / 3123457",
+        "+40 21 312 3456/57",
+        "0213123456/57",
+        "+49 89 123456 / 123457",
+    ):
         assert "by itself" in cli("account", "edit", "opel", "--voice-number", two, status=1).stderr
 
 

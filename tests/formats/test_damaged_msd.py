@@ -82,3 +82,17 @@ def test_a_length_of_over_127_in_one_byte(size):
 def test_a_format_byte_before_an_msd_with_no_vin_is_not_taken_for_version_1():
     found = read_msd(b"\x01" + msd(version=2, vin=None), findings := Findings())
     assert (found.version, found.position) == (2, HERE) and findings[0].code == "msd_damaged"
+
+
+@pytest.mark.parametrize("fill", [b"\0", b"\xff"])
+def test_one_that_is_cut_and_then_filled_up_gives_no_other_position(fill):
+    data = msd(position=Point(46.54698, 27.21866), trail=(Point(46.547, 27.218),))
+    found = {position_of(data[:end].ljust(140, fill)) for end in range(20, len(data))}
+    assert found == {read_msd(data).position, None}
+
+
+def test_a_wrong_clock_and_loose_framing_lose_no_position():
+    old = {"time": datetime(1999, 8, 22, tzinfo=UTC), "vin": "WDB2A3B4C5D678912"}
+    second = msd(version=2, **old)
+    assert position_of(msd(version=1, **old) + b"\r\n") == HERE
+    assert position_of(bytes([2, len(second)]) + second[2:]) == HERE

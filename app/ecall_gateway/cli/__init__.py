@@ -15,6 +15,7 @@ from ecall_gateway.cli import (
     doctor,
     journal,
     key,
+    map,
     nodes,
     purge,
     send,
@@ -55,5 +56,6 @@ for command in (
     nodes.nodes,
     carrier.carrier,
     subscribers.subscribers,
+    map.map_,
 ):
     main.add_command(command)

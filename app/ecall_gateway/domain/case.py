@@ -170,3 +170,13 @@ class Action:
     actor: str
     kind: str
     text: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Pin:
+    """An open case, as the map of the country shows it."""
+
+    case_id: int
+    name: str
+    position: Point
+    is_alerting: bool

@@ -26,6 +26,14 @@ class Box:
     def contains(self, point: Point) -> bool:
         return self.south <= point.lat <= self.north and self.west <= point.lon <= self.east
 
+    def overlaps(self, other: "Box") -> bool:
+        return not (
+            self.north < other.south
+            or other.north < self.south
+            or self.east < other.west
+            or other.east < self.west
+        )
+
 
 ROMANIA = Box(43.5, 20.2, 48.3, 30.0)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from ecall_gateway.domain.finding import Finding
+from ecall_gateway.domain.finding import Code, Finding
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.shapes import Shape
 
@@ -53,6 +53,15 @@ class Location:
     @property
     def centre(self) -> Point | None:
         return self.shape.centre if self.shape else self.lone_centre
+
+    @property
+    def is_antenna(self) -> bool:
+        return any(finding.code == Code.POSITION_OF_ANTENNA for finding in self.findings)
+
+    @property
+    def is_fix(self) -> bool:
+        """Whether it places the caller."""
+        return self.centre is not None and not self.is_antenna
 
     @property
     def has_place(self) -> bool:

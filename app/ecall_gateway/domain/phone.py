@@ -18,6 +18,7 @@ _WITHHELD = re.compile(
 )
 _WITH_TRUNK_ZERO = tuple(f"+{code}0" for code in phonenumbers.COUNTRY_CODE_TO_REGION_CODE)
 _MOBILE = (phonenumbers.PhoneNumberType.MOBILE, phonenumbers.PhoneNumberType.FIXED_LINE_OR_MOBILE)
+_LONGEST = 15
 # Only a number this short can be a national one that an operator sent against the rules.
 _LONGEST_NATIONAL = 10
 
@@ -26,7 +27,9 @@ def _dialled(text: str, region: str) -> str | None:
     """Digits, with a plus where the text names the country. None unless it holds exactly one number."""
     found = {_in_context(each, region) for each in phone_uri.subscribers(text[:1000])} - {None}
     if len(found) > 1:
-        found = {normalise(each, region) for each in found if each}
+        numbers = {normalise(each, region) or each for each in found if each}
+        # An IMS identity such as an IMSI stands beside the number.
+        found = {*([each for each in numbers if each.startswith("+")] or numbers)}
     return found.pop() if len(found) == 1 else None
 
 
@@ -48,6 +51,10 @@ def _in_context(subscriber: phone_uri.Subscriber, home: str) -> str | None:
     local = _digits(subscriber.number)
     if not local or not subscriber.context or local.startswith("+") or is_generated(local):
         return local
+    # Exchanges also add a context to a number that has its country code and lacks only the plus.
+    whole = _parse("+" + local, None) if len(local) > _LONGEST_NATIONAL else None
+    if whole and phonenumbers.is_valid_number(whole):
+        return _e164(whole)
     prefix = _PUNCTUATION.sub("", subscriber.context).lstrip("+0")
     if not prefix.isdigit():
         region = phone_uri.region_of_domain(subscriber.context, home)
@@ -110,7 +117,8 @@ def check_length(number: str | None, field: str, findings: Findings) -> None:
 
 def is_too_long(number: str, region: str) -> bool:
     """As two numbers in one field are."""
-    return len(number) >= _lengths_for(number if number.startswith("+") else _home(region)).stop
+    whole = number if number.startswith("+") else _home(region) + number.lstrip("0")
+    return len(whole) >= min(_lengths_for(whole).stop, _LONGEST + 2)
 
 
 def is_generated(number: str) -> bool:
@@ -120,7 +128,7 @@ def is_generated(number: str) -> bool:
 
 def is_withheld(text: str) -> bool:
     """How exchanges say that there is no number, as against giving one that cannot be read."""
-    return bool(_WITHHELD.search(text))
+    return all(_WITHHELD.search(each.number) for each in phone_uri.subscribers(text[:1000]))
 
 
 def normalise(text: str, region: str) -> str | None:
@@ -205,18 +213,13 @@ def of_register(text: str, region: str) -> str | None:
     """An operator's own subscriber. None rather than a number under which no call would find it."""
     home = _home(region)
     # Nearly every number is of this form, and parsing a million of them would double an import's time.
-    if text.isascii() and text.isdigit() and text.startswith(home[1:]) and text[len(home) - 1 :][:1] != "0":
-        return "+" + text if len(text) >= _LONGEST_NATIONAL else _own_subscriber(text, region)
-    return _own_subscriber(text, region)
-
-
-def _own_subscriber(text: str, region: str) -> str | None:
+    is_long = len(text) >= _LONGEST_NATIONAL and text.isascii() and text.isdigit()
+    if is_long and text.startswith(home[1:]) and text[len(home) - 1] != "0":
+        return "+" + text
     number = of_subscriber(text, region, may_roam=False)
-    if number is None or number.startswith(_home(region)) or is_generated(number):
+    if number is None or is_generated(number):
         return number
+    if number.startswith(home):
+        return number if len(number) >= _lengths_for(number).start else None
     foreign = _parse(number, None)
-    if foreign and phonenumbers.is_valid_number(foreign):
-        return number
-    # A range that is newer than the library's tables.
-    national = _home(region) + text
-    return national if text.isdigit() and is_possible(national) else None
+    return number if foreign and phonenumbers.is_valid_number(foreign) else None

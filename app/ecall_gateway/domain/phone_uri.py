@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass
 from urllib.parse import unquote
 
-import phonenumbers
-
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"')
 _BRACKETED = re.compile(r"<([^<>]*)>?")
 _SCHEME = re.compile(r"(tel|sips?):", re.IGNORECASE)
 _CONTEXT = re.compile(r";\s*phone-context=([^;@?>]*)", re.IGNORECASE)
+_PARAMETER = re.compile(r";\s*[A-Za-z]")
+_HOST = re.compile(r"@([^;:?]*)")
 _IMS_DOMAIN = re.compile(r"\bmcc([0-9]{3})\.")
 # ITU-T E.212's mobile country codes in Europe, which name a network's IMS domain.
 _COUNTRY_OF_MCC = {
@@ -38,14 +38,15 @@ def subscribers(text: str) -> list[Subscriber]:
 
 def _subscriber(uri: str) -> Subscriber:
     scheme = _SCHEME.match(uri)
-    if not scheme and "@" not in uri and not _CONTEXT.search(uri):
+    if not scheme and "@" not in uri and not _PARAMETER.search(uri):
         return Subscriber(uri)
     rest = unquote(uri[scheme.end() if scheme else 0 :])
     number = re.split(r"[;@:?]", rest, maxsplit=1)[0]
     # With no user part, sip:10.0.0.1 names a host.
-    if scheme and scheme[1].lower() != "tel" and "@" not in rest and "." in number:
+    if scheme and scheme[1].lower() != "tel" and "@" not in rest and "." in number and number[0] != "+":
         return Subscriber("")
-    context = _CONTEXT.search(rest)
+    # An IMS network's own name says where its numbers are valid.
+    context = _CONTEXT.search(rest) or (_HOST.search(rest) if _IMS_DOMAIN.search(rest) else None)
     return Subscriber(number, context[1].strip().lower() if context else "")
 
 
@@ -54,4 +55,5 @@ def region_of_domain(domain: str, home: str) -> str | None:
     if found := _IMS_DOMAIN.search(domain):
         return _COUNTRY_OF_MCC.get(int(found[1]))
     ending = domain.rstrip(".").rpartition(".")[2].upper().replace("UK", "GB")
-    return None if ending != home and ending in phonenumbers.SUPPORTED_REGIONS else home
+    # Companies anywhere use .ad and .me.
+    return None if ending in {*_COUNTRY_OF_MCC.values()} - {home, "AD", "ME"} else home

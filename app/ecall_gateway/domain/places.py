@@ -3,13 +3,17 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ecall_gateway.domain.geometry import Point, course
 
 # Further than this, a locality's name would mislead more than help.
 _REACH_M = 50_000
-_REACH_DEGREES = 0.5
+# Most positions have a locality within the first, which is far quicker to search.
+_BANDS_DEGREES = (0.05, 0.5)
+
+COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+NO_COUNTY, OTHER_ROAD, OTHER_KM = "no_county", "description_other_road", "description_other_km"
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +31,83 @@ class County:
 
 
 @dataclass(frozen=True, slots=True)
+class Road:
+    ref: str | None
+    name: str | None
+    km: float | None = None
+    # A town ahead, or else a compass point.
+    towards: str | None = None
+    distance_m: float | None = None
+    # The road's own, in the direction of travel.
+    bearing_deg: float | None = None
+    # Of roads that share this stretch.
+    other_refs: tuple[str, ...] = ()
+    slip_road: bool = False
+    junction: str | None = None
+
+    @property
+    def refs(self) -> tuple[str, ...]:
+        return (self.ref, *self.other_refs) if self.ref else ()
+
+    @property
+    def label(self) -> str:
+        """Empty for a road with neither number nor name."""
+        return "/".join(self.refs) or self.name or ""
+
+    @property
+    def post(self) -> str:
+        """As on a kilometre post, and marked as the estimate that it is."""
+        return "" if self.km is None else "≈ km {}+{:03}".format(*divmod(round(self.km * 1000), 1000))
+
+
+@dataclass(frozen=True, slots=True)
 class Place:
     county: str | None
     locality: str | None = None
     distance_m: float | None = None
     # From the locality to the position: "5 km north-east of".
     bearing_deg: float | None = None
+    commune: str | None = None
+    road: Road | None = None
+    # As near as `road`; or, for an untrusted position, all that are near.
+    other_roads: tuple[Road, ...] = ()
+    warnings: tuple[str, ...] = ()
+    county_is_approximate: bool = True
+    example_map: bool = False
+
+    def in_words(self) -> str:
+        """For other systems. The console has its own, in the dispatcher's language."""
+        road, others = self.road, " or ".join(each.label for each in self.other_roads)
+        parts: tuple[str | None, ...] = (others and f"near {others}",)
+        if road:
+            direction = f"towards {road.towards}" if road.towards else "direction unknown"
+            parts = (
+                road.label or "unnamed road",
+                road.post,
+                direction,
+                others and f"{'or on' if road.label else 'near'} {others}",
+            )
+        words = ", ".join(dict.fromkeys(filter(None, (*parts, self.commune, self.county))))
+        return f"{words} (example map)" if self.example_map and words else words
+
+
+def compass_point(degrees: float) -> str:
+    return COMPASS_POINTS[round(degrees / 45) % 8]
+
+
+def near_to(point: Point, localities: Iterable[Locality]) -> Place:
+    """With no county."""
+    shrink = math.cos(math.radians(point.lat))
+    nearest = min(
+        localities,
+        key=lambda each: math.hypot(each.position.lat - point.lat, (each.position.lon - point.lon) * shrink),
+        default=None,
+    )
+    if nearest:
+        metres, bearing = course(nearest.position, point)
+        if metres <= _REACH_M:
+            return Place(None, nearest.name, metres, bearing)
+    return Place(None)
 
 
 def crossings(rings: Iterable[Sequence[Point]], lat: float) -> list[float]:
@@ -67,18 +142,9 @@ class Gazetteer:
         ]
         # The smallest, since a city may be drawn on top of the county around it.
         county = min(holding)[1] if holding else None
-        first = bisect_left(self._latitudes, point.lat - _REACH_DEGREES)
-        last = bisect_right(self._latitudes, point.lat + _REACH_DEGREES)
-        shrink = math.cos(math.radians(point.lat))
-        nearest = min(
-            self.localities[first:last],
-            key=lambda each: math.hypot(
-                each.position.lat - point.lat, (each.position.lon - point.lon) * shrink
-            ),
-            default=None,
-        )
-        if nearest:
-            metres, bearing = course(nearest.position, point)
-            if metres <= _REACH_M:
-                return Place(county, nearest.name, metres, bearing)
-        return Place(county)
+        for band in _BANDS_DEGREES:
+            first = bisect_left(self._latitudes, point.lat - band)
+            found = near_to(point, self.localities[first : bisect_right(self._latitudes, point.lat + band)])
+            if found.distance_m is not None and found.distance_m < band * 110_000:
+                break
+        return replace(found, county=county)

@@ -12,7 +12,7 @@ _REFERENCE = re.compile(r"&#(?:(1[2-9][0-9]|2[0-4][0-9]|25[0-5])|[xX]0*([89A-Fa-
 _EUROPEAN = re.compile(r"(?:[\xa0-\u017f\u0218-\u021b\u2010-\u2026\u20ac\u2116]|[\u0386-\u04ff]{2,})+")
 # What may follow a letter in honest text: another letter, as in ORĂŞTIE, or punctuation.
 _HONEST = re.compile(r"(?:[^\W\dƒªºµ¹²³¼½¾ˆˇ]|[\xa0\xad«»‘’“”„–—…•°])+")
-_CONTROL = re.compile(r"[\x80-\x9f]")
+_CONTROL = re.compile(r"[\x80-\x9f\ufffd]")
 
 
 def _bytes_of(code_page: str) -> dict[int, int]:
@@ -61,5 +61,5 @@ def repaired_xml(text: str) -> str:
 
 
 def is_garbled(text: str) -> bool:
-    """Control characters of this range stand for letters that were read in the wrong code page."""
+    """These stand for letters that were read in the wrong code page."""
     return not text.isascii() and bool(_CONTROL.search(text))

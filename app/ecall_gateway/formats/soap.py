@@ -88,7 +88,11 @@ class Request:
         return next(map(self._content, self._elements(name)), "")
 
     def has(self, name: str) -> bool:
-        return bool(self._elements(name))
+        """Also if it is empty, but not if it is nil or refers to nothing."""
+        return any(
+            each.text or len(each) or not (xml.attribute(each, "nil") or xml.attribute(each, "href"))
+            for each in self._elements(name)
+        )
 
     def _elements(self, name: str) -> list[xml.Element]:
         return soap_encoding.find_parameters(self.operation, name, _SIGNATURES.get(self.name, (name,)))
@@ -103,6 +107,8 @@ class Request:
     def _content(self, element: xml.Element) -> str:
         if not len(element):
             return element.text or ""
+        if xml.name(element[0]) == "string" and len(element) == 1:
+            return self._content(element[0])
         if xml.name(element[0]) == "include":
             content_id = unquote(xml.attribute(element[0], "href").removeprefix("cid:"))
             return encoding.decode(self.attachments.get(content_id, b""), self.findings)

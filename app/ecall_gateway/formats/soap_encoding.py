@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from lxml import etree
 
@@ -12,7 +12,7 @@ from ecall_gateway.domain.text import printable, quote
 from ecall_gateway.formats import encoding, payload, xml
 
 _MOST_REFERENCES = 5000
-_POSITIONAL = re.compile(r"(?:arg|in|item|p|param|parameter|string|c-gensym)[_-]?[0-9]*")
+_POSITIONAL = re.compile(r"(?:args?|in|item|p|param|parameter|string|v|numeric|cgensym|)[0-9]*")
 _BASE64 = ("base64binary", "base64")
 
 
@@ -53,18 +53,30 @@ def _plain(name: str) -> str:
     return name.replace("_", "").replace("-", "").lower()
 
 
+def _leaves(holder: xml.Element, known: Sequence[str]) -> Iterator[tuple[str, xml.Element]]:
+    """What could be parameters, with their names, inside whatever wrappers."""
+    for each in holder:
+        name, value = _plain(xml.name(each)), xml.child(each, "value")
+        if name == "item" and value is not None:  # PHP's array
+            yield _plain(xml.text(xml.child(each, "key"))), value
+        elif name in known or not len(each) or xml.name(each[0]) in ("alert", "include"):
+            yield name, each
+        else:
+            yield from _leaves(each, known)
+
+
 def find_parameters(operation: xml.Element, name: str, signature: Sequence[str]) -> list[xml.Element]:
-    """By name, through any wrappers; else by its place in `signature`."""
-    known, given = [_plain(each) for each in signature], list(operation)
-    while len(given) == 1 and len(given[0]) and _plain(xml.name(given[0])) not in known:
-        given = list(given[0])
-    names = [_plain(xml.name(each)) for each in given]
+    """By name; else by its place in `signature`."""
+    known = [_plain(each) for each in signature]
+    given = list(_leaves(operation, known))
+    names = [own for own, _ in given]
     if _plain(name) in names or name not in signature or len(given) != len(signature):
-        return [each for each, own in zip(given, names, strict=True) if own == _plain(name)]
+        return [each for own, each in given if own == _plain(name)]
     place = signature.index(name)
+    if all(map(_POSITIONAL.fullmatch, names)):
+        return [sorted(given, key=lambda pair: (len(pair[0]), pair[0]))[place][1]]
     # After the credentials, whatever is left must be the message.
-    follows_the_rest = place > 0 and names[:place] == known[:place]
-    return [given[place]] if follows_the_rest or _POSITIONAL.fullmatch(xml.name(given[place])) else []
+    return [given[place][1]] if place and names[:place] == known[:place] else []
 
 
 def describe(operation: xml.Element) -> str:

@@ -90,8 +90,8 @@ def _ungarbled(text: str, findings: Findings) -> str:
     if better != text:
         message = "Its UTF-8 was encoded twice, and was repaired. With gSOAP, set SOAP_C_UTFSTRING."
         findings.add(Code.ENCODING_GUESSED, "encoding", message)
-    if mojibake.is_garbled(better):
-        message = "It has control characters where letters were probably read in the wrong encoding."
+    if mojibake.is_garbled(better) and all(each.code != Code.ENCODING_GUESSED for each in findings):
+        message = "It has stray characters where letters were probably read in the wrong encoding."
         findings.add(Code.ENCODING_GUESSED, "encoding", message)
     return better
 

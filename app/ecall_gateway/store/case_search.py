@@ -6,8 +6,8 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.case import OPEN, Case
-from ecall_gateway.domain.geometry import Box
+from ecall_gateway.domain.case import OPEN, Case, Pin
+from ecall_gateway.domain.geometry import Box, Point
 from ecall_gateway.domain.text import folded
 from ecall_gateway.store import cases as case_store
 from ecall_gateway.store.database import Connection
@@ -114,6 +114,20 @@ def quiet(connection: Connection, limit: int, *, test: bool, held_back: bool) ->
     return case_store.get_many(
         connection, connection.scalars(query.order_by(cases.c.id.desc()).limit(limit)).all()
     )
+
+
+def open_pins(connection: Connection, limit: int) -> list[Pin]:
+    """Of real cases, the newest first."""
+    columns = cases.c.id, cases.c.sid, cases.c.seq_no, cases.c.lat, cases.c.lon, cases.c.alerting_since
+    query = sa.select(*columns).where(
+        cases.c.status == OPEN, cases.c.test == sa.false(), cases.c.lat.is_not(None)
+    )
+    return [
+        Pin(case_id, sid or seq_no, Point(lat, lon), since is not None)
+        for case_id, sid, seq_no, lat, lon, since in connection.execute(
+            query.order_by(cases.c.id.desc()).limit(limit)
+        ).all()
+    ]
 
 
 def opened_near(connection: Connection, box: Box, since: datetime, until: datetime) -> list[Case]:

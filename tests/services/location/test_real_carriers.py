@@ -6,7 +6,8 @@ from ecall_gateway.domain.geometry import Box
 from ecall_gateway.store import tables
 from tests.support.carriers import carrier, pulled
 from tests.support.messages import cap, envelope, operation
-from tests.support.mlp import CIRCLE, circle, eme_lia, eme_lir, emerep, position
+from tests.support.mlp import CIRCLE, arc, circle, eme_lia, eme_lir, emerep, position
+from tests.support.processes import eventually
 from tests.support.site import PASSWORD, result_of
 
 HUNGARY = Box(45.7, 16.1, 48.6, 22.9)
@@ -32,6 +33,7 @@ def test_a_caller_that_cannot_be_read_is_not_taken_for_withheld(site):
         return [each["code"] for each in site.api("/calls", {"caller": caller}).json()["findings"]]
 
     assert findings("") == findings("Anonymous <sip:anonymous@anonymous.invalid>") == []
+    assert findings('"Private" <sip:0721000123 0721000124@pbx.example>') == ["number_form"]
     assert findings("sip:ana@pbx.example") == findings("+40 21 312 3456/57") == ["number_form"]
     page = site.enter().page(site.request("GET", "/console/call?caller=<b>ana").headers["Location"])
     assert "<b>ana" in page.xpath("string(//section[@class='call']/h1)") and page.xpath(
@@ -78,7 +80,8 @@ def test_a_swapped_network_position_stays_as_sent_with_a_warning(make_site):
     site.push(emerep(circle(52.2, 21), number="36302000002"))
 
     def doubts(number):
-        return [each["code"] for each in site.locations(number)[0]["findings"] if each["field"] == "shape"]
+        [location] = eventually(lambda: site.locations(number))
+        return [each["code"] for each in location["findings"] if each["field"] == "shape"]
 
     assert doubts("+36302000001") == ["position_outside_area", "position_swapped"]
     assert doubts("+36302000002") == ["position_outside_area"]
@@ -102,3 +105,15 @@ def test_only_a_trusted_control_rooms_request_starts_a_pull(site, cli, location_
     trail = [(row.actor, row.action, row.detail) for row in site.rows(tables.audit)]
     assert [actor for actor, action, _ in trail if action == "location.vouched"] == ["room"]
     assert "trusted_control_room: False -> True" in [detail for _, _, detail in trail]
+
+
+def test_an_antenna_is_never_given_out_as_the_callers_position(site):
+    carrier(site)
+    site.add("room", "dispatcher")
+    antenna = emerep(arc(30, 60).replace("<outRadius>1000</outRadius>", ""))
+    site.push(antenna)
+    answer = site.request("POST", "/mlp", data=eme_lir("room", PASSWORD)).text
+    assert 'resid="6"' in answer and "Only the antenna" in answer and "<Point" not in answer
+    site.push(emerep(circle(45.76, 21.26)))
+    site.push(antenna.replace("092653", "092753"))
+    assert "<CircularArea" in site.request("POST", "/mlp", data=eme_lir("room", PASSWORD)).text

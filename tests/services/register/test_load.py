@@ -271,6 +271,9 @@ SAVED_BY_EXCEL = {
     "without the zero": delimited(("901", "696000001", *GYOR[2:])).encode(),
     "with 06": delimited(("901", "0696000001", *GYOR[2:])).encode(),
     "title and header": delimited(TITLE, ("",) * 9, HEADER, GYOR).encode("cp1250"),
+    "titles with numbers": delimited(
+        (NAME,), ("Datum", "20260315080000"), ("901", "Magyar Telekom"), GYOR
+    ).encode(),
     "fixed, with a title": ("Export, Győr\n" + fixed(GYOR)).encode(),
 }
 
@@ -305,7 +308,15 @@ def test_a_quoted_line_break_stays_in_its_cell_and_an_open_quote_swallows_no_rec
 
 @pytest.mark.parametrize(
     "first",
-    [("9O1", *GYOR[1:]), ("", *GYOR[1:]), ("901", "3,69631E+09", *GYOR[2:]), ("901", "1234567", *GYOR[2:])],
+    [
+        ("Telekom", *GYOR[1:]),
+        ("#VALUE!", "+36 30 123 4567", *GYOR[2:]),
+        ("901", "369631234", *GYOR[2:]),
+        ("9O1", *GYOR[1:]),
+        ("", *GYOR[1:]),
+        ("901", "3,69631E+09", *GYOR[2:]),
+        ("901", "1234567", *GYOR[2:]),
+    ],
 )
 def test_a_bad_first_record_is_not_taken_for_a_title(load, first):
     assert "Line 1:" in load(NAME, delimited(first, PECS), status=1)
@@ -316,3 +327,14 @@ def test_a_bad_first_record_is_not_taken_for_a_title(load, first):
 )
 def test_a_file_with_no_records_is_an_error(load, name, content):
     assert "The file has no records." in load(name, content, status=1)
+
+
+@pytest.mark.parametrize("options", [(), ("--encoding", "windows-1250")])
+@pytest.mark.parametrize("street", ["Szűcs\xa0Lajos", "Öreg 1.\xa0A", "Kossuth’s"])
+def test_windows_punctuation_is_not_taken_for_dos_letters(load, site, street, options):
+    load(NAME, delimited(("901", GYOR[1], "Paks", street, *[""] * 5)).encode("cp1250"), *options)
+    assert addresses(site, GYOR[1])[0]["lines"] == ["Paks", street]
+
+
+def test_a_stated_encoding_that_the_letters_contradict_is_an_error(load):
+    assert "cp852" in load(NAME, SAVED_BY_EXCEL["MS-DOS"], "--encoding", "windows-1250", status=1)

@@ -20,6 +20,9 @@ BODIES = {
     "positional": f"<SendData><arg0>TOKEN</arg0><arg1>{EVENT}</arg1></SendData>",
     "generated names": f"<SendData><c-gensym3>TOKEN</c-gensym3><c-gensym5>{EVENT}</c-gensym5></SendData>",
     "misnamed event": f"<SendData><token>TOKEN</token><alertXml>{EVENT}</alertXml></SendData>",
+    "positional, out of order": f"<SendData><arg1>{EVENT}</arg1><arg0>TOKEN</arg0></SendData>",
+    "wrapped apart": f"<SendData><auth><Token><string>TOKEN</string></Token></auth><v>1</v><request><Event_CAP>{EVENT}</Event_CAP></request></SendData>",
+    "PHP's array": f"<SendData><param0><item><key>Token</key><value>TOKEN</value></item><item><key>Event_CAP</key><value>{EVENT}</value></item></param0></SendData>",
     "camel case": f"<SendData><eventCAP>{EVENT}</eventCAP><token>TOKEN</token></SendData>",
     "wrapped": f"<SendData><parameters><SendData>{NAMED}</SendData></parameters></SendData>",
     "multiRef": f'<SendData><Token href="#id0"/><Event_CAP href="#id1"/></SendData><multiRef id="id1">{EVENT}</multiRef><multiRef id="id0">TOKEN</multiRef>',
@@ -72,6 +75,7 @@ def test_a_call_with_no_token_is_told_so_and_one_with_a_bad_token_nothing(site):
     row = site.rows(tables.journal)[-1]
     assert (row.id, row.reason) == (response.headers["X-ECall-Receipt"], response.headers["X-ECall-Reason"])
     assert "no Token" in row.reason and "jeton" in row.reason and site.token not in site.dump(tables.journal)
+    assert "X-ECall-Reason" in site.soap(envelope('<SendData><Token href="#missing"/></SendData>')).headers
     assert "X-ECall-Reason" not in site.send(cap(), "expired").headers
 
 

@@ -7,8 +7,11 @@ import click
 )
 @click.option("--interval", default=45.0, show_default=True, help="Seconds between further sample events.")
 @click.option("--seconds", type=float, help="Stop after this long, instead of at Ctrl-C.")
-def demo(bind: str | None, interval: float, seconds: float | None) -> None:
+@click.option(
+    "--map", "maps", multiple=True, metavar="FILE", help="Real map data, in place of the example map."
+)
+def demo(bind: str | None, interval: float, seconds: float | None, maps: tuple[str, ...] = ()) -> None:
     """Serve with sample accounts and live sample crashes, on a database of its own."""
     from ecall_gateway.cli.demo.run import run
 
-    run(bind, interval, seconds)
+    run(bind, interval, seconds, maps)

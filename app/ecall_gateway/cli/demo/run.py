@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -16,7 +16,8 @@ import click
 import requests
 
 from ecall_gateway.cli.common import operator, table
-from ecall_gateway.cli.demo import samples
+from ecall_gateway.cli.demo import example_map, samples
+from ecall_gateway.cli.map import import_
 from ecall_gateway.cli.serve import GUNICORN
 from ecall_gateway.clients.tpsp import SERVICE_PATH, TpspClient
 from ecall_gateway.domain import clock
@@ -37,16 +38,17 @@ _OPENING_EVENTS = 6
 _CALLER = "+40709999999"
 
 
-def run(bind: str | None, interval: float, seconds: float | None) -> None:
+def run(bind: str | None, interval: float, seconds: float | None, maps: Sequence[str] = ()) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     bind = bind or os.environ.get("ECALL_BIND") or _free_address()
     # Invented crashes must never reach a real database, so the settings that could name one are dropped.
-    for name in ("DATABASE_URL", "PRODUCTION", "PUBLIC_URL", "ROLE"):
+    for name in ("DATABASE_URL", "PRODUCTION", "PUBLIC_URL", "ROLE", "MAP_FILE"):
         os.environ.pop(f"ECALL_{name}", None)
     with tempfile.TemporaryDirectory(prefix="ecall-demo-") as folder, suppress(KeyboardInterrupt):
         os.environ.update(ECALL_DATA_DIR=folder, ECALL_BIND=bind)
         with closing(Installation(load_settings())) as site:
             logins = {name: accounts.create(site, operator(), name, role) for name, role in _ACCOUNTS.items()}
+        _import_map(maps, Path(folder))
         log = Path(folder, "server.log")
         with log.open("wb") as output:
             server = subprocess.Popen(GUNICORN, stdout=output, stderr=output)
@@ -57,6 +59,11 @@ def run(bind: str | None, interval: float, seconds: float | None) -> None:
         finally:
             server.terminate()
             server.wait()
+
+
+def _import_map(maps: Sequence[str], folder: Path) -> None:
+    arguments = list(maps) or ["--example", *map(str, example_map.write(folder))]
+    import_.main(arguments, standalone_mode=False)
 
 
 def _free_address() -> str:

@@ -14,7 +14,7 @@ CALL_CENTRE = "+40210000112"
 
 
 @dataclass(frozen=True, slots=True)
-class _Scene:
+class Scene:
     area: str
     position: Point
     heading: int
@@ -25,8 +25,8 @@ class _Scene:
     impact: str | None
 
 
-_SCENES = (
-    _Scene(
+SCENES = (
+    Scene(
         "A1 km 36, sensul spre Pitești",
         Point(44.5095, 25.6012),
         296,
@@ -36,7 +36,7 @@ _SCENES = (
         3,
         "front",
     ),
-    _Scene(
+    Scene(
         "DN1, ieșirea din Bușteni spre Azuga",
         Point(45.4268, 25.5412),
         22,
@@ -46,12 +46,12 @@ _SCENES = (
         2,
         "driverSide",
     ),
-    _Scene(
+    Scene(
         "DN7, Valea Oltului, lângă Brezoi", Point(45.3482, 24.2791), 350, "WMA", "N3", ("diesel",), 1, "front"
     ),
-    _Scene("A3, nodul Turda", Point(46.5611, 23.7324), 318, "JTD", "M1", ("electric", "hydrogen"), 4, "rear"),
-    _Scene("DN2, la nord de Focșani", Point(45.7512, 27.1934), 8, "WB1", "L3e", ("gasoline",), 1, None),
-    _Scene(
+    Scene("A3, nodul Turda", Point(46.5611, 23.7324), 318, "JTD", "M1", ("electric", "hydrogen"), 4, "rear"),
+    Scene("DN2, la nord de Focșani", Point(45.7512, 27.1934), 8, "WB1", "L3e", ("gasoline",), 1, None),
+    Scene(
         "A2 km 158, podul de la Cernavodă",
         Point(44.3402, 28.0161),
         94,
@@ -66,7 +66,7 @@ _SCENES = (
 
 def crash(number: int, update_no: int = 1, *, test: bool = False, began: datetime | None = None) -> str:
     """The CAP event of the `number`th crash. Each update moves it a little and finds another occupant."""
-    scene, lap = _SCENES[number % len(_SCENES)], number // len(_SCENES)
+    scene, lap = SCENES[number % len(SCENES)], number // len(SCENES)
     began = began or clock.now()
     position = destination(scene.position, scene.heading, lap % 40 * 400 + (update_no - 1) % 10 * 35)
     vin = f"{scene.maker_code}DEM{number:011}"

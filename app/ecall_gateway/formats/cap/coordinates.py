@@ -80,7 +80,7 @@ def point(text: str) -> Point | None:
 
 def polygon_centre(text: str, findings: Findings | None = None) -> Point:
     """A point inside it. Raises `BadValue` if no vertex can be read."""
-    pairs = [pair for word in _SPACED_PAIR.sub(r"\1,\2", text).split() if (pair := word.strip(",;"))]
+    pairs = [pair for word in _with_tight_pairs(text).split() if (pair := word.strip(",;"))]
     vertices = {pair: vertex for pair in pairs if (vertex := _vertex(pair))}
     if not vertices:
         raise BadValue(_NOT_A_POSITION)
@@ -91,6 +91,14 @@ def polygon_centre(text: str, findings: Findings | None = None) -> Point:
         findings.add(Code.INVALID_VALUE, "polygon", message)
     ring = tuple(vertices[pair] for pair in pairs if vertices.get(pair, stray) != stray)
     return Shape("Polygon", ring).focus
+
+
+def _with_tight_pairs(text: str) -> str:
+    if "." not in text:  # A comma may be a decimal mark.
+        return re.sub(r" ?, ?", ",", text)
+    if all(len(pair.split()) == 2 for pair in text.rstrip(",").split(",")):  # "45.6 25.6, 45.7 25.6"
+        return " ".join(",".join(pair.split()) for pair in text.split(","))
+    return _SPACED_PAIR.sub(r"\1,\2", text)
 
 
 def _vertex(pair: str) -> Point | None:

@@ -9,6 +9,7 @@ from lxml import etree
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.msd import VEHICLE_CLASSES
+from ecall_gateway.domain.places import Place, Road
 from ecall_gateway.formats import vehicle, xml
 from ecall_gateway.formats.cap import profile
 
@@ -53,6 +54,7 @@ def write_alert(
     msd: bytes | None = None,
     tsd: bytes | None = None,
     references: Sequence[tuple[str, datetime]] = (),
+    place: Place | None = None,
 ) -> bytes:
     """`references` are the identifiers and times of this sender's earlier alerts."""
     alert = etree.Element(f"{{{NAMESPACE}}}alert", nsmap={None: NAMESPACE})
@@ -83,9 +85,27 @@ def write_alert(
                 mimeType=mime_type,
                 derefUri=encoded,
             )
-    circle = f"{_pair(facts.position)} {_decimal((facts.radius_m or 0) / 1000)}" if facts.position else None
-    _add(_child(info, "area"), areaDesc=facts.area or "", circle=circle)
+    _describe_area(_child(info, "area"), facts, place)
     return xml.serialise(alert, pretty=True)
+
+
+def _describe_area(area: xml.Element, facts: Facts, place: Place | None) -> None:
+    """Most systems show areaDesc alone, so what a map adds goes there too."""
+    words = place.in_words() if place and (place.road or place.other_roads or place.commune) else None
+    circle = f"{_pair(facts.position)} {_decimal((facts.radius_m or 0) / 1000)}" if facts.position else None
+    _add(area, areaDesc=" | ".join(filter(None, (words, facts.area))), circle=circle)
+    if place and words:
+        road = place.road or Road(None, None)
+        codes = {
+            "ROAD": road.label,
+            "KM": road.km,
+            "TOWARDS": road.towards,
+            "COMMUNE": place.commune,
+            "COUNTY": place.county,
+        }
+        for name, value in codes.items():
+            if value not in (None, ""):
+                _add(_child(area, "geocode"), valueName=name, value=str(value))
 
 
 def _parameters(facts: Facts, test: bool) -> dict[str, str]:

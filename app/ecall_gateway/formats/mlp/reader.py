@@ -147,7 +147,10 @@ def _position(position: xml.Element, habits: Habits, findings: Findings) -> Loca
     )
     if not (location.centre or location.address or location.error):
         findings.add(Code.POSITION_MISSING, "shape", "The report gives no usable position or address.")
-    return service_area.checked(replace(location, findings=tuple(findings)), habits.area, habits.region)
+    location = replace(location, findings=tuple(findings))
+    # The confidence was in an area that is not known.
+    location = replace(location, confidence=None) if location.is_antenna else location
+    return service_area.checked(location, habits.area, habits.region)
 
 
 def _extension(position: xml.Element) -> xml.Element | None:

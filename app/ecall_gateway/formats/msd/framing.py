@@ -20,6 +20,9 @@ _SHORTEST_BODY, _LONGEST_TAIL = 28, 8
 # From 2008 to 2050.
 _LIKELY_TIMES = range(1_200_000_000, 2_525_000_000)
 _PADDING = b"\x00\xff"
+_FILLED_UP = tuple(bytes([fill]) * (_LONGEST_TAIL + 1) for fill in _PADDING)
+# Some lengths count the version and themselves.
+_HEADER = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +75,9 @@ def find(data: bytes) -> Reading:
     readings, problems = [], []
     for offset, version, length, rest in _frames(data):
         try:
-            reading = read_body(version, rest[:length])
+            reading = read_body(version, body := rest[:length])
+            if rest.endswith(_FILLED_UP) and _ends_in_padding(reading):
+                reading = read_body(version, body.rstrip(rest[-1:]))
             readings.append(replace(reading, offset=offset, declared_length=length, rest=rest))
         except Unreadable as problem:
             problems.append(problem)
@@ -94,9 +99,10 @@ def _is_sure(reading: Reading, ends_right: bool, is_as_long: bool) -> bool:
         return ends_right and is_as_long
     if reading.is_plausible:
         return is_as_long or reading.has_vin or not reading.is_cut
-    # A length that claims more than there is, for a message that is whole, is no length.
-    is_short = (reading.declared_length or 0) > len(reading.rest)
-    return is_as_long or (ends_right and not is_short and (reading.has_vin or reading.version == 1))
+    # A length that claims far more than there is, for a message that is whole, is no length.
+    if reading.is_cut or (reading.declared_length or 0) > len(reading.rest) + _HEADER:
+        return is_as_long
+    return is_as_long or reading.has_vin or (ends_right and reading.version == 1)
 
 
 def _frames(data: bytes) -> Iterator[tuple[int, int, int | None, bytes]]:
@@ -110,6 +116,18 @@ def _frames(data: bytes) -> Iterator[tuple[int, int, int | None, bytes]]:
                 yield offset, version, int.from_bytes(rest[:2]) & 0x3FFF, rest[2:]
             # Some modems write a length of over 127 in one byte too.
             yield offset, version, rest[0], rest[1:]
+
+
+def _ends_in_padding(reading: Reading) -> bool:
+    """Whether its last fields are all zeros or all ones, as when a cut MSD has been filled up."""
+    core = reading.message["msdStructure"]
+    if reading.is_cut or reading.message.get("optionalAdditionalData", {}).get("oid"):
+        return False
+    if step := core.get("recentVehicleLocationN2") or core.get("recentVehicleLocationN1"):
+        return set(step.values()) in ({-512}, {511})
+    lon = core["vehicleLocation"]["positionLongitude"]
+    is_given = lon not in (0, units.NO_COORDINATE) or core["vehicleLocation"]["positionLatitude"] != lon
+    return is_given and (lon & 0x3FFF, core["vehicleDirection"]) in ((0, 0), (0x3FFF, 255))
 
 
 def read_body(version: int, body: bytes) -> Reading:

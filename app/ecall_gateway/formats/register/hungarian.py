@@ -23,10 +23,12 @@ _WIDTHS = tuple(COLUMNS.values())
 _SLICES = tuple(slice(start, end) for start, end in pairwise(accumulate((0, *_WIDTHS[:-1], LONGEST_LINE))))
 _INNER_EDGES = tuple(part.start for part in _SLICES[3:8])
 _DELIMITED = re.compile(r"[^;,|\t]{0,8}([;,|\t])")
-# A code and then a delimiter; or anything short and then a telephone number.
-_LIKE_A_RECORD = re.compile(
-    r"""[\s"']*(?:[0-9]{3}["\s]*[;,|\t]|[^\s;,|]{0,5}?[\s;,|"'+=]*(?!20[0-9]{6}\b)[0-9]{8})"""
+_RECORD_START = re.compile(r"""[\s"']*[0-9]{3}(?:["\s]*[;,|\t]["\s+]*[0-9]{6}|[0-9 +]{16}.)""")
+# Digits enough for a telephone number, that are not a date or a file's name.
+_TELEPHONE = re.compile(
+    r"(?<![0-9S])(?!20[0-9]{2}[-./ ]*[01][0-9][-./ ]*[0-3][0-9](?:[0-9]{4,6})?\b)(?:[0-9][-/ ]?){7}"
 )
+_CELLS = re.compile(r"[;,|\t]|  +")
 _MOST_HEADINGS, _LONGEST_QUOTED_ROW = 20, 2000
 _DAMAGE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffd-\uffff]")
 _CODE, _MSID, _POSTCODE = re.compile(r"[0-9]{3}"), re.compile(r"\+?[0-9]{6,16}"), re.compile(r"[0-9]{4}")
@@ -58,10 +60,19 @@ def record(columns: Sequence[str], *, deletion: bool) -> Record:
     return Record(number, code, Address(None, tuple(columns[2:7]), postcode or None, columns[8] or None))
 
 
+def _is_like_a_record(line: str) -> bool:
+    """Titles and headers say anything. What could be a record, however bad, is never passed over."""
+    cells = [text for cell in _CELLS.split(line[:1000]) if (text := cell.strip(' "\n'))]
+    has_number = any(cell.rstrip(".").isdecimal() for cell in cells)
+    return bool(_RECORD_START.match(line) or _TELEPHONE.search(line[:1000])) or (
+        len(cells) > 3 and has_number
+    )
+
+
 def delimiter_of(start: str) -> str | None:
     """None for fixed-width. From several lines, since the first may be a header or a bad record."""
     lines = start.splitlines()[: 2 * _MOST_HEADINGS]
-    lines = list(filter(_LIKE_A_RECORD.match, lines)) or lines
+    lines = list(filter(_RECORD_START.match, lines)) or lines
     found = [match[1] for line in lines if (match := _DELIMITED.match(line))]
     return max(found, key=found.count) if found else None
 
@@ -71,7 +82,7 @@ def _rows(file: TextIO, delimiter: str | None) -> Iterator[tuple[int, str]]:
     is_open = re.compile(rf'(?:^|{re.escape(delimiter or ";")}) *"(?:[^"]|"")*+$').search
     start, held = 0, ""
     for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), 1):
-        if held and (_LIKE_A_RECORD.match(line) or len(held) > sum(_WIDTHS)):
+        if held and (_RECORD_START.match(line) or len(held) > sum(_WIDTHS)):
             yield start, held
             held = ""
         start, row, held = start if held else number, held + line, ""
@@ -91,8 +102,7 @@ def read_file(
         line = mojibake.repaired(raw.rstrip("\n\x1a"))
         if not line.strip(f' \t"{delimiter or ""}'):
             continue
-        # Titles and headers say anything. What could be a record, however bad, is never passed over.
-        has_begun = has_begun or number > _MOST_HEADINGS or bool(_LIKE_A_RECORD.match(line))
+        has_begun = has_begun or number > _MOST_HEADINGS or _is_like_a_record(line)
         if not has_begun:
             continue
         try:

@@ -34,23 +34,26 @@ def _pieces(file: io.BufferedReader) -> Iterator[bytes]:
 def _fitting(text: str, letters: str) -> list[str]:
     """The characters outside ASCII that stand where the language could have them."""
     capital = rf"(?<![a-z])[{letters.upper()}]"
-    return re.findall(rf"[{letters}]|{capital}|(?<!\w)[„“«–§]|[”“»…°](?!\w)", text)
+    marks = r"(?<!\w)[„“«–§]|[”“»…°](?!\w)|(?<=\w)’|(?<![a-z])\xa0(?![a-z])|\xa0(?=[A-Z0-9])"
+    return re.findall(rf"[{letters}ä]|{capital}|{marks}", text)
 
 
 def _dos_or_mac(sample: bytes, letters: str, stated: str | None) -> str | None:
-    """None if ISO or Windows explains the letters as well."""
+    """None if ISO or Windows explains the letters as well. What is stated is never overruled in silence."""
     pages = {name: sample.decode(name, "replace") for name in ENCODINGS[1:]}
     fits = {name: _fitting(text, letters) for name, text in pages.items()}
     best = [name for name, found in fits.items() if len(found) == max(map(len, fits.values()))]
-    if stated in best or best[0] not in _DOS_AND_MAC:
-        return stated if stated in _DOS_AND_MAC and stated in best else None
-    if len({pages[name] for name in best}) == 1 and len(set(fits[best[0]])) > 1:
+    is_clear = len({pages[name] for name in best}) == 1 and len(set(fits[best[0]])) > 1
+    if stated in _DOS_AND_MAC:
+        if is_clear and stated not in best:
+            raise Unreadable(f"Its letters are those of {best[0]}, not {stated}. {_ADVICE}")
+        return stated
+    if best[0] not in _DOS_AND_MAC or (stated and not is_clear):
+        return None
+    if is_clear and not stated:
         return best[0]
-    if stated:
-        return stated if stated in _DOS_AND_MAC else None
-    raise Unreadable(
-        f"Its encoding may be {' or '.join(best)}, but it has too few accented letters to tell. {_ADVICE}"
-    )
+    doubt = f"and not {stated}" if stated else "but it has too few accented letters to tell"
+    raise Unreadable(f"Its encoding may be {' or '.join(best)}, {doubt}. {_ADVICE}")
 
 
 def detect(path: Path, stated: str | None, country: str | None = None) -> str:

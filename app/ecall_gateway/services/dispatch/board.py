@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from ecall_gateway.domain.case import OPEN, Case, Difference
+from ecall_gateway.domain.case import OPEN, Case, Difference, Pin
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.queued import Picture
 from ecall_gateway.runtime.installation import Installation
@@ -14,6 +14,7 @@ from ecall_gateway.store.database import Connection
 
 # Beyond these, the board says how many it leaves out between the longest-waiting and the newest.
 LONGEST_WAITING, NEWEST = 400, 100
+MOST_PINS = 2000
 PILE_UP_M, PILE_UP_CARS = 500, 3
 _MOST_OPEN, _MOST_TESTS = 40, 10
 
@@ -96,6 +97,22 @@ def _read(connection: Connection, picture: Picture) -> Board:
         *quiet(_MOST_TESTS, test=True),
         *quiet(_MOST_OPEN, test=True, held_back=True),
     )
+
+
+def pins(site: Installation) -> list[Pin]:
+    """Every real open case that has a position, for the map of the country."""
+
+    def read(connection: Connection, picture: Picture) -> list[Pin]:
+        stored = [
+            pin for pin in case_search.open_pins(connection, MOST_PINS) if pin.case_id not in picture.cases
+        ]
+        return stored + [
+            Pin(case.id, case.facts.sid or case.seq_no, case.facts.position, case.alerting)
+            for case in picture.cases.values()
+            if case.status == OPEN and not case.test and case.facts.position
+        ]
+
+    return site.read(read)
 
 
 def unacknowledged(connection: Connection, picture: Picture) -> tuple[int, datetime | None]:

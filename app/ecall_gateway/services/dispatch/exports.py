@@ -15,7 +15,7 @@ def as_json(file: CaseFile, settings: Settings) -> Document:
     return {
         **api_json.case(case),
         "maker": places.maker_of(case.facts.vin),
-        "place": api_json.plain(places.place_of(settings, case.facts.position)),
+        "place": api_json.plain(places.place_of_crash(settings, case.facts)),
         "callback_until": api_json.plain(case.callback_until),
         "nearby": [{"id": other.id, "distance_m": round(metres)} for other, metres in file.nearby],
         "related": [
@@ -53,7 +53,7 @@ def as_geojson(case: Case) -> Document:
     return {"type": "FeatureCollection", "features": features}
 
 
-def as_cap(file: CaseFile, sender: str, addresses: str) -> bytes:
+def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | None = None) -> bytes:
     """Numbered by this gateway's case id and event count, so that another gateway tracks it as one case."""
     case, count = file.case, len(file.events)
     msg_type = "Cancel" if case.knowledge.withdrawn else "Update" if count > 1 else "Alert"
@@ -61,6 +61,7 @@ def as_cap(file: CaseFile, sender: str, addresses: str) -> bytes:
     versions = [(f"{case.id}-{number}", event.received_at) for number, event in enumerate(file.events, 1)]
     # A Cancel must reference something, and one that came alone has only itself.
     earlier = versions[:-1] or (versions if case.knowledge.withdrawn else [])
+    place = places.place_of_crash(settings, case.facts) if settings else None
     return write_alert(
         case.facts,
         identifier=versions[-1][0],
@@ -71,6 +72,7 @@ def as_cap(file: CaseFile, sender: str, addresses: str) -> bytes:
         test=case.test,
         addresses=addresses,
         note=f"Forwarded from {case.account}, SeqNo {case.seq_no}.",
+        place=place,
     )
 
 

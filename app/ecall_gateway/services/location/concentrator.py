@@ -74,9 +74,19 @@ def _fault_in(request: Request) -> tuple[int, str] | None:
     return None
 
 
+def _vouches_for(gateway: Gateway, account: Account, number: str) -> bool:
+    """Not for a TPSP's line: that would put the crash at the call centre."""
+    is_provider = any(number in lines for lines in gateway.partners.current().voice_lines().values())
+    return account.profile.trusted_control_room and phone.is_possible(number) and not is_provider
+
+
 def _look_up(gateway: Gateway, account: Account, actor: Actor, msid: str) -> Whereabouts:
     number = phone.of_subscriber(msid, gateway.settings.phone_region)
-    if number and account.profile.trusted_control_room and not locate.whereabouts(gateway, number).permitted:
+    if (
+        number
+        and _vouches_for(gateway, account, number)
+        and not locate.whereabouts(gateway, number).permitted
+    ):
         # In Italy the request is the gateway's only news of the call.
         auditing.note(gateway, actor, "location.vouched", number, "a trusted control room's eme_lir")
         calls.answer(gateway, actor, number)
@@ -104,6 +114,13 @@ def _locate(gateway: Gateway, actor: Actor, known: list[Whereabouts]) -> list[Lo
 def _best(found: Whereabouts, was_asked: bool) -> Location:
     if not found.permitted:
         return Location(found.number, error_code=results.NOT_ALLOWED, error_detail=locate.NOT_PERMITTED)
+    if found.best and found.best.location.is_antenna:
+        # MLP has no way to mark a point as not the caller's.
+        location = found.best.location
+        detail = f"Only the antenna is known, at {location.centre}; the caller may be kilometres away."
+        return Location(
+            found.number, address=location.address, error_code=results.POSITION_FAILURE, error_detail=detail
+        )
     if found.best:
         # With its true time, so that an old fix is seen to be old.
         return replace(found.best.location, time=found.best.location.time or found.best.received_at)

@@ -49,8 +49,9 @@ class Whereabouts:
 
     @property
     def best(self) -> Sighting | None:
-        """The newest measured position."""
-        return next((each for each in self.sightings if each.location.centre), None)
+        """The newest measured position; else the newest antenna."""
+        placed = [each for each in self.sightings if each.location.centre]
+        return max(placed, key=lambda each: each.location.is_fix, default=None)
 
     @property
     def failure(self) -> Sighting | None:
@@ -140,7 +141,7 @@ def is_fresh(gateway: Gateway, found: Whereabouts, *, with_address: bool) -> boo
     """Whether asking the carrier would add nothing. A fixed line's report has an address and no position."""
     since = clock.now() - timedelta(seconds=gateway.settings.location_fresh_seconds)
     fresh = [each.location for each in found.sightings if each.source != REGISTER and _made_at(each) >= since]
-    is_placed = any(each.centre or (each.has_place and not each.error) for each in fresh)
+    is_placed = any(each.is_fix or (each.has_place and not each.error) for each in fresh)
     return is_placed and (not with_address or any(each.location.has_place for each in found.sightings))
 
 

@@ -47,7 +47,7 @@ def pull(gateway: Gateway, carrier: Account, link: Link, number: str) -> Locatio
     with suppress(TimeoutError):
         for answer in as_completed(asked, seconds + 0.5):
             answers.append(answer.result())
-            if answers[-1][1].centre:
+            if answers[-1][1].is_fix:
                 break
     receipt, location = max(answers, key=_worth, default=None) or outcome(1, messages.NO_ANSWER_IN_TIME)
     gateway.recorder.record(receipt, [location])
@@ -58,6 +58,7 @@ def _worth(answer: tuple[Receipt, Location]) -> tuple[bool, ...]:
     """A position, then an address, then the carrier's own reason, before the news that a site is down."""
     location = answer[1]
     return (
+        location.is_fix,
         bool(location.centre),
         bool(location.address),
         location.error_code not in (results.SYSTEM_FAILURE, results.TIMEOUT),

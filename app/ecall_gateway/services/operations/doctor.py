@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from threading import Thread
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.errors import GatewayError, SetupError, Unavailable
+from ecall_gateway.domain.errors import GatewayError, SetupError, Unavailable, Unreadable
 from ecall_gateway.domain.node import Node
 from ecall_gateway.runtime import monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.identity import change_log
+from ecall_gateway.services.map.current import required_map
 from ecall_gateway.services.operations.preflight import missing_rights
 from ecall_gateway.settings import load_settings, unknown_variables
 from ecall_gateway.store import probes, schema, server_facts
@@ -54,6 +55,7 @@ def examine() -> Iterator[Result]:
         yield from of_database
         works = all(result.state != FAILED or result.part == "rights" for result in of_database)
         yield from _spool(site)
+        yield from _map(site)
         yield from _alarms(site, database_works=works)
 
 
@@ -128,6 +130,24 @@ def _database(site: Installation) -> Iterator[Result]:
         if isinstance(problem, Unavailable) and is_denial(problem):
             remedy = "Give the login its role from sql/roles.sql."
         yield Result("database", FAILED, f"{str(problem).removesuffix('.')}. {remedy}")
+
+
+def _map(site: Installation) -> Iterator[Result]:
+    if not site.settings.serves_staff:
+        return
+    try:
+        imported = required_map(site.settings)
+        if imported:
+            imported.verify()
+    except Unreadable as problem:
+        yield Result("map", FAILED, str(problem))
+        return
+    if imported and not imported.about.is_example:
+        yield Result(
+            "map", OK, f"{imported.about.counts.get('roads', 0):,} roads, of {imported.about.imported_at}"
+        )
+    elif imported or site.settings.production:
+        yield Result("map", WARNING, "Dispatchers see no real roads. Run `ecall-gateway map import`.")
 
 
 def _spool(site: Installation) -> Iterator[Result]:

@@ -62,7 +62,9 @@ def cap(case_id: int) -> Response:
         urlsplit(public_url()).hostname or "localhost",
         printable(request.args.get("to") or "PSAP"),
     )
-    alert = exports.as_cap(cases.open_file(gateway(), actor(), case_id), sender, addresses)
+    alert = exports.as_cap(
+        cases.open_file(gateway(), actor(), case_id), sender, addresses, gateway().settings
+    )
     return Response(alert, content_type="application/cap+xml; charset=utf-8")
 
 

@@ -1,17 +1,18 @@
 """What the map draws."""
 
 import json
-from functools import cache
 
 from flask import Blueprint, Response
 
 from ecall_gateway.domain import shapes
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.places import Gazetteer
-from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch import board
 from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.services.location.locate import Whereabouts
+from ecall_gateway.services.map import picture
+from ecall_gateway.services.map.current import current_map
 from ecall_gateway.web.console import wording
+from ecall_gateway.web.console.memo import shared
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
 from ecall_gateway.web.staff.language import gettext as _
@@ -27,14 +28,34 @@ def _mark(point: Point | None, label: str) -> dict[str, object] | None:
     return {"position": _pair(point), "label": label} if point else None
 
 
+def _base() -> dict[str, object]:
+    settings = gateway().settings
+    imported = current_map(settings)
+    about = imported.about if imported and not settings.tile_url else None
+    credits = [*(about.credits if about else ()), "Natural Earth", "GeoNames (CC BY 4.0)"]
+    return {
+        "version": about.version if about else "",
+        "credit": settings.tile_attribution or " · ".join(credits),
+        "isExample": bool(about and about.is_example),
+    }
+
+
+def overview() -> dict[str, object]:
+    area = gateway().settings.service_area
+    return _base() | {"overview": [[area.south, area.west], [area.north, area.east]]}
+
+
 def map_of(file: CaseFile | None, network: Whereabouts | None) -> dict[str, object]:
     area = network.best.location.area if network and network.best else None
-    drawn = _vehicle(file) if file else {}
+    drawn = _base() | (_vehicle(file) if file else {})
     if area:
         drawn["area"] = shapes.geojson(area)
     position = file.case.facts.position if file else None
-    if place := places.place_of(gateway().settings, position or (area.focus if area else None)):
-        drawn["reach"] = place.distance_m
+    place = wording.place_of(file.case) if file and position else wording.place(area.focus if area else None)
+    if place:
+        # With no road to go by, the nearest locality must be in view.
+        drawn["reach"] = None if place.road or place.other_roads else place.distance_m or 0
+        drawn["isOpenRoad"] = bool(place.road and place.road.km is not None)
     return drawn
 
 
@@ -53,22 +74,31 @@ def _vehicle(file: CaseFile) -> dict[str, object]:
     }
 
 
-@cache
-def _base_map(known: Gazetteer) -> str:
-    by_size = sorted(known.localities, key=lambda locality: -locality.population)
-    document = {
-        "counties": [
-            [[_pair(point) for point in ring] for ring in county.rings] for county in known.counties
-        ],
-        "localities": [[each.name, each.position.lat, each.position.lon] for each in by_size],
-    }
-    return json.dumps(document, ensure_ascii=False, separators=(",", ":"))
+def _json(document: str, *, may_keep: bool = True) -> Response:
+    """The address of what may be kept holds the map's version."""
+    headers = {"Cache-Control": "private, max-age=3600"} if may_keep else {}
+    return Response(document, content_type="application/json", headers=headers)
 
 
 @blueprint.get("/base-map.json")
 @staff_only
 def base_map() -> Response:
-    document = _base_map(places.gazetteer(gateway().settings))
-    return Response(
-        document, content_type="application/json", headers={"Cache-Control": "private, max-age=3600"}
-    )
+    return _json(picture.country(gateway().settings))
+
+
+@blueprint.get("/map/<int:zoom>/<int:x>/<int:y>.json")
+@staff_only
+def tile(zoom: int, x: int, y: int) -> Response:
+    return _json(picture.tile(gateway().settings, zoom, x, y))
+
+
+@blueprint.get("/map/cases.json")
+@staff_only
+def open_cases() -> Response:
+    def listed() -> str:
+        pins = board.pins(gateway())
+        return json.dumps(
+            [[pin.case_id, pin.name, pin.position.lat, pin.position.lon, pin.is_alerting] for pin in pins]
+        )
+
+    return _json(shared("pins", gateway().lifeline.position().head, listed), may_keep=False)

@@ -70,7 +70,7 @@ def _case_sheet(case_id: int) -> dict[str, Any]:
 @blueprint.get("/", strict_slashes=False)
 @staff_only
 def home() -> str:
-    return _page("console/idle.html")
+    return _page("console/idle.html", overview=map_data.overview)
 
 
 @blueprint.get("/cases/<int:case_id>")

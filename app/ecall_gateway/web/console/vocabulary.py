@@ -24,6 +24,11 @@ TERMS: dict[str, dict[str, str]] = {
         "N": "north", "NE": "north-east", "E": "east", "SE": "south-east", "S": "south",
         "SW": "south-west", "W": "west", "NW": "north-west",
     },
+    "place": {
+        "no_county": "The position is in NO COUNTY: it may be across the border, or at sea.",
+        "description_other_road": "The provider's description names ANOTHER ROAD than the position is on.",
+        "description_other_km": "The provider's description names ANOTHER KILOMETRE than the position's.",
+    },
     "impact": {
         "none": "none", "front": "front", "rear": "rear", "left": "left", "right": "right", "side": "side",
         "driver_side": "driver's side", "non_driver_side": "passenger's side",

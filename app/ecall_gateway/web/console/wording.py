@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -10,7 +11,7 @@ from ecall_gateway.domain.case import OUTCOMES, Case, Difference
 from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.location import DISAGREEMENT_M, Location
 from ecall_gateway.domain.msd import Crash, Field
-from ecall_gateway.domain.places import Place
+from ecall_gateway.domain.places import COMPASS_POINTS, NO_COUNTY, Place, Road
 from ecall_gateway.domain.queued import is_provisional
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import api_json
@@ -52,6 +53,37 @@ def place(position: Point | None) -> Place | None:
     return places.place_of(gateway().settings, position)
 
 
+def area_of(position: Point) -> Place | None:
+    """A network's fix is too wide to name even the roads near its middle."""
+    found = place(position)
+    return found and replace(found, other_roads=())
+
+
+def place_of(case: Case) -> Place | None:
+    return places.place_of_crash(gateway().settings, case.facts)
+
+
+def road_name(road: Road) -> str:
+    name = road.label or _("Unnamed road")
+    return f"{name} ({_('slip road')})" if road.slip_road else name
+
+
+def towards(road: Road) -> str:
+    if road.towards is None:
+        return _("direction unknown")
+    if road.towards in COMPASS_POINTS:
+        return _("travelling %(direction)s") % {"direction": compass(COMPASS_POINTS.index(road.towards) * 45)}
+    return _("towards %(town)s") % {"town": road.towards}
+
+
+def road(found: Road) -> str:
+    return ", ".join(filter(None, (road_name(found), found.post, towards(found))))
+
+
+def other_roads(found: Place) -> str:
+    return ", ".join(f"{road_name(each)} ({distance(each.distance_m or 0)})" for each in found.other_roads)
+
+
 def distance(metres: float) -> str:
     return f"{round(metres)} m" if metres < 1000 else f"{decimal(metres / 1000, 1)} km"
 
@@ -73,9 +105,23 @@ def near(found: Place | None) -> str:
 
 def where(case: Case) -> str:
     """One line for a list."""
-    found = place(case.facts.position)
-    named = ", ".join(filter(None, (found.locality, found.county))) if found else ""
-    return named or case.facts.area or (str(case.facts.position) if found else _("No position"))
+    found = place_of(case)
+    if found is None:
+        return case.facts.area or _("No position")
+    # Across a border, the nearest known locality is in the wrong country.
+    if found.county is None:
+        return found.commune or case.facts.area or str(case.facts.position)
+    return ", ".join(dict.fromkeys(filter(None, (found.commune or found.locality, found.county))))
+
+
+def card_road(case: Case) -> str:
+    found = place_of(case)
+    named, others = (found.road, found.other_roads[:1]) if found else (None, ())
+    if named and named.label:
+        text = road(named) + "".join(f" ({_('or')} {each.label})" for each in others)
+    else:
+        text = "".join(_("near %(road)s") % {"road": each.label} for each in others)
+    return f"{text} · {_('example map')}" if text and found and found.example_map else text
 
 
 def age(since: datetime) -> str:
@@ -120,10 +166,11 @@ def away(here: Point, there: Point) -> str:
 
 def is_doubtful(case: Case) -> bool:
     """For a card, which has no room for the reasons."""
-    facts, area = case.facts, gateway().settings.service_area
-    return facts.position is not None and bool(
-        facts.position_trusted is False or facts.disputed_position or not area.contains(facts.position)
-    )
+    facts, area, found = case.facts, gateway().settings.service_area, place_of(case)
+    if not facts.position or not found:
+        return False
+    is_elsewhere = facts.disputed_position or found.warnings or not area.contains(facts.position)
+    return bool(facts.position_trusted is False or is_elsewhere)
 
 
 def doubts(case: Case) -> list[str]:
@@ -147,6 +194,9 @@ def doubts(case: Case) -> list[str]:
                 _("Latitude and longitude look swapped; that would be %(place)s.")
                 % {"place": near(place(swapped)) or swapped}
             )
+    for warning in found.warnings if (found := place_of(case)) else ():
+        if warning != NO_COUNTY or area.contains(facts.position):
+            said.append(term("place", warning))
     if other := facts.disputed_position:
         values = {"position": other, "distance": distance(course(facts.position, other)[0])}
         said.append(_("The vehicle's MSD gives %(position)s, %(distance)s away.") % values)

@@ -3,6 +3,7 @@
 import "./keys.js";
 import { drawBanners } from "./banners.js";
 import { connect } from "./link.js";
+import { casesChanged } from "./map.js";
 import * as sheet from "./sheet.js";
 import * as sound from "./sound.js";
 
@@ -103,6 +104,7 @@ function takeState(state) {
 
 /** @param {Message} message */
 function handle({ type, data }) {
+  if (type === "board") casesChanged();
   if (type === "board") drawBoard(data);
   else if (type === "state") takeState(data);
   else if (type === "logged-out") loggedOut = true;

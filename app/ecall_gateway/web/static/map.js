@@ -1,5 +1,9 @@
-// One Leaflet map, moved into whichever sheet is on screen. Leaflet takes a string for HTML,
-// so every label is given as an element.
+// One Leaflet map, moved into whichever sheet is on screen.
+
+import { drawLabels, text } from "./labels.js";
+import { roadLayer } from "./roads.js";
+
+/** @import { Locality } from "./roads.js" */
 
 /**
  * What console/map_data.py gives a sheet.
@@ -7,74 +11,131 @@
  * @typedef {{ position: L.LatLngTuple, trusted: boolean, heading: number | null, radius: number | null,
  *   trail: L.LatLngTuple[], msd: L.LatLngTuple | null, lastTrusted: Mark | null,
  *   label: string | null, nearby: Mark[] }} Vehicle
- * @typedef {(Vehicle | { position?: null }) & { area?: GeoJSON.Geometry, reach?: number | null }} Drawing
+ * @typedef {{ version: string, credit: string, isExample: boolean }} Base
+ * @typedef {Base & (Vehicle | { position?: null }) & { area?: GeoJSON.Geometry, reach?: number | null,
+ *   isOpenRoad?: boolean, overview?: L.LatLngTuple[] }} Drawing
+ * @typedef {[id: number, name: string, lat: number, lon: number, isAlerting: boolean]} Pin
  */
 
 const element = /** @type {HTMLElement} */ (document.getElementById("map"));
+// From here on the tiles have the exact borders, and the country's outline is too coarse.
+const CLOSE_ZOOM = 11;
+const PINS_EVERY_MS = 1500;
+const PILE_UP_PX = 26;
 /** @type {L.Map} */
 let map;
-/** @type {L.FeatureGroup} */
-let drawing;
-/** @type {L.LayerGroup} */
-let labels;
+/** @type {Record<"drawing" | "labels" | "country" | "pins", L.FeatureGroup>} */
+let layers;
 /** @type {string} */
 let shown;
-/** @type {[name: string, lat: number, lon: number][]} */
+/** @type {Drawing} */
+let data;
+/** @type {Locality[]} */
 let localities = [];
+/** @type {Pin[]} */
+let pins = [];
+/** @type {ReturnType<typeof roadLayer> | null} */
+let roads = null;
+let [credit, labelsDue, pinsDue] = ["", false, false];
 
-/** @param {string} content */
-function text(content) {
-  const span = document.createElement("span");
-  span.textContent = content;
-  return span;
+function redrawLabels() {
+  if (labelsDue) return;
+  labelsDue = true;
+  setTimeout(() => {
+    labelsDue = false;
+    const keepClear = data.position ? [data.position] : [];
+    drawLabels(map, layers.labels, { marks: data.position ? marksOf(data) : [], localities, tiles: roads?.tiles() ?? [], keepClear });
+  }, 30);
 }
 
-/**
- * @param {L.LatLngTuple} position
- * @param {string} content
- * @param {string} className
- * @param {L.LayerGroup} layer
- */
-function label(position, content, className, layer, size = 0) {
-  const icon = L.divIcon({ html: text(content), className, iconSize: [size, size] });
-  L.marker(position, { icon, interactive: false, keyboard: false }).addTo(layer);
+function afterMoving() {
+  element.classList.toggle("close", roads !== null && map.getZoom() >= CLOSE_ZOOM);
+  redrawLabels();
+  drawPins();
 }
 
-function drawLocalities() {
-  labels.clearLayers();
-  const view = map.getBounds();
-  /** @type {L.Point[]} */
-  const taken = [];
-  for (const [name, lat, lon] of localities) {
-    if (!view.contains([lat, lon])) continue;
-    const at = map.latLngToContainerPoint([lat, lon]);
-    if (taken.some((other) => Math.abs(other.x - at.x) < 110 && Math.abs(other.y - at.y) < 24)) continue;
-    label([lat, lon], name, "locality", labels, 6);
-    if (taken.push(at) >= 60) break;
-  }
-}
-
-async function drawBase() {
-  const base = await (await fetch("/console/base-map.json")).json();
-  const style = { color: "#8794a3", weight: 1.5, fillColor: "#f8f6ee", fillOpacity: 1, interactive: false, pane: "tilePane" };
-  for (const rings of base.counties) L.polygon(rings, style).addTo(map);
+/** @param {string} version */
+async function drawCountry(version) {
+  const answer = await fetch(`/console/base-map.json?v=${version}`).catch(() => null);
+  if (!answer?.ok) return void setTimeout(() => drawCountry(data.version), 10000);
+  const base = await answer.json();
+  const style = { color: "#9a7bb8", weight: 1.5, dashArray: "1 4", fillColor: "#f8f6ee", fillOpacity: 1, interactive: false, pane: "country" };
+  layers.country.clearLayers();
+  for (const rings of base.counties) L.polygon(rings, style).addTo(layers.country);
   localities = base.localities;
-  drawLocalities();
+  redrawLabels();
+}
+
+/** Also when another map has been imported since. */
+function drawBase() {
+  map.attributionControl.removeAttribution(credit);
+  credit = text(data.credit).innerHTML;
+  map.attributionControl.addAttribution(credit);
+  element.classList.toggle("example", data.isExample);
+  if (element.dataset.tiles) return;
+  roads?.layer.remove();
+  roads = data.version ? roadLayer(data.version, redrawLabels) : null;
+  roads?.layer.addTo(map);
+  drawCountry(data.version);
 }
 
 function create() {
-  map = L.map(element, { scrollWheelZoom: true, maxZoom: 18, zoomAnimation: false });
-  map.attributionControl.setPrefix(false).addAttribution(text(element.dataset.credit ?? "").innerHTML);
-  L.control.scale({ imperial: false }).addTo(map);
-  [labels, drawing] = [L.layerGroup().addTo(map), L.featureGroup().addTo(map)];
-  map.setView([0, 0], 2).on("moveend", drawLocalities);
+  map = L.map(element, { scrollWheelZoom: true, maxZoom: 18, zoomAnimation: false, fadeAnimation: false });
+  map.attributionControl.setPrefix(false);
+  map.createPane("country").style.zIndex = "150";
+  L.control.scale({ imperial: false, position: "topleft" }).addTo(map);
+  const group = () => L.featureGroup().addTo(map);
+  layers = { country: group(), labels: group(), drawing: group(), pins: group() };
+  map.setView([0, 0], 2).on("moveend", afterMoving);
   new ResizeObserver(() => map.invalidateSize()).observe(element);
   if (element.dataset.tiles) L.tileLayer(element.dataset.tiles).addTo(map);
-  else drawBase().catch(() => setTimeout(drawBase, 10000));
+}
+
+/** Cases that would cover each other become one mark with their number, which zooms in. */
+function drawPins() {
+  layers.pins.clearLayers();
+  /** @type {{ at: L.Point, members: Pin[] }[]} */
+  const groups = [];
+  for (const pin of data.overview ? pins : []) {
+    const at = map.latLngToContainerPoint([pin[2], pin[3]]);
+    const group = groups.find((other) => other.at.distanceTo(at) < PILE_UP_PX);
+    group ? group.members.push(pin) : groups.push({ at, members: [pin] });
+  }
+  for (const { members } of groups) {
+    const [id, name, lat, lon] = members.find((pin) => pin[4]) ?? members[0];
+    const link = document.createElement("a");
+    link.textContent = members.length > 1 ? String(members.length) : name;
+    const opens = members.length === 1 || map.getZoom() === map.getMaxZoom();
+    if (opens) [link.href, link.dataset.sheet] = [`/console/cases/${id}`, ""];
+    const className = `pin ${members.some((pin) => pin[4]) ? "alerting" : ""} ${members.length > 1 ? "several" : ""}`;
+    const marker = L.marker([lat, lon], { icon: L.divIcon({ html: link, className, iconSize: [14, 14] }), keyboard: false, zIndexOffset: 999 });
+    const around = L.latLngBounds(members.map((pin) => [pin[2], pin[3]]));
+    marker.on("click", () => (opens ? link.click() : map.fitBounds(around.pad(0.5), { animate: false }))).addTo(layers.pins);
+  }
+}
+
+async function fetchPins({ isOpening = false } = {}) {
+  const answer = await fetch("/console/map/cases.json").catch(() => null);
+  if (!answer?.ok) return casesChanged();
+  const before = new Set(pins.map(([id]) => id));
+  pins = await answer.json();
+  // No open case stays out of sight, whatever its position.
+  if (data.overview && pins.some(([id, , lat, lon]) => (isOpening || !before.has(id)) && !map.getBounds().contains([lat, lon]))) frame();
+  drawPins();
+}
+
+export function casesChanged() {
+  if (pinsDue || !data?.overview || !element.isConnected) return;
+  pinsDue = true;
+  setTimeout(() => {
+    pinsDue = false;
+    fetchPins();
+  }, PINS_EVERY_MS);
 }
 
 /** @param {Vehicle} data */
 function drawVehicle(data) {
+  const { drawing } = layers;
   const path = [...data.trail].reverse().concat([data.position]);
   L.polyline(path, { color: "#b3141c", weight: 3, className: "trail" }).addTo(drawing);
   data.trail.forEach((point, index) => {
@@ -87,11 +148,27 @@ function drawVehicle(data) {
   const marker = L.marker(data.position, { icon: L.divIcon({ html: arrow, className, iconSize: [34, 34] }), zIndexOffset: 999 });
   marker.addTo(drawing);
   if (data.label) marker.bindPopup(text(data.label));
-  for (const other of [...data.nearby, data.msd && { position: data.msd, label: "MSD" }, data.lastTrusted]) {
-    if (!other) continue;
-    L.circleMarker(other.position, { radius: 6, color: "#16202b" }).addTo(drawing);
-    label(other.position, other.label, "map-label", drawing);
+  for (const other of marksOf(data)) {
+    L.circleMarker(other.position, { radius: 6, color: "#16202b" }).bindTooltip(text(other.label)).addTo(drawing);
   }
+}
+
+/** @param {Vehicle} data */
+function marksOf({ lastTrusted, msd, nearby }) {
+  return [lastTrusted, msd && { position: msd, label: "MSD" }, ...nearby].filter((mark) => mark !== null);
+}
+
+function frame() {
+  // Between whole zooms the country would be cut off, or fill half of the pane.
+  map.options.zoomSnap = data.overview ? 0.25 : 1;
+  if (data.overview) {
+    const positions = pins.map(([, , lat, lon]) => /** @type {L.LatLngTuple} */ ([lat, lon]));
+    return void map.fitBounds([...data.overview, ...positions], { animate: false, padding: [12, 12] });
+  }
+  const view = layers.drawing.getBounds();
+  const crowded = data.position && data.nearby.length > 0;
+  const across = element.dataset.tiles ? 600 : data.reach !== null ? Math.max(3000, (data.reach ?? 0) * 2.4) : data.isOpenRoad && !crowded ? 1400 : 450;
+  map.fitBounds(view.extend(L.latLng(data.position ?? view.getCenter()).toBounds(across)), { animate: false });
 }
 
 /** @param {HTMLElement | null} slot */
@@ -102,18 +179,19 @@ export function showMap(slot) {
   if (!map) create();
   map.invalidateSize();
   // The same drawing again keeps the dispatcher's own zoom.
-  if (shown === slot.dataset.map) return;
-  shown = /** @type {string} */ (slot.dataset.map);
-  /** @type {Drawing} */
-  const data = JSON.parse(shown);
-  drawing.clearLayers();
-  if (data.area) {
-    const style = { color: "#0b57a4", weight: 2, fillOpacity: 0.15, className: "network-area", interactive: false };
-    L.geoJSON(data.area, { style, pointToLayer: (_, at) => L.circleMarker(at, { radius: 8 }) }).addTo(drawing);
+  if (shown !== slot.dataset.map) {
+    const before = data?.version;
+    shown = /** @type {string} */ (slot.dataset.map);
+    data = JSON.parse(shown);
+    layers.drawing.clearLayers();
+    if (data.area) {
+      const style = { color: "#0b57a4", weight: 2, fillOpacity: 0.15, className: "network-area", interactive: false };
+      L.geoJSON(data.area, { style, pointToLayer: (_, at) => L.circleMarker(at, { radius: 8 }) }).addTo(layers.drawing);
+    }
+    if (data.position) drawVehicle(data);
+    frame();
+    if (data.version !== before) drawBase();
+    afterMoving();
   }
-  if (data.position) drawVehicle(data);
-  const view = drawing.getBounds();
-  // With no roads to go by, the nearest locality must be in view.
-  const across = element.dataset.tiles ? 600 : Math.max(3000, (data.reach ?? 0) * 2.4);
-  map.fitBounds(view.extend(L.latLng(data.position ?? view.getCenter()).toBounds(across)), { animate: false });
+  if (data.overview) fetchPins({ isOpening: true });
 }

@@ -1,0 +1,1 @@
+"""Roads, and where on them a crash is."""

@@ -1,0 +1,1 @@
+"""Map data as a 112 centre can get it: OpenStreetMap, GeoJSON, and tables of kilometre posts."""

@@ -1,0 +1,33 @@
+"""The map that is in place now. A bad one must never hide a case, so it counts as none."""
+
+import logging
+from functools import lru_cache
+from pathlib import Path
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.settings import Settings
+from ecall_gateway.store.map_file import MapFile
+
+log = logging.getLogger(__name__)
+
+
+def current_map(settings: Settings) -> MapFile | None:
+    try:
+        facts = settings.map_path.stat()
+    except OSError:
+        return None
+    return _opened(settings.map_path, (facts.st_ino, facts.st_mtime_ns, facts.st_ctime_ns))
+
+
+@lru_cache(maxsize=1)
+def _opened(path: Path, _identity: object) -> MapFile | None:
+    try:
+        return MapFile(path)
+    except Unreadable as problem:
+        log.error("%s", problem)
+        return None
+
+
+def required_map(settings: Settings) -> MapFile | None:
+    """For commands, which say what is wrong with it."""
+    return MapFile(settings.map_path) if settings.map_path.exists() else None
