@@ -43,6 +43,10 @@ GRANT SELECT, INSERT, DELETE ON carrier_links TO ecall_console;
 GRANT SELECT, INSERT, UPDATE ON imports TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON subscribers TO ecall_console;
 GRANT SELECT, INSERT ON audit TO ecall_console;
+-- Since schema 0007.
+GRANT SELECT, INSERT, DELETE ON ended_sessions TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON shown_places TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON tallies TO ecall_console;
 
 -- An existing 112 console that reads the views.
 GRANT SELECT ON v_cases TO ecall_reader;

@@ -2,19 +2,56 @@
 
 import json
 import logging
+import os
 import traceback
+from contextlib import suppress
 from datetime import UTC, datetime
+from typing import Any
 
 from ecall_gateway.domain.clock import rfc3339
 
-_FIELDS = ("receipt_id", "operation", "account", "outcome", "case_id")
+SECURITY, NOTICE = "ecall_gateway.security", 25
+
+_FIELDS = (
+    "receipt_id",
+    "operation",
+    "account",
+    "outcome",
+    "case_id",
+    "event",
+    "actor",
+    "source",
+    "subject",
+    "reason",
+)
+# syslog's, from the most severe.
+_PRIORITIES = (
+    (logging.CRITICAL, 2),
+    (logging.ERROR, 3),
+    (logging.WARNING, 4),
+    (NOTICE, 5),
+    (logging.INFO, 6),
+    (0, 7),
+)
+
+
+def _writes_to_the_journal() -> bool:
+    """systemd names the stream that it reads, and a child may have been given another."""
+    with suppress(OSError):
+        stream = os.fstat(2)
+        return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    return False
 
 
 class JsonFormatter(logging.Formatter):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._marks_priority = _writes_to_the_journal()
+
     def format(self, record: logging.LogRecord) -> str:
         line = {
             "time": rfc3339(datetime.fromtimestamp(record.created, UTC)),
-            "level": record.levelname,
+            "level": "NOTICE" if record.levelno == NOTICE else record.levelname,
             "logger": record.name,
             "pid": record.process,
             "message": record.getMessage(),
@@ -26,12 +63,15 @@ class JsonFormatter(logging.Formatter):
             line["stack"] = [
                 f"{f.filename}:{f.lineno} {f.name}" for f in traceback.extract_tb(record.exc_info[2])
             ]
-        return json.dumps(line)
+        # The journal takes the mark off, so that what is left is still JSON.
+        priority = next(number for level, number in _PRIORITIES if record.levelno >= level)
+        return f"<{priority}>" * self._marks_priority + json.dumps(line)
 
 
 def configure(level: str) -> None:
     logger = logging.getLogger("ecall_gateway")
     logger.setLevel(level)
+    logging.getLogger(SECURITY).setLevel(logging.INFO)
     if not logger.handlers:
         handler = logging.StreamHandler()
         handler.setFormatter(JsonFormatter())

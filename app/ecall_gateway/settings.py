@@ -45,6 +45,18 @@ class Settings(BaseSettings):
     staff_token_seconds: Positive = 14 * 3600
     metrics_token: SecretStr | None = None
 
+    ldap_urls: Annotated[tuple[Annotated[str, Field(pattern=r"^ldaps?://[^\s/@]+/?$")], ...], NoDecode] = ()
+    ldap_ca_file: Path | None = None
+    ldap_bind_dn: str | None = None
+    ldap_bind_password: SecretStr | None = None
+    ldap_base_dn: str | None = Field(None, validate_default=True)
+    ldap_user_filter: Annotated[str, Field(pattern=r"^\(.*\{name\}.*\)$")] = (
+        "(|(sAMAccountName={name})(userPrincipalName={name})(uid={name}))"
+    )
+    ldap_admin_group: str | None = None
+    ldap_dispatcher_group: str | None = None
+    ldap_auditor_group: str | None = None
+
     service_area: Annotated[Box, NoDecode] = ROMANIA
     phone_region: str = "RO"
     recent_minutes: Positive = 60
@@ -81,7 +93,7 @@ class Settings(BaseSettings):
             raise ValueError("give a whole number in digits alone, such as 1000")
         return value
 
-    @field_validator("edge_urls", "watch_certificates", mode="before")
+    @field_validator("edge_urls", "ldap_urls", "watch_certificates", mode="before")
     @classmethod
     def _list(cls, value: Any) -> tuple[Any, ...]:
         return tuple(dict.fromkeys(value.replace(",", " ").split() if isinstance(value, str) else value))
@@ -103,6 +115,13 @@ class Settings(BaseSettings):
             if on_earth(south, west) and on_earth(north, east) and south < north and west < east:
                 return Box(*corners)
         raise ValueError("give south,west,north,east in degrees")
+
+    @field_validator("ldap_base_dn")
+    @classmethod
+    def _where_people_are(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if info.data.get("ldap_urls") and not value:
+            raise ValueError("ECALL_LDAP_URLS needs it, such as dc=example,dc=org")
+        return value
 
     @field_validator("phone_region")
     @classmethod

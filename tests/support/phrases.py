@@ -1,5 +1,7 @@
-"""Every phrase that the console can show."""
+"""Every phrase that the pages can show."""
 
+import ast
+import re
 from pathlib import Path
 
 from babel.messages.extract import extract_from_dir
@@ -15,3 +17,75 @@ def phrases():
         message for _, _, message, *_ in extract_from_dir(Path(ecall_gateway.web.__file__).parent, methods)
     }
     return found | set(TEXTS.values()) | {words for group in TERMS.values() for words in group.values()}
+
+
+_ERRORS = (
+    "Invalid",
+    "Conflict",
+    "NotFound",
+    "Forbidden",
+    "Unavailable",
+    "Unreadable",
+    "LoginFailed",
+    "CodeRequired",
+    "Throttled",
+)
+# What these raise is read by an operator at a terminal, or by a program.
+_FOR_OTHERS = (
+    "cli",
+    "clients",
+    "api",
+    "map",
+    "register",
+    "store",
+    "lifeline",
+    "gazetteer.py",
+    "feed.py",
+    "soap.py",
+    "soap_encoding.py",
+    "nodes.py",
+)
+
+
+def _texts(node):
+    """With {} for each value."""
+    if isinstance(node, ast.IfExp):
+        return _texts(node.body) + _texts(node.orelse)
+    if isinstance(node, ast.JoinedStr):
+        return ["".join(part.value if isinstance(part, ast.Constant) else "{}" for part in node.values)]
+    return [node.value] if isinstance(node, ast.Constant) and isinstance(node.value, str) else []
+
+
+def _said_by(node):
+    if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in ("message", "problem"):
+        return _texts(node.value)
+    if not isinstance(node, ast.Call) or not node.args:
+        return []
+    if (
+        (name := ast.unparse(node.func)).endswith(".add")
+        and len(node.args) == 3
+        and "Code." in ast.unparse(node.args[0])
+    ):
+        return _texts(node.args[2])
+    return _texts(node.args[0]) if name in (*_ERRORS, "BadValue", "Ambiguous") else []
+
+
+def sentences():
+    """Findings and errors, as formats/sentences.py looks them up."""
+    package = Path(ecall_gateway.__file__).parent
+    paths = [
+        path for path in package.rglob("*.py") if not set(path.relative_to(package).parts) & set(_FOR_OTHERS)
+    ]
+    texts = {
+        text for path in paths for node in ast.walk(ast.parse(path.read_text())) for text in _said_by(node)
+    }
+    # Some complete the sentence "<value> ...".
+    whole = {
+        text
+        if text.endswith((".", ". {}"))
+        else f"{{}} {text}."
+        if re.match("is|has|can|could", text)
+        else f"{text}."
+        for text in texts
+    }
+    return {text for text in whole if re.search("[a-z]{2}", text)}

@@ -18,6 +18,7 @@ from ecall_gateway.cli import (
     map,
     nodes,
     purge,
+    records,
     send,
     serve,
     subscribers,
@@ -57,5 +58,8 @@ for command in (
     carrier.carrier,
     subscribers.subscribers,
     map.map_,
+    records.case,
+    records.person,
+    records.statistics,
 ):
     main.add_command(command)

@@ -8,7 +8,7 @@ import click
 
 from ecall_gateway.cli.common import installation, operator, secret_from_stdin, table
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.account import Realm, Role
 
 _LISTS = {
     "--network": ("networks", "Allowed source network"),
@@ -61,6 +61,16 @@ def _duration(_context: click.Context, _parameter: click.Parameter, text: str | 
     return timedelta(seconds=int(found[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[found[2]])
 
 
+def _password_for(name: str) -> str:
+    """Only a warning, since scripts set passwords too."""
+    from ecall_gateway.runtime.auth import passwords
+
+    password = secret_from_stdin()
+    if passwords.is_guessable(password, name):
+        click.echo(f"Warning: {passwords.GUESSABLE}", err=True)
+    return password
+
+
 def _tell(done: str, password: str, was_given: bool) -> None:
     # Only the password goes to standard output, so that a script can take it.
     click.echo(done if was_given else f"{done} Its password, shown only now:", err=True)
@@ -82,7 +92,7 @@ def add(name: str, role: str, password_stdin: bool, **profile: Any) -> None:
     """Create an account."""
     from ecall_gateway.services.identity import accounts
 
-    given = secret_from_stdin() if password_stdin else None
+    given = _password_for(name) if password_stdin else None
     password = accounts.create(
         installation(), operator(), name, Role(role), password=given, profile=_given(profile)
     )
@@ -119,7 +129,8 @@ def show(name: str) -> None:
         "password": f"no. {found.password_version}, set {clock.rfc3339(found.password_set_at)}",
         "previous password until": found.previous_until and clock.rfc3339(found.previous_until),
         "last use": conformance.last_use(site, found),
-        **({"second factor": bool(found.totp_secret)} if found.role == Role.ADMIN else {}),
+        **({"second factor": bool(found.totp_secret)} if found.role.realm == Realm.STAFF else {}),
+        **({"password": "the directory's"} if found.profile.from_directory else {}),
         **{key.replace("_", " "): value for key, value in settings.items()},
     }
     table([[key, _cell(value)] for key, value in rows.items()])
@@ -174,7 +185,7 @@ def rotate(name: str, overlap: timedelta | None, password_stdin: bool) -> None:
     """Give an account a new password. Without an overlap, the old one and its tokens end at once."""
     from ecall_gateway.services.identity import accounts
 
-    given = secret_from_stdin() if password_stdin else None
+    given = _password_for(name) if password_stdin else None
     password = accounts.rotate(installation(), operator(), name, overlap=overlap, password=given)
     _tell(f"Rotated {name}.", password, password_stdin)
 
@@ -192,7 +203,7 @@ def end_overlap(name: str) -> None:
 @account.command("reset-totp")
 @click.argument("name")
 def reset_totp(name: str) -> None:
-    """Remove an admin's second factor, such as after a lost phone."""
+    """Remove a person's second factor, such as after a lost phone."""
     from ecall_gateway.services.identity import accounts
 
     accounts.reset_second_factor(installation(), operator(), name)

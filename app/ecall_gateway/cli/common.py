@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import getpass
 import os
+import pwd
 import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.audit import COMMAND, Actor
 
 if TYPE_CHECKING:
     from ecall_gateway.runtime.gateway import Gateway
     from ecall_gateway.runtime.installation import Installation
+
+_LOGIN_UID = Path("/proc/self/loginuid")
 
 
 def installation(*, any_schema: bool = False) -> Installation:
@@ -42,12 +47,15 @@ def running_gateway() -> Gateway:
 
 
 def operator() -> Actor:
-    """For the audit trail. No account's name has a colon."""
-    try:
-        user = os.environ.get("SUDO_USER") or getpass.getuser()
-    except (KeyError, OSError):
-        user = str(os.getuid())
-    return Actor(f"cli:{user}", "local")
+    """For the audit trail: the person, however they became the service's user."""
+    given = [os.environ.get(name) for name in ("SUDO_USER", "DOAS_USER")]
+    with suppress(OSError, ValueError, KeyError, OverflowError):
+        # Whoever logged in. It outlasts su and runuser.
+        given.append(pwd.getpwuid(int(_LOGIN_UID.read_text())).pw_name)
+    with suppress(KeyError, OSError):
+        given.append(getpass.getuser())
+    names = [name for name in given if name] or [str(os.getuid())]
+    return Actor(COMMAND + next((name for name in names[:-1] if name != "root"), names[0]), "local")
 
 
 def secret_from_stdin() -> str:

@@ -19,6 +19,7 @@ class Role(StrEnum):
     CARRIER = "carrier"
     DISPATCHER = "dispatcher"
     ADMIN = "admin"
+    AUDITOR = "auditor"
 
     @property
     def realm(self) -> Realm:
@@ -55,6 +56,8 @@ class Profile:
     stop_angle_is_bearing: bool = False
     # Dispatchers
     trusted_control_room: bool = False
+    # Staff whose password and role are the directory's. No admin sets it.
+    from_directory: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +114,7 @@ class Roster:
     accounts: dict[str, Account] = field(default_factory=dict)
     # Newest first.
     keys: tuple[SigningKey, ...] = ()
+    ended_sessions: tuple[str, ...] = ()
 
     def carriers(self) -> list[Account]:
         return [account for account in self.accounts.values() if account.role == Role.CARRIER]

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+# Before the name of whoever ran a command. No account's name has a colon.
+COMMAND = "cli:"
+
 
 @dataclass(frozen=True, slots=True)
 class Actor:

@@ -19,6 +19,8 @@ class Node:
     spool_writable: bool
     # Its counters, and its gauges: disk_free, disk_size, certificate_ends, desks, feed_readers.
     counts: dict[str, float]
+    # None from release 0.1.0.
+    version: str | None = None
 
     @property
     def takes_calls(self) -> bool:

@@ -4,8 +4,9 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 
-from ecall_gateway.domain.geometry import Point, course
+from ecall_gateway.domain.geometry import Box, Point, course
 
 # Further than this, a locality's name would mislead more than help.
 _REACH_M = 50_000
@@ -91,6 +92,19 @@ class Place:
         return f"{words} (example map)" if self.example_map and words else words
 
 
+@dataclass(frozen=True, slots=True)
+class ShownPlace:
+    """A case's place as a dispatcher first had it."""
+
+    at: datetime
+    actor: str
+    position: Point
+    place: Place
+
+    def is_same(self, other: "ShownPlace") -> bool:
+        return (self.position, self.place) == (other.position, other.place)
+
+
 def compass_point(degrees: float) -> str:
     return COMPASS_POINTS[round(degrees / 45) % 8]
 
@@ -124,27 +138,31 @@ def encloses(rings: Iterable[Sequence[Point]], point: Point) -> bool:
     return sum(point.lon < lon for lon in crossings(rings, point.lat)) % 2 == 1
 
 
+def _around(points: Sequence[Point]) -> Box:
+    lats, lons = [each.lat for each in points], [each.lon for each in points]
+    return Box(min(lats), min(lons), max(lats), max(lons))
+
+
 class Gazetteer:
     def __init__(self, counties: Sequence[County], localities: Sequence[Locality]) -> None:
         self.counties = counties
         self.localities = sorted(localities, key=lambda locality: locality.position.lat)
         self._latitudes = [locality.position.lat for locality in self.localities]
-        self._spans = [
-            (min(lats := [point.lat for ring in county.rings for point in ring]), max(lats))
-            for county in counties
-        ]
+        self._boxes = [_around([point for ring in county.rings for point in ring]) for county in counties]
 
-    def place_of(self, point: Point) -> Place:
+    def county_of(self, point: Point) -> str | None:
         holding = [
-            (north - south, county.name)
-            for county, (south, north) in zip(self.counties, self._spans, strict=True)
-            if south <= point.lat <= north and encloses(county.rings, point)
+            (box.north - box.south, county.name)
+            for county, box in zip(self.counties, self._boxes, strict=True)
+            if box.contains(point) and encloses(county.rings, point)
         ]
         # The smallest, since a city may be drawn on top of the county around it.
-        county = min(holding)[1] if holding else None
+        return min(holding)[1] if holding else None
+
+    def place_of(self, point: Point) -> Place:
         for band in _BANDS_DEGREES:
             first = bisect_left(self._latitudes, point.lat - band)
             found = near_to(point, self.localities[first : bisect_right(self._latitudes, point.lat + band)])
             if found.distance_m is not None and found.distance_m < band * 110_000:
                 break
-        return replace(found, county=county)
+        return replace(found, county=self.county_of(point))

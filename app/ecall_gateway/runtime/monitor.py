@@ -10,6 +10,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.errors import Unavailable
@@ -47,6 +48,8 @@ class Monitor:
             live=True,
         )
         self._loop = Loop("monitor", self._step, _INTERVAL)
+        # Now: an upgrade changes what is installed before it changes what runs.
+        self._version = version("ecall-gateway")[:32]
         self.name = ""
         self.spooled = 0
 
@@ -83,6 +86,7 @@ class Monitor:
             *spool.depth(),
             spool.has_room(),
             self._counters.totals() | self._connected.totals() | node_facts.gauges(self._settings),
+            self._version,
         )
 
     def others(self) -> list[Node]:

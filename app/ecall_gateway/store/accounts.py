@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.account import Account, Profile, Realm, Role, Roster, SigningKey
-from ecall_gateway.store import tables
+from ecall_gateway.store import sessions, tables
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import Json, bare, columns_of, values_of
 
@@ -24,7 +24,8 @@ def roster(connection: Connection, realm: Realm) -> Roster:
         row["name"]: Account(**{**row, "role": Role(row["role"]), "profile": _PROFILE.load(row["profile"])})
         for row in connection.execute(_SELECT_ACCOUNTS[realm]).mappings().all()
     }
-    return Roster(accounts, tuple(SigningKey(*row) for row in connection.execute(_SELECT_KEYS[realm]).all()))
+    keys = tuple(SigningKey(*row) for row in connection.execute(_SELECT_KEYS[realm]).all())
+    return Roster(accounts, keys, sessions.ended(connection) if realm == Realm.STAFF else ())
 
 
 def everyone(connection: Connection) -> dict[str, Account]:

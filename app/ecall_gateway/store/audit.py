@@ -1,12 +1,16 @@
 """The audit trail. Nothing here updates or deletes, and the database roles may not either."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+
+import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor, AuditEntry
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.store.database import Connection
+from ecall_gateway.store.rows import chunks
 from ecall_gateway.store.tables import audit
 
 
@@ -47,3 +51,25 @@ def search(connection: Connection, wanted: Filter, *, before: int | None, limit:
     if before:
         query = query.where(audit.c.id < before)
     return [AuditEntry(*row) for row in connection.execute(query).all()]
+
+
+def about(connection: Connection, subjects: Sequence[str]) -> list[AuditEntry]:
+    """Oldest first."""
+    queries = (
+        audit.select().where(audit.c.subject.in_(part)) for part in chunks(list(dict.fromkeys(subjects)))
+    )
+    return sorted(
+        (AuditEntry(*row) for query in queries for row in connection.execute(query).all()), key=lambda e: e.id
+    )
+
+
+def last_id(connection: Connection) -> int:
+    return connection.scalar(sa.select(sa.func.max(audit.c.id))) or 0
+
+
+def between(connection: Connection, after: int, last: int, *, actors_from: str) -> list[AuditEntry]:
+    """Oldest first, by the actors whose names begin so."""
+    query = audit.select().where(
+        audit.c.id > after, audit.c.id <= last, audit.c.actor.startswith(actors_from)
+    )
+    return [AuditEntry(*row) for row in connection.execute(query.order_by(audit.c.id)).all()]

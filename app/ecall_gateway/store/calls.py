@@ -42,3 +42,8 @@ def latest_from(connection: Connection, numbers: Collection[str], since: datetim
     query = calls.select().where(calls.c.caller.in_(numbers), calls.c.at >= since).order_by(calls.c.id.desc())
     row = connection.execute(query.limit(1)).first()
     return Call(*row) if row else None
+
+
+def of_case(connection: Connection, case_id: int, since: datetime) -> list[Call]:
+    query = calls.select().where(calls.c.at >= since, calls.c.case_id == case_id).order_by(calls.c.id)
+    return [Call(*row) for row in connection.execute(query).all()]

@@ -35,9 +35,22 @@ def holds(connection: Connection, number: str, fingerprint: str, since: datetime
 def since(connection: Connection, numbers: Collection[str], moment: datetime) -> list[Sighting]:
     """The newest fix first."""
     query = locations.select().where(locations.c.number.in_(numbers), locations.c.received_at >= moment)
-    rows = connection.execute(query.order_by(locations.c.id.desc()).limit(_MOST_SHOWN)).all()
-    found = [Sighting(_LOCATION.load(row.content), row.account, row.source, row.received_at) for row in rows]
+    found = _sightings(connection, query.order_by(locations.c.id.desc()).limit(_MOST_SHOWN))
     return sorted(found, key=lambda sighting: sighting.as_of, reverse=True)
+
+
+def between(
+    connection: Connection, numbers: Collection[str], first: datetime, last: datetime
+) -> list[Sighting]:
+    query = locations.select().where(
+        locations.c.number.in_(numbers), locations.c.received_at.between(first, last)
+    )
+    return _sightings(connection, query.order_by(locations.c.id))
+
+
+def _sightings(connection: Connection, query: sa.Executable) -> list[Sighting]:
+    rows = connection.execute(query).all()
+    return [Sighting(_LOCATION.load(row.content), row.account, row.source, row.received_at) for row in rows]
 
 
 def last_asked(connection: Connection, numbers: Collection[str]) -> datetime | None:

@@ -21,6 +21,7 @@ from ecall_gateway.store.tables import (
     journal,
     locations,
     pulls,
+    shown_places,
 )
 
 BATCH = 100
@@ -57,7 +58,8 @@ def _note_purged(connection: Connection, seqs: Sequence[int]) -> None:
     connection.execute(counter.update().where(counter.c.purged_seq < max(seqs)).values(purged_seq=max(seqs)))
 
 
-def _delete_history(connection: Connection, ids: Sequence[int]) -> None:
+def delete_history(connection: Connection, ids: Sequence[int]) -> None:
+    connection.execute(shown_places.delete().where(shown_places.c.case_id.in_(ids)))
     for table in (events, actions):
         theirs = table.c.case_id.in_(ids)
         if last := connection.scalar(sa.select(sa.func.max(table.c.seq)).where(theirs)):
@@ -67,20 +69,20 @@ def _delete_history(connection: Connection, ids: Sequence[int]) -> None:
 
 
 # One message may hold the events of several cases, and its line names only the first.
-_MESSAGES_OF_OPEN_CASES = sa.select(events.c.receipt_id).where(
+MESSAGES_OF_OPEN_CASES = sa.select(events.c.receipt_id).where(
     events.c.case_id.in_(sa.select(cases.c.id).where(cases.c.status == OPEN))
 )
 _OF_CALLERS = [kind.value for kind in (Kind.CALL_RECEIVED, Kind.CALL_MATCHED, Kind.LOCATION_RECEIVED)]
 
 CASES = Kept(
-    cases.c.id, lambda cutoff: (cases.c.status == CLOSED) & (cases.c.closed_at < cutoff), _delete_history
+    cases.c.id, lambda cutoff: (cases.c.status == CLOSED) & (cases.c.closed_at < cutoff), delete_history
 )
 JOURNAL = Kept(
     journal.c.id,
     lambda cutoff: (
         (journal.c.id < first_id_at(cutoff))
         & _no_open_case(cases.c.id == journal.c.case_id)
-        & journal.c.id.not_in(_MESSAGES_OF_OPEN_CASES)
+        & journal.c.id.not_in(MESSAGES_OF_OPEN_CASES)
     ),
 )
 CALLS = Kept(calls.c.id, lambda cutoff: (calls.c.at < cutoff) & _no_open_case(cases.c.id == calls.c.case_id))

@@ -20,6 +20,7 @@ NEEDED = {
         **dict.fromkeys(("partner_keys", "staff_keys", "cases", "calls", "nodes"), _ALL),
         **dict.fromkeys(("changes", "events", "actions", "journal", "locations"), "SELECT INSERT DELETE"),
         **dict.fromkeys(("pulls", "carrier_links", "subscribers"), "SELECT INSERT DELETE"),
+        **dict.fromkeys(("ended_sessions", "shown_places", "tallies"), "SELECT INSERT DELETE"),
         "counter": "SELECT UPDATE",
         "audit": "SELECT INSERT",
     },

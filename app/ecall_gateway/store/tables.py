@@ -211,7 +211,21 @@ nodes = _table(
     _required("stuck", sa.Integer),
     _required("spool_writable", sa.Boolean),
     _required("counts", Text),
+    sa.Column("version", Key(32)),
 )
+
+ended_sessions = _table("ended_sessions", _key("id", Key(32)), _required("expires_at", Time))
+
+shown_places = _table(
+    "shown_places",
+    _key("case_id", Number),
+    _key("digest", Key(32)),
+    _required("at", Time),
+    _required("content", Text),
+)
+
+# Each day's statistics, under its time zone and date.
+tallies = _table("tallies", _key("name", Key(64)), _required("content", Text))
 
 locations = _table(
     "locations",

@@ -12,7 +12,9 @@ from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.services.dispatch import alarms, deeds, places
 from ecall_gateway.services.filing import FilingGateway
+from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import vehicle_locator
+from ecall_gateway.services.records import statistics
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
 from ecall_gateway.web.edge import addresses, carrier, lifeline, mlp, tpsp
@@ -58,6 +60,10 @@ def create_app(settings: Settings | None = None) -> Flask:
     if settings.serves_staff:
         vehicle_locator.start(gateway)
         deeds.start_catching_up(gateway)
+        logout.start_sharing(gateway)
+        command_log.start(gateway)
+        directory_login.start_reviewing(gateway)
+        statistics.start_counting(gateway)
         app.extensions["alarms"] = alarms.Watch(gateway)
         pages.install(app)
         for part in (api, login, own_account, console, admin, metrics):

@@ -8,6 +8,7 @@ from flask import abort, current_app, g, request
 from ecall_gateway.domain.account import Account, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
+from ecall_gateway.runtime import security_log
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.web.context import bearer_token, caller, gateway
 from ecall_gateway.web.staff import sessions
@@ -29,6 +30,9 @@ def _allow(roles: frozenset[Role] | None) -> Callable[[View], View]:
 public = _allow(None)
 staff_only = _allow(STAFF)
 admins_only = _allow(frozenset({Role.ADMIN}))
+# For what changes nothing, and for a person's own login.
+admins_and_auditors = _allow(frozenset({Role.ADMIN, Role.AUDITOR}))
+any_staff = _allow(STAFF | {Role.AUDITOR})
 
 
 def check_access() -> None:
@@ -48,6 +52,7 @@ def check_access() -> None:
         abort(401, "Log in, or send a valid bearer token.")
     g.account = account
     if account.role not in roles:
+        security_log.note("access.denied", actor(), request.endpoint)
         raise Forbidden("Your role may not do this.")
     if not is_api:
         sessions.check_csrf()

@@ -10,8 +10,17 @@ import click
 @click.option(
     "--map", "maps", multiple=True, metavar="FILE", help="Real map data, in place of the example map."
 )
-def demo(bind: str | None, interval: float, seconds: float | None, maps: tuple[str, ...] = ()) -> None:
+@click.option(
+    "--history",
+    type=click.IntRange(0, 366),
+    default=0,
+    metavar="DAYS",
+    help="Invent this many days of closed cases.",
+)
+def demo(
+    bind: str | None, interval: float, seconds: float | None, maps: tuple[str, ...] = (), history: int = 0
+) -> None:
     """Serve with sample accounts and live sample crashes, on a database of its own."""
     from ecall_gateway.cli.demo.run import run
 
-    run(bind, interval, seconds, maps)
+    run(bind, interval, seconds, maps, history)

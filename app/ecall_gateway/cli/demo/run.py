@@ -16,15 +16,17 @@ import click
 import requests
 
 from ecall_gateway.cli.common import operator, table
-from ecall_gateway.cli.demo import example_map, samples
+from ecall_gateway.cli.demo import example_map, history, samples
 from ecall_gateway.cli.map import import_
 from ecall_gateway.cli.serve import GUNICORN
 from ecall_gateway.clients.tpsp import SERVICE_PATH, TpspClient
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.filing import FilingGateway
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.settings import load_settings
 
@@ -33,22 +35,27 @@ _ACCOUNTS = {
     "demo-carrier": Role.CARRIER,
     "dispatcher": Role.DISPATCHER,
     "admin": Role.ADMIN,
+    "auditor": Role.AUDITOR,
 }
 _OPENING_EVENTS = 6
 _CALLER = "+40709999999"
 
 
-def run(bind: str | None, interval: float, seconds: float | None, maps: Sequence[str] = ()) -> None:
+def run(
+    bind: str | None, interval: float, seconds: float | None, maps: Sequence[str] = (), days: int = 0
+) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     bind = bind or os.environ.get("ECALL_BIND") or _free_address()
     # Invented crashes must never reach a real database, so the settings that could name one are dropped.
-    for name in ("DATABASE_URL", "PRODUCTION", "PUBLIC_URL", "ROLE", "MAP_FILE"):
+    for name in ("DATABASE_URL", "PRODUCTION", "PUBLIC_URL", "ROLE", "MAP_FILE", "LDAP_URLS"):
         os.environ.pop(f"ECALL_{name}", None)
     with tempfile.TemporaryDirectory(prefix="ecall-demo-") as folder, suppress(KeyboardInterrupt):
         os.environ.update(ECALL_DATA_DIR=folder, ECALL_BIND=bind)
         with closing(Installation(load_settings())) as site:
             logins = {name: accounts.create(site, operator(), name, role) for name, role in _ACCOUNTS.items()}
         _import_map(maps, Path(folder))
+        if days:
+            _invent_history(days)
         log = Path(folder, "server.log")
         with log.open("wb") as output:
             server = subprocess.Popen(GUNICORN, stdout=output, stderr=output)
@@ -64,6 +71,16 @@ def run(bind: str | None, interval: float, seconds: float | None, maps: Sequence
 def _import_map(maps: Sequence[str], folder: Path) -> None:
     arguments = list(maps) or ["--example", *map(str, example_map.write(folder))]
     import_.main(arguments, standalone_mode=False)
+
+
+def _invent_history(days: int) -> None:
+    with closing(FilingGateway(load_settings(spool_after_seconds=60))) as gateway:
+        accounts.create(gateway, operator(), "demo-assist", Role.TPSP)
+        gateway.start()
+        count = history.invent(
+            gateway, days, ["demo-tpsp", "demo-tpsp", "demo-assist"], Actor("dispatcher", "127.0.0.1")
+        )
+    click.echo(f"Invented {count} closed cases over {days} days.")
 
 
 def _free_address() -> str:

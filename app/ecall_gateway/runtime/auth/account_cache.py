@@ -11,7 +11,7 @@ from pathlib import Path
 from ecall_gateway.domain.account import Realm, Roster
 from ecall_gateway.domain.errors import GatewayError
 from ecall_gateway.runtime.background import Loop
-from ecall_gateway.store import accounts, schema
+from ecall_gateway.store import accounts, schema, sessions
 from ecall_gateway.store.database import Database
 from ecall_gateway.store.files import write_durably
 from ecall_gateway.store.rows import Json
@@ -68,6 +68,10 @@ class AccountCache:
     def held(self) -> Roster:
         """Without ever waiting."""
         return self._roster
+
+    def has_ended(self, session_id: str) -> bool:
+        is_ended_here = self._copy is not None and session_id in sessions.EndedHere(self._copy.parent)
+        return is_ended_here or session_id in self._roster.ended_sessions
 
     def current(self) -> Roster:
         """Under a second old, unless the database is not answering."""

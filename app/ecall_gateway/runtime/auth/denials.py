@@ -4,7 +4,9 @@ import threading
 import time
 from collections import Counter
 
+from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.runtime import security_log
 from ecall_gateway.runtime.recorder import Recorder
 
 WINDOW = 300
@@ -26,7 +28,11 @@ class Denials:
             listed = self._listed[receipt.source] < PER_SOURCE and self._listed.total() < IN_ALL
             source = receipt.source if listed or receipt.source in self._listed else "others"
             (self._listed if listed else self._unlisted)[source] += 1
-        return self._recorder.record(receipt) if listed else receipt
+        if not listed:
+            return receipt
+        who = Actor(receipt.account or "", receipt.source)
+        security_log.note(f"partner.{receipt.outcome}", who, receipt.operation, receipt.reason or "")
+        return self._recorder.record(receipt)
 
     def summarise(self, *, now: bool = False) -> None:
         """At the end of a window, one row stands for all the calls that got none."""
@@ -38,6 +44,7 @@ class Denials:
         if unlisted:
             busiest = ", ".join(f"{source} ({count})" for source, count in unlisted.most_common(10))
             reason = f"{unlisted.total()} more denied calls are not listed singly: {busiest}"
+            security_log.note("partner.throttled", Actor("", ""), reason=reason)
             self._recorder.record(
                 Receipt("summary", Outcome.THROTTLED, unlisted.most_common(1)[0][0], reason=reason)
             )

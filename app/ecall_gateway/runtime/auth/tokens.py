@@ -1,5 +1,7 @@
 """Signed tokens, each bound to one account, its role and the password that earned it."""
 
+import hashlib
+import secrets
 import time
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -32,6 +34,8 @@ def issue(roster: Roster, account: Account, password_version: int, seconds: int)
         "iat": now,
         "exp": now + seconds,
     }
+    if account.role.realm == Realm.STAFF:
+        claims["jti"] = secrets.token_urlsafe(9)  # Two logins in one second are two sessions.
     return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
 
 
@@ -57,6 +61,8 @@ def token_holder(directory: AccountCache, token: str, caller: Caller) -> tuple[A
     if objection and token.startswith("eyJ"):
         # It may be a moment old, from a worker that already knows a new account, password or key.
         account, objection = holder(directory.fresh(), directory.realm, token)
+    if not objection and directory.realm == Realm.STAFF and directory.has_ended(session_of(token)):
+        objection = "the session has ended"
     return account, objection or (account.objection_to(caller) if account else None)
 
 
@@ -91,6 +97,11 @@ def _signed(
         return key, jwt.decode(token, key.secret, [_ALGORITHM], audience=str(audience), options=options)
     except (jwt.InvalidTokenError, StopIteration, UnicodeError):
         return None
+
+
+def session_of(token: str) -> str:
+    """From what is signed: the signature itself can be spelt in several ways."""
+    return hashlib.sha256(token.rpartition(".")[0].encode()).hexdigest()[:32]
 
 
 def expiry(token: str) -> int:

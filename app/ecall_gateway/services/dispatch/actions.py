@@ -13,7 +13,7 @@ from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.domain.queued import Deed, done_to, is_provisional, provisional_seq
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.services.dispatch import deeds
+from ecall_gateway.services.dispatch import deeds, places
 from ecall_gateway.services.dispatch.cases import current, is_covered, kin, required, timeline
 from ecall_gateway.store import cases, feed
 from ecall_gateway.store.database import Connection
@@ -42,7 +42,9 @@ def acknowledge(site: Installation, actor: Actor, case_id: int, seq: int) -> Cas
     deed = Deed(
         Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, text=seen[-1].event.identifier, seen=digests
     )
-    return _do(site, case, events, deed)
+    after = _do(site, case, events, deed)
+    places.keep_as_shown(site, actor, case)
+    return after
 
 
 def note(site: Installation, actor: Actor, case_id: int, text: str) -> Case:
@@ -99,6 +101,7 @@ def _act(site: Installation, actor: Actor, case_id: int, kind: Kind, step: _Step
     shown = site.read(partial(current, case_id))
     if shown.queued:
         raise Conflict("This case is not saved yet. It can be closed once it is.")
+    places.keep_as_shown(site, actor, shown)
 
     def work(connection: Connection) -> Case:
         with feed.ledger(connection) as ledger:

@@ -11,13 +11,14 @@ from ecall_gateway.domain.errors import Invalid, NotFound, Unavailable
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Box, course, destination
 from ecall_gateway.domain.merging import older_sources
+from ecall_gateway.domain.places import ShownPlace
 from ecall_gateway.domain.queued import Picture, is_provisional
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.domain.same_vehicle import contradiction
 from ecall_gateway.domain.text import folded, printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import anchors, case_search, cases, journal
+from ecall_gateway.store import anchors, case_search, cases, journal, shown
 from ecall_gateway.store.database import Connection
 
 SAME_CRASH_M = 300
@@ -54,6 +55,8 @@ class CaseFile:
     apart: list[Case] = field(default_factory=list)
     # For each value that does not come from the newest event.
     sources: dict[str, Source] = field(default_factory=dict)
+    # The places that dispatchers were shown, oldest first.
+    shown: list[ShownPlace] = field(default_factory=list)
 
     @property
     def is_last_of_crash(self) -> bool:
@@ -158,7 +161,8 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
     def read(connection: Connection, picture: Picture) -> CaseFile:
         case, events = timeline(case_id, connection, picture)
         actions = picture.actions.get(case.id) or cases.actions_of(connection, case.id)
-        return CaseFile(case, events, actions, *kin(connection, case, picture), sources(case, events))
+        places = shown.of_case(connection, case.id)
+        return CaseFile(case, events, actions, *kin(connection, case, picture), sources(case, events), places)
 
     return site.read(read)
 

@@ -15,7 +15,7 @@ def as_json(file: CaseFile, settings: Settings) -> Document:
     return {
         **api_json.case(case),
         "maker": places.maker_of(case.facts.vin),
-        "place": api_json.plain(places.place_of_crash(settings, case.facts)),
+        "place": api_json.plain(places.place_on_file(settings, case, file.shown)),
         "callback_until": api_json.plain(case.callback_until),
         "nearby": [{"id": other.id, "distance_m": round(metres)} for other, metres in file.nearby],
         "related": [
@@ -61,7 +61,7 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
     versions = [(f"{case.id}-{number}", event.received_at) for number, event in enumerate(file.events, 1)]
     # A Cancel must reference something, and one that came alone has only itself.
     earlier = versions[:-1] or (versions if case.knowledge.withdrawn else [])
-    place = places.place_of_crash(settings, case.facts) if settings else None
+    place = places.place_on_file(settings, case, file.shown) if settings else None
     return write_alert(
         case.facts,
         identifier=versions[-1][0],

@@ -1,11 +1,21 @@
 """Look-ups for display: the place around a position, and a vehicle's maker. Never on the intake path."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.case import OPEN, Case
+from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.places import Place
+from ecall_gateway.domain.places import Place, ShownPlace
+from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.gazetteer import gazetteer as gazetteer
 from ecall_gateway.settings import Settings
+from ecall_gateway.store import feed, shown
+from ecall_gateway.store.database import Connection
 
 
 def place_of(settings: Settings, position: Point | None) -> Place | None:
@@ -16,6 +26,31 @@ def place_of(settings: Settings, position: Point | None) -> Place | None:
 def place_of_crash(settings: Settings, facts: Facts) -> Place | None:
     fix = where.Fix.of(facts)
     return where.place_of(settings, fix) if fix else None
+
+
+def place_on_file(settings: Settings, case: Case, earlier: Sequence[ShownPlace]) -> Place | None:
+    """A closed case keeps the place that it had, whatever map has been imported since."""
+    if case.status != OPEN and earlier and earlier[-1].position == case.facts.position:
+        return earlier[-1].place
+    return place_of_crash(settings, case.facts)
+
+
+def as_shown(settings: Settings, actor: Actor, case: Case) -> ShownPlace | None:
+    place, position = place_of_crash(settings, case.facts), case.facts.position
+    return ShownPlace(clock.now(), actor.name, position, place) if place and position else None
+
+
+def keep_as_shown(site: Installation, actor: Actor, case: Case, earlier: Sequence[ShownPlace] = ()) -> None:
+    """In an outage it is not kept yet, but at the next reading, or when the case is closed."""
+    now = as_shown(site.settings, actor, case) if case.status == OPEN and not case.queued else None
+    if now and not (earlier and earlier[-1].is_same(now)):
+
+        def add(connection: Connection) -> None:
+            feed.lock(connection)
+            shown.add(connection, case.id, now)
+
+        with suppress(Unavailable):
+            site.write(add)
 
 
 def maker_of(vin: str | None) -> str | None:

@@ -42,10 +42,27 @@ def create(
     profile: Mapping[str, Any] | None = None,
 ) -> str:
     """Returns the password, which cannot be had again."""
+    password = passwords.generate() if password is None else password
+    _add(
+        site,
+        actor,
+        name,
+        role,
+        password,
+        profiles.edited(Profile(), role, profile or {}, site.settings.phone_region),
+    )
+    return password
+
+
+def create_for_directory(site: Installation, actor: Actor, name: str, role: Role) -> Account:
+    """With a password that nobody knows."""
+    return _add(site, actor, name, role, passwords.generate(), Profile(from_directory=True))
+
+
+def _add(site: Installation, actor: Actor, name: str, role: Role, password: str, tidy: Profile) -> Account:
     if not _NAME.fullmatch(name):
         raise Invalid("A name has up to 64 letters, digits and . _ @ -, and starts with a letter or digit.")
-    password = passwords.generate() if password is None else password
-    tidy, now = profiles.edited(Profile(), role, profile or {}, site.settings.phone_region), clock.now()
+    now = clock.now()
     account = Account(name, role, now, passwords.hash_new(password), now, profile=tidy)
 
     def work(connection: Connection) -> tuple[None, str]:
@@ -59,7 +76,7 @@ def create(
         return None, f"{role}; {profiles.describe_changes(Profile(), tidy)}".removesuffix("; ")
 
     audited(site, actor, "account.created", name, work)
-    return password
+    return account
 
 
 def edit(
@@ -103,6 +120,8 @@ def rotate(
     new_hash, now = passwords.hash_new(password), clock.now()
 
     def change(account: Account) -> tuple[Account, str]:
+        if account.profile.from_directory:
+            raise Invalid("This account's password is the directory's.")
         if overlap and account.overlapping(now):
             raise Conflict("An overlap is running, and its old password may be in use. End it first.")
         rotated = replace(
@@ -143,6 +162,8 @@ def update(
         before = _named(known, name)
         after, detail = change(before)
         admins = [account for account in known.values() if account.role == Role.ADMIN and account.enabled]
+        # A local one is what is left when the directory is down.
+        admins = [account for account in admins if not account.profile.from_directory] or admins
         if admins == [before] and not after.enabled:
             raise Conflict("The last admin cannot be disabled. Add another first.")
         accounts.save(connection, after)

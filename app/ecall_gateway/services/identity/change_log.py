@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.audit import Actor, AuditEntry
+from ecall_gateway.domain.audit import COMMAND, Actor, AuditEntry
 from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.runtime import security_log
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store import audit
 from ecall_gateway.store.database import Connection
@@ -50,13 +51,25 @@ def audited(
         if not done or not _was_committed(site, actor, action, subject, now, problem):
             raise
     [(result, detail)] = done
-    line = _ENTRY.dump(AuditEntry(0, now, actor.name, actor.source, action, subject, detail)) + "\n"
+    entry = AuditEntry(0, now, actor.name, actor.source, action, subject, detail)
+    if not actor.name.startswith(COMMAND):
+        security_log.note(action, actor, subject, without_values(entry))
+    line = _ENTRY.dump(entry) + "\n"
     try:
         with open(os.open(path_of(site), os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "wb") as file:
             file.write(line.encode())
     except OSError as error:
         log.error("Not in %s: %s %s %s. %s", path_of(site), actor.name, action, subject, error)
     return result
+
+
+def without_values(entry: AuditEntry) -> str:
+    """For the log: which settings changed, and not to what, since that can be a person's number."""
+    return (
+        ", ".join(_FIELD.findall(entry.detail))
+        if "->" in entry.detail or entry.action.endswith(".edited")
+        else entry.detail
+    )
 
 
 def _was_committed(

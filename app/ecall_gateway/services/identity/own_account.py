@@ -4,17 +4,21 @@ from dataclasses import replace
 
 import pyotp
 
-from ecall_gateway.domain.account import Account, Caller, Role
+from ecall_gateway.domain.account import Account, Caller
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.errors import Forbidden, Invalid
+from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.runtime import security_log
+from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.identity import accounts, staff_login
+from ecall_gateway.services.identity import accounts, directory_login, staff_login
 from ecall_gateway.store import accounts as account_store
 
 
 def change_password(gateway: Gateway, account: Account, caller: Caller, old: str, new: str) -> str:
     """Ends the account's other logins, and returns the token that keeps this one going."""
     actor = _confirm(gateway, account, caller, old)
+    if passwords.is_guessable(new, account.name):
+        raise Invalid(passwords.GUESSABLE)
     accounts.rotate(gateway, actor, account.name, password=new)
     changed = accounts.get(gateway, account.name)
     return staff_login.token_for(gateway, changed, changed.password_version)
@@ -31,8 +35,6 @@ def totp_address(account: Account, secret: str) -> str:
 def enrol_totp(
     gateway: Gateway, account: Account, caller: Caller, password: str, secret: str, code: str
 ) -> None:
-    if account.role != Role.ADMIN:
-        raise Forbidden("Your role may not do this.")
     actor = _confirm(gateway, account, caller, password)
     is_secret = len(secret) == 32 and set(secret) <= set("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567")
     step = staff_login.step_of(secret, code) if is_secret else None
@@ -46,6 +48,7 @@ def enrol_totp(
 
 def _confirm(gateway: Gateway, account: Account, caller: Caller, password: str) -> Actor:
     """A desk left logged in must not be enough to take the account over."""
-    if gateway.password_check.check(gateway.staff, account.name, password, caller).objection:
+    if objection := directory_login.check(gateway, account.name, password, caller).objection:
+        security_log.note("login.failed", Actor(account.name, caller.address), reason=objection)
         raise Invalid("The current password is wrong.")
     return Actor(account.name, caller.address)

@@ -27,6 +27,7 @@ FIELDS_OF = {
     ),
     Role.DISPATCHER: (*_COMMON, "trusted_control_room"),
     Role.ADMIN: _COMMON,
+    Role.AUDITOR: _COMMON,
 }
 _MOST_ITEMS = 200
 

@@ -1,4 +1,4 @@
-"""Dispatchers and admins logging in, with a password and, if enrolled, a one-time code."""
+"""Staff logging in, with a password and, if enrolled, a one-time code."""
 
 import hmac
 import time
@@ -8,9 +8,10 @@ import pyotp
 from ecall_gateway.domain.account import Account, Caller
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
-from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime import auditing, security_log
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.identity import directory_login
 from ecall_gateway.store import accounts, used_codes
 
 _STEP_SECONDS = 30
@@ -31,9 +32,12 @@ class Throttled(LoginFailed):
 def log_in(gateway: Gateway, name: str, password: str, code: str, caller: Caller) -> str:
     if not gateway.staff.usable:
         raise Unavailable("The database is not answering, so nobody can log in.")
-    verdict = gateway.password_check.check(gateway.staff, name.strip(), password, caller)
+    verdict = directory_login.check(gateway, name.strip(), password, caller)
     account, objection = verdict.account, verdict.objection
+    # An unknown name is left out: it may be a password typed in the wrong place.
+    actor = Actor(account.name if account else "", caller.address)
     if verdict.throttled:
+        security_log.note("login.throttled", actor)
         raise Throttled("Too many failed attempts. Wait five minutes.")
     if account and not objection and account.totp_secret:
         if not code.strip():
@@ -41,11 +45,12 @@ def log_in(gateway: Gateway, name: str, password: str, code: str, caller: Caller
         if not _use_code(gateway, account, code):
             gateway.password_check.throttle.note_failure(account.name, caller.address)
             objection = "wrong one-time code"
+    action = "login.failed" if objection else "login"
+    security_log.note(action, actor, reason=objection or "")
     if account is None:
         raise LoginFailed("The name, password or code is wrong.")
-    action = "login.failed" if objection else "login"
-    actor = Actor(account.name, caller.address)
-    auditing.note(gateway, actor, action, actor.name, objection or f"password no. {verdict.password_version}")
+    how = "directory" if account.profile.from_directory else f"password no. {verdict.password_version}"
+    auditing.note(gateway, actor, action, actor.name, objection or how)
     if objection:
         raise LoginFailed("The name, password or code is wrong.")
     return token_for(gateway, account, verdict.password_version)

@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ecall_gateway.domain import clock, phone
-from ecall_gateway.domain.account import Account, Caller
+from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import NotFound, Unavailable
 from ecall_gateway.domain.location import REGISTER, Location
 from ecall_gateway.formats.mlp import results, writer
 from ecall_gateway.formats.mlp.reader import Request
-from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime import auditing, security_log
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import calls
@@ -27,7 +27,7 @@ def answer(gateway: Gateway, request: Request, caller: Caller, token: str, login
     """Every outcome is MLP, under HTTP 200."""
     try:
         account = _authenticate(gateway, caller, token, login or (request.client_id, request.password))
-        if account is None:
+        if account is None or account.role == Role.AUDITOR:
             return writer.refusal(results.UNAUTHORIZED, "", request.version)
         if fault := _fault_in(request):
             return writer.refusal(*fault, request.version)
@@ -48,6 +48,9 @@ def _authenticate(gateway: Gateway, caller: Caller, token: str, login: Login) ->
         account, objection = token_holder(gateway.staff, token, caller)
         return None if objection else account
     verdict = gateway.password_check.check(gateway.staff, *login, caller)
+    if verdict.objection:
+        who = Actor(verdict.account.name if verdict.account else "", caller.address)
+        security_log.note("login.failed", who, reason=verdict.objection)
     if verdict.account and verdict.objection and not verdict.throttled:
         auditing.note(
             gateway,

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -55,6 +56,14 @@ class Fix:
 def place_of(settings: Settings, fix: Fix) -> Place:
     own = bool(settings.counties_file), bool(settings.localities_file)
     return _place(gazetteer(settings), current_map(settings), fix, *own)
+
+
+def county_of(settings: Settings, position: Point) -> str | None:
+    """Quicker than a whole place, for counting many."""
+    imported, place = current_map(settings), Place(gazetteer(settings).county_of(position))
+    with suppress(Unreadable):
+        place = _with_borders(imported, position, place, bool(settings.counties_file)) if imported else place
+    return place.county
 
 
 @lru_cache(maxsize=2048)

@@ -15,12 +15,13 @@ from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.identity import change_log
 from ecall_gateway.services.map.current import required_map
 from ecall_gateway.services.operations.preflight import missing_rights
-from ecall_gateway.settings import load_settings, unknown_variables
+from ecall_gateway.settings import Settings, load_settings, unknown_variables
 from ecall_gateway.store import probes, schema, server_facts
 from ecall_gateway.store.database import is_denial
 from ecall_gateway.store.files import write_durably
 
 OK, WARNING, FAILED = "ok", "warning", "FAILED"
+_TEN_YEARS = 3653
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +56,10 @@ def examine() -> Iterator[Result]:
         yield from of_database
         works = all(result.state != FAILED or result.part == "rights" for result in of_database)
         yield from _spool(site)
-        yield from _map(site)
+        if settings.serves_staff:
+            yield from _map(site)
+            yield from _directory(settings)
+            yield from _retention(settings)
         yield from _alarms(site, database_works=works)
 
 
@@ -133,8 +137,6 @@ def _database(site: Installation) -> Iterator[Result]:
 
 
 def _map(site: Installation) -> Iterator[Result]:
-    if not site.settings.serves_staff:
-        return
     try:
         imported = required_map(site.settings)
         if imported:
@@ -148,6 +150,44 @@ def _map(site: Installation) -> Iterator[Result]:
         )
     elif imported or site.settings.production:
         yield Result("map", WARNING, "Dispatchers see no real roads. Run `ecall-gateway map import`.")
+
+
+def _directory(settings: Settings) -> Iterator[Result]:
+    if not settings.ldap_urls:
+        return
+    from ecall_gateway.clients import directory
+
+    try:
+        with directory.connect(settings) as people:
+            groups = people.verify()
+    except Unavailable as problem:
+        yield Result("directory", FAILED, f"{problem}. Check the ECALL_LDAP_ settings.")
+        return
+    if groups:
+        yield Result("directory", OK, f"it answers, and has the groups of: {', '.join(groups)}")
+    else:
+        yield Result("directory", FAILED, "No group gives a role. Set ECALL_LDAP_DISPATCHER_GROUP.")
+
+
+def _retention(settings: Settings) -> Iterator[Result]:
+    ages = {
+        name: getattr(settings, f"keep_{name.lower()}_days") for name in ("CASES", "JOURNAL", "LOCATIONS")
+    }
+    unset = [f"ECALL_KEEP_{name}_DAYS" for name, days in ages.items() if not days]
+    if unset and settings.production:
+        yield Result(
+            "retention",
+            WARNING,
+            f"Personal data is kept for ever. Set {', '.join(unset)} to the national period.",
+        )
+    if max(days or 0 for days in ages.values()) > _TEN_YEARS:
+        yield Result(
+            "retention", WARNING, "EU regulation 305/2013 allows ten years at most. Set a shorter age."
+        )
+    if ages["JOURNAL"] and ages["JOURNAL"] < (ages["CASES"] or _TEN_YEARS):
+        yield Result(
+            "retention", WARNING, "Cases would outlast their raw MSDs. Give the journal the cases' age."
+        )
 
 
 def _spool(site: Installation) -> Iterator[Result]:

@@ -3,8 +3,10 @@
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Caller, Role
 from ecall_gateway.domain.alarms import CERTIFICATE_NOTICE
+from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
+from ecall_gateway.runtime import security_log
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.runtime.gateway import Gateway
@@ -28,6 +30,7 @@ def get_acces(gateway: Gateway, user: str, password: str, caller: Caller) -> tup
     )
     which = "current" if verdict.password_version == account.password_version else "previous"
     reason = f"{which} password (no. {verdict.password_version})"
+    security_log.note("login", Actor(account.name, caller.address), GET_ACCES)
     findings, ends = Findings(), caller.certificate_ends
     if account.profile.certificates and ends and ends < clock.now() + CERTIFICATE_NOTICE:
         findings.add(

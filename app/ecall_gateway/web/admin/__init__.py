@@ -1,9 +1,9 @@
-"""Administration. Every page is for admins only."""
+"""Administration. Admins use it, and auditors read it."""
 
 from flask import Blueprint
 
-from ecall_gateway.web.admin import accounts, carriers, records, tools
+from ecall_gateway.web.admin import accounts, carriers, overview, people, records, tools
 
 blueprint = Blueprint("admin", __name__)
-for part in (accounts, carriers, records, tools):
+for part in (overview, accounts, carriers, people, records, tools):
     blueprint.register_blueprint(part.blueprint)

@@ -17,7 +17,8 @@ from ecall_gateway.services.location import links
 from ecall_gateway.services.tpsp import conformance
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import gateway, whole_number
-from ecall_gateway.web.guard import actor, admins_only
+from ecall_gateway.web.downloads import download
+from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
 from ecall_gateway.web.staff.language import local_time
 
 blueprint = Blueprint("accounts", __name__, url_prefix="/admin")
@@ -79,8 +80,8 @@ def change(name: str, work: Callable[[], object], **kept: Any) -> Page:
     return redirect(url_for("admin.accounts.show", name=name, saved=1), 303)
 
 
-@blueprint.get("/", strict_slashes=False)
-@admins_only
+@blueprint.get("/accounts")
+@admins_and_auditors
 def index() -> str:
     everyone = accounts.everyone(gateway())
     contacts = {
@@ -95,11 +96,9 @@ def create() -> Page:
     role = _role()
     profile, name = _entered(role), request.form.get("name", "").strip()
     if request.method != "POST":
-        return render_template(
-            "admin/new_account.html",
-            role=role,
-            profile=profile,
-        )
+        # A provider's first messages are trials, and would sound at every desk.
+        start = profile | ({"onboarding": True} if role == Role.TPSP else {})
+        return render_template("admin/new_account.html", role=role, profile=start)
     try:
         password = accounts.create(gateway(), actor(), name, role, profile=profile)
     except (Invalid, Conflict) as problem:
@@ -110,7 +109,7 @@ def create() -> Page:
 
 
 @blueprint.get("/accounts/<name>")
-@admins_only
+@admins_and_auditors
 def show(name: str) -> str:
     return account_page(name)
 
@@ -147,11 +146,8 @@ def rotate(name: str) -> Page:
 
 
 @blueprint.get("/accounts/<name>/report.txt")
-@admins_only
+@admins_and_auditors
 def report(name: str) -> Response:
     account = accounts.get(gateway(), name)
-    response = Response(
-        conformance.as_text(conformance.report(gateway(), account)), content_type="text/plain; charset=utf-8"
-    )
-    response.headers.set("Content-Disposition", "attachment", filename=f"conformance-{account.name}.txt")
-    return response
+    text = conformance.as_text(conformance.report(gateway(), account))
+    return download(f"conformance-{account.name}.txt", text.encode(), "text/plain; charset=utf-8")

@@ -10,7 +10,7 @@ from ecall_gateway.services.location import links
 from ecall_gateway.services.register import load
 from ecall_gateway.web.admin.accounts import Page, change
 from ecall_gateway.web.context import gateway, whole_number
-from ecall_gateway.web.guard import actor, admins_only
+from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
 
 blueprint = Blueprint("carriers", __name__, url_prefix="/admin")
 
@@ -31,13 +31,13 @@ def edit(name: str) -> Page:
 
 
 @blueprint.get("/imports")
-@admins_only
+@admins_and_auditors
 def imports() -> str:
     jobs = load.history(gateway(), before=whole_number("before", request.args.get("before")))
     return render_template("admin/imports.html", jobs=jobs)
 
 
 @blueprint.get("/imports/<int:import_id>")
-@admins_only
+@admins_and_auditors
 def report(import_id: int) -> str:
     return render_template("admin/import.html", job=load.get(gateway(), import_id))

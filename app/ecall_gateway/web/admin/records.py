@@ -1,6 +1,6 @@
 """The journal and the audit trail."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from flask import Blueprint, redirect, render_template, request, url_for
@@ -15,7 +15,8 @@ from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.operations import journal as journal_service
 from ecall_gateway.services.tpsp.reprocess import reprocess as run_again
 from ecall_gateway.web.context import gateway, whole_number
-from ecall_gateway.web.guard import actor, admins_only
+from ecall_gateway.web.downloads import download
+from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
 
 blueprint = Blueprint("records", __name__, url_prefix="/admin")
 
@@ -50,18 +51,12 @@ def _found(search: Callable[[], list[T]]) -> tuple[list[T], str | None]:
         return [], str(problem)
 
 
-def _download(name: str, content: Iterator[bytes]) -> Response:
-    response = Response(content, content_type="text/csv; charset=utf-8")
-    response.headers.set("Content-Disposition", "attachment", filename=name)
-    return response
-
-
 @blueprint.get("/journal")
-@admins_only
+@admins_and_auditors
 def journal() -> Response | str:
     wanted = journal_service.JournalFilter(**_terms("account", "outcome", "identifier", "receipt_id"))
     if layout := request.args.get("csv"):
-        return _download(
+        return download(
             "journal.csv",
             journal_service.journal_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons"),
         )
@@ -75,7 +70,7 @@ def journal() -> Response | str:
 
 
 @blueprint.get("/journal/<receipt_id>")
-@admins_only
+@admins_and_auditors
 def call(receipt_id: str) -> str:
     receipt = journal_service.call(gateway(), actor(), receipt_id)
     message = printable(decode(receipt.body or b"", Findings()))
@@ -93,11 +88,11 @@ def reprocess(receipt_id: str) -> Response:
 
 
 @blueprint.get("/audit")
-@admins_only
+@admins_and_auditors
 def audit() -> Response | str:
     wanted = journal_service.AuditFilter(**_terms("actor", "action", "subject"))
     if layout := request.args.get("csv"):
-        return _download(
+        return download(
             "audit.csv",
             journal_service.audit_csv(gateway(), actor(), wanted, semicolons=layout == "semicolons"),
         )

@@ -10,7 +10,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.operations.check import check as read
 from ecall_gateway.web.context import gateway
-from ecall_gateway.web.guard import actor, admins_only
+from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
 
 blueprint = Blueprint("tools", __name__, url_prefix="/admin")
 
@@ -30,7 +30,7 @@ def check() -> str:
 
 
 @blueprint.get("/keys")
-@admins_only
+@admins_and_auditors
 def keys() -> str:
     return render_template("admin/keys.html", keys=accounts.keys(gateway()))
 

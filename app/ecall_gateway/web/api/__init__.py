@@ -2,8 +2,8 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.api import alarms, calls, cases, changes, locations, openapi, queued, token
+from ecall_gateway.web.api import alarms, calls, cases, changes, locations, openapi, queued, records, token
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
-for part in (token, cases, changes, calls, locations, queued, alarms, openapi):
+for part in (token, cases, changes, calls, locations, queued, alarms, records, openapi):
     blueprint.register_blueprint(part.blueprint)

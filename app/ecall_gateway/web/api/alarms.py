@@ -4,13 +4,13 @@ from ecall_gateway.formats import api_json
 from ecall_gateway.formats.api_json import Document
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import alarms
-from ecall_gateway.web.guard import actor, staff_only
+from ecall_gateway.web.guard import actor, any_staff, staff_only
 
 blueprint = Blueprint("alarms", __name__, url_prefix="/alarms")
 
 
 @blueprint.get("")
-@staff_only
+@any_staff
 def listed() -> Document:
     return {"items": [api_json.alarm(each) for each in alarms().current()]}
 

@@ -3,14 +3,15 @@ from urllib.parse import urlsplit
 
 from flask import Blueprint, Response, request
 
+from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
 from ecall_gateway.formats import api_json
 from ecall_gateway.formats.api_json import Document
-from ecall_gateway.services.dispatch import actions, cases, exports
+from ecall_gateway.services.dispatch import actions, cases, exports, places
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway, public_url, whole_number
-from ecall_gateway.web.guard import actor, staff_only
+from ecall_gateway.web.guard import account, actor, any_staff, staff_only
 
 blueprint = Blueprint("cases", __name__, url_prefix="/cases")
 
@@ -18,7 +19,7 @@ _TEST_FILTERS = {"": None, "true": True, "false": False}
 
 
 @blueprint.get("")
-@staff_only
+@any_staff
 def search() -> Document:
     test = request.args.get("test", "")
     if test not in _TEST_FILTERS:
@@ -42,21 +43,23 @@ def search() -> Document:
 
 
 @blueprint.get("/<int:case_id>")
-@staff_only
+@any_staff
 def read(case_id: int) -> Document:
     file = cases.open_file(gateway(), actor(), case_id)
+    if account().role != Role.AUDITOR:
+        places.keep_as_shown(gateway(), actor(), file.case, file.shown)
     return exports.as_json(file, gateway().settings)
 
 
 @blueprint.get("/<int:case_id>/geojson")
-@staff_only
+@any_staff
 def geojson(case_id: int) -> Response:
     document = exports.as_geojson(cases.open_file(gateway(), actor(), case_id).case)
     return Response(json.dumps(document), content_type="application/geo+json")
 
 
 @blueprint.get("/<int:case_id>/cap")
-@staff_only
+@any_staff
 def cap(case_id: int) -> Response:
     sender, addresses = (
         urlsplit(public_url()).hostname or "localhost",

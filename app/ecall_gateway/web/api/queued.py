@@ -4,12 +4,12 @@ from ecall_gateway.formats import api_json
 from ecall_gateway.formats.api_json import Document
 from ecall_gateway.services.dispatch import cases
 from ecall_gateway.web.context import gateway
-from ecall_gateway.web.guard import staff_only
+from ecall_gateway.web.guard import any_staff
 
 blueprint = Blueprint("queued", __name__)
 
 
 @blueprint.get("/queued")
-@staff_only
+@any_staff
 def listed() -> Document:
     return {"items": [api_json.case(case) for case in cases.queued(gateway())]}

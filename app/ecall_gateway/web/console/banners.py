@@ -27,8 +27,12 @@ def database_down() -> Banner:
     return _banner(Alarm("database_down.blind", grave=True))
 
 
+def of_alarms() -> list[Banner]:
+    return [_banner(alarm) for alarm in alarms().current()]
+
+
 def warnings(running: Gateway, login_seconds_left: float) -> list[Banner]:
-    said = [_banner(alarm) for alarm in alarms().current()]
+    said = of_alarms()
     if login_seconds_left < _LOGIN_WARNING_SECONDS:
         text = _("Your login ends in %(minutes)s min. Log out and in again.")
         said.append({"text": text % {"minutes": int(login_seconds_left // 60)}, "grave": False})

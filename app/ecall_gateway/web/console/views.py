@@ -10,7 +10,7 @@ from werkzeug import Response as AnyResponse
 from ecall_gateway.domain.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime import auditing
-from ecall_gateway.services.dispatch import calls, cases, troubles
+from ecall_gateway.services.dispatch import calls, cases, places, troubles
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import live, map_data
@@ -63,6 +63,7 @@ def _whereabouts(number: str | None) -> Whereabouts | None:
 
 def _case_sheet(case_id: int) -> dict[str, Any]:
     file = _read("case", case_id, lambda: cases.read_file(gateway(), case_id))
+    places.keep_as_shown(gateway(), actor(), file.case, file.shown)
     is_live = file.case.status == OPEN and not file.case.test
     return {"file": file, "network": _whereabouts(file.case.facts.vehicle_number if is_live else None)}
 

@@ -24,6 +24,14 @@ TERMS: dict[str, dict[str, str]] = {
         "N": "north", "NE": "north-east", "E": "east", "SE": "south-east", "S": "south",
         "SW": "south-west", "W": "west", "NW": "north-west",
     },
+    "role": {"tpsp": "TPSP", "carrier": "carrier", "dispatcher": "dispatcher", "admin": "admin", "auditor": "auditor"},
+    "receipt": {name: name for name in ("granted", "denied", "throttled", "stored", "duplicate", "refused", "accepted")},
+    "import": {name: name for name in ("loaded", "loading", "rejected", "stale", "abandoned", "full", "changes", "deletions")},
+    "count": {"automatic": "Automatic", "manual": "Manual", "unknown": "unknown", "open": "Open"},
+    "held": {
+        "cases": "Cases", "messages": "Raw messages", "calls": "Calls", "locations": "Locations",
+        "requests": "Requests to carriers", "register": "Register entries", "notes": "Notes on other cases",
+    },
     "place": {
         "no_county": "The position is in NO COUNTY: it may be across the border, or at sea.",
         "description_other_road": "The provider's description names ANOTHER ROAD than the position is on.",
@@ -46,6 +54,9 @@ TERMS: dict[str, dict[str, str]] = {
     "action": {
         "case.acknowledged": "acknowledged", "case.noted": "noted", "case.closed": "closed the case",
         "case.reopened": "reopened the case", "call.linked": "linked the call from",
+        "message": "sent the message", "place.shown": "was shown the place", "call.received": "answered a call from",
+        "location.received": "gave a location", "case.read": "read the case, from",
+        "case.exported": "exported the case, from", "message.read": "read a raw message, from",
     },
     "reason": {
         "sid": "same SID", "vehicle_number": "the vehicle's number",

@@ -41,6 +41,14 @@ def terms(group: str, keys: Any) -> str:
     return ", ".join(term(group, key) for key in keys) or _("unknown")
 
 
+def any_term(groups: Iterable[str], key: str) -> str:
+    return next((term(group, key) for group in groups if key in vocabulary.TERMS[group]), key)
+
+
+def seconds(value: float) -> str:
+    return f"{decimal(value, 1)} s" if value < 120 else f"{decimal(value / 60, 1)} min"
+
+
 def hazards(case: Case) -> list[str]:
     return [term("hazard", fuel) for fuel in case.facts.propulsion if fuel in vocabulary.TERMS["hazard"]]
 
@@ -61,6 +69,10 @@ def area_of(position: Point) -> Place | None:
 
 def place_of(case: Case) -> Place | None:
     return places.place_of_crash(gateway().settings, case.facts)
+
+
+def place_on(file: CaseFile) -> Place | None:
+    return places.place_on_file(gateway().settings, file.case, file.shown)
 
 
 def road_name(road: Road) -> str:

@@ -8,6 +8,7 @@ from babel.messages.pofile import read_po
 from flask import request
 
 from ecall_gateway.domain import clock
+from ecall_gateway.formats.sentences import Translator
 from ecall_gateway.web.context import gateway
 
 COOKIE = "ecall_language"
@@ -15,8 +16,6 @@ LANGUAGES = {"ro": "Română", "en": "English"}
 
 
 def current() -> str:
-    if request.path.startswith("/admin"):
-        return "en"
     chosen = request.cookies.get(COOKIE, "")
     return chosen if chosen in LANGUAGES else gateway().settings.language
 
@@ -34,6 +33,16 @@ def catalogue(language: str) -> dict[str, str]:
 
 def gettext(message: str) -> str:
     return catalogue(current()).get(message, message)
+
+
+@cache
+def translator(language: str) -> Translator:
+    return Translator(catalogue(language))
+
+
+def sentence(text: str) -> str:
+    """For a finding or an error, which has its values in it."""
+    return translator(current()).sentence(text)
 
 
 def local_time(moment: datetime | None, *, full: bool = False) -> str:

@@ -2,13 +2,17 @@
 
 import re
 
-from flask import Blueprint, redirect, render_template, request, url_for
+from flask import Blueprint, g, redirect, render_template, request, url_for
 from werkzeug import Response
 
+from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.services.identity import staff_login
+from ecall_gateway.services.identity.logout import log_out
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import caller, gateway
-from ecall_gateway.web.guard import public, staff_only
+from ecall_gateway.web.guard import actor, any_staff, public
 from ecall_gateway.web.staff import language, sessions
 
 blueprint = Blueprint("login", __name__)
@@ -41,17 +45,22 @@ def submit() -> Response | tuple[str, int]:
     name, password, code = (request.form.get(field, "") for field in ("username", "password", "code"))
     try:
         token = staff_login.log_in(gateway(), name, password, code, caller())
-    except staff_login.LoginFailed as failure:
+    except (staff_login.LoginFailed, Unavailable) as failure:
         status, message = problems.explain(failure)
-        return render_template("login.html", problem=language.gettext(message)), status
-    response = _onward()
+        return render_template("login.html", problem=language.sentence(message)), status
+    holder, _ = token_holder(gateway().staff, token, caller())
+    is_auditor = (
+        holder and holder.role == Role.AUDITOR and not request.values.get("next", "").startswith("/admin")
+    )
+    response = redirect("/admin", 303) if is_auditor else _onward()
     sessions.begin(response, token)
     return response
 
 
 @blueprint.post("/logout")
-@staff_only
+@any_staff
 def logout() -> Response:
+    log_out(gateway(), actor(), g.token)
     response = redirect(url_for("login.form"), 303)
     sessions.end(response)
     return response

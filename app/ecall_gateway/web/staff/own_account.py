@@ -4,20 +4,20 @@ import segno
 from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.services.identity import own_account
 from ecall_gateway.web.context import caller, gateway
-from ecall_gateway.web.guard import account, admins_only, staff_only
+from ecall_gateway.web.guard import account, any_staff
 from ecall_gateway.web.staff import sessions
 from ecall_gateway.web.staff.language import gettext as _
+from ecall_gateway.web.staff.language import sentence
 
 blueprint = Blueprint("own_account", __name__, url_prefix="/account")
 
 
 def _page(problem: str = "") -> str:
     me, secret, picture = gateway().staff.fresh().accounts[account().name], None, None
-    if me.role == Role.ADMIN and not me.totp_secret:
+    if not me.totp_secret:
         # The same secret after a mistyped code, so that the picture need not be scanned again.
         secret = request.form.get("secret", "")[:32] or own_account.new_totp_secret()
         picture = segno.make(own_account.totp_address(me, secret)).svg_data_uri(scale=4, light="white")
@@ -25,13 +25,13 @@ def _page(problem: str = "") -> str:
 
 
 @blueprint.get("")
-@staff_only
+@any_staff
 def show() -> str:
     return _page()
 
 
 @blueprint.post("/password")
-@staff_only
+@any_staff
 def password() -> Response | tuple[str, int]:
     old, new, again = (request.form.get(name, "") for name in ("current", "new", "again"))
     if new != again:
@@ -39,18 +39,18 @@ def password() -> Response | tuple[str, int]:
     try:
         token = own_account.change_password(gateway(), account(), caller(), old, new)
     except Invalid as problem:
-        return _page(_(str(problem))), 400
+        return _page(sentence(str(problem))), 400
     response = redirect(url_for(".show", changed=1), 303)
     sessions.begin(response, token)
     return response
 
 
 @blueprint.post("/totp")
-@admins_only
+@any_staff
 def totp() -> Response | tuple[str, int]:
     given = (request.form.get(name, "") for name in ("current", "secret", "code"))
     try:
         own_account.enrol_totp(gateway(), account(), caller(), *given)
     except Invalid as problem:
-        return _page(_(str(problem))), 400
+        return _page(sentence(str(problem))), 400
     return redirect(url_for(".show"), 303)

@@ -7,6 +7,7 @@ from flask import (
     Blueprint,
     Flask,
     Response,
+    g,
     redirect,
     render_template,
     request,
@@ -16,6 +17,7 @@ from flask import (
 from werkzeug import Response as AnyResponse
 from xstatic.pkg import leaflet
 
+from ecall_gateway.domain.account import Role
 from ecall_gateway.services.location import locate
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import gateway
@@ -46,9 +48,12 @@ def install(app: Flask) -> None:
     jinja.add_extension("jinja2.ext.i18n")
     jinja.install_gettext_callables(language.gettext, None, newstyle=True)  # type: ignore[attr-defined]
     jinja.filters["time"] = language.local_time
+    jinja.filters["sentence"] = language.sentence
     jinja.globals.update(
         csrf_token=sessions.csrf_token,
         language=language.current,
+        is_admin=lambda: g.account.role == Role.ADMIN,
+        roles=[role.value for role in Role],
         languages=language.LANGUAGES,
         has_carriers=lambda: locate.in_use(gateway()),
         settings=app.extensions["gateway"].settings,
@@ -72,11 +77,13 @@ def _error(error: Exception) -> AnyResponse:
         return problems.as_problem(error)
     status, detail = problems.explain(error)
     if wants_fragment():
-        return Response(language.gettext(detail), status, content_type="text/plain; charset=utf-8")
+        return Response(language.sentence(detail), status, content_type="text/plain; charset=utf-8")
     if status == 401:
         target = request.full_path.removesuffix("?") if request.method == "GET" else None
         return redirect(url_for("login.form", next=target))
-    response = Response(render_template("error.html", status=status, detail=language.gettext(detail)), status)
+    response = Response(
+        render_template("error.html", status=status, detail=language.sentence(detail)), status
+    )
     if status == 503 and request.method == "GET":
         response.headers["Refresh"] = "3"  # A desk must come back by itself.
     return response

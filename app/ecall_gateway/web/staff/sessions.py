@@ -1,6 +1,6 @@
 """A browser's login: the staff token in a cookie that scripts cannot read, and CSRF tokens tied to it.
 
-Nothing is kept on the server, so any worker on any node serves any desk, and one key signs everything.
+Only an ended session is kept on the server, so any worker on any node serves any desk.
 """
 
 import hmac

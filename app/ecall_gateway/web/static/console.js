@@ -88,11 +88,22 @@ function release() {
   if (pendingBoard !== null) drawBoard(pendingBoard);
 }
 
+// Whoever walks past must not read the cases. The banner and its sound stay.
+function clearDesk() {
+  [loggedOut, pendingBoard, warnings] = [true, null, []];
+  byId("board").replaceChildren();
+  /** @type {HTMLInputElement} */ (byId("query")).value = "";
+  drawBanners(warnings);
+  sheet.clear();
+}
+
 /** @param {State} state */
 function takeState(state) {
   seq = state.seq;
   clockAhead = state.now - Date.now() / 1000;
-  [brokenSince, loggedOut] = [null, false];
+  // Logged in again in another tab. This one's forms belong to the old session.
+  if (loggedOut) return location.reload();
+  brokenSince = null;
   warnings = state.warnings;
   drawBanners(warnings);
   if (state.touched.length) sheet.noteChange();
@@ -107,7 +118,7 @@ function handle({ type, data }) {
   if (type === "board") casesChanged();
   if (type === "board") drawBoard(data);
   else if (type === "state") takeState(data);
-  else if (type === "logged-out") loggedOut = true;
+  else if (type === "logged-out") clearDesk();
   else if (type === "broken") brokenSince ??= Date.now();
   else if (type === "silent") brokenSince = 0;
   if (type === "tick" || type === "silent") release();

@@ -32,6 +32,7 @@ export function connect(handle) {
     }
     if (type === "state") heard = Date.now();
     if (type !== "board" && type !== "state") last.delete("state");
+    if (type === "logged-out") last.clear();
     handle(message);
   }
 

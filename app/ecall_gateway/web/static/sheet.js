@@ -53,6 +53,12 @@ export function settle() {
 /** @type {Map<string, string>} */
 const drafts = new Map();
 
+export function clear() {
+  newest++;
+  drafts.clear();
+  sheet.replaceChildren();
+}
+
 /** A case is known by its first event: its id changes when it is saved, and can be another's after a restore. */
 const shownCase = () => ({ ...all("[data-origin]").at(0)?.dataset });
 /** @param {HTMLInputElement | HTMLSelectElement} field */

@@ -1,0 +1,40 @@
+"""A command's changes belong in the service's log, where a security team reads, and not on its terminal."""
+
+from contextlib import suppress
+from functools import partial
+
+from ecall_gateway.domain.audit import COMMAND, Actor
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.runtime import security_log
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.identity.change_log import without_values
+from ecall_gateway.store import audit
+from ecall_gateway.store.files import write_whole
+from ecall_gateway.store.locks import file_lock
+
+_LOGGED = ("account.", "carrier.", "key.")
+
+
+def start(gateway: Gateway) -> None:
+    gateway.run_beside(Loop("command-log", partial(_step, gateway), 1))
+
+
+def _step(gateway: Gateway) -> None:
+    mark = gateway.settings.data_dir / "logged-commands"
+    with suppress(Unavailable, OSError), file_lock(mark.with_suffix(".lock"), wait=False) as ours:
+        if not ours or not gateway.staff.reachable:
+            return
+        text = mark.read_text() if mark.exists() else ""
+        with gateway.database.read() as connection:
+            last = audit.last_id(connection)
+            # A new node begins now, and so does one whose database was restored.
+            done = min(int(text), last) if text.isdecimal() else last
+            entries = audit.between(connection, done, last, actors_from=COMMAND) if done < last else []
+        for each in entries:
+            if each.action.startswith(_LOGGED):
+                security_log.note(
+                    each.action, Actor(each.actor, each.source), each.subject, without_values(each)
+                )
+        if text != str(last):
+            write_whole(mark, str(last).encode())

@@ -1,0 +1,114 @@
+"""Staff from a directory. Each gets an account here, for tokens, a second factor and the audit trail."""
+
+import logging
+import threading
+from contextlib import suppress
+from dataclasses import replace
+
+from ecall_gateway.domain.account import Account, Caller, Role
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.errors import Conflict, Invalid, Unavailable
+from ecall_gateway.domain.text import printable
+from ecall_gateway.runtime.auth.password_check import Verdict
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.identity import accounts
+from ecall_gateway.store.locks import Turn
+
+log = logging.getLogger(__name__)
+
+NOT_ANSWERING = "The directory is not answering. Only local accounts can log in."
+REVIEW_EVERY = 300
+
+_DIRECTORY = Actor("auto:directory", "local")
+# A directory that hangs must not take every thread.
+_places = threading.BoundedSemaphore(16)
+
+
+def _known(gateway: Gateway, name: str) -> Account | None:
+    return next(
+        (each for each in gateway.staff.current().accounts.values() if each.name.lower() == name.lower()),
+        None,
+    )
+
+
+def check(gateway: Gateway, name: str, password: str, caller: Caller) -> Verdict:
+    """A local account's name is never put to the directory, and so works without it."""
+    known = _known(gateway, name)
+    if not gateway.settings.ldap_urls or not name or (known and not known.profile.from_directory):
+        return gateway.password_check.check(gateway.staff, name, password, caller)
+    from ecall_gateway.clients import directory
+
+    throttle, name = gateway.password_check.throttle, printable(name.lower()[:256])
+    if any(throttle.exceeded(name, caller.address)) or not _places.acquire(blocking=False):
+        return Verdict(known, "too many failed attempts", throttled=True)
+    try:
+        with directory.connect(gateway.settings) as people:
+            person = people.find(name)
+            is_right = person is not None and people.accepts(person, password)
+    except Unavailable as problem:
+        log.error("%s", problem)
+        raise Unavailable(NOT_ANSWERING) from None
+    finally:
+        _places.release()
+    if person is None or not is_right:
+        throttle.note_failure(name, caller.address)
+        return Verdict(known, "wrong password" if person else "unknown user")
+    return _admit(gateway, person.name, person.role, caller)
+
+
+def _admit(gateway: Gateway, name: str, role: Role | None, caller: Caller) -> Verdict:
+    account = _known(gateway, name)
+    if account and not account.profile.from_directory:
+        return Verdict(account, "a local account has the directory's name for this person")
+    try:
+        if account and account.role != role:
+            account = _set_role(gateway, account, role)
+        elif role and not account:
+            account = accounts.create_for_directory(gateway, _DIRECTORY, name, role)
+    except (Conflict, Invalid) as problem:
+        return Verdict(None, str(problem))
+    if role is None or account is None:
+        return Verdict(account, "no group of the directory gives a role")
+    gateway.staff.fresh()
+    return Verdict(account, account.objection_to(caller), account.password_version)
+
+
+def _set_role(gateway: Gateway, account: Account, role: Role | None) -> Account:
+    """Either way its sessions end."""
+    action, detail = (
+        ("account.role_changed", str(role))
+        if role
+        else ("account.sessions_ended", "no role in the directory")
+    )
+    return accounts.update(
+        gateway,
+        _DIRECTORY,
+        account.name,
+        action,
+        lambda old: (replace(old, role=role or old.role, epoch=old.epoch + 1), detail),
+    )
+
+
+def start_reviewing(gateway: Gateway) -> None:
+    if gateway.settings.ldap_urls:
+        turn, ended = Turn(gateway.settings.data_dir / "directory.lock"), set[str]()
+        gateway.run_beside(
+            Loop("directory", lambda: review(gateway, ended) if turn.is_ours() else None, REVIEW_EVERY)
+        )
+
+
+def review(gateway: Gateway, ended: set[str]) -> None:
+    """Ends the sessions of those who have left their group. A directory that is down ends none."""
+    from ecall_gateway.clients import directory
+
+    theirs = [
+        each for each in gateway.staff.held.accounts.values() if each.profile.from_directory and each.enabled
+    ]
+    with suppress(Unavailable), directory.connect(gateway.settings) as people:
+        for account in theirs:
+            person = people.find(account.name)
+            role = person.role if person else None
+            if role != account.role and (role or account.name not in ended):
+                _set_role(gateway, account, role)
+            (ended.discard if role else ended.add)(account.name)

@@ -1,0 +1,140 @@
+"""One case's whole record, as EU regulation 305/2013, article 7, has a PSAP keep it."""
+
+import hashlib
+import io
+import json
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+
+from ecall_gateway.domain import clock, phone
+from ecall_gateway.domain.audit import Actor, AuditEntry
+from ecall_gateway.domain.call import Call
+from ecall_gateway.domain.errors import Conflict
+from ecall_gateway.domain.location import Sighting
+from ecall_gateway.domain.queued import provisional_id
+from ecall_gateway.domain.receipt import Receipt
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.spreadsheet import write_csv
+from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch import cases, exports
+from ecall_gateway.services.dispatch.cases import CaseFile
+from ecall_gateway.store import audit, calls, journal, locations
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """A line of the timeline."""
+
+    at: str
+    who: str
+    what: str
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    file: CaseFile
+    # By its name in the archive. None for one that retention has removed.
+    messages: dict[str, Receipt | None]
+    calls: list[Call]
+    # The network's, for the vehicle's number while the case was open.
+    locations: list[Sighting]
+    # Who read or exported it.
+    readings: list[AuditEntry]
+
+    @property
+    def timeline(self) -> list[Step]:
+        file = self.file
+        steps = [
+            *(
+                (
+                    e.received_at,
+                    file.case.account,
+                    "message",
+                    f"{e.event.identifier} {e.event.msg_type or ''}",
+                )
+                for e in file.events
+            ),
+            *((each.at, each.actor, each.kind, each.text) for each in file.actions),
+            *(
+                (each.at, each.actor, "place.shown", f"{each.position}: {each.place.in_words()}")
+                for each in file.shown
+            ),
+            *((each.at, each.taken_by, "call.received", each.caller or "") for each in self.calls),
+            *(
+                (each.received_at, each.account, "location.received", str(each.location.focus or ""))
+                for each in self.locations
+            ),
+            *((each.at, each.actor, each.action, each.source) for each in self.readings),
+        ]
+        return [Step(clock.rfc3339(at), *rest) for at, *rest in sorted(steps, key=lambda step: step[0])]
+
+
+def read(site: Installation, actor: Actor, case_id: int, action: str = "case.read") -> Record:
+    file = cases.read_file(site, case_id)
+    if file.case.queued:
+        raise Conflict("This case is not saved yet. Its record can be had once it is.")
+    # First, so that the record names whoever took it.
+    auditing.note(site, actor, action, file.case.id)
+    return of_file(site, file)
+
+
+def of_file(site: Installation, file: CaseFile) -> Record:
+    case, ids = file.case, [event.receipt_id for event in file.events]
+    numbers = phone.spellings(case.facts.vehicle_number or "", site.settings.phone_region)
+    since = case.opened_at - timedelta(minutes=site.settings.recent_minutes)
+    with site.database.read() as connection:
+        messages = {
+            f"messages/{n:02}-{each}.xml": journal.get(connection, each) for n, each in enumerate(ids, 1)
+        }
+        # While it was queued, it was read under a provisional id.
+        subjects = [str(case.id), str(provisional_id(ids[0])), *ids]
+        readings = [
+            each
+            for each in audit.about(connection, subjects)
+            if each.action.startswith(("case.", "message."))
+        ]
+        seen = locations.between(connection, numbers, since, case.closed_at or clock.now())
+        return Record(file, messages, calls.of_case(connection, case.id, since), seen, readings)
+
+
+def as_json(site: Installation, record: Record) -> Document:
+    return {
+        **exports.as_json(record.file, site.settings),
+        "places_shown": api_json.plain(record.file.shown),
+        "calls": api_json.plain(record.calls),
+        "locations": [api_json.sighting(each) for each in record.locations],
+        "readings": api_json.plain(record.readings),
+        "purged_messages": [name for name, receipt in record.messages.items() if receipt is None],
+    }
+
+
+def files(site: Installation, record: Record, page: Callable[[Record], str]) -> dict[str, bytes]:
+    steps = [(step.at, step.who, step.what, step.detail) for step in record.timeline]
+    return {
+        "case.html": page(record).encode(),
+        "case.json": dumped(as_json(site, record)),
+        "timeline.csv": b"".join(write_csv([("time (UTC)", "who", "what", "detail"), *steps])),
+        **{name: receipt.body for name, receipt in record.messages.items() if receipt and receipt.body},
+    }
+
+
+def dumped(document: object) -> bytes:
+    return json.dumps(document, ensure_ascii=False, indent=2).encode()
+
+
+def archive(contents: dict[str, bytes]) -> bytes:
+    """A zip file, which `sha256sum -c SHA256SUMS` checks once it is unpacked."""
+    sums = "".join(f"{hashlib.sha256(content).hexdigest()}  {name}\n" for name, content in contents.items())
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as zipped:
+        for name, content in (contents | {"SHA256SUMS": sums.encode()}).items():
+            zipped.writestr(name, content)
+    return packed.getvalue()
+
+
+def export(site: Installation, actor: Actor, case_id: int, page: Callable[[Record], str]) -> bytes:
+    return archive(files(site, read(site, actor, case_id, "case.exported"), page))

@@ -1,0 +1,225 @@
+"""Everything that is held about a telephone number or a VIN: finding, exporting and erasing it."""
+
+import json
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from ecall_gateway.domain import phone
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.case import OPEN, Case
+from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.text import quote
+from ecall_gateway.formats import api_json, encoding
+from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch import cases as case_service
+from ecall_gateway.services.identity import accounts
+from ecall_gateway.services.records import case_record
+from ecall_gateway.store import audit, cases, feed, journal, personal
+from ecall_gateway.store.database import Connection
+
+ERASED = "[erased]"
+# A call-back number of more cases than this is a call centre's, and the cases are other people's.
+_MOST_CALLED_BACK = 3
+_SHORTEST_NUMBER, _SIGNIFICANT_DIGITS = 7, 9
+_VIN = re.compile(r"[A-HJ-NPR-Z0-9]{17}")
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    """A VIN, or a number in its usual spelling."""
+
+    name: str
+    # A number's stored forms. Empty for a VIN.
+    numbers: tuple[str, ...]
+    # What each of its spellings has in it, and all of them as a pattern.
+    core: str
+    pattern: re.Pattern[str]
+
+    def is_named_by(self, facts: Facts) -> bool:
+        in_msd = (
+            facts.msd.vin if facts.msd else None,
+            facts.tsd.vin if facts.tsd else None,
+            (facts.uid or "")[:17],
+        )
+        return self.name in (facts.vin, *in_msd) or facts.vehicle_number in self.numbers
+
+
+@dataclass(slots=True)
+class Holdings:
+    subject: Subject
+    closed: list[Case] = field(default_factory=list)
+    # Never erased, and nor are their messages, calls and locations.
+    open: list[Case] = field(default_factory=list)
+    # Other people's, whose messages merely mention it. They stay.
+    mentions: list[int] = field(default_factory=list)
+    # By kind: calls, locations, requests, register, notes.
+    rows: dict[str, list[Any]] = field(default_factory=dict)
+    of_cases: dict[str, int] = field(default_factory=dict)
+    loose_messages: list[str] = field(default_factory=list)
+
+    @property
+    def related(self) -> list[str]:
+        """Numbers and VINs of the same vehicles, which are searched for by themselves."""
+        named = (
+            each for case in self.closed + self.open for each in (case.facts.vin, case.facts.vehicle_number)
+        )
+        return sorted({each for each in named if each and each != self.subject.name})
+
+    @property
+    def erasable_messages(self) -> list[str]:
+        closed = {case.id for case in self.closed}
+        own = [receipt for receipt, case_id in self.of_cases.items() if case_id in closed]
+        return own + ([] if self.open else self.loose_messages)
+
+    def erasable(self, kind: str) -> list[Any]:
+        """While a case is open, all that could help to find its caller is spared."""
+        closed = {case.id for case in self.closed}
+        return [row for row in self.rows[kind] if not self.open or getattr(row, "case_id", None) in closed]
+
+    def counts(self) -> dict[str, tuple[int, int]]:
+        """How many of each kind are held, and how many of those can be erased."""
+        return {
+            "cases": (len(self.closed) + len(self.open), len(self.closed)),
+            "messages": (len(self.of_cases) + len(self.loose_messages), len(self.erasable_messages)),
+            **{kind: (len(rows), len(self.erasable(kind))) for kind, rows in self.rows.items()},
+        }
+
+
+def _subject(site: Installation, text: str) -> Subject:
+    region, code = site.settings.phone_region, re.sub(r"[\s-]", "", text).upper()
+    if _VIN.fullmatch(code) and not code.isdigit():
+        if code.endswith("0" * 6):
+            raise Invalid("A VIN that is filled with zeros stands for many vehicles.")
+        return Subject(code, (), code, re.compile("[ -]?".join(code), re.IGNORECASE))
+    number = phone.of_caller(text, region)
+    if number is None or len(number) < _SHORTEST_NUMBER:
+        raise Invalid(f"{quote(text)} is neither a whole VIN nor a telephone number.")
+    if any(number in account.profile.voice_numbers for account in accounts.everyone(site)):
+        raise Invalid("That is a provider's line, and its calls are about other people.")
+    forms = tuple(dict.fromkeys([number, *phone.spellings(text, region), *phone.spellings(number, region)]))
+    digits = sorted({form.lstrip("+0") for form in forms}, key=len, reverse=True)
+    spelt = "|".join(r"[ ./()-]{0,2}".join(each) for each in digits)
+    return Subject(
+        number, forms, digits[-1][-_SIGNIFICANT_DIGITS:], re.compile(rf"(?<![0-9])\+?0*(?:{spelt})(?![0-9])")
+    )
+
+
+def _cases(connection: Connection, found: Holdings) -> None:
+    subject, named, called_back = found.subject, [], []
+    for case in cases.get_many(connection, personal.cases_mentioning(connection, subject.core)):
+        told = [each.event for each in cases.events_of(connection, case.id)]
+        if any(subject.is_named_by(event.facts) for event in told):
+            named.append(case)
+        elif any(event.facts.callback_number in subject.numbers for event in told):
+            called_back.append(case)
+        elif subject.pattern.search(json.dumps(api_json.plain(told), ensure_ascii=False)):
+            found.mentions.append(case.id)
+    if len(called_back) > _MOST_CALLED_BACK:
+        raise Invalid("That is a provider's line, and its calls are about other people.")
+    for case in named + called_back:
+        (found.open if case.status == OPEN else found.closed).append(case)
+
+
+def _find(site: Installation, text: str) -> Holdings:
+    found = Holdings(subject := _subject(site, text))
+    with site.database.read() as connection:
+        _cases(connection, found)
+        ids = {case.id for case in found.closed + found.open}
+        found.rows = {
+            kind: personal.rows(connection, column, subject.numbers)
+            for kind, column in personal.BY_NUMBER.items()
+        }
+        found.rows["calls"] = list(
+            dict.fromkeys(found.rows["calls"] + personal.calls_of_cases(connection, ids))
+        )
+        notes = personal.notes_with(connection, subject.core)
+        found.rows["notes"] = [
+            row for row in notes if row.case_id not in ids and subject.pattern.search(row.text)
+        ]
+        for line in personal.journal_lines(connection, ids):
+            if line.case_id:
+                found.of_cases[line.id] = line.case_id
+            elif line.identifier in subject.numbers or subject.pattern.search(
+                encoding.decode(line.body, Findings())
+            ):
+                found.loose_messages.append(line.id)
+        # A message with several vehicles is filed under the first one's case.
+        for case_id in ids:
+            events = cases.events_of(connection, case_id)
+            found.of_cases |= dict.fromkeys(
+                journal.already_recorded(connection, [each.receipt_id for each in events][:1000]), case_id
+            )
+        _spare_other_open_cases(connection, found, ids)
+    return found
+
+
+def _spare_other_open_cases(connection: Connection, found: Holdings, own: Collection[int]) -> None:
+    """Such as a crash that this number called about."""
+    linked = {row.case_id for kind in ("calls", "notes") for row in found.rows[kind] if row.case_id} - set(
+        own
+    )
+    found.open += [case for case in cases.get_many(connection, linked) if case.status == OPEN]
+
+
+def _summary(found: Holdings, column: int) -> str:
+    return ", ".join(f"{kind}: {counts[column]}" for kind, counts in found.counts().items())
+
+
+def find(site: Installation, actor: Actor, text: str) -> Holdings:
+    """Also the dry run of `erase`."""
+    found = _find(site, text)
+    auditing.note(site, actor, "person.searched", found.subject.name, _summary(found, 0))
+    return found
+
+
+def export(site: Installation, actor: Actor, text: str, page: Callable[[case_record.Record], str]) -> bytes:
+    found, contents = _find(site, text), dict[str, bytes]()
+    auditing.note(site, actor, "person.exported", found.subject.name, _summary(found, 0))
+    for case_id in sorted(set(found.of_cases.values()) | {case.id for case in found.closed}):
+        record = case_record.of_file(site, case_service.read_file(site, case_id))
+        contents |= {
+            f"case-{case_id}/{name}": each for name, each in case_record.files(site, record, page).items()
+        }
+    with site.database.read() as connection:
+        for receipt in filter(None, (journal.get(connection, each) for each in found.loose_messages)):
+            contents[f"messages/{receipt.id}.xml"] = receipt.body or b""
+        trail = audit.about(connection, [found.subject.name, *found.subject.numbers])
+    rows = {kind: [_unpacked(row._asdict()) for row in held] for kind, held in found.rows.items()}
+    document = {"subject": found.subject.name, "mentioned_in_cases": found.mentions, **rows, "audit": trail}
+    return case_record.archive({"person.json": case_record.dumped(api_json.plain(document)), **contents})
+
+
+def _unpacked(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: json.loads(value) if value and name in ("content", "address") else value
+        for name, value in row.items()
+    }
+
+
+def erase(site: Installation, actor: Actor, text: str) -> Holdings:
+    """In one transaction, with its audit entry."""
+    found = _find(site, text)
+    subject = found.subject
+
+    def work(connection: Connection) -> None:
+        feed.lock(connection)
+        if not personal.delete_closed_cases(connection, [case.id for case in found.closed]):
+            raise Conflict("One of the cases has reopened. Nothing was erased; search again.")
+        personal.delete_messages(connection, found.erasable_messages)
+        personal.delete_calls(connection, [row.id for row in found.erasable("calls")])
+        personal.blank_feed_entries(connection, [row.id for row in found.erasable("locations")])
+        personal.rewrite_notes(
+            connection,
+            {row.seq: subject.pattern.sub(ERASED, row.text)[:4000] for row in found.erasable("notes")},
+        )
+        for kind in ("locations", "requests", "register") if not found.open else ():
+            personal.delete(connection, personal.BY_NUMBER[kind], subject.numbers)
+        audit.add(connection, actor, "person.erased", subject.name, _summary(found, 1))
+
+    site.database.write(work)
+    return found

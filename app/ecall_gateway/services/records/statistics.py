@@ -1,0 +1,235 @@
+"""Statistics for any period. Days are counted in the background, so that a year is a sum of 365 rows."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from datetime import time as time_of_day
+from functools import partial
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.case import OPEN
+from ecall_gateway.domain.errors import Invalid, Unavailable
+from ecall_gateway.domain.finding import Code
+from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.statistics import GROUPS, UNKNOWN, Tally
+from ecall_gateway.formats import api_json
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.spreadsheet import write_csv
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.map import where
+from ecall_gateway.services.operations.journal import period
+from ecall_gateway.settings import Settings
+from ecall_gateway.store import feed, tallies
+from ecall_gateway.store.database import Connection
+from ecall_gateway.store.locks import Turn
+
+USUAL_DAYS = 30
+# What an answer may spend on days that are not counted yet, as after an upgrade.
+_PATIENCE_SECONDS = 10
+_COUNT_EVERY, _CHANGES_AT_A_TIME, _COMMONEST = 60, 5000, 5
+_ACTIVATIONS = {True: "automatic", False: "manual", None: UNKNOWN}
+_EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True)
+class Statistics:
+    since: datetime
+    until: datetime
+    tally: Tally
+    # False while some days are left out.
+    is_complete: bool
+
+
+def _start(settings: Settings, day: date) -> datetime:
+    return datetime.combine(day, time_of_day(), settings.zone).astimezone(UTC)
+
+
+def _day(settings: Settings, moment: datetime) -> date:
+    return moment.astimezone(settings.zone).date()
+
+
+def _name(settings: Settings, day: date) -> str:
+    """Another time zone has other days."""
+    return f"{settings.timezone[-50:]} {day}"
+
+
+def _count(settings: Settings, connection: Connection, since: datetime, until: datetime) -> Tally:
+    tally = Tally(calls=tallies.count_calls(connection, since, until))
+    for case in tallies.real_cases(connection, since, until):
+        local = case.opened_at.astimezone(settings.zone)
+        seen = min(filter(None, (case.first_seen, case.acknowledged_at)), default=None)
+        county = where.county_of(settings, Point(case.lat, case.lon)) if case.lat is not None else None
+        tally.count_case(
+            max(0, (seen - case.opened_at).total_seconds()) if seen else None,
+            day=str(local.date()),
+            hour=str(local.hour),
+            provider=case.account,
+            county=county or UNKNOWN,
+            activation=_ACTIVATIONS[case.automatic],
+            outcome=case.outcome or OPEN,
+        )
+    for provider, codes, times in tallies.stored_messages(connection, since, until):
+        # Onboarding is the admin's doing, not a defect of the provider's.
+        tally.count_messages(provider, codes - {Code.ONBOARDING}, times)
+    return tally
+
+
+def _outdated(settings: Settings, connection: Connection, after: int, last: int) -> set[str]:
+    return {_name(settings, _day(settings, each)) for each in tallies.times_touched(connection, after, last)}
+
+
+def _uncounted(
+    settings: Settings, connection: Connection, since: datetime, until: datetime, counted: set[str]
+) -> Iterator[tuple[date, datetime, datetime]]:
+    """Each such day on which anything happened, with its part of the period."""
+    while since < until:
+        day = _day(settings, since)
+        if _name(settings, day) not in counted:
+            if (active := tallies.next_activity(connection, since)) is None or active >= until:
+                return
+            if _name(settings, day := _day(settings, active)) not in counted:
+                yield (
+                    day,
+                    max(since, _start(settings, day)),
+                    min(until, _start(settings, day + timedelta(days=1))),
+                )
+        since = _start(settings, day + timedelta(days=1))
+
+
+def read(site: Installation, first: str | None = None, last: str | None = None) -> Statistics:
+    """Dates or times, as in the journal. With none, the last 30 days."""
+    settings, given = site.settings, period(first, last, site.settings.zone)
+    until = given["until"] or _start(settings, _day(settings, clock.now()) + timedelta(days=1))
+    since = given["since"] or _start(settings, _day(settings, until) - timedelta(days=USUAL_DAYS))
+    if since >= until:
+        raise Invalid("The period ends before it begins.")
+    total, deadline = Tally(), time.monotonic() + _PATIENCE_SECONDS
+    whole_from = _day(settings, since - timedelta(microseconds=1)) + timedelta(days=1)
+    whole_to = _day(settings, until) - timedelta(days=1)
+    with site.database.read() as connection:
+        mark = tallies.mark(connection)
+        counted = tallies.between(connection, _name(settings, whole_from), _name(settings, whole_to))
+        outdated = (
+            _outdated(settings, connection, mark, feed.bounds(connection)[1])
+            if mark is not None
+            else set(counted)
+        )
+        for name in counted.keys() - outdated:
+            total.add(counted[name])
+        for _, start, end in _uncounted(settings, connection, since, until, counted.keys() - outdated):
+            if time.monotonic() > deadline:
+                return Statistics(since, until, total, False)
+            total.add(_count(settings, connection, start, end))
+    return Statistics(since, until, total, True)
+
+
+def start_counting(gateway: Gateway) -> None:
+    turn = Turn(gateway.settings.data_dir / "statistics.lock")
+
+    def step() -> None:
+        if not loop.stopping.wait(_COUNT_EVERY) and gateway.takes_writes() and turn.is_ours():
+            with suppress(Unavailable):
+                for seconds in count_days(gateway):
+                    # Most of the time is left to the desks.
+                    if loop.stopping.wait(2 * seconds):
+                        return
+
+    gateway.run_beside(loop := Loop("statistics", step, 0))
+
+
+def count_days(site: Installation) -> Iterator[float]:
+    """Brings every past day's tally up to date. Yields how long each took."""
+    settings = site.settings
+    while (mark := _forget_outdated(site)) is None:
+        yield 0.1
+    with site.database.read() as connection:
+        today = _start(settings, _day(settings, clock.now()))
+        days = list(_uncounted(settings, connection, _EARLIEST, today, tallies.names(connection)))
+    for day, start, end in reversed(days):
+        began = time.monotonic()
+        with site.database.read() as connection:
+            tally = _count(settings, connection, start, end)
+        if not site.database.write(partial(_save, mark, _name(settings, day), tally)):
+            return
+        yield time.monotonic() - began
+
+
+def _forget_outdated(site: Installation) -> int | None:
+    """The new mark; None while there are more changes to look at."""
+    with site.database.read() as connection:
+        before, head = tallies.mark(connection), feed.bounds(connection)[1]
+        mark = head if before is None else min(head, before + _CHANGES_AT_A_TIME)
+        outdated = (
+            tallies.names(connection)
+            if before is None
+            else _outdated(site.settings, connection, before, mark)
+        )
+
+    def advance(connection: Connection) -> None:
+        feed.lock(connection)
+        if tallies.mark(connection) == before:
+            tallies.forget(connection, outdated)
+            tallies.set_mark(connection, mark)
+
+    if mark != before:
+        site.database.write(advance)
+    return mark if mark == head else None
+
+
+def _save(mark: int, name: str, tally: Tally, connection: Connection) -> bool:
+    """False if another node has moved the mark: a change that this tally lacks could be behind it."""
+    feed.lock(connection)
+    if is_current := tallies.mark(connection) == mark:
+        tallies.save(connection, name, tally)
+    return is_current
+
+
+def as_json(found: Statistics) -> Document:
+    tally = found.tally
+    groups = {f"by_{group}": dict(tally.by(group).most_common()) for group in GROUPS}
+    return {
+        "from": api_json.plain(found.since.astimezone(UTC)),
+        "to": api_json.plain(found.until.astimezone(UTC)),
+        "complete": found.is_complete,
+        "cases": tally.total,
+        "acknowledge_seconds": {
+            "median": tally.median,
+            "p95": tally.p95,
+            "slowest": tally.slowest,
+            "count": tally.waits.total(),
+        },
+        "calls": {name: tally.calls[name] for name in ("total", "matched", "linked")},
+        **groups,
+        "by_day": dict(sorted(tally.by("day").items())),
+        "by_hour": {str(hour): tally.by("hour")[str(hour)] for hour in range(24)},
+        "providers": {
+            provider: {"messages": count, "findings": dict(tally.findings[provider].most_common(_COMMONEST))}
+            for provider, count in tally.messages.most_common()
+        },
+    }
+
+
+def as_json_file(found: Statistics) -> bytes:
+    return json.dumps(as_json(found), ensure_ascii=False, indent=2).encode() + b"\n"
+
+
+def as_csv(found: Statistics, *, semicolons: bool) -> Iterator[bytes]:
+    def rows(path: str, value: object) -> Iterator[tuple[object, ...]]:
+        if not isinstance(value, dict):
+            measure, _, key = path.partition("\0")
+            # Where Excel wants semicolons, it reads a decimal point as a date or a thousands mark.
+            yield (
+                measure,
+                key.replace("\0", " "),
+                str(value).replace(".", ",") if semicolons and isinstance(value, float) else value,
+            )
+            return
+        for name, each in value.items():
+            yield from rows(f"{path}\0{name}" if path else name, each)
+
+    return write_csv([("measure", "of", "value"), *rows("", as_json(found))], semicolons=semicolons)

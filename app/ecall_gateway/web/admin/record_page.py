@@ -1,0 +1,45 @@
+"""A case's record as a page that needs no gateway to be read, and none to be written."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from jinja2 import Environment, PackageLoader
+
+from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.records.case_record import Record
+from ecall_gateway.settings import Settings
+from ecall_gateway.web.console.vocabulary import TERMS
+from ecall_gateway.web.staff.language import catalogue, translator
+
+Page = Callable[[Record], str]
+
+
+def values(settings: Settings, language: str, record: Record) -> dict[str, Any]:
+    def term(group: str, key: str) -> str:
+        words = TERMS[group].get(key, key)
+        return catalogue(language).get(words, words)
+
+    def local(moment: datetime | str | None) -> str:
+        moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
+        return f"{moment.astimezone(settings.zone):%d.%m.%Y %H:%M:%S}" if moment else ""
+
+    place = places.place_on_file(settings, record.file.case, record.file.shown)
+    return {
+        "record": record,
+        "place": place,
+        "term": term,
+        "local": local,
+        "sentence": translator(language).sentence,
+    }
+
+
+def writer(settings: Settings, language: str) -> Page:
+    jinja = Environment(
+        loader=PackageLoader("ecall_gateway.web"), autoescape=True, extensions=["jinja2.ext.i18n"]
+    )
+    jinja.install_gettext_callables(lambda text: catalogue(language).get(text, text), None, newstyle=True)  # type: ignore[attr-defined]
+    template = jinja.get_template("record/page.html")
+    return lambda record: template.render(
+        language=language, zone=settings.timezone, **values(settings, language, record)
+    )

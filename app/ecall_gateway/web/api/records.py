@@ -1,0 +1,38 @@
+from flask import Blueprint, request
+from werkzeug import Response
+
+from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.formats.api_json import Document
+from ecall_gateway.services.records import case_record, statistics
+from ecall_gateway.web.admin import people
+from ecall_gateway.web.context import gateway
+from ecall_gateway.web.downloads import ZIP, download
+from ecall_gateway.web.guard import actor, admins_and_auditors
+
+blueprint = Blueprint("records", __name__)
+
+
+@blueprint.get("/statistics")
+@admins_and_auditors
+def figures() -> Document | Response:
+    if (form := request.args.get("format") or "json") not in ("json", "csv"):
+        raise Invalid("format is json or csv.")
+    # An offset's unescaped plus arrives as a space.
+    first, last = (
+        text[:11] + text[11:].replace(" ", "+")
+        for text in (request.args.get(name, "") for name in ("from", "to"))
+    )
+    found = statistics.read(gateway(), first, last)
+    return (
+        download("statistics.csv", statistics.as_csv(found, semicolons=False))
+        if form == "csv"
+        else statistics.as_json(found)
+    )
+
+
+@blueprint.get("/cases/<int:case_id>/record")
+@admins_and_auditors
+def record(case_id: int) -> Response:
+    return download(
+        f"case-{case_id}.zip", case_record.export(gateway(), actor(), case_id, people.page()), ZIP
+    )
