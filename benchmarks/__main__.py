@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import archive, consoles, intake, register, roads
+from benchmarks import archive, consoles, figures, intake, register, roads
 
 PARTS = {
     part.__name__: part
@@ -16,6 +16,7 @@ PARTS = {
         consoles.consoles,
         archive.memory,
         archive.archive,
+        figures.figures,
         register.register,
         roads.roads,
     )

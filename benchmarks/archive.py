@@ -29,7 +29,7 @@ _VARIED = {
 }  # fmt: skip
 
 
-def _grow(seed: Path, file: Path, cases: int) -> None:
+def grow(seed: Path, file: Path, cases: int) -> None:
     """Close every case long ago, and multiply them. The copies' raw messages are left out, to spare the disk."""
     with closing(sqlite3.connect(file, isolation_level=None)) as database:
         with closing(sqlite3.connect(seed)) as source:
@@ -84,7 +84,7 @@ def archive() -> None:
             measure([server], SEED, 16)
         for place, cases in ((small, 100_000), (large, 1_000_000)):
             place.mkdir()
-            _grow(seed / "gateway.sqlite3", place / "gateway.sqlite3", cases)
+            grow(seed / "gateway.sqlite3", place / "gateway.sqlite3", cases)
         os.sync()
         with servers.gateway(data_dir=small) as one, servers.gateway(data_dir=large) as other:
             for server in (one, other):

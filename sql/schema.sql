@@ -339,6 +339,32 @@ ALTER TABLE calls ADD unreadable_caller NVARCHAR(200) NULL;
 
 UPDATE alembic_version SET version_num='0006' WHERE alembic_version.version_num = '0005';
 
+-- Running upgrade 0006 -> 0007
+
+CREATE TABLE shown_places (
+    case_id BIGINT NOT NULL,
+    digest NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    at DATETIME2(6) NOT NULL,
+    content NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_shown_places PRIMARY KEY (case_id, digest)
+);
+
+CREATE TABLE tallies (
+    name NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    content NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_tallies PRIMARY KEY (name)
+);
+
+CREATE TABLE ended_sessions (
+    id NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    expires_at DATETIME2(6) NOT NULL,
+    CONSTRAINT pk_ended_sessions PRIMARY KEY (id)
+);
+
+ALTER TABLE nodes ADD version NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL;
+
+UPDATE alembic_version SET version_num='0007' WHERE alembic_version.version_num = '0006';
+
 COMMIT TRANSACTION;
 END TRY
 BEGIN CATCH

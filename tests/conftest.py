@@ -9,6 +9,7 @@ from hypothesis import settings as hypothesis_settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
 from tests.support import commands, databases, tsql
+from tests.support.directory import Slapd
 from tests.support.mlp import LocationServer
 from tests.support.nginx import Nginx
 from tests.support.outage import Outage
@@ -149,3 +150,9 @@ def location_server():
     yield make
     for each in made:
         each.close()
+
+
+@pytest.fixture
+def slapd(tmp_path):
+    with closing(Slapd(tmp_path)) as running:
+        yield running

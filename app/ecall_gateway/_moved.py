@@ -83,6 +83,7 @@ _NAMES = {
     "services.directory": {"Directory": "runtime.auth.account_cache.AccountCache"},
     "services.doorman": {"Doorman": "runtime.auth.password_check.PasswordCheck"},
     "services.gateway": {"Gateway": "services.filing.FilingGateway"},
+    "services.places": {"T": "services.map.gazetteer.T"},
     "services.monitor": {"forget_node": "services.operations.nodes.forget_node"},
 }
 

@@ -6,7 +6,7 @@ import os
 import traceback
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
+from functools import cached_property
 
 from ecall_gateway.domain.clock import rfc3339
 
@@ -44,9 +44,9 @@ def _writes_to_the_journal() -> bool:
 
 
 class JsonFormatter(logging.Formatter):
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._marks_priority = _writes_to_the_journal()
+    @cached_property
+    def _marks_priority(self) -> bool:
+        return _writes_to_the_journal()
 
     def format(self, record: logging.LogRecord) -> str:
         line = {

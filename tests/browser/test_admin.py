@@ -1,6 +1,10 @@
+import json
+from importlib.metadata import version
+
 from playwright.sync_api import expect
 
-from tests.support.messages import cap
+from tests.support.browser import log_in
+from tests.support.messages import VIN, cap
 from tests.support.processes import eventually
 
 
@@ -13,10 +17,11 @@ def test_a_tpsp_from_creation_to_revocation(server, open_desk):
     def follow(name):
         page.get_by_role("link", name=name, exact=True).click()
 
+    follow("Accounts")
     follow("TPSP")
     page.fill("[name=name]", "dacia")
     page.fill("[name=organisation]", "Asistență Rutieră")
-    page.check("[name=onboarding]")
+    expect(page.locator("[name=onboarding]")).to_be_checked()
     press("Create")
     first = page.inner_text("#password")
     follow("Go to the account")
@@ -58,3 +63,35 @@ def test_a_tpsp_from_creation_to_revocation(server, open_desk):
     press("Disable the account")
     eventually(lambda: not server.send(cap(), new_token).accepted)
     assert server.get_acces("dacia", second) == ""
+
+
+def test_the_overview_and_the_statistics(server, open_desk):
+    server.add("dacia", "tpsp", onboarding=True)
+    server.send_all(cap())
+    server.send("<order/>")
+    page = open_desk("inspector", "auditor", "/admin")
+    expect(page.locator("#alarms")).to_contain_text("MAY BE AN EMERGENCY")
+    expect(page.locator("#nodes")).to_contain_text(version("ecall-gateway"))
+    expect(page.locator("#partners tr", has_text="dacia")).to_contain_text("onboarding")
+    page.locator("#partners tr", has_text="opel").get_by_role("link", name="1", exact=True).last.click()
+    expect(page.locator("main table")).to_contain_text("not a CAP alert")
+    page.get_by_role("link", name="Statistics").click()
+    expect(page.locator(".bars tr", has_text="Timiș")).to_contain_text("1")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="JSON").click()
+    assert json.loads(download.value.path().read_text())["cases"] == 1
+
+
+def test_a_directory_login_and_a_logout_that_clears_the_other_tab(make_server, slapd, browser):
+    server = make_server(language="en", **slapd.settings())
+    server.send_all(cap())
+    with browser.new_context() as context:
+        desk, other = context.new_page(), context.new_page()
+        log_in(desk, server, "desk7", "/console/cases/1")
+        expect(desk.locator("#sheet")).to_contain_text(VIN)
+        other.goto(server.url + "/account")
+        expect(other.locator("main")).to_contain_text("directory")
+        other.get_by_role("button", name="Log out").click()
+        expect(desk.locator("body")).not_to_contain_text(VIN)
+        expect(desk.locator("body")).not_to_contain_text("Timișoara")
+        assert "45.75" not in desk.content()

@@ -1,5 +1,8 @@
+import pwd
+
 import pytest
 
+from ecall_gateway.cli import common
 from tests.support.processes import eventually
 
 
@@ -53,3 +56,15 @@ def test_an_account_from_creation_to_rotation(cli, site):
 def test_account_mistakes_are_one_clear_line(cli, arguments, message):
     cli("account", "add", "opel", "--role", "tpsp")
     assert message in cli("account", *arguments, input="", status=1).stderr
+
+
+@pytest.mark.parametrize(("sudo", "login"), [("alice", 4294967295), ("root", 1), ("", 1)])
+def test_a_command_is_audited_under_the_person_and_not_the_services_user(
+    cli, monkeypatch, tmp_path, sudo, login
+):
+    (tmp_path / "loginuid").write_text(str(login))
+    monkeypatch.setattr(common, "_LOGIN_UID", tmp_path / "loginuid")
+    monkeypatch.setenv("SUDO_USER", sudo)
+    monkeypatch.setenv("LOGNAME", "ecall")
+    cli("account", "add", "opel", "--role", "tpsp")
+    assert f"cli:{sudo if sudo == 'alice' else pwd.getpwuid(1).pw_name}" in cli("audit").output

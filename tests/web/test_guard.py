@@ -11,6 +11,7 @@ OPEN_TO_ALL = {
     "/", "/healthz", "/readyz", "/metrics", "/login", "/language/ro", "/static/1", "/static/leaflet/1",
     "/api/v1/token", "/api/v1/openapi.json", SERVICE, "/mlp", "/esr", "/lifeline",
 }  # fmt: skip
+FORMS_OF_ADMINS = {"/admin/new-account", "/admin/check", "/admin/person"}
 EDGE = {"/lifeline", "/mlp", "/esr", "/healthz", "/readyz", SERVICE}
 
 
@@ -34,20 +35,29 @@ def admitted(site, method, path, token):
     return not refused
 
 
-@pytest.mark.parametrize("role", [None, "tpsp", "carrier", "dispatcher", "admin"])
+def roles_of(method, path):
+    if path.startswith("/account") or path.endswith("/logout"):
+        return {"admin", "dispatcher", "auditor"}
+    if path.startswith("/admin"):
+        return {"admin", "auditor"} if method == "GET" and path not in FORMS_OF_ADMINS else {"admin"}
+    if path in ("/api/v1/statistics", "/api/v1/cases/1/record"):
+        return {"admin", "auditor"}
+    is_record = method == "GET" and path.startswith(("/api/v1/cases", "/api/v1/queued", "/api/v1/alarms"))
+    return {"admin", "dispatcher", "auditor"} if is_record else {"admin", "dispatcher"}
+
+
+@pytest.mark.parametrize("role", [None, "tpsp", "carrier", "dispatcher", "admin", "auditor"])
 def test_each_role_reaches_its_own_routes_only(make_site, role):
-    site, token = make_site(language="en"), None
+    site, roster = make_site(language="en"), None
     if role:
         site.add("someone", role)
         roster = (site.gateway.partners if role in ("tpsp", "carrier") else site.gateway.staff).fresh()
-        token = tokens.issue(roster, roster.accounts["someone"], 1, 600)
     guarded = [(method, path) for method, path in routes(site) if path not in OPEN_TO_ALL]
     assert len(guarded) > 40
     for method, path in guarded:
-        for_admins = path.startswith("/admin") or path == "/account/totp"
-        assert admitted(site, method, path, token) == (
-            role == "admin" or (role == "dispatcher" and not for_admins)
-        ), path
+        # A new one each time, since one of the routes ends it.
+        token = roster and tokens.issue(roster, roster.accounts["someone"], 1, 600)
+        assert admitted(site, method, path, token) == (role in roles_of(method, path)), (method, path)
 
 
 def test_a_route_that_names_no_roles_is_closed(site):

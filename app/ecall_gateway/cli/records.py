@@ -12,7 +12,7 @@ from ecall_gateway.cli.listing import write_bytes
 
 if TYPE_CHECKING:
     from ecall_gateway.runtime.installation import Installation
-    from ecall_gateway.services.records.person import Holdings
+    from ecall_gateway.services.reporting.person import Holdings
     from ecall_gateway.web.admin.record_page import Page
 
 _target = click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
@@ -44,7 +44,7 @@ def case() -> None:
 @_target
 def export_case(case_id: int, file: Path) -> None:
     """Write a zip file: a page, the raw messages, the timeline, who saw and did what, and checksums."""
-    from ecall_gateway.services.records import case_record
+    from ecall_gateway.services.reporting import case_record
 
     _save(file, lambda site, page: case_record.export(site, operator(), case_id, page))
 
@@ -75,7 +75,7 @@ def _show(found: Holdings, heading: str) -> None:
 @click.argument("subject", metavar="NUMBER_OR_VIN")
 def find(subject: str) -> None:
     """Count what is held."""
-    from ecall_gateway.services.records import person as people
+    from ecall_gateway.services.reporting import person as people
 
     _show(people.find(installation(), operator(), subject), "ERASABLE")
 
@@ -85,7 +85,7 @@ def find(subject: str) -> None:
 @_target
 def export_person(subject: str, file: Path) -> None:
     """Write all of it as a zip file."""
-    from ecall_gateway.services.records import person as people
+    from ecall_gateway.services.reporting import person as people
 
     _save(file, lambda site, page: people.export(site, operator(), subject, page))
 
@@ -96,7 +96,7 @@ def export_person(subject: str, file: Path) -> None:
 @click.option("--yes", is_flag=True, help="Do not ask.")
 def erase(subject: str, dry_run: bool, yes: bool) -> None:
     """Erase it for good. Open cases are spared, and the audit trail keeps the number or VIN."""
-    from ecall_gateway.services.records import person as people
+    from ecall_gateway.services.reporting import person as people
 
     site = installation()
     if dry_run or not yes:
@@ -112,7 +112,7 @@ def erase(subject: str, dry_run: bool, yes: bool) -> None:
 @click.option("--semicolons", is_flag=True, help="With --csv, for Excel in a Romanian locale.")
 def statistics(first: str | None, last: str | None, as_csv: bool, semicolons: bool) -> None:
     """Count real cases, times to acknowledge, calls and findings."""
-    from ecall_gateway.services.records import statistics as figures
+    from ecall_gateway.services.reporting import statistics as figures
 
     found = figures.read(installation(), first, last)
     write_bytes(figures.as_csv(found, semicolons=semicolons) if as_csv else [figures.as_json_file(found)])

@@ -14,7 +14,7 @@ from ecall_gateway.services.dispatch import alarms, deeds, places
 from ecall_gateway.services.filing import FilingGateway
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import vehicle_locator
-from ecall_gateway.services.records import statistics
+from ecall_gateway.services.reporting import statistics
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
 from ecall_gateway.web.edge import addresses, carrier, lifeline, mlp, tpsp

@@ -1,6 +1,8 @@
 import time
+from functools import partial
 
 import pyotp
+import pytest
 
 from ecall_gateway.services.identity import accounts
 from tests.support.site import PASSWORD, TESTER
@@ -17,11 +19,23 @@ def test_changing_ones_password_ends_other_logins_and_keeps_this_one(site):
     assert (site.log_in("desk1").status_code, site.log_in("desk1", new).status_code) == (401, 200)
 
 
-def test_a_second_factor_is_needed_everywhere_and_a_code_works_once(site):
-    [secret] = site.enter("root", "admin").page("/account").xpath("//*[@name='secret']/@value")
+def test_the_page_refuses_a_guessable_password_and_the_command_warns(site, cli):
+    site.enter()
+    for weak in ("password1234", "desk1desk1", "Parola2026"):
+        refused = site.submit("/account/password", current=PASSWORD, new=weak, again=weak)
+        assert refused.status_code == 400 and "ușor de ghicit" in refused.text
+    assert (
+        "easy to guess" in cli("account", "rotate", "desk1", "--password-stdin", input="password1234").stderr
+    )
+    assert not cli("account", "rotate", "desk1", "--password-stdin", input=PASSWORD).stderr.count("Warning")
+
+
+@pytest.mark.parametrize("role", ["admin", "dispatcher", "auditor"])
+def test_a_second_factor_is_needed_everywhere_and_a_code_works_once(site, role):
+    [secret] = site.enter("root", role).page("/account").xpath("//*[@name='secret']/@value")
     totp = pyotp.TOTP(secret)
-    assert site.submit("/account/totp", current=PASSWORD, secret=secret, code="12345x").status_code == 400
-    assert site.submit("/account/totp", current=PASSWORD, secret=secret, code=totp.now()).status_code == 303
+    enrol = partial(site.submit, "/account/totp", form="/account", current=PASSWORD, secret=secret)
+    assert (enrol(code="12345x").status_code, enrol(code=totp.now()).status_code) == (400, 303)
     code = totp.at(time.time() + 30)
     assert [site.log_in("root", code=each).status_code for each in ("", "ș", code, code)] == [
         401,

@@ -6,6 +6,7 @@ import pytest
 
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.runtime.production_checks import unsafe_settings
+from ecall_gateway.services.operations import doctor
 from ecall_gateway.settings import Settings
 from tests.support import needs
 from tests.support.databases import sqlite_only
@@ -119,3 +120,14 @@ def test_it_names_a_right_that_the_login_lacks(postgresql, cli, monkeypatch):
         assert "database_down" not in cli("doctor").stdout
         postgresql.execute(f"REVOKE {revoked} FROM ecall_{role}")
         assert f"The login lacks {revoked.replace('ON', 'on')}. " in cli("doctor", status=1).stdout
+
+
+def test_retention_that_is_unset_too_long_or_loses_the_raw_msds_is_a_warning():
+    def said(**settings):
+        return " ".join(each.text for each in doctor._retention(Settings(**settings)))
+
+    ages = {"keep_cases_days": 1825, "keep_journal_days": 1825, "keep_locations_days": 90}
+    assert said() == said(production=True, **ages) == ""
+    assert "ECALL_KEEP_CASES_DAYS" in said(production=True)
+    assert "ten years" in said(**ages | {"keep_locations_days": 4000})
+    assert "raw MSDs" in said(**ages | {"keep_journal_days": 30})

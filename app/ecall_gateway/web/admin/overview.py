@@ -8,7 +8,7 @@ from werkzeug import Response
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.services.operations import overview
-from ecall_gateway.services.records import statistics
+from ecall_gateway.services.reporting import statistics
 from ecall_gateway.web.console import banners
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.downloads import download

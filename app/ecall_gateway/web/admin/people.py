@@ -4,7 +4,7 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.services.records import case_record, person
+from ecall_gateway.services.reporting import case_record, person
 from ecall_gateway.web import problems
 from ecall_gateway.web.admin import record_page
 from ecall_gateway.web.context import gateway, whole_number

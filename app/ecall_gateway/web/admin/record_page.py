@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 
 from ecall_gateway.services.dispatch import places
-from ecall_gateway.services.records.case_record import Record
+from ecall_gateway.services.reporting.case_record import Record
 from ecall_gateway.settings import Settings
 from ecall_gateway.web.console.vocabulary import TERMS
 from ecall_gateway.web.staff.language import catalogue, translator

@@ -7,6 +7,11 @@ _MOTORCYCLES = {
     "L4e": "Motorcycle with sidecar",
 }
 
+
+def _as_they_are(words: str) -> dict[str, str]:
+    return {word: word for word in words.split()}
+
+
 TERMS: dict[str, dict[str, str]] = {
     "vehicle_class": {
         "M1": "Car", "M2": "Minibus", "M3": "Bus or coach", "N1": "Van", "N2": "Lorry", "N3": "Heavy lorry",
@@ -24,9 +29,9 @@ TERMS: dict[str, dict[str, str]] = {
         "N": "north", "NE": "north-east", "E": "east", "SE": "south-east", "S": "south",
         "SW": "south-west", "W": "west", "NW": "north-west",
     },
-    "role": {"tpsp": "TPSP", "carrier": "carrier", "dispatcher": "dispatcher", "admin": "admin", "auditor": "auditor"},
-    "receipt": {name: name for name in ("granted", "denied", "throttled", "stored", "duplicate", "refused", "accepted")},
-    "import": {name: name for name in ("loaded", "loading", "rejected", "stale", "abandoned", "full", "changes", "deletions")},
+    "role": {"tpsp": "TPSP"} | _as_they_are("carrier dispatcher admin auditor"),
+    "receipt": _as_they_are("granted denied throttled stored duplicate refused accepted"),
+    "import": _as_they_are("loaded loading rejected stale abandoned full changes deletions"),
     "count": {"automatic": "Automatic", "manual": "Manual", "unknown": "unknown", "open": "Open"},
     "held": {
         "cases": "Cases", "messages": "Raw messages", "calls": "Calls", "locations": "Locations",
@@ -54,8 +59,9 @@ TERMS: dict[str, dict[str, str]] = {
     "action": {
         "case.acknowledged": "acknowledged", "case.noted": "noted", "case.closed": "closed the case",
         "case.reopened": "reopened the case", "call.linked": "linked the call from",
-        "message": "sent the message", "place.shown": "was shown the place", "call.received": "answered a call from",
-        "location.received": "gave a location", "case.read": "read the case, from",
+        "message": "sent the message", "place.shown": "was shown the place",
+        "call.received": "answered a call from", "location.received": "gave a location",
+        "case.read": "read the case, from",
         "case.exported": "exported the case, from", "message.read": "read a raw message, from",
     },
     "reason": {

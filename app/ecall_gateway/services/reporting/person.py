@@ -18,7 +18,7 @@ from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import cases as case_service
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.services.records import case_record
+from ecall_gateway.services.reporting import case_record
 from ecall_gateway.store import audit, cases, feed, journal, personal
 from ecall_gateway.store.database import Connection
 

@@ -1,0 +1,79 @@
+import zipfile
+
+import pytest
+
+from ecall_gateway.store import tables
+from tests.support.messages import PARAMETERS, SECOND, VIN, cap
+from tests.support.mlp import NUMBER, emerep
+from tests.support.register import GYOR, PECS, fixed
+
+ALL_BUT_AUDIT = [table for table in tables.metadata.sorted_tables if table is not tables.audit]
+
+
+def close(site, case_id):
+    site.api(f"/cases/{case_id}/close", {"seq": site.case(case_id)["alert_seq"], "outcome": "other"})
+
+
+@pytest.fixture
+def held(site):
+    """One person's case, refused message, location and call; and another's case with a note about them."""
+    site.add("orange", "carrier")
+    site.send_all(cap(), cap("2-1", TPS_ECALL_UID="", **SECOND))
+    site.send(f"<order>{NUMBER} {VIN}</order>")
+    site.push(emerep())
+    site.api("/calls", {"caller": NUMBER})
+    site.api("/cases/2/notes", {"text": "A witness: 0721 000 001."})
+    return site
+
+
+@pytest.mark.parametrize("spelling", [NUMBER, "0721 000 001"])
+def test_only_the_audit_trail_keeps_an_erased_number(held, cli, spelling):
+    for case_id in (1, 2):
+        close(held, case_id)
+    before = held.dump(tables.cases, tables.journal, tables.locations)
+    assert "Closed cases: 1" in cli("person", "erase", spelling, "--dry-run").output
+    cli("person", "erase", spelling, input="n\n", status=1)
+    assert held.dump(tables.cases, tables.journal, tables.locations) == before
+    cli("person", "erase", spelling, "--yes")
+    assert NUMBER[3:] not in held.dump(*ALL_BUT_AUDIT)
+    assert [case["id"] for case in held.cases(status="all")] == [2]
+    assert held.case(2)["actions"][0]["text"] == "A witness: [erased]."
+    assert [row.subject for row in held.rows(tables.audit) if row.action == "person.erased"] == [NUMBER]
+
+
+def test_a_vin_goes_with_its_cases_and_messages_and_names_the_number(held, cli):
+    close(held, 1)
+    assert NUMBER in cli("person", "erase", VIN.lower(), "--yes").output
+    assert VIN not in held.dump(*ALL_BUT_AUDIT) and len(held.cases()) == 1
+
+
+def test_an_open_case_keeps_everything(held, cli):
+    watched = (tables.cases, tables.events, tables.journal, tables.locations, tables.calls, tables.actions)
+    before = held.dump(*watched)
+    assert "Open cases, which are spared: 1" in cli("person", "erase", NUMBER, "--yes").output
+    assert held.dump(*watched) == before
+
+
+def test_the_export_has_all_of_it_and_nobody_elses_case(held, cli, tmp_path):
+    cli("person", "export", NUMBER, tmp_path / "person.zip")
+    with zipfile.ZipFile(tmp_path / "person.zip") as archive:
+        everything = b"".join(archive.read(name) for name in archive.namelist()).decode()
+    assert all(each in everything for each in (cap(), f"<order>{NUMBER}", emerep(), "A witness"))
+    assert SECOND["VIN"] not in everything
+
+
+def test_the_register_is_searched_too(site, cli, tmp_path):
+    site.add("telekom", "carrier", country="HU")
+    (file := tmp_path / "901_20260314.txt").write_bytes(fixed(GYOR, PECS).encode())
+    cli("subscribers", "import", file, "--account", "telekom")
+    cli("person", "erase", f"+{GYOR[1]}", "--yes")
+    assert [row.number for row in site.rows(tables.subscribers)] == [f"+{PECS[1]}"]
+
+
+@pytest.mark.parametrize("subject", ["", "112", "%", "UU100000000000000", "+40211234567"])
+def test_what_names_no_one_person_is_refused(site, cli, subject):
+    site.add("assist", "tpsp", voice_numbers=["+40211234567"])
+    site.send_all(cap())
+    close(site, 1)
+    cli("person", "erase", subject, "--yes", status=1)
+    assert site.case()["sid"] == PARAMETERS["TPS_ECALL_SID"]
