@@ -78,12 +78,12 @@ class Place:
 
     def in_words(self) -> str:
         """For other systems. The console has its own, in the dispatcher's language."""
-        road, others = self.road, " or ".join(each.label for each in self.other_roads)
+        road, others = self.road, " or ".join(each.label or "an unnamed road" for each in self.other_roads)
         parts: tuple[str | None, ...] = (others and f"near {others}",)
         if road:
             direction = f"towards {road.towards}" if road.towards else "direction unknown"
             parts = (
-                road.label or "unnamed road",
+                road.label or ("slip road" if road.slip_road else "unnamed road"),
                 road.post,
                 direction,
                 others and f"{'or on' if road.label else 'near'} {others}",

@@ -126,9 +126,14 @@ class MapFile(MapQueries):
         """Reads all of it."""
         if (verdict := self._all("PRAGMA quick_check(1)")[0][0]) != "ok":
             raise Unreadable(f"The map is damaged ({' '.join(verdict.split())}). Import it again.")
+        for [route_id] in self._all("SELECT DISTINCT route FROM stretches"):
+            self._route(route_id)
 
     def _route(self, route_id: int) -> Route:
-        return ROUTE.load(self._all("SELECT facts FROM routes WHERE id = ?", route_id)[0][0])
+        try:
+            return ROUTE.load(self._all("SELECT facts FROM routes WHERE id = ?", route_id)[0][0])
+        except (ValueError, IndexError):
+            raise Unreadable("The map is damaged (a road's posts). Import it again.") from None
 
     def has_road(self, key: str) -> bool:
         return bool(self._all("SELECT 1 FROM routes WHERE key = ? LIMIT 1", key))

@@ -1,7 +1,9 @@
 import bz2
 import gzip
 import json
+import sqlite3
 import threading
+from contextlib import closing
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -182,3 +184,57 @@ def test_a_damaged_map_hides_no_case(site, load, cli, tmp_path, damage):
     )
     assert site.request("GET", "/console/base-map.json").ok
     assert "Import it again" in cli("doctor", status=1).output
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "routes SET facts = '{\"key\": 1}'",
+        "routes SET id = id + 99",
+        "ways SET line = x'01'",
+        "places SET population = 'x'",
+    ],
+)
+def test_a_map_whose_pages_are_sound_and_whose_rows_are_not_hides_no_case(site, load, tmp_path, damage):
+    load(maps.FILES)
+    with closing(sqlite3.connect(tmp_path / "data/map.sqlite3")) as database, database:
+        database.execute(f"UPDATE {damage}")
+    site.send_all(cap(**eastbound(2000)))
+    assert (
+        site.enter().page("/console/cases/1").xpath("//*[@id='alerts']//a") and site.case()["place"]["county"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("typed", "wrong"),
+    [({6: 18, 8: 16}, 2), ({6: 13}, 1), ({14: 520}, 1), ({12: 24, 14: 22}, 2), ({0: 12, 2: 10}, 2)],
+    ids=["swapped", "mistyped", "the last mistyped", "the last two swapped", "the first two swapped"],
+)
+def test_posts_that_disagree_with_the_road_are_named_and_left_out(load, where, typed, wrong):
+    rows = "".join(f"A9,{typed.get(km, km + 10)},{pair(km * 1000)}\n" for km in range(0, 16, 2))
+    assert load({"roads": ROADS, "posts": f"road,km,lat,lon\n{rows}"}).stderr.count("does not fit") == wrong
+    for km in range(15):
+        assert where(km * 1000)["road"]["km"] in ((km + 10,) if 4 <= km <= 10 else (km + 10, None))
+
+
+def test_borders_without_a_level_are_ranked_by_what_they_say_of_each_other(load, where):
+    borders = [
+        maps.square(-40_000, -20_000, 10_000, 20_000, name="Apus", judet="APUS"),
+        *(
+            maps.square(east, -3000, east + 3000, 3000, name=f"Sat {east}", judet="Apus")
+            for east in (0, 3000)
+        ),
+        maps.square(6000, -3000, 9000, 3000, name="Apus", judet="Apus"),
+    ]
+    said = load({"borders": maps.collection(*borders)}).stderr
+    assert "1 taken as counties, 3 as communes" in said
+    assert (where(2000)["county"], where(2000)["commune"]) == ("Apus", "Sat 0")
+
+
+def test_a_river_is_no_road_and_a_name_cannot_turn_the_text_after_it(load, where):
+    lines = [
+        maps.line((0, 0), (4000, 0), type="river", name="Râu"),
+        maps.line((5000, 0), (9000, 0), name="A\u202eB"),
+    ]
+    load({"lines": maps.collection(*lines)})
+    assert (where(2000)["road"], where(6000)["road"]["name"]) == (None, "AB")

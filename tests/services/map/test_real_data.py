@@ -53,7 +53,7 @@ def test_the_road_authoritys_positions(imported, source):
         assert place.county == counties[event["county"]], event
         roads["none" if not place.road else "right" if event["road"] in place.road.refs else "wrong"] += 1
         communes += folded(place.commune).replace("a", "i") in folded(event["commune"]).replace("a", "i")
-    print(roads, communes, len(events))
+    print(roads, communes, len(events))  # For docs/map.md, with -s.
     assert roads["right"] >= 0.7 * len(events) and roads["wrong"] <= 1 and communes >= 0.9 * len(events)
 
 

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from ecall_gateway.domain.map.route import Route
@@ -121,7 +123,8 @@ def test_the_providers_description_is_compared(place, text, warnings):
 
 
 def test_the_maps_counties_count_where_it_has_them(place):
-    assert place(30_000, 10_000).warnings == ("no_county",)
+    between = place(30_000, 10_000)
+    assert (between.county, between.county_is_approximate, between.warnings) == ("Dâmbovița", True, ())
     assert (place(200_000, 100_000).county, place(200_000, 100_000).county_is_approximate) == ("Galați", True)
 
 
@@ -157,3 +160,39 @@ def test_a_crash_across_the_border_is_not_named_after_a_village_on_this_side(mak
         page.xpath("normalize-space(//*[@id='board']//*[@class='place'])")
         == "43.840000, 25.950000 Position in doubt"
     )
+
+
+def words(folder, features, east, north, **more):
+    settings = Settings(map_file=folder / "map")
+    import_map(settings, maps.written(folder, {"roads": maps.collection(*features)}))
+    return where.place_of(settings, where.Fix(at(east, north), **more)).in_words()
+
+
+A9 = (maps.carriageway(0, 4000, -8), maps.carriageway(4000, 0, 8))
+
+
+def test_an_unnamed_road_that_is_clearly_nearer_is_named_too(tmp_path):
+    features = (*A9, maps.line((0, -36), (4000, -36), highway="unclassified"))
+    assert "or on an unnamed road" in words(tmp_path, features, 2000, -36, heading_deg=90)
+    assert "unnamed" not in words(tmp_path, features, 2000, -18, heading_deg=90)
+
+
+def test_a_heading_alone_does_not_put_a_car_on_a_carriageway_that_is_far_off(place):
+    assert place(2000, -28, heading_deg=270).road.towards is None
+    assert place(2000, -28, heading_deg=90).road.towards == "Estești"
+
+
+def test_a_slip_road_names_its_motorway(tmp_path):
+    features = (*A9, maps.line((2000, -8), (2100, -400), highway="motorway_link"))
+    assert words(tmp_path, features, 2090, -360).startswith("slip road, direction unknown, near A9")
+
+
+def test_a_ring_road_does_not_lead_to_the_town_that_it_circles(tmp_path):
+    turns = [step * math.tau / 120 for step in range(110)]
+    ring = maps.line(*((15_000 * math.cos(each), 12_000 * math.sin(each)) for each in turns), ref="DN0")
+    towns = [
+        maps.feature("Point", [at(east).lon, at(east).lat], place="city", name=name, population=people)
+        for east, name, people in ((0, "Oraș", 1_800_000), (-7000, "Sector 6", 350_000))
+    ]
+    said = [words(tmp_path, (ring, *towns), 15_000, 300, heading_deg=each) for each in (0, 180)]
+    assert all("towards" in each and "Oraș" not in each and "Sector" not in each for each in said), said

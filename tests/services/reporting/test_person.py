@@ -64,7 +64,7 @@ def test_the_export_has_all_of_it_and_nobody_elses_case(held, cli, tmp_path):
 
 def test_the_register_is_searched_too(site, cli, tmp_path):
     site.add("telekom", "carrier", country="HU")
-    (file := tmp_path / "901_20260314.txt").write_bytes(fixed(GYOR, PECS).encode())
+    (file := tmp_path / "S901260314080000").write_bytes(fixed(GYOR, PECS).encode())
     cli("subscribers", "import", file, "--account", "telekom")
     cli("person", "erase", f"+{GYOR[1]}", "--yes")
     assert [row.number for row in site.rows(tables.subscribers)] == [f"+{PECS[1]}"]

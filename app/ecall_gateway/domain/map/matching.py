@@ -11,7 +11,7 @@ from ecall_gateway.domain.map.plane import Foot, Plane, alignment, foot_on
 # How far from its line a road may be. Long segments are a sign of coarse data, which cuts bends.
 REACH_M, FURTHEST_M, _REACH_OF_A_SEGMENT = 60, 200, 0.2
 # Another road that is not this much further is named too.
-_AS_NEAR_M, _CLEAR_LEAD_M, _MOST_WEIGHED = 25, 6, 12
+_AS_NEAR_M, _CLEAR_LEAD_M, _PLAINLY_NEARER_M, _MOST_WEIGHED = 25, 6, 12, 12
 # In metres of distance: of two roads equally near, a crash is likelier on the larger, and along it.
 _HANDICAP = dict(zip(ROADS, (0, 2, 8, 10, 12, 14, 24), strict=True))
 _SLIP_ROAD, _UNNAMED, _ACROSS_THE_TRAIL, _ACROSS_THE_HEADING = 6, 15, 40, 12
@@ -70,10 +70,10 @@ def candidates(ways: Iterable[Way], plane: Plane, movement: Movement) -> list[Ca
     return sorted(_with_parents(list(near)), key=lambda each: each.handicap(movement))
 
 
-def nearest_named(ways: Iterable[Way], plane: Plane) -> list[Candidate]:
+def nearest_named(ways: Iterable[Way], plane: Plane, reach: float = FURTHEST_M) -> list[Candidate]:
     """One or none, for a vehicle that is on no named road."""
     found = (Candidate(way, foot_on(plane.flat(way.line))) for way in ways if way.refs or way.name)
-    near = (each for each in found if each.foot.distance <= FURTHEST_M)
+    near = (each for each in found if each.foot.distance <= reach)
     return sorted(near, key=lambda each: each.foot.distance)[:1]
 
 
@@ -124,6 +124,13 @@ def rivals(ranked: Sequence[Candidate]) -> list[Candidate]:
     return named[1:3]
 
 
+def nearer_unnamed(ranked: Sequence[Candidate]) -> list[Candidate]:
+    """One or none: a lane that the vehicle is plainly nearer to than to the road that was chosen."""
+    best = ranked[0]
+    lanes = (each for each in ranked if best.names and not each.names and not each.way.is_slip_road)
+    return [each for each in lanes if each.foot.distance + _PLAINLY_NEARER_M < best.foot.distance][:1]
+
+
 def runs_with(candidate: Candidate, forwards: complex) -> bool:
     """False off the road, and on a slip road that has turned away from it."""
     if candidate.way.is_slip_road and not candidate.way.refs:
@@ -143,7 +150,10 @@ def direction(
     facing = alignment(movement.heading or 0, forwards)
     by_heading = _sign(facing) if abs(facing) >= _HEADING_ALONG else None
     if not movement.steps:
-        return by_heading if by_heading and _lead(own, forwards, by_heading) > -_OVERRULES_M else None
+        # Well off the road and on the other carriageway's side, it may have spun.
+        is_off_road = min(each.foot.distance for each in own) > _PLAINLY_NEARER_M
+        least = -_SETTLES_M if is_off_road else -_OVERRULES_M
+        return by_heading if by_heading and _lead(own, forwards, by_heading) > least else None
     gone = [(along(0) - along(step), abs(step)) for step in movement.steps]
     signs = {_sign(metres) for metres, straight in gone if abs(metres) >= _TRAIL_ALONG * straight}
     if len(signs) != 1 or abs(gone[0][0]) < _TRAIL_ALONG * gone[0][1]:

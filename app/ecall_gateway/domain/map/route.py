@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map.plane import Plane
@@ -17,6 +17,8 @@ _LARGEST_DOUBT_M, _BEYOND_THE_LAST_POST_M, _AT_A_POST_M = 1000, 500, 50
 _CITY, _CELL_DEGREES, _MOST_TOWNS = 30_000, 0.1, 60
 # A town twice the size is as good at twice the distance, counted from this far behind the car.
 _SIGNPOST_M = 30_000
+# A road leads to a town if it gets this many times nearer to it, by a way not this many times the crow's.
+_GETS_NEARER, _MOST_WINDING = 1.7, 2.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,7 @@ class Town:
     # Along the centre line. Below zero or past its end for one that the road leads to.
     metres: float
     aside: float
+    position: Point
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,22 +51,50 @@ class Route:
             span, share = end - start, (metres - start) / (end - start)
             misfit = abs(abs(last - first) * 1000 - span)
             if (
-                misfit <= min(span / 2, max(_SLACK_M, _SLACK_SHARE * span))
+                _fits(misfit, span)
                 and misfit * min(share, 1 - share) <= _LARGEST_DOUBT_M
                 and start - _BEYOND_THE_LAST_POST_M <= metres <= end + _BEYOND_THE_LAST_POST_M
             ):
                 return max(0, round(first + share * (last - first), 1))
         return next((round(km, 1) for at, km in near if abs(at - metres) <= _AT_A_POST_M), None)
 
-    def towards(self, metres: float, sign: int) -> str | None:
-        """As a signpost would have it: a large town ahead, and not one that the car is passing."""
+    def towards(self, metres: float, sign: int, here: Plane) -> str | None:
+        """As a signpost would have it: a large town ahead, not one that the car passes or circles."""
         ahead = [(sign * (town.metres - metres), town) for town in self.towns]
         scored = [
             (town.population / (_SIGNPOST_M + gone + 5 * town.aside), town.name)
             for gone, town in ahead
             if gone > max(1000, town.aside, 5 * math.sqrt(town.population))
+            and abs(here.of(town.position)) > max(_GETS_NEARER * town.aside, gone / _MOST_WINDING)
         ]
         return max(scored)[1] if scored else None
+
+
+def _fits(misfit: float, span: float) -> bool:
+    return misfit <= min(span / 2, max(_SLACK_M, _SLACK_SHARE * span))
+
+
+def misplaced(posts: Sequence[tuple[float, float]]) -> set[int]:
+    """Which of a route's posts, in order, agree with no neighbour that is counted the road's own way."""
+
+    def agree(a: int, b: int, sign: int) -> bool:
+        (start, first), (end, last) = posts[min(a, b)], posts[max(a, b)]
+        return first != last and _fits(abs(sign * (last - first) * 1000 - (end - start)), end - start)
+
+    found = set()
+    for index, (metres, km) in enumerate(posts):
+        # Not the same post on the other carriageway. Numbering may begin anew, so only near ones count.
+        others = [
+            each
+            for each in range(max(0, index - 12), min(len(posts), index + 13))
+            if posts[each][1] != km or abs(posts[each][0] - metres) > _SLACK_M
+        ]
+        before, after = [each for each in others if each < index], [each for each in others if each > index]
+        steps = list(pairwise(sorted([*before[-5:], index, *after[:5]])))
+        sign = max((1, -1), key=lambda sign: sum(agree(*step, sign) for step in steps))
+        if others and not any(agree(index, each, sign) for each in before[-3:] + after[:3]):
+            found.add(index)
+    return found
 
 
 class Towns:
@@ -74,6 +105,10 @@ class Towns:
         self._grid: dict[tuple[int, int], list[Locality]] = defaultdict(list)
         for each in localities:
             (self._cities if each.population >= _CITY else self._grid[_cell(each.position)]).append(each)
+        # Two of a city's districts would give a road's two directions the same meaning.
+        self._cities = [
+            each for each in self._cities if not any(_is_district(each, city) for city in self._cities)
+        ]
 
     def along(self, samples: Sequence[tuple[float, Point]]) -> tuple[Town, ...]:
         """`samples` are (metres, position) from one end of the line to the other."""
@@ -97,9 +132,13 @@ def _town(locality: Locality, samples: Sequence[tuple[float, Point]], index: int
     plane = Plane(position)
     course = plane.of(samples[min(index + 1, len(samples) - 1)][1]) - plane.of(samples[max(index - 1, 0)][1])
     relative = away / course * abs(course) if course else away
-    return Town(
-        locality.name, max(1, locality.population), round(metres + relative.real), round(abs(relative.imag))
-    )
+    along, aside = round(metres + relative.real), round(abs(relative.imag))
+    return Town(locality.name, max(1, locality.population), along, aside, locality.position)
+
+
+def _is_district(town: Locality, city: Locality) -> bool:
+    is_far_larger = city.population > 3 * town.population
+    return is_far_larger and abs(Plane(city.position).of(town.position)) < 7 * math.sqrt(city.population)
 
 
 def _cell(position: Point) -> tuple[int, int]:

@@ -113,6 +113,8 @@ def _as_road(tags: dict[str, str]) -> dict[str, str]:
     """A line that does not say what it is, is a road of the class that its number implies."""
     if any(key in tags for key in (*tagging.KEYS, "admin_level")):
         return tags
+    if (said := tags.get("type", "").lower()) in ("river", "canal", "stream", "rail"):
+        return tags | {"railway" if said == "rail" else "waterway": said}
     key = key_of(tags.get("ref", ""))
     kinds = (kind for prefixes, kind in _KIND_OF_REF if re.match(rf"(?:{prefixes})[0-9]", key))
     return tags | {"highway": next(kinds, "tertiary" if key else "road")}

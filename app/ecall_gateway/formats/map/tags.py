@@ -16,6 +16,7 @@ Tags = Mapping[str, str]
 
 KEYS = ("highway", "waterway", "railway", "natural", "landuse", "place", "boundary")
 
+_TURNS_TEXT = re.compile("[\u202a-\u202e\u2066-\u2069]")
 _HIGHWAYS = {
     **{kind: kind for kind in features.ROADS},
     **dict.fromkeys(("unclassified", "residential", "living_street", "pedestrian", "road"), "street"),
@@ -28,7 +29,7 @@ _PLACES = {"city": 100_000, "town": 10_000, "village": 500, "hamlet": 50}
 
 def _name(tags: Tags, key: str = "name") -> str | None:
     name = tags.get(key)
-    return printable(clip(" ".join(name.split()), 100)) or None if name else None
+    return printable(clip(_TURNS_TEXT.sub("", " ".join(name.split())), 100)) or None if name else None
 
 
 def kind_of_line(tags: Tags) -> str | None:

@@ -18,6 +18,7 @@ from ecall_gateway.domain.map import features
 from ecall_gateway.domain.map.features import Border, Post, Water, Way
 from ecall_gateway.domain.map.plane import Line, Plane, start_of, thinned
 from ecall_gateway.domain.places import Locality
+from ecall_gateway.domain.text import folded
 from ecall_gateway.formats.map import files
 from ecall_gateway.formats.map.tags import Feature
 from ecall_gateway.services.map import gazetteer, routes
@@ -135,7 +136,8 @@ class _Builder:
         except (Unreadable, Unavailable) as problem:
             raise Unreadable(f"{name}: {problem}\nThe map was not changed.") from None
         progress(name, f"{number:,} read")
-        self._rank_borders()
+        if self._unranked:
+            progress(f"{name}, borders with no admin_level", self._rank_borders())
 
     def _add(self, feature: Feature, file_name: str) -> None:
         match feature:
@@ -176,18 +178,20 @@ class _Builder:
                     break
         self.counts["waters"] += 1
 
-    def _rank_borders(self) -> None:
+    def _rank_borders(self) -> str:
         """By the file's usual size, since a capital's county can be smaller than a large commune."""
         borders, self._unranked = self._unranked, []
-        are_counties = bool(borders) and median(_square_km(each.rings) for each in borders) >= _COUNTY_KM2
-        for border in borders:
-            is_county = are_counties and border.county in (None, border.name)
-            self._add(
-                replace(
-                    border, level=features.COUNTY_LEVELS[0] if is_county else features.COMMUNE_LEVELS[-1]
-                ),
-                "",
-            )
+        sizes = [_square_km(each.rings) for each in borders]
+        are_counties, counties = median(sizes) >= _COUNTY_KM2, 0
+        named = {folded(each.county) for each in borders if each.county}
+        for border, size in zip(borders, sizes, strict=True):
+            name = folded(border.name)
+            # Among communes, a county is large and is named by them. So is its seat, which is small.
+            fits = are_counties or (name in named and size >= _COUNTY_KM2)
+            counties += (is_county := fits and folded(border.county or name) == name)
+            level = features.COUNTY_LEVELS[0] if is_county else features.COMMUNE_LEVELS[-1]
+            self._add(replace(border, level=level), "")
+        return f"{counties:,} taken as counties, {len(borders) - counties:,} as communes"
 
 
 _COUNTED_AS = {

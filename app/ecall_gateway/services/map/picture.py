@@ -47,7 +47,7 @@ def _dumped(document: object) -> str:
 def country(settings: Settings) -> str:
     try:
         return _country(gazetteer(settings), current_map(settings), bool(settings.counties_file))
-    except Unreadable:
+    except Exception:  # A damaged row can fail in any way.
         return _country(gazetteer(settings), None, False)
 
 

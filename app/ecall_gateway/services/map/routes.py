@@ -10,7 +10,7 @@ from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map.centre_line import centre_lines
 from ecall_gateway.domain.map.features import Post, Way, key_of, refs_in
 from ecall_gateway.domain.map.plane import Line, Plane, foot_on, length, pieces, start_of, thinned
-from ecall_gateway.domain.map.route import Route, Towns
+from ecall_gateway.domain.map.route import Route, Towns, misplaced
 from ecall_gateway.domain.places import Locality
 from ecall_gateway.domain.text import quote
 from ecall_gateway.store.map_file import OVERVIEW, Stretch
@@ -60,11 +60,19 @@ def add_routes(
     placed, strays = defaultdict(list), []
     for post in posts:
         if found := _place(writer, post, roads):
-            placed[found[0]].append((found[1], post.km))
+            placed[found[0]].append((found[1], post.km, post.origin))
         elif post.origin:
             strays.append(_complaint(post, roads))
     for route_id, route in enumerate(routes):
-        writer.add_route(route_id, replace(route, posts=tuple(sorted(placed[route_id]))))
+        own = sorted(placed[route_id])
+        wrong = misplaced([each[:2] for each in own])
+        strays += [
+            f"{origin}: the post is left out; km {km:g} does not fit its neighbours and the road's length."
+            for index, (_, km, origin) in enumerate(own)
+            if index in wrong and origin
+        ]
+        placed[route_id] = [each for index, each in enumerate(own) if index not in wrong]
+        writer.add_route(route_id, replace(route, posts=tuple(each[:2] for each in placed[route_id])))
     unlisted = [f"... and {len(strays) - _MOST_WARNINGS} more posts."] * (len(strays) > _MOST_WARNINGS)
     return sum(map(len, placed.values())), strays[:_MOST_WARNINGS] + unlisted
 

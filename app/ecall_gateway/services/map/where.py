@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map import description, features, matching, plane
@@ -60,9 +59,11 @@ def place_of(settings: Settings, fix: Fix) -> Place:
 
 def county_of(settings: Settings, position: Point) -> str | None:
     """Quicker than a whole place, for counting many."""
-    imported, place = current_map(settings), Place(gazetteer(settings).county_of(position))
-    with suppress(Unreadable):
-        place = _with_borders(imported, position, place, bool(settings.counties_file)) if imported else place
+    known, imported = gazetteer(settings), current_map(settings)
+    place = Place(known.county_of(position))
+    if imported:
+        with suppress(Exception):
+            place = _with_borders(known, imported, position, place, bool(settings.counties_file))
     return place.county
 
 
@@ -75,11 +76,11 @@ def _place(
     if imported:
         try:
             found = place if own_localities else _with_locality(imported, fix.position, place)
-            found = _with_borders(imported, fix.position, found, own_counties)
+            found = _with_borders(known, imported, fix.position, found, own_counties)
             place = _with_description(imported, fix, _with_roads(imported, fix, found))
             place = replace(place, example_map=imported.about.is_example)
-        except Unreadable as problem:
-            log.error("%s", problem)
+        except Exception:  # A damaged row can fail in any way, and must hide no case.
+            log.exception("The map is damaged. Import it again.")
     return place if place.county else replace(place, warnings=(NO_COUNTY, *place.warnings))
 
 
@@ -90,12 +91,16 @@ def _with_locality(imported: MapFile, position: Point, place: Place) -> Place:
     return replace(found, county=place.county)
 
 
-def _with_borders(imported: MapFile, position: Point, place: Place, own_counties: bool) -> Place:
+def _with_borders(
+    known: Gazetteer, imported: MapFile, position: Point, place: Place, own_counties: bool
+) -> Place:
     borders = imported.borders_around(position)
     communes = [each for each in borders if each.level in features.COMMUNE_LEVELS]
     counties = [each.name for each in borders if each.level in features.COUNTY_LEVELS]
     counties += [each.county for each in communes if each.county]
-    covered = imported.about.counties_box
+    # With only some of the counties, what lies between them is not abroad.
+    has_all = imported.about.counts.get("counties", 0) >= len(known.counties)
+    covered = imported.about.counties_box if has_all else None
     place = replace(place, commune=communes[0].name if communes else None)
     if own_counties or not (counties or (covered and covered.contains(position))):
         return replace(place, county_is_approximate=not own_counties)
@@ -126,6 +131,10 @@ def _with_roads(imported: MapFile, fix: Fix, place: Place) -> Place:
         passed = [way for step in fix.trail for way in _roads_near(imported, Plane(step), matching.REACH_M)]
         ranked = matching.by_the_trail(ranked, passed, here, movement)
     others = tuple(map(_named, matching.rivals(ranked)))
+    if ranked[0].way.is_slip_road and not ranked[0].names:
+        wide = imported.ways(MAIN, here.around(_JUNCTION_M), kind=ranked[0].way.kind)
+        parents = tuple(map(_named, matching.nearest_named(wide, here, _JUNCTION_M)))
+        others = (*parents, *(each for each in others if not parents or each.label != parents[0].label))
     if not ranked[0].names and not others:
         others = tuple(map(_named, matching.nearest_named(ways, here)))
     if not fix.is_trusted:
@@ -133,6 +142,7 @@ def _with_roads(imported: MapFile, fix: Fix, place: Place) -> Place:
             place, other_roads=(*map(_named, filter(lambda each: each.names, ranked[:1])), *others)
         )
     road = _along(imported, here, movement, ranked)
+    others += tuple(map(_named, matching.nearer_unnamed(ranked)))
     if ranked[0].way.kind in ("motorway", "trunk"):
         road = replace(road, junction=_junction(imported, here))
     return replace(place, road=road, other_roads=others)
@@ -168,7 +178,7 @@ def _along(imported: MapFile, here: Plane, movement: Movement, ranked: Sequence[
     if sign is None:
         return road
     bearing = round(plane.bearing(sign * forwards)) % 360
-    town = route.towards(metres, sign) if lines else None
+    town = route.towards(metres, sign, here) if lines else None
     return replace(road, towards=town or compass_point(bearing), bearing_deg=bearing)
 
 

@@ -130,7 +130,7 @@ def card_road(case: Case) -> str:
     found = place_of(case)
     named, others = (found.road, found.other_roads[:1]) if found else (None, ())
     if named and named.label:
-        text = road(named) + "".join(f" ({_('or')} {each.label})" for each in others)
+        text = road(named) + "".join(f" ({_('or')} {road_name(each)})" for each in others)
     else:
         text = "".join(_("near %(road)s") % {"road": each.label} for each in others)
     return f"{text} · {_('example map')}" if text and found and found.example_map else text
