@@ -57,6 +57,9 @@ class Settings(BaseSettings):
     ldap_dispatcher_group: str | None = None
     ldap_auditor_group: str | None = None
 
+    aml_https: bool = False
+    aml_hmac_key: SecretStr | None = None
+
     service_area: Annotated[Box, NoDecode] = ROMANIA
     phone_region: str = "RO"
     recent_minutes: Positive = 60

@@ -7,10 +7,12 @@ from playwright.sync_api import expect
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.location import links
 from ecall_gateway.store import tables
+from tests.support import sip
+from tests.support.browser import log_in
 from tests.support.messages import SECOND, cap
 from tests.support.mlp import ADDRESS, SHAPES, eme_lia, failed, position
 from tests.support.processes import eventually
-from tests.support.site import TESTER
+from tests.support.site import PASSWORD, TESTER
 
 # Counts the looping sources that are really playing, rather than trusting the page's own word.
 LISTEN = """
@@ -238,3 +240,22 @@ def test_a_draft_does_not_pass_to_the_case_that_has_its_number_after_a_restore(s
     server.send_all(cap("2-1", **SECOND))
     expect(page.locator("#failure")).to_contain_text("ANOTHER CASE")
     expect(page.locator("[name=text]")).to_have_value("")
+
+
+def test_a_handsets_reports_update_the_screen_pop_live(make_server, browser):
+    server = make_server(language="en", aml_https=True)
+    server.add("orange", "carrier")
+    server.ensure("desk1", "dispatcher")
+    with browser.new_context() as context:
+        log_in(page := context.new_page(), server, "desk1", "/console/call?caller=0040721000001")
+        expect(page.locator("#link")).to_contain_text("Live")
+        server.request("POST", "/aml", data=sip.form(45.7))
+        expect(page.locator(".fix")).to_contain_text(re.compile("UNVERIFIED.*45.700000", re.DOTALL))
+        server.request(
+            "GET",
+            "/aml/sms",
+            params={"from": "+40721000001", "text": sip.sms(45.8)},
+            auth=("orange", PASSWORD),
+        )
+        expect(page.locator(".fix")).to_contain_text("45.800000")
+        expect(page.locator(".network-area")).to_be_visible()

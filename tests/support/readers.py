@@ -9,12 +9,16 @@ from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.formats import soap
 from ecall_gateway.formats.register import hungarian, polish
 from ecall_gateway.services.operations.check import check
-from tests.support import needs
+from tests.support import needs, sip
 from tests.support.messages import cap, envelope, operation
 from tests.support.mlp import SHAPES, emerep
 
 SEEDS = [path.read_bytes() for path in sorted(needs.EXAMPLES.rglob("*")) if path.is_file()]
 SEEDS.append(envelope(operation("SendData", Token="t", Event_CAP=cap())))
+SEEDS += [sip.request(location=sip.pidf()), sip.request("INFO", cseq=2), sip.pidf(), sip.form()]
+SEEDS += [
+    b"from=40721000001&hex=" + sip.packed('A"ML=2;et=1773473213;lo=45.7,21.2,9;lt=-9;lz=1,2').hex().encode()
+]
 SEEDS += [emerep(shape).encode() for shape in SHAPES.values()]
 
 

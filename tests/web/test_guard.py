@@ -9,10 +9,10 @@ from tests.support.messages import SERVICE
 
 OPEN_TO_ALL = {
     "/", "/healthz", "/readyz", "/metrics", "/login", "/language/ro", "/static/1", "/static/leaflet/1",
-    "/api/v1/token", "/api/v1/openapi.json", SERVICE, "/mlp", "/esr", "/lifeline",
+    "/api/v1/token", "/api/v1/openapi.json", SERVICE, "/mlp", "/esr", "/lifeline", "/ng-ecall", "/aml/sms",
 }  # fmt: skip
 FORMS_OF_ADMINS = {"/admin/new-account", "/admin/check", "/admin/person"}
-EDGE = {"/lifeline", "/mlp", "/esr", "/healthz", "/readyz", SERVICE}
+EDGE = {"/lifeline", "/ng-ecall", "/aml/sms", "/mlp", "/esr", "/healthz", "/readyz", SERVICE}
 
 
 def routes(site):
@@ -46,12 +46,12 @@ def roles_of(method, path):
     return {"admin", "dispatcher", "auditor"} if is_record else {"admin", "dispatcher"}
 
 
-@pytest.mark.parametrize("role", [None, "tpsp", "carrier", "dispatcher", "admin", "auditor"])
+@pytest.mark.parametrize("role", [None, "tpsp", "carrier", "pbx", "dispatcher", "admin", "auditor"])
 def test_each_role_reaches_its_own_routes_only(make_site, role):
     site, roster = make_site(language="en"), None
     if role:
         site.add("someone", role)
-        roster = (site.gateway.partners if role in ("tpsp", "carrier") else site.gateway.staff).fresh()
+        roster = (site.gateway.partners if role in ("tpsp", "carrier", "pbx") else site.gateway.staff).fresh()
     guarded = [(method, path) for method, path in routes(site) if path not in OPEN_TO_ALL]
     assert len(guarded) > 40
     for method, path in guarded:

@@ -15,7 +15,7 @@ _TOLD_APART = ("findings", "parameters", "fields", "coordinates")
 @click.argument("file", type=click.File("rb"))
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def check(file: BinaryIO, as_json: bool) -> None:
-    """Show what the gateway reads from a CAP, MSD or MLP file. Exit 1 if it is unreadable."""
+    """Show what the gateway reads from a CAP, MSD, MLP, SIP or AML file. Exit 1 if it is unreadable."""
     from ecall_gateway.services.operations.check import check as read
     from ecall_gateway.settings import load_settings
 

@@ -20,10 +20,12 @@ class Role(StrEnum):
     DISPATCHER = "dispatcher"
     ADMIN = "admin"
     AUDITOR = "auditor"
+    # The SIP proxy before the centre's own exchange.
+    PBX = "pbx"
 
     @property
     def realm(self) -> Realm:
-        return Realm.PARTNERS if self in (Role.TPSP, Role.CARRIER) else Realm.STAFF
+        return Realm.PARTNERS if self in (Role.TPSP, Role.CARRIER, Role.PBX) else Realm.STAFF
 
 
 @dataclass(frozen=True, slots=True)

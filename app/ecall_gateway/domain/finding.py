@@ -48,6 +48,7 @@ class Code(StrEnum):
     CERTIFICATE_ENDING = auto()
     MSD_DAMAGED = auto()
     POSITION_OF_ANTENNA = auto()
+    POSITION_FROM_NETWORK = auto()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """Where a caller is, whichever country's interface told it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from ecall_gateway.domain.finding import Code, Finding
@@ -8,6 +8,8 @@ from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.shapes import Shape
 
 PUSH, PULL, REGISTER = "push", "pull", "register"
+# A handset's own: by SMS through its carrier, or by HTTPS, which anyone can send.
+AML, AML_UNVERIFIED = "aml", "aml_unverified"
 
 # Beyond the area's edge, for the vehicle's own error and for its moving between the two fixes.
 DISAGREEMENT_M = 300
@@ -49,6 +51,9 @@ class Location:
     # What the sender says makes its report unique, where it says so.
     request_id: str | None = None
     findings: tuple[Finding, ...] = ()
+    # How it was measured, such as gps, wifi or cell.
+    method: str | None = field(default=None, repr=False)
+    floor: str | None = field(default=None, repr=False)
 
     @property
     def centre(self) -> Point | None:
@@ -87,6 +92,14 @@ class Sighting:
     received_at: datetime
     # Whose address it is, when that came from another sighting: (source, account).
     address_from: tuple[str, str] | None = None
+
+    @property
+    def is_of_handset(self) -> bool:
+        return self.source in (AML, AML_UNVERIFIED)
+
+    @property
+    def is_unverified(self) -> bool:
+        return self.source == AML_UNVERIFIED
 
     @property
     def as_of(self) -> datetime:

@@ -24,6 +24,9 @@ class Outcome(StrEnum):
     FAILED = "failed"
 
 
+NG_ECALL, AML_SMS, AML_HTTPS = "ng-ecall", "aml-sms", "aml-https"
+# Those that bring word of a crash.
+EVENT_OPERATIONS = ("SendData", NG_ECALL)
 OPERATIONS = (
     "GetAcces",
     "SendData",
@@ -32,6 +35,9 @@ OPERATIONS = (
     "InsertModify",
     "DeleteRekord",
     "unreadable",
+    NG_ECALL,
+    AML_SMS,
+    AML_HTTPS,
 )
 JOURNALLED = tuple(outcome for outcome in Outcome if outcome not in (Outcome.QUEUED, Outcome.FAILED))
 ACCEPTED = (Outcome.STORED, Outcome.DUPLICATE, Outcome.QUEUED)

@@ -73,6 +73,9 @@ def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int
         if not _silent(case, arrival) and any(s.digest == event.digest for s in case.knowledge.seen):
             return Retry(case)
 
+    if event.number_is_hint and any(case.facts.vehicle_number for case in candidates):
+        event = replace(event, facts=replace(event.facts, vehicle_number=None))
+        arrival = replace(arrival, event=event)
     findings = Findings(event.findings)
     best = _best_fits([case for case in candidates if not _another_crash(case, arrival)], event)
     # A case in doubt can be a rival for a nameless event, but gathers no more of them.

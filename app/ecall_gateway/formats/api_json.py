@@ -51,7 +51,7 @@ def case(value: Case) -> Document:
 
 def event(value: Event) -> Document:
     document: Document = plain(value)
-    del document["digest"], document["references_sent"], document["held_back"]
+    del document["digest"], document["references_sent"], document["held_back"], document["number_is_hint"]
     facts = document.pop("facts")
     return {**document, **facts}
 
@@ -84,6 +84,7 @@ def sighting(value: Sighting) -> Document:
     return {
         **location(value.location),
         **plain({"account": value.account, "source": value.source, "received_at": value.received_at}),
+        "unverified": value.is_unverified,
         "address_source": source,
         "address_account": account,
     }

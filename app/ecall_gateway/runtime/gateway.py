@@ -4,9 +4,10 @@ import os
 from collections.abc import Callable
 from typing import TypeVar
 
-from ecall_gateway.domain.account import Realm
+from ecall_gateway.domain.account import Realm, Role
 from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.domain.queued import Deed, Picture
+from ecall_gateway.domain.receipt import AML_HTTPS, Outcome
 from ecall_gateway.runtime import production_checks
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.auth.denials import Denials
@@ -90,6 +91,17 @@ class Gateway(Installation):
             self.feed.start()
             self.lifeline.start()
         self.recorder.start()
+
+    def takes_aml_https(self) -> bool:
+        """On this node or on an edge, which has settings of its own."""
+        taken = [f"calls {AML_HTTPS} {outcome}" for outcome in (Outcome.STORED, Outcome.QUEUED)]
+        nodes = self.monitor.others()
+        return self.settings.aml_https or any(node.counts.get(name) for name in taken for node in nodes)
+
+    def has_locations(self) -> bool:
+        """Whether any source of them is set up."""
+        roles = {each.role for each in self.partners.current().accounts.values()}
+        return bool(roles & {Role.CARRIER, Role.PBX}) or self.takes_aml_https()
 
     def run_beside(self, loop: Loop) -> None:
         """Until the gateway closes."""

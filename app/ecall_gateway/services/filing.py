@@ -2,10 +2,12 @@
 
 from functools import partial
 
+from ecall_gateway.domain.receipt import NG_ECALL
 from ecall_gateway.runtime import gateway
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Filer
-from ecall_gateway.services.location import messages
+from ecall_gateway.services.location import handsets, messages
+from ecall_gateway.services.ng_ecall import intake as ng_ecall
 from ecall_gateway.services.tpsp import intake
 from ecall_gateway.settings import Settings
 
@@ -25,4 +27,6 @@ def _filers(settings: Settings, partners: AccountCache) -> dict[str, Filer]:
             lambda _receipt, content: intake.events_of(content),
         ),
         **messages.filers(partners, settings.phone_region, settings.service_area),
+        **handsets.filers(partners, settings),
+        NG_ECALL: ng_ecall.filer(partners, settings.area),
     }

@@ -17,7 +17,7 @@ from ecall_gateway.store.tables import cases, counter
 # No index serves "contains", so part of a value is looked for in this many newest cases only.
 PARTIAL_WINDOW = 5000
 _SHORTEST_PART = 3
-_MOST_PER_CLUE = 50
+_MOST_PER_CLUE, _MOST_OF_A_VIN = 50, 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -172,6 +172,11 @@ def unacknowledged(connection: Connection) -> tuple[int, datetime | None]:
         sa.select(sa.func.count(), sa.func.min(since)).where(since.is_not(None))
     ).one()
     return count, oldest
+
+
+def newest_of_vin(connection: Connection, vin: str | None) -> Sequence[int]:
+    query = sa.select(cases.c.id).where(cases.c.vin == vin).order_by(cases.c.id.desc()).limit(_MOST_OF_A_VIN)
+    return connection.scalars(query).all() if vin else []
 
 
 def oldest_open_of_vehicle(connection: Connection, numbers: Sequence[str]) -> datetime | None:

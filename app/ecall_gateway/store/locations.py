@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain.carrier import Link
 from ecall_gateway.domain.case import OPEN
-from ecall_gateway.domain.location import Location, Sighting
+from ecall_gateway.domain.location import AML_UNVERIFIED, Location, Sighting
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import Json
 from ecall_gateway.store.tables import carrier_links, cases, locations, pulls
@@ -35,20 +35,25 @@ def holds(connection: Connection, number: str, fingerprint: str, since: datetime
 def since(connection: Connection, numbers: Collection[str], moment: datetime) -> list[Sighting]:
     """The newest fix first."""
     query = locations.select().where(locations.c.number.in_(numbers), locations.c.received_at >= moment)
-    found = _sightings(connection, query.order_by(locations.c.id.desc()).limit(_MOST_SHOWN))
-    return sorted(found, key=lambda sighting: sighting.as_of, reverse=True)
+    is_unverified = locations.c.source == AML_UNVERIFIED
+    newest = locations.c.received_at.desc(), locations.c.id.desc()
+    found = sightings(connection, query.order_by(*newest).limit(_MOST_SHOWN))
+    if len(found) == _MOST_SHOWN:
+        # A stranger's reports must not crowd out the carrier's.
+        found += sightings(connection, query.where(~is_unverified).order_by(*newest).limit(_MOST_SHOWN))
+    return sorted(dict.fromkeys(found), key=lambda sighting: sighting.as_of, reverse=True)
 
 
 def between(
     connection: Connection, numbers: Collection[str], first: datetime, last: datetime
 ) -> list[Sighting]:
     query = locations.select().where(
-        locations.c.number.in_(numbers), locations.c.received_at.between(first, last)
+        locations.c.number.in_(numbers), locations.c.received_at.between(first, last), locations.c.id > 0
     )
-    return _sightings(connection, query.order_by(locations.c.id))
+    return sightings(connection, query.order_by(locations.c.id))
 
 
-def _sightings(connection: Connection, query: sa.Executable) -> list[Sighting]:
+def sightings(connection: Connection, query: sa.Executable) -> list[Sighting]:
     rows = connection.execute(query).all()
     return [Sighting(_LOCATION.load(row.content), row.account, row.source, row.received_at) for row in rows]
 

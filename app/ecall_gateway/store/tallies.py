@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.change import Kind
-from ecall_gateway.domain.receipt import Outcome, first_id_at
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, first_id_at
 from ecall_gateway.domain.statistics import Tally
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.journal import FINDINGS
@@ -124,7 +124,7 @@ def stored_messages(
         journal.c.id >= first_id_at(since),
         journal.c.id < first_id_at(until),
         journal.c.outcome + "." == Outcome.STORED.value + ".",  # keeps planners on the key
-        journal.c.operation == "SendData",
+        journal.c.operation.in_(EVENT_OPERATIONS),
     )
     alike = Counter((account, findings) for account, findings in connection.execute(query).all())
     return [

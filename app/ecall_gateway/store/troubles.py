@@ -4,13 +4,13 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain.audit import AuditEntry
 from ecall_gateway.domain.case import OPEN
-from ecall_gateway.domain.receipt import Outcome
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.tables import audit, cases, journal
 
 SUBJECT = "alarm:"
 
-_REFUSED = sa.and_(journal.c.outcome == Outcome.REFUSED.value, journal.c.operation == "SendData")
+_REFUSED = sa.and_(journal.c.outcome == Outcome.REFUSED.value, journal.c.operation.in_(EVENT_OPERATIONS))
 
 
 def newest_refusals(connection: Connection) -> dict[str, str]:

@@ -13,11 +13,11 @@ from ecall_gateway.runtime.background import Loop
 from ecall_gateway.services.dispatch import alarms, deeds, places
 from ecall_gateway.services.filing import FilingGateway
 from ecall_gateway.services.identity import command_log, directory_login, logout
-from ecall_gateway.services.location import vehicle_locator
+from ecall_gateway.services.location import handsets, vehicle_locator
 from ecall_gateway.services.reporting import statistics
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
-from ecall_gateway.web.edge import addresses, carrier, lifeline, mlp, tpsp
+from ecall_gateway.web.edge import addresses, aml, carrier, lifeline, mlp, ng_ecall, tpsp
 from ecall_gateway.web.staff import login, own_account, pages
 
 
@@ -54,11 +54,13 @@ def create_app(settings: Settings | None = None) -> Flask:
     app.register_blueprint(health.blueprint)
     app.register_blueprint(mlp.blueprint)
     if settings.serves_partners:
-        app.register_blueprint(tpsp.blueprint)
-        app.register_blueprint(carrier.blueprint)
-        app.register_blueprint(lifeline.blueprint)
+        for part in (tpsp, carrier, ng_ecall, aml, lifeline):
+            app.register_blueprint(part.blueprint)
+        if settings.aml_https:
+            app.register_blueprint(aml.https)
     if settings.serves_staff:
         vehicle_locator.start(gateway)
+        handsets.start_settling(gateway)
         deeds.start_catching_up(gateway)
         logout.start_sharing(gateway)
         command_log.start(gateway)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
+from urllib.parse import urlencode
 
 import click
 import requests
@@ -33,11 +34,12 @@ from ecall_gateway.settings import load_settings
 _ACCOUNTS = {
     "demo-tpsp": Role.TPSP,
     "demo-carrier": Role.CARRIER,
+    "demo-pbx": Role.PBX,
     "dispatcher": Role.DISPATCHER,
     "admin": Role.ADMIN,
     "auditor": Role.AUDITOR,
 }
-_OPENING_EVENTS = 6
+_OPENING_EVENTS, _DIRECT_CRASH = 6, 4001
 _CALLER = "+40709999999"
 
 
@@ -122,10 +124,15 @@ def _perform(url: str, logins: dict[str, str], folder: str, interval: float, end
     for _ in range(_OPENING_EVENTS):
         send_next()
     report = samples.location_report(_CALLER, Point(45.5961, 25.5512), 900)
-    requests.post(
-        f"{url}/mlp", report.encode(), auth=("demo-carrier", logins["demo-carrier"]), timeout=15
-    ).raise_for_status()
-    click.echo(f"emerep, a mobile caller on {_CALLER}: stored\n")
+    sms = {"from": _CALLER, "text": samples.handset_report(Point(45.5983, 25.5547), 12)}
+    for label, account, path, data in (
+        ("NG eCall, a car that calls 112 itself", "demo-pbx", "ng-ecall", samples.invite(_DIRECT_CRASH)),
+        (f"emerep, a mobile caller on {_CALLER}", "demo-carrier", "mlp", report.encode()),
+        ("AML, from that caller's handset", "demo-carrier", "aml/sms", urlencode(sms).encode()),
+    ):
+        requests.post(f"{url}/{path}", data, auth=(account, logins[account]), timeout=15).raise_for_status()
+        click.echo(f"{label}: stored")
+    click.echo()
     table(
         [
             ["Dispatch console", f"{url}/console"],

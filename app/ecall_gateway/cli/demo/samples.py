@@ -12,6 +12,22 @@ from ecall_gateway.formats.msd import asn1, uper
 
 CALL_CENTRE = "+40210000112"
 
+_INVITE = """\
+INVITE urn:service:sos.ecall.automatic SIP/2.0
+Call-ID: {number}@vehicle.invalid
+CSeq: 1 INVITE
+From: <sip:anonymous@anonymous.invalid>;tag=1
+To: <urn:service:sos.ecall.automatic>
+P-Asserted-Identity: <tel:+40709{number:06}>
+Call-Info: <cid:msd@vehicle.invalid>;purpose=EmergencyCallData.eCall.MSD
+Content-Type: multipart/mixed;boundary=part
+
+--part
+Content-Type: application/EmergencyCallData.eCall.MSD
+Content-ID: <msd@vehicle.invalid>
+
+"""
+
 
 @dataclass(frozen=True, slots=True)
 class Scene:
@@ -64,18 +80,15 @@ SCENES = (
 )
 
 
-def crash(number: int, update_no: int = 1, *, test: bool = False, began: datetime | None = None) -> str:
-    """The CAP event of the `number`th crash. Each update moves it a little and finds another occupant."""
+def _msd(number: int, update_no: int, test: bool, began: datetime) -> Msd:
     scene, lap = SCENES[number % len(SCENES)], number // len(SCENES)
-    began = began or clock.now()
     position = destination(scene.position, scene.heading, lap % 40 * 400 + (update_no - 1) % 10 * 35)
-    vin = f"{scene.maker_code}DEM{number:011}"
-    msd = Msd(
+    return Msd(
         version=3,
         message_id=update_no % 256,
         test=test,
         time=began,
-        vin=vin,
+        vin=f"{scene.maker_code}DEM{number:011}",
         vehicle_class=scene.vehicle_class,
         propulsion=scene.propulsion,
         automatic=scene.impact is not None,
@@ -86,10 +99,16 @@ def crash(number: int, update_no: int = 1, *, test: bool = False, began: datetim
         trail=tuple(destination(position, scene.heading + 180, metres) for metres in (90, 190)),
         additional_data=_crash_data(scene.impact) if scene.impact else None,
     )
+
+
+def crash(number: int, update_no: int = 1, *, test: bool = False, began: datetime | None = None) -> str:
+    """The CAP event of the `number`th crash. Each update moves it a little and finds another occupant."""
+    scene, began = SCENES[number % len(SCENES)], began or clock.now()
+    msd = _msd(number, update_no, test, began)
     shared = ("vin", "vehicle_class", "propulsion", "automatic", "occupants", "position", "position_trusted")
     facts = replace(
         Facts(**{name: getattr(msd, name) for name in (*shared, "heading_deg", "trail")}),
-        uid=f"{vin}{int(began.timestamp()):010}",
+        uid=f"{msd.vin}{int(began.timestamp()):010}",
         sid=f"DEM{number % 10000:04}",
         area=scene.area,
         callback_number=CALL_CENTRE,
@@ -133,3 +152,15 @@ def location_report(number: str, position: Point, radius_m: int) -> str:
 <coord><X>{position.lat}</X><Y>{position.lon}</Y></coord><radius>{radius_m}</radius></CircularArea></shape>
 <lev_conf>80</lev_conf></pd></eme_pos><caller_location><Address_line1>Strada Exemplului 1</Address_line1>
 <Address_line2>Brașov</Address_line2><postcode>500001</postcode></caller_location></eme_event></emerep>"""
+
+
+def invite(number: int, began: datetime | None = None) -> bytes:
+    """The `number`th crash, from a car that calls 112 itself."""
+    msd = uper.encode(_msd(number, 1, False, began or clock.now()))
+    return _INVITE.format(number=number).replace("\n", "\r\n").encode() + msd + b"\r\n--part--\r\n"
+
+
+def handset_report(position: Point, radius_m: int) -> str:
+    fix = f"lt={position.lat:+.5f};lg={position.lon:+.5f};rd={radius_m};top={clock.now():%Y%m%d%H%M%S}"
+    text = f'A"ML=1;{fix};lc=68;pm=G;mcc=226;mnc=10;ml='
+    return f"{text}{len(text) + 2}"

@@ -95,8 +95,8 @@ def _check_present(name: str, value: str | None, findings: Findings) -> None:
         findings.add(Code.MISSING_FIELD, name, f"{name} is mandatory and blank.")
 
 
-def check_position(position: Point | None, area: Box, findings: Findings) -> None:
+def check_position(position: Point | None, area: Box, findings: Findings, field: str = "circle") -> None:
     if position is None:
-        findings.add(Code.POSITION_MISSING, "circle", "This event gives no usable position.")
+        findings.add(Code.POSITION_MISSING, field, "This event gives no usable position.")
     else:
-        check_inside(position, area, "circle", findings)
+        check_inside(position, area, field, findings)

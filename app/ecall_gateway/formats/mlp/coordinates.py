@@ -40,7 +40,11 @@ def _angle(text: str) -> tuple[float, str]:
 
 
 def point(coord: xml.Element) -> Point:
-    (lat, x_letter), (lon, y_letter) = (_angle(xml.field(coord, axis)) for axis in "xy")
+    return point_of(xml.field(coord, "x"), xml.field(coord, "y"))
+
+
+def point_of(x: str, y: str) -> Point:
+    (lat, x_letter), (lon, y_letter) = _angle(x), _angle(y)
     if x_letter in ("E", "W") and y_letter in ("N", "S"):
         lat, lon = lon, lat  # The letters leave no doubt.
     elif x_letter in ("E", "W") or y_letter in ("N", "S"):

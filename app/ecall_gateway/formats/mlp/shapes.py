@@ -18,7 +18,7 @@ _MEMBERS = {"MultiPoint": ("point",), "MultiLineString": ("linestring",), "Multi
 _MULTIS = {kind.lower(): kind for kind in _MEMBERS}
 NAMES = (*_AREAS, *_MULTIS, "point", "linestring", "linearring", "outerboundaryis")
 
-_WGS84 = re.compile(r"(?<![0-9])(4326|4979)$|wgs.?84$", re.IGNORECASE)
+WGS84 = re.compile(r"(?<![0-9])(4326|4979)$|wgs.?84$", re.IGNORECASE)
 # ETSI's examples write both units as "00".
 _METRES = {
     **dict.fromkeys(("", "00", "0", "m", "meter", "metre"), 1.0),
@@ -33,7 +33,7 @@ _DEGREES = {
     **dict.fromkeys(("", "00", "0", "deg", "degree"), 1.0),
     **dict.fromkeys(("rad", "radian"), 180 / math.pi),
 }
-_MOST_POINTS, _MOST_MEMBERS, _LONGEST_M = 1000, 30, 2_000_000
+MOST_POINTS, _MOST_MEMBERS, LONGEST_M = 1000, 30, 2_000_000
 
 
 def read_shape(
@@ -49,7 +49,7 @@ def read_shape(
     named += [
         xml.text(xml.find(system, "code")) for system in xml.descendants(holder, "coordinatereferencesystem")
     ]
-    if other := next((name for name in named if name and not _WGS84.search(name)), None):
+    if other := next((name for name in named if name and not WGS84.search(name)), None):
         findings.add(
             Code.REFERENCE_SYSTEM, "srsName", f"{quote(other)} is not WGS84, so the position is not used."
         )
@@ -73,8 +73,8 @@ def _shape_or_centre(
     element: xml.Element, findings: Findings, bearings: bool
 ) -> tuple[Shape | None, Point | None]:
     try:
-        if sum(1 for _ in xml.descendants(element, "coord")) > _MOST_POINTS:
-            raise BadValue(f"It has more than {_MOST_POINTS} points")
+        if sum(1 for _ in xml.descendants(element, "coord")) > MOST_POINTS:
+            raise BadValue(f"It has more than {MOST_POINTS} points")
         return _shape(element, findings, bearings), None
     except BadValue as problem:
         findings.add(problem.code, "shape", f"{problem}.")
@@ -207,7 +207,7 @@ def _measure(element: xml.Element, name: str, unit_name: str, units: dict[str, f
 
 def _length(element: xml.Element, name: str) -> float:
     metres = _measure(element, name, "distanceUnit", _METRES)
-    if not 0 <= metres <= _LONGEST_M:
+    if not 0 <= metres <= LONGEST_M:
         raise BadValue(f"{name} cannot be {metres:g} m")
     return metres
 

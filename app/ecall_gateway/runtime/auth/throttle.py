@@ -60,13 +60,17 @@ def _offset(key: int) -> int:
     return key % _SLOTS * _SLOT.size
 
 
-def _keys(name: str, address: str) -> tuple[int, int]:
+def subscriber_of(address: str) -> str:
+    """In IPv6, one has a whole /64."""
     try:
         ip = ipaddress.IPv6Address(address)
-        # One subscriber has a whole /64.
-        address = str(ip.ipv4_mapped or ipaddress.IPv6Network((ip, 64), strict=False))
     except ValueError:
-        pass
+        return address
+    return str(ip.ipv4_mapped or ipaddress.IPv6Network((ip, 64), strict=False))
+
+
+def _keys(name: str, address: str) -> tuple[int, int]:
+    address = subscriber_of(address)
     return _hash(f"{address} {name}"), _hash(address)
 
 

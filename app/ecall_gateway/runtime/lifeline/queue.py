@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.queued import Deed
-from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.store.deeds import Deeds
@@ -27,7 +27,7 @@ class Waiting:
     calls: dict[str, Receipt] = field(default_factory=dict)
 
     def events(self, outcome: Outcome = Outcome.STORED) -> list[Receipt]:
-        return [r for r in self.messages.values() if (r.operation, r.outcome) == ("SendData", outcome)]
+        return [r for r in self.messages.values() if r.operation in EVENT_OPERATIONS and r.outcome == outcome]
 
     @property
     def on_screens(self) -> tuple[object, ...]:

@@ -113,7 +113,7 @@ def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
     is_vehicle = any(VEHICLE in match.reasons for match in file.matches)
     is_provider = not is_vehicle and bool(call.caller in lines or call.sid or file.matches)
     is_recent = clock.now() - call.at < timedelta(minutes=gateway.settings.recent_minutes)
-    return call.caller if roster.carriers() and is_recent and not is_provider else None
+    return call.caller if gateway.has_locations() and is_recent and not is_provider else None
 
 
 def look_again(gateway: Gateway, call_id: int) -> CallFile:

@@ -14,7 +14,7 @@ from ecall_gateway.domain.merging import older_sources
 from ecall_gateway.domain.places import ShownPlace
 from ecall_gateway.domain.queued import Picture, is_provisional
 from ecall_gateway.domain.receipt import Receipt
-from ecall_gateway.domain.same_vehicle import contradiction
+from ecall_gateway.domain.same_vehicle import contradiction, same_vin
 from ecall_gateway.domain.text import folded, printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
@@ -23,6 +23,7 @@ from ecall_gateway.store.database import Connection
 
 SAME_CRASH_M = 300
 SAME_CRASH_TIME = timedelta(minutes=10)
+_SAME_VEHICLE_TIME = timedelta(hours=2)
 _MOST_NEARBY = 50
 _SOURCED = (*(each.name for each in fields(Facts)), "last_trusted")
 
@@ -193,10 +194,17 @@ def sources(case: Case, events: list[CaseEvent]) -> dict[str, Source]:
 def kin(
     connection: Connection, case: Case, picture: Picture | None = None
 ) -> tuple[list[tuple[Case, float]], list[Case]]:
-    """The cases nearby, and those that it was kept apart from."""
+    """The cases nearby; and those that it was kept apart from, or that have its VIN."""
     picture, ids = picture or Picture(), case.knowledge.apart_from
-    apart = [other for other in picture.with_all(cases.get_many(connection, ids)) if other.id in ids]
+    stored = cases.get_many(connection, {*ids, *case_search.newest_of_vin(connection, case.facts.vin)})
+    apart = [other for other in picture.with_all(stored) if other.id in ids or is_same_vehicle(case, other)]
     return _nearby(connection, case, picture), apart
+
+
+def is_same_vehicle(case: Case, other: Case) -> bool:
+    """As when a car calls 112 itself and through its provider. An earlier crash of its is another matter."""
+    is_recent = abs(other.opened_at - case.opened_at) <= _SAME_VEHICLE_TIME
+    return other.id != case.id and other.test == case.test and is_recent and same_vin(case.facts, other.facts)
 
 
 def is_covered(case: Case, nearby: list[tuple[Case, float]], apart: list[Case]) -> bool:

@@ -6,7 +6,7 @@ from ecall_gateway.domain.account import Roster
 from ecall_gateway.domain.alarms import Situation
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.queued import Deed
-from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.services.dispatch import troubles
 from ecall_gateway.services.dispatch.troubles import Refusal
@@ -74,7 +74,7 @@ def completed(base: Situation, stored: Stored, waiting: Waiting, roster: Roster)
         edges=base.edges if roster.keys or not base.database_works else (),
         queued=len(waiting.events()),
         unreadable=waiting.unreadable,
-        denied_unknown=sum(call.operation in ("SendData", "GetAcces") for call in strangers),
+        denied_unknown=sum(call.operation in (*EVENT_OPERATIONS, "GetAcces") for call in strangers),
         refusals=troubles.of_refusals(refusals(stored, waiting), roster),
         denials=[found for each in providers if (found := troubles.of_denials(*each, marks))],
         held_back=stored.held_back,

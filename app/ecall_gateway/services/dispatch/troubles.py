@@ -100,7 +100,7 @@ def of_refusals(refusals: list[Refusal], roster: Roster) -> list[Trouble]:
 
 
 def providers(roster: Roster) -> list[Account]:
-    return [account for account in roster.accounts.values() if account.role == Role.TPSP]
+    return [account for account in roster.accounts.values() if account.role in (Role.TPSP, Role.PBX)]
 
 
 def latest_calls(connection: Connection, roster: Roster) -> dict[str, list[Receipt]]:

@@ -28,6 +28,7 @@ FIELDS_OF = {
     Role.DISPATCHER: (*_COMMON, "trusted_control_room"),
     Role.ADMIN: _COMMON,
     Role.AUDITOR: _COMMON,
+    Role.PBX: _COMMON,
 }
 _MOST_ITEMS = 200
 

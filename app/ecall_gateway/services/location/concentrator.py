@@ -111,7 +111,8 @@ def _locate(gateway: Gateway, actor: Actor, known: list[Whereabouts]) -> list[Lo
             while (found := locate.whereabouts(gateway, found.number)).asking and time.monotonic() < deadline:
                 time.sleep(0.1)
             known[index] = found
-    return [_best(found, found.number in asked) for found in known]
+    # MLP has no way to mark a position as unverified.
+    return [_best(found.verified(), found.number in asked) for found in known]
 
 
 def _best(found: Whereabouts, was_asked: bool) -> Location:

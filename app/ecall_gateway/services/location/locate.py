@@ -3,19 +3,20 @@
 import logging
 import threading
 from concurrent.futures import Future
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.carrier import choose, op_id_of
 from ecall_gateway.domain.errors import Forbidden, Invalid, NotFound, Unavailable
-from ecall_gateway.domain.location import PULL, PUSH, REGISTER, Location, Sighting, with_addresses
+from ecall_gateway.domain.location import AML, PULL, PUSH, REGISTER, Location, Sighting, with_addresses
 from ecall_gateway.domain.queued import Picture
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.location.pull import pull
+from ecall_gateway.services.location.whereabouts import Whereabouts as Whereabouts
 from ecall_gateway.store import audit, calls, case_search, feed, locations, register
 from ecall_gateway.store.database import Connection
 
@@ -26,53 +27,8 @@ NOT_PERMITTED = "This number has no recent emergency call and no open case, so i
 _places = threading.BoundedSemaphore(64)
 
 
-@dataclass(frozen=True, slots=True)
-class Whereabouts:
-    number: str
-    permitted: bool = False
-    # Reports and answers, the newest fix first; then registered addresses, the newest first.
-    sightings: list[Sighting] = field(default_factory=list)
-    # A request to the carrier is under way.
-    asking: bool = False
-    routing_number: str | None = None
-
-    def for_call_at(self, at: datetime, recent_minutes: int) -> "Whereabouts":
-        """Without the older locations that a case left open keeps within reach."""
-        since = at - timedelta(minutes=recent_minutes)
-        return replace(
-            self, sightings=[s for s in self.sightings if s.source == REGISTER or s.received_at >= since]
-        )
-
-    @property
-    def audit_action(self) -> str:
-        return "location.read" if self.permitted else "location.refused"
-
-    @property
-    def best(self) -> Sighting | None:
-        """The newest measured position; else the newest antenna."""
-        placed = [each for each in self.sightings if each.location.centre]
-        return max(placed, key=lambda each: each.location.is_fix, default=None)
-
-    @property
-    def failure(self) -> Sighting | None:
-        """The latest word from a carrier, if that was an error."""
-        told = [each for each in self.sightings if each.source != REGISTER]
-        latest = max(told, key=lambda each: each.received_at, default=None)
-        return latest if latest and latest.location.error else None
-
-    @property
-    def addresses(self) -> list[Sighting]:
-        """Each address once, under whoever gave it."""
-        own = [each for each in self.sightings if each.location.address and not each.address_from]
-        return list(
-            {
-                (each.account, each.location.operator_code, each.location.address): each for each in own[::-1]
-            }.values()
-        )[::-1]
-
-
 def in_use(gateway: Gateway) -> bool:
-    return bool(gateway.partners.current().carriers())
+    return gateway.has_locations()
 
 
 def look_up(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
@@ -109,8 +65,9 @@ def whereabouts(gateway: Gateway, text: str) -> Whereabouts:
             each for each in picture.sightings if each.location.number in forms and each.received_at >= since
         ]
         measured = list(dict.fromkeys([*queued[::-1], *locations.since(connection, forms, since)]))
+        measured = [each for each in measured if call or not each.is_unverified]
         measured.sort(key=lambda each: each.as_of, reverse=True)
-        if not (call or case_opened or any(each.source == PUSH for each in measured)):
+        if not (call or case_opened or any(each.source in (PUSH, AML) for each in measured)):
             return Whereabouts(number)
         asking = _is_asking(gateway, locations.last_asked(connection, forms), measured)
         sightings = with_addresses(measured, _registered(connection, forms))
@@ -140,7 +97,9 @@ def _is_asking(gateway: Gateway, asked: datetime | None, measured: list[Sighting
 def is_fresh(gateway: Gateway, found: Whereabouts, *, with_address: bool) -> bool:
     """Whether asking the carrier would add nothing. A fixed line's report has an address and no position."""
     since = clock.now() - timedelta(seconds=gateway.settings.location_fresh_seconds)
-    fresh = [each.location for each in found.sightings if each.source != REGISTER and _made_at(each) >= since]
+    # The network's area is wanted beside a handset's position.
+    told = [each for each in found.sightings if each.source != REGISTER and not each.is_of_handset]
+    fresh = [each.location for each in told if _made_at(each) >= since]
     is_placed = any(each.is_fix or (each.has_place and not each.error) for each in fresh)
     return is_placed and (not with_address or any(each.location.has_place for each in found.sightings))
 
@@ -191,7 +150,7 @@ def ask(
         for each in gateway.partners.current().carriers()
         if each.enabled and each.name in links and links[each.name].location_servers
     ]
-    pushed_by = next((each.account for each in found.sightings if each.source == PUSH), None)
+    pushed_by = next((each.account for each in found.sightings if each.source in (PUSH, AML)), None)
     op_id = op_id_of(found.routing_number, gateway.settings.op_id_pattern)
     # A generated number is no key for any location server.
     number = (

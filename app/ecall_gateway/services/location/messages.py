@@ -129,12 +129,13 @@ def _sightings(receipt: Receipt, found: list[Location]) -> tuple[Sighting, ...]:
 def _file_locations(ledger: Ledger, entries: Sequence[tuple[Receipt, list[Location]]]) -> list[Receipt]:
     receipts = []
     for receipt, found in entries:
-        stored = [_store(ledger, each) for each in _sightings(receipt, found)]
+        stored = [store(ledger, each) for each in _sightings(receipt, found)]
         receipts.append(receipt if any(stored) else replace(receipt, outcome=Outcome.DUPLICATE))
     return receipts
 
 
-def _store(ledger: Ledger, sighting: Sighting) -> bool:
+def store(ledger: Ledger, sighting: Sighting) -> bool:
+    """False for a copy of one that is held."""
     location, at = sighting.location, sighting.received_at
     number = location.number or ""
     content = (
@@ -145,7 +146,7 @@ def _store(ledger: Ledger, sighting: Sighting) -> bool:
     # Stored, so it must come out the same in every release: a new field of Location has repr=False.
     fingerprint = hashlib.blake2b(repr((sighting.account, content)).encode(), digest_size=16).hexdigest()
     window = _NUMBERED_COPIES_WITHIN if location.request_id else _COPIES_WITHIN
-    if sighting.source == PUSH and locations.holds(
+    if sighting.source != PULL and locations.holds(
         ledger.connection, number, fingerprint, at - window, at + window
     ):
         return False

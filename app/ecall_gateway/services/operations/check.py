@@ -2,21 +2,28 @@
 
 from collections.abc import Sequence
 
+from ecall_gateway.domain import phone
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.location import Location
-from ecall_gateway.formats import api_json, esr, service_area, soap, xml
+from ecall_gateway.formats import api_json, esr, pidf, service_area, soap, xml
+from ecall_gateway.formats.aml import form, sms
 from ecall_gateway.formats.api_json import Document
 from ecall_gateway.formats.cap import read_events
 from ecall_gateway.formats.cap.document import unwrap
 from ecall_gateway.formats.mlp import reader as mlp
 from ecall_gateway.formats.msd import read_msd, uper, xer
-from ecall_gateway.formats.payload import as_text
+from ecall_gateway.formats.payload import as_text, from_hex
+from ecall_gateway.formats.sip import control
+from ecall_gateway.formats.sip.ecall import read_ecall
+from ecall_gateway.formats.sip.message import read_message, unwrapped
 
 
 def check(data: bytes, area: ServiceArea) -> Document:
     """Raises `Unreadable`."""
+    if found := _sip(data, area) or _aml(data, area):
+        return found
     findings = Findings()
     is_binary = bool(data) and data[0] in uper.VERSIONS
     text = "" if is_binary else unwrap(as_text(data, findings))
@@ -28,6 +35,10 @@ def check(data: bytes, area: ServiceArea) -> Document:
     root = xml.parse(text, findings, salvage=True)
     if xml.name(root) == "envelope":
         return _soap(data, area)
+    if xml.name(root) == "presence":
+        return _locations([pidf.read_location(xml.parse(text, findings))], "pidf")
+    if xml.name(root) == control.ROOT:
+        return {"kind": "control", "control": control.read_control(root), "findings": []}
     if mlp.is_mlp(root):
         # Again and strictly: half a polygon is a wrong place.
         root = xml.parse(text, findings)
@@ -48,6 +59,44 @@ def _cap(messages: Sequence[bytes | str], area: ServiceArea) -> Document:
     return {"kind": "cap", "event": first, "more_events": more, "findings": findings}
 
 
+def _sip(data: bytes, area: ServiceArea) -> Document | None:
+    if not unwrapped(data):
+        return None
+    message = read_message(data)
+    call = read_ecall(message, area)
+    blocks = [
+        xml.parse(each.content, Findings(), salvage=True)
+        for each in message.parts
+        if control.ROOT in each.type
+    ]
+    return {
+        "kind": "sip",
+        "event": call and api_json.event(call.event),
+        "locations": [api_json.location(call.location)] if call and call.location else [],
+        "ack_ref": call and call.ack_ref,
+        "control": [each for block in blocks for each in control.read_control(block)],
+        "findings": api_json.plain(call.event.findings if call else []),
+    }
+
+
+def _aml(data: bytes, area: ServiceArea) -> Document | None:
+    """An SMS, also in hex or within its gateway's request; or a handset's form."""
+    text = as_text(data, Findings())
+    if text.startswith("<"):
+        return None
+    query = sms.parameters_of(text.encode())
+    if "from" in query:
+        sender, message = sms.delivered(query)
+        location = sms.read_sms(message, phone.of_subscriber(sender, area.region))
+    elif message := sms.text_of(data) or sms.text_of(from_hex(text) or text.encode()):
+        location = sms.read_sms(message)
+    elif form.is_form(fields := form.fields_of(text.encode())):
+        location = form.read_form(fields, area.region)
+    else:
+        return None
+    return _locations([service_area.checked(location, area.box, area.region)], "aml")
+
+
 def _msd(data: bytes) -> Document:
     findings = Findings()
     msd = read_msd(data, findings)
@@ -66,10 +115,10 @@ def _soap(data: bytes, area: ServiceArea) -> Document:
     return _cap(messages, area)
 
 
-def _locations(found: list[Location]) -> Document:
+def _locations(found: list[Location], kind: str = "mlp") -> Document:
     listed = [api_json.location(each) for each in found]
     return {
-        "kind": "mlp",
+        "kind": kind,
         "locations": listed,
         "findings": [finding for each in listed for finding in each["findings"]],
     }

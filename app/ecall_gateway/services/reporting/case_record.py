@@ -14,7 +14,7 @@ from ecall_gateway.domain.call import Call
 from ecall_gateway.domain.errors import Conflict
 from ecall_gateway.domain.location import Sighting
 from ecall_gateway.domain.queued import provisional_id
-from ecall_gateway.domain.receipt import Receipt
+from ecall_gateway.domain.receipt import NG_ECALL, Receipt
 from ecall_gateway.formats import api_json
 from ecall_gateway.formats.api_json import Document
 from ecall_gateway.formats.spreadsheet import write_csv
@@ -88,8 +88,10 @@ def of_file(site: Installation, file: CaseFile) -> Record:
     numbers = phone.spellings(case.facts.vehicle_number or "", site.settings.phone_region)
     since = case.opened_at - timedelta(minutes=site.settings.recent_minutes)
     with site.database.read() as connection:
+        receipts = [(each, journal.get(connection, each)) for each in ids]
         messages = {
-            f"messages/{n:02}-{each}.xml": journal.get(connection, each) for n, each in enumerate(ids, 1)
+            f"messages/{n:02}-{name}.{'sip' if each and each.operation == NG_ECALL else 'xml'}": each
+            for n, (name, each) in enumerate(receipts, 1)
         }
         # While it was queued, it was read under a provisional id.
         subjects = [str(case.id), str(provisional_id(ids[0])), *ids]

@@ -25,4 +25,5 @@ def ask_again() -> tuple[Document, int]:
 
 def _document(found: Whereabouts) -> Document:
     items = [api_json.sighting(each) for each in found.sightings]
-    return {"items": items, "permitted": found.permitted, "asking": found.asking}
+    best = found.best and api_json.sighting(found.best)
+    return {"items": items, "best": best, "permitted": found.permitted, "asking": found.asking}

@@ -29,10 +29,11 @@ TERMS: dict[str, dict[str, str]] = {
         "N": "north", "NE": "north-east", "E": "east", "SE": "south-east", "S": "south",
         "SW": "south-west", "W": "west", "NW": "north-west",
     },
-    "role": {"tpsp": "TPSP"} | _as_they_are("carrier dispatcher admin auditor"),
+    "role": {"tpsp": "TPSP", "pbx": "SIP proxy"} | _as_they_are("carrier dispatcher admin auditor"),
     "receipt": _as_they_are("granted denied throttled stored duplicate refused accepted"),
     "import": _as_they_are("loaded loading rejected stale abandoned full changes deletions"),
     "count": {"automatic": "Automatic", "manual": "Manual", "unknown": "unknown", "open": "Open"},
+    "method": {"gps": "satellite", "wifi": "Wi-Fi", "cell": "cell"},
     "held": {
         "cases": "Cases", "messages": "Raw messages", "calls": "Calls", "locations": "Locations",
         "requests": "Requests to carriers", "register": "Register entries", "notes": "Notes on other cases",
@@ -99,6 +100,7 @@ TERMS: dict[str, dict[str, str]] = {
         "uid_changed": "UID changed", "onboarding": "Provider in onboarding mode",
         "reference_system": "Coordinates are not WGS84", "case_in_doubt": "Unclear which crash it is about",
         "several_vehicles": "One of several vehicles", "certificate_ending": "The certificate ends soon",
-        "msd_damaged": "Damaged MSD", "position_of_antenna": "The antenna's position, not the caller's",
+        "msd_damaged": "Damaged MSD", "position_from_network": "Position from the network",
+        "position_of_antenna": "The antenna's position, not the caller's",
     },
 }  # fmt: skip

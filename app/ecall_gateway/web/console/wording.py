@@ -7,9 +7,11 @@ from datetime import datetime
 from typing import Any
 
 from ecall_gateway.domain import clock, phone, shapes
+from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.case import OUTCOMES, Case, Difference
+from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Point, course
-from ecall_gateway.domain.location import DISAGREEMENT_M, Location
+from ecall_gateway.domain.location import DISAGREEMENT_M, Location, Sighting
 from ecall_gateway.domain.msd import Crash, Field
 from ecall_gateway.domain.places import COMPASS_POINTS, NO_COUNTY, Place, Road
 from ecall_gateway.domain.queued import is_provisional
@@ -17,7 +19,7 @@ from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import api_json
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.dispatch.board import net_changes
-from ecall_gateway.services.dispatch.cases import CaseFile, Source
+from ecall_gateway.services.dispatch.cases import CaseFile, Source, is_same_vehicle
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import vocabulary
 from ecall_gateway.web.context import gateway
@@ -65,6 +67,28 @@ def area_of(position: Point) -> Place | None:
     """A network's fix is too wide to name even the roads near its middle."""
     found = place(position)
     return found and replace(found, other_roads=())
+
+
+def place_of_sighting(sighting: Sighting) -> Place | None:
+    """A handset's fix may be exact enough to name the road."""
+    location = sighting.location
+    if not location.focus:
+        return None
+    if sighting.is_of_handset and location.shape and location.shape.outer:
+        return places.place_of_crash(
+            gateway().settings, Facts(position=location.focus, radius_m=location.shape.outer)
+        )
+    return area_of(location.focus)
+
+
+def is_direct(case: Case) -> bool:
+    """Whether the vehicle itself called, with no provider between."""
+    account = gateway().partners.held.accounts.get(case.account)
+    return account is not None and account.role == Role.PBX
+
+
+def same_vehicle(file: CaseFile) -> list[Case]:
+    return [other for other in file.apart if is_same_vehicle(file.case, other)]
 
 
 def place_of(case: Case) -> Place | None:
@@ -231,7 +255,7 @@ def extent(location: Location) -> str:
 
 
 def disagreement(case: Case, network: Whereabouts | None) -> str:
-    area = network.best.location.area if network and network.best else None
+    area = network.network.location.area if network and network.network else None
     metres = shapes.metres_outside(area, case.facts.position) if area and case.facts.position else 0
     text = _("The network DISAGREES: the vehicle's position is %(distance)s outside its area.")
     return text % {"distance": distance(metres)} if metres > DISAGREEMENT_M else ""

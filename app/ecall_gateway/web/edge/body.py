@@ -19,8 +19,8 @@ _LANE_WAIT = 3
 
 
 @contextmanager
-def request_body() -> Iterator[bytes]:
-    limit = gateway().settings.max_request_bytes
+def request_body(limit: int | None = None) -> Iterator[bytes]:
+    limit = limit or gateway().settings.max_request_bytes
     if (request.content_length or 0) > limit:
         raise _too_large(limit)
     coding = request.headers.get("Content-Encoding", "identity").strip().lower().removeprefix("x-")

@@ -87,6 +87,15 @@ def receipt_headers(receipt: Receipt) -> dict[str, str]:
     return headers
 
 
+def plain_answer(receipt: Receipt) -> Response:
+    """For a protocol that has no answer of its own."""
+    headers = receipt_headers(receipt)
+    if receipt.outcome == Outcome.DENIED:
+        return Response(b"", 401, CHALLENGE, content_type="text/plain")
+    status = 200 if receipt.accepted else 503 if receipt.outcome == Outcome.FAILED else 400
+    return Response("" if receipt.accepted else receipt.reason, status, headers, mimetype="text/plain")
+
+
 def _header(text: str) -> str:
     encoded = quote(text, safe=_HEADER_SAFE, errors="replace")
     return encoded if len(encoded) <= _HEADER_LIMIT else encoded[:_HEADER_LIMIT].rpartition(" ")[0] + " ..."

@@ -18,7 +18,6 @@ from werkzeug import Response as AnyResponse
 from xstatic.pkg import leaflet
 
 from ecall_gateway.domain.account import Role
-from ecall_gateway.services.location import locate
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import public
@@ -55,7 +54,7 @@ def install(app: Flask) -> None:
         is_admin=lambda: g.account.role == Role.ADMIN,
         roles=[role.value for role in Role],
         languages=language.LANGUAGES,
-        has_carriers=lambda: locate.in_use(gateway()),
+        has_carriers=lambda: bool(gateway().partners.current().carriers()),
         settings=app.extensions["gateway"].settings,
     )
 
@@ -90,7 +89,7 @@ def _error(error: Exception) -> AnyResponse:
 
 
 def _protect(response: Response) -> Response:
-    if request.blueprint in ("tpsp", "carrier", "mlp", "health"):
+    if request.blueprint in ("tpsp", "carrier", "mlp", "ng_ecall", "aml", "aml_https", "health"):
         return response
     tiles = urlsplit(gateway().settings.tile_url or "")
     images = f" {tiles.scheme}://{tiles.netloc.replace('{s}', '*')}" if tiles.netloc else ""

@@ -12,7 +12,8 @@ import { roadLayer } from "./roads.js";
  *   trail: L.LatLngTuple[], msd: L.LatLngTuple | null, lastTrusted: Mark | null,
  *   label: string | null, nearby: Mark[] }} Vehicle
  * @typedef {{ version: string, credit: string, isExample: boolean }} Base
- * @typedef {Base & (Vehicle | { position?: null }) & { area?: GeoJSON.Geometry, reach?: number | null,
+ * @typedef {Base & (Vehicle | { position?: null }) & { area?: GeoJSON.Geometry,
+ *   otherArea?: GeoJSON.Geometry, reach?: number | null,
  *   isOpenRoad?: boolean, overview?: L.LatLngTuple[] }} Drawing
  * @typedef {[id: number, name: string, lat: number, lon: number, isAlerting: boolean]} Pin
  */
@@ -158,6 +159,12 @@ function marksOf({ lastTrusted, msd, nearby }) {
   return [lastTrusted, msd && { position: msd, label: "MSD" }, ...nearby].filter((mark) => mark !== null);
 }
 
+/** @param {GeoJSON.Geometry | undefined} area @param {L.PathOptions} look */
+function drawArea(area, look) {
+  const style = { weight: 2, interactive: false, ...look };
+  if (area) L.geoJSON(area, { style, pointToLayer: (_, at) => L.circleMarker(at, { radius: 8 }) }).addTo(layers.drawing);
+}
+
 function frame() {
   // Between whole zooms the country would be cut off, or fill half of the pane.
   map.options.zoomSnap = data.overview ? 0.25 : 1;
@@ -184,10 +191,8 @@ export function showMap(slot) {
     shown = /** @type {string} */ (slot.dataset.map);
     data = JSON.parse(shown);
     layers.drawing.clearLayers();
-    if (data.area) {
-      const style = { color: "#0b57a4", weight: 2, fillOpacity: 0.15, className: "network-area", interactive: false };
-      L.geoJSON(data.area, { style, pointToLayer: (_, at) => L.circleMarker(at, { radius: 8 }) }).addTo(layers.drawing);
-    }
+    drawArea(data.otherArea, { color: "#555", dashArray: "6 6", fillOpacity: 0.05, className: "other-area" });
+    drawArea(data.area, { color: "#0b57a4", fillOpacity: 0.15, className: "network-area" });
     if (data.position) drawVehicle(data);
     frame();
     if (data.version !== before) drawBase();

@@ -1,0 +1,1 @@
+"""Advanced Mobile Location: a handset's own position, by SMS or HTTPS."""

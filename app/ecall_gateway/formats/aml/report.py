@@ -1,0 +1,72 @@
+"""What both transports share. A field that is not known may hold health data, and is dropped."""
+
+from collections.abc import Callable, Collection, Iterable
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.geometry import Point, on_earth
+from ecall_gateway.domain.location import Location
+from ecall_gateway.domain.shapes import Shape
+from ecall_gateway.domain.text import printable
+from ecall_gateway.formats import values
+from ecall_gateway.formats.mlp.shapes import LONGEST_M
+from ecall_gateway.formats.values import BadValue
+
+T = TypeVar("T")
+Fields = dict[str, str]
+
+_LONGEST_VALUE = 64
+
+
+def known(pairs: Iterable[tuple[str, str]], names: Collection[str]) -> Fields:
+    """One that is given twice with different values, or is too long to be a value, is left blank."""
+    fields: Fields = {}
+    for name, given in pairs:
+        name, value = name.strip().lower(), printable(given.strip()) if len(given) <= _LONGEST_VALUE else ""
+        if name in names:
+            fields[name] = value if fields.get(name, value) == value else ""
+    return fields
+
+
+def unix_time(seconds: float) -> datetime:
+    if not 0 < seconds < 10**10:
+        raise BadValue("is not a plausible date")
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def between(least: float, most: float) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        if not least <= (value := values.number(text)) <= most:
+            raise BadValue(f"is not between {least:g} and {most:g}")
+        return value
+
+    return read
+
+
+class Report:
+    def __init__(self, fields: Fields) -> None:
+        self.fields, self.findings = fields, Findings()
+
+    def read(self, name: str, reader: Callable[[str], T]) -> T | None:
+        return values.read(reader, self.fields.get(name), name, self.findings)
+
+    def shape(self, lat: str, lon: str, radius: str) -> Shape | None:
+        """By the names of its fields. No fix is sent as zeros."""
+        north, east = self.read(lat, values.number), self.read(lon, values.number)
+        if north is None or east is None or north == east == 0:
+            return None
+        if not on_earth(north, east):
+            self.findings.add(Code.INVALID_VALUE, lat, f"{north}, {east} is not on the earth.")
+            return None
+        metres = None if self.fields.get(radius) == "N" else self.read(radius, between(0, LONGEST_M))
+        centre = (Point(north, east),)
+        return Shape("CircularArea", centre, outer=metres) if metres else Shape("Point", centre)
+
+    def location(
+        self, number: str | None, shape: Shape | None, percent: float | None, **more: Any
+    ) -> Location:
+        if shape is None:
+            self.findings.add(Code.POSITION_MISSING, "position", "The handset gave no position.")
+        confidence = int(round(percent, 6)) if shape and percent else None
+        return Location(number, shape=shape, confidence=confidence, findings=tuple(self.findings), **more)

@@ -1,0 +1,153 @@
+"""An INVITE or INFO to an event of the case that its Call-ID names."""
+
+import hashlib
+import re
+from dataclasses import dataclass, replace
+
+from ecall_gateway.domain import phone, shapes
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.event import Event, Facts, ServiceArea
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.location import Location
+from ecall_gateway.domain.msd import Field, Msd
+from ecall_gateway.domain.text import clip, quote
+from ecall_gateway.formats import pidf, xml
+from ecall_gateway.formats.cap import identifier, profile
+from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
+from ecall_gateway.formats.msd import read_msd
+from ecall_gateway.formats.sip.message import Message, Part, content_id, parameter, uri_of
+
+_MSD = "emergencycalldata.ecall.msd"
+# 3GPP's conformance tests misprint the dots as colons.
+_ECALL = re.compile(r"urn:service:(test[.:])?sos[.:]ecall(?:[.:](automatic|manual))?", re.IGNORECASE)
+_SHOWN = ("call-id", "cseq", "p-asserted-identity", "from", "to", "geolocation")
+
+
+@dataclass(frozen=True, slots=True)
+class ECall:
+    event: Event
+    # From its PIDF-LO.
+    location: Location | None = None
+    # The Content-ID to acknowledge; None where no acknowledgement is due.
+    ack_ref: str | None = None
+
+
+def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
+    """None for a message that says nothing of a crash, such as a request for an MSD, or a hold."""
+    is_invite = message.method == "INVITE"
+    is_first = is_invite and not parameter(message.first("to"), "tag")
+    pointers = [
+        content_id(each) for each in message.values("call-info") if parameter(each, "purpose").lower() == _MSD
+    ]
+    parts = [each for each in message.parts if _MSD in each.type or (each.id and each.id in pointers)]
+    if not is_first and not (message.method and (parts or pointers)):
+        return None
+    findings, service = Findings(), _service(message)
+    urn = _ECALL.match(service)
+    part, msd = _newest_msd(parts, findings)
+    number, is_asserted = _caller(message, area.region, findings)
+    location = _location(message, number, findings)
+    stated = Facts(
+        automatic=urn[2].lower() == "automatic" if urn and urn[2] and is_first else None,
+        vehicle_number=number,
+        incident=clip(service, 200) if is_first or urn else None,
+    )
+    # The MSD is the vehicle's own word on the activation.
+    stated = replace(stated, automatic=None) if msd and msd.automatic is not None else stated
+    facts = reconcile(stated, msd, None, findings)
+    from_msd = given_by_msd(stated, facts)
+    facts = _fall_back_on(location, facts, findings)
+    profile.check_position(facts.position, area.box, findings, "MSD")
+    test = bool(urn and urn[1])
+    if msd and msd.test and not test:
+        said = "The MSD says test call, but the event is real."
+        findings.add(Code.TEST_FLAG_ON_ACTUAL, "MSD.testCall", said)
+    is_ecall = bool(urn or parts or pointers)
+    if not is_ecall:
+        findings.add(
+            Code.VALUE_NOT_IN_LIST, "Request-URI", f"{quote(service)} is not an eCall's service URN."
+        )
+    # An INVITE that is tried again gets a new CSeq. An INFO's tells a new copy of an MSD from a repeat.
+    turn = "" if is_first else " ".join(message.first("cseq").upper().split())
+    told = (message.first("call-id"), turn, number if is_first else None, [each.content for each in parts])
+    digest = hashlib.blake2b(repr((told, facts.position)).encode(), digest_size=16).hexdigest()
+    if not (call_id := identifier.key(message.first("call-id"))):
+        findings.add(Code.MISSING_FIELD, "Call-ID", "Call-ID is missing.")
+        call_id = f"unnamed.{digest[:12]}"
+    event = Event(
+        identifier=call_id if is_first else identifier.key(f"{call_id} {turn or digest[:12]}"),
+        seq_no=call_id,
+        update_no=None,
+        digest=digest,
+        facts=facts,
+        test=test,
+        msg_type="Alert" if is_first else "Update",
+        references=() if is_first else (call_id,),
+        parameters=tuple(Field(name, message.first(name)[:1000]) for name in _SHOWN if message.first(name)),
+        findings=tuple(findings),
+        from_msd=from_msd,
+        number_is_hint=not (is_first or is_asserted),
+    )
+    ref = (part.id if part else "") or next(iter(pointers), "")
+    return ECall(event, location, ref if is_invite and is_ecall else None)
+
+
+def _service(message: Message) -> str:
+    """A network may rewrite the Request-URI to the PSAP's address, and within a call it always does."""
+    to = uri_of(message.first("to"))
+    return to if _ECALL.match(to) and not message.uri.lower().startswith("urn:") else message.uri
+
+
+def _newest_msd(parts: list[Part], findings: Findings) -> tuple[Part | None, Msd | None]:
+    if not parts:
+        findings.add(Code.MISSING_FIELD, "MSD", "MSD is missing.")
+    best: tuple[Part | None, Msd | None] = next(iter(parts), None), None
+    for part in parts:
+        try:
+            msd = read_msd(part.content, findings)
+        except Unreadable as problem:
+            findings.add(Code.MSD_UNREADABLE, "MSD", f"The MSD cannot be read. {problem}")
+        else:
+            best = (part, msd) if best[1] is None or best[1].is_older_than(msd) else best
+    return best
+
+
+def _caller(message: Message, region: str, findings: Findings) -> tuple[str | None, bool]:
+    """And whether the network vouches for it. From is whatever the vehicle wrote."""
+    for header in ("P-Asserted-Identity", "From"):
+        for value in message.values(header.lower()):
+            if number := phone.of_caller(uri_of(value), region):
+                phone.check_length(number, header, findings)
+                return number, header != "From"
+    if not phone.is_withheld(uri := uri_of(message.first("from"))):
+        findings.add(Code.NUMBER_FORM, "From", f"{quote(uri)} is not a telephone number.")
+    return None, False
+
+
+def _location(message: Message, number: str | None, findings: Findings) -> Location | None:
+    """The part that Geolocation names, or else any. An address to fetch is never followed."""
+    named = [content_id(each) for each in message.values("geolocation")]
+    parts = [each for each in message.parts if "pidf" in each.type and each.content.strip()]
+    for part in sorted(parts, key=lambda each: each.id not in named):
+        try:
+            location = pidf.read_location(xml.parse(part.content, Findings()), number)
+        except Unreadable as problem:
+            findings.add(Code.INVALID_VALUE, "PIDF-LO", f"The PIDF-LO cannot be read. {problem}")
+            continue
+        findings += [each for each in location.findings if each not in findings]
+        if location.centre or location.address:
+            return location
+    return None
+
+
+def _fall_back_on(location: Location | None, facts: Facts, findings: Findings) -> Facts:
+    if facts.position or not location:
+        return facts
+    if location.address:
+        words = filter(None, (*location.address.lines, location.address.postcode))
+        facts = replace(facts, area=clip(", ".join(words), 1000) or None)
+    if not location.shape:
+        return facts
+    findings.add(Code.POSITION_FROM_NETWORK, "PIDF-LO", "The position is the call's, and not the MSD's.")
+    radius_m = round(shapes.reach(location.shape)) or None
+    return replace(facts, position=location.focus, position_trusted=False, radius_m=radius_m)

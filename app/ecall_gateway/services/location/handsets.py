@@ -1,0 +1,117 @@
+"""AML: an SMS from a carrier; or an HTTPS report from anyone, which counts only once its number calls."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from urllib.parse import urlencode
+
+from ecall_gateway.domain import clock, phone
+from ecall_gateway.domain.account import Caller
+from ecall_gateway.domain.errors import Unavailable, Unreadable
+from ecall_gateway.domain.location import AML, AML_UNVERIFIED, Location, Sighting
+from ecall_gateway.domain.receipt import AML_HTTPS, AML_SMS, Outcome, Receipt
+from ecall_gateway.formats import service_area
+from ecall_gateway.formats.aml import form, sms
+from ecall_gateway.runtime.auth.account_cache import AccountCache
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.runtime.recorder import Entry, Filer
+from ecall_gateway.services.location import messages, push
+from ecall_gateway.settings import Settings
+from ecall_gateway.store import feed, unclaimed
+from ecall_gateway.store.database import Connection
+from ecall_gateway.store.locks import Turn
+
+KEPT_UNCLAIMED = timedelta(minutes=10)
+# In an outage, the rest of the spool's disk is the partners'.
+_MOST_SPOOLED = 2000
+_IDLE_SECONDS = 30
+
+
+def receive_sms(
+    gateway: Gateway, parameters: dict[str, str], caller: Caller, login: push.Login | None
+) -> Receipt:
+    sender, text = sms.delivered(parameters)
+    kept = urlencode({"from": sender, "text": text or ""}, safe='";=,').encode()
+    return push.receive(gateway, AML_SMS, kept, "", caller, login)
+
+
+def receive_form(gateway: Gateway, body: bytes, caller: Caller) -> Receipt:
+    """One that is of no use is not journalled either: a stranger must not be able to fill the journal."""
+    key, kept = gateway.settings.aml_hmac_key, urlencode(form.fields_of(body)).encode()
+    receipt = Receipt(AML_HTTPS, Outcome.DENIED, caller.address)
+    if key and not form.is_signed(body, key.get_secret_value()):
+        return receipt
+    if gateway.monitor.spooled >= _MOST_SPOOLED:
+        return replace(receipt, outcome=Outcome.THROTTLED)
+    receipt, location = gateway.filers[AML_HTTPS].read(replace(receipt, outcome=Outcome.STORED, body=kept))
+    return gateway.recorder.record(receipt, location, hurried=True) if location else receipt
+
+
+def filers(partners: AccountCache, settings: Settings) -> dict[str, Filer]:
+    def read(receipt: Receipt) -> Entry:
+        body, region = receipt.body or b"", settings.phone_region
+        if receipt.operation == AML_SMS:
+            sender, text = sms.delivered(sms.parameters_of(body))
+            region = partners.held.accounts[receipt.account or ""].profile.country or region
+            location = sms.read_sms(text, phone.of_subscriber(sender, region))
+        else:
+            location = form.read_form(form.fields_of(body), region)
+        if not location.number:
+            raise Unreadable("The position names no caller.")
+        location = service_area.checked(location, settings.service_area, region)
+        return replace(receipt, identifier=location.number, findings=location.findings), location
+
+    return dict.fromkeys((AML_SMS, AML_HTTPS), Filer(read, _file, lambda *entry: (_sighting(*entry),)))
+
+
+def _sighting(receipt: Receipt, location: Location) -> Sighting:
+    source = AML if receipt.operation == AML_SMS else AML_UNVERIFIED
+    return Sighting(location, receipt.account or "", source, receipt.received_at)
+
+
+def _file(ledger: feed.Ledger, entries: Sequence[tuple[Receipt, Location]]) -> list[Receipt]:
+    receipts = []
+    for receipt, location in entries:
+        if (sighting := _sighting(receipt, location)).is_unverified:
+            unclaimed.add(ledger.connection, sighting, receipt.id)
+        elif not messages.store(ledger, sighting):
+            receipt = replace(receipt, outcome=Outcome.DUPLICATE)
+        receipts.append(receipt)
+    return receipts
+
+
+def start_settling(gateway: Gateway) -> None:
+    turn, due = Turn(gateway.settings.data_dir / "handsets.lock"), time.monotonic() + _IDLE_SECONDS
+
+    def step() -> None:
+        nonlocal due
+        # Seldom with HTTPS off, for what it left behind.
+        if (
+            (gateway.takes_aml_https() or time.monotonic() > due)
+            and gateway.takes_writes()
+            and turn.is_ours()
+        ):
+            due = time.monotonic() + _IDLE_SECONDS
+            with suppress(Unavailable):
+                settle(gateway)
+
+    gateway.run_beside(Loop("handsets", step, 0.5))
+
+
+def settle(gateway: Gateway) -> None:
+    """A report whose number has called enters the feed. One that has waited in vain is deleted."""
+    now = clock.now()
+    moments = now - timedelta(minutes=gateway.settings.recent_minutes), now - KEPT_UNCLAIMED
+
+    def work(connection: Connection) -> None:
+        with feed.ledger(connection) as ledger:
+            for sighting in unclaimed.take_settled(connection, *moments):
+                messages.store(ledger, sighting)
+
+    with gateway.database.read() as connection:
+        is_due = unclaimed.has_settled(connection, *moments)
+    if is_due:
+        gateway.write(work)
