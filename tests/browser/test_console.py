@@ -258,4 +258,4 @@ def test_a_handsets_reports_update_the_screen_pop_live(make_server, browser):
             auth=("orange", PASSWORD),
         )
         expect(page.locator(".fix")).to_contain_text("45.800000")
-        expect(page.locator(".network-area")).to_be_visible()
+        expect(page.locator(".fix-dot")).to_be_visible()

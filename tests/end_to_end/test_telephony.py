@@ -3,7 +3,6 @@
 import re
 import socket
 from contextlib import closing
-from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect
@@ -74,10 +73,7 @@ ASKS = send(
 
 
 def received(trace, status):
-    """The first such response, and the seconds from the INVITE to it."""
-    entries = re.findall(r"^-+ (\S+ \S+)\n(.*?)(?=^-{20}|\Z)", trace, re.DOTALL | re.MULTILINE)
-    at, text = next(each for each in entries if f"\nSIP/2.0 {status}" in each[1])
-    return text, (datetime.fromisoformat(at) - datetime.fromisoformat(entries[0][0])).total_seconds()
+    return next(each for each in trace.split("-" * 20) if f"\nSIP/2.0 {status}" in each)
 
 
 @pytest.fixture
@@ -100,9 +96,9 @@ def test_an_ecall_and_its_refresh_reach_the_console(server, tmp_path):
     with closing(Kamailio(tmp_path, server.url)) as proxy, chromium() as browser:
         log_in(page := browser.new_page(), server, "desk1")
         trace = proxy.call(vehicle, exchange)
-        answer, _ = received(trace, 200)
+        answer = received(trace, 200)
         assert '<ack received="true" ref="msd1@ivs"/>' in answer and "m=audio" in answer
-        assert "ack" not in received(trace, 180)[0] and trace.count("<ack ") == 1
+        assert "ack" not in received(trace, 180) and trace.count("<ack ") == 1
         expect(page.locator("#alerts a")).to_have_count(1)
         page.goto(f"{server.url}/console/call?caller=00{NUMBER[1:]}")
         expect(page.locator("#occupants")).to_have_text("4")
@@ -117,7 +113,7 @@ def test_a_busy_answer_carries_the_acknowledgement(server, tmp_path):
     busy = '<recv request="INVITE"/>' + reply("486 Busy Here", ";tag=psap") + '<recv request="ACK"/>'
     with closing(Kamailio(tmp_path, server.url)) as proxy:
         trace = proxy.call(INVITE + '<recv response="486"/>' + acknowledges, busy)
-    assert '<ack received="true"' in received(trace, 486)[0] and server.case()["alerting"]
+    assert '<ack received="true"' in received(trace, 486) and server.case()["alerting"]
 
 
 @pytest.mark.parametrize("hangs", [False, True])
@@ -128,8 +124,7 @@ def test_the_call_goes_through_when_the_gateway_is_down(tmp_path, hangs):
             gateway.listen()
         with closing(Kamailio(tmp_path, f"http://127.0.0.1:{gateway.getsockname()[1]}")) as proxy:
             trace = proxy.call(CONNECTS + HANGS_UP, ANSWERS + IS_HUNG_UP)
-    answer, seconds = received(trace, 200)
-    print(seconds)
+    answer = received(trace, 200)
     assert "<ack" not in answer and "m=audio" in answer and "did not take the INVITE" in proxy.log.read_text()
 
 

@@ -69,6 +69,8 @@ def _show(found: Holdings, heading: str) -> None:
     ):
         if named:
             click.echo(f"{label}: {', '.join(map(str, named))}")
+    for notice in found.notices:
+        click.echo(notice)
 
 
 @person.command()

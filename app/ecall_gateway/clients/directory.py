@@ -1,5 +1,6 @@
 """Active Directory or another LDAP server, only ever over verified TLS."""
 
+import logging
 import ssl
 import warnings
 from collections.abc import Iterator
@@ -18,8 +19,10 @@ with warnings.catch_warnings():
     from ldap3.utils.conv import escape_filter_chars
 
 
+log = logging.getLogger(__name__)
+
 _SECONDS = 3
-_INVALID_CREDENTIALS, _SIZE_LIMIT = 49, 4
+_INVALID_CREDENTIALS, _SIZE_LIMIT, _NO_SUCH_OBJECT = 49, 4, 32
 _DISABLED = 0x2
 # The last is Active Directory's rule for groups within groups. Other servers pass over it.
 _IS_MEMBER = "(|(member={dn})(uniqueMember={dn})(memberUid={name})(member:1.2.840.113556.1.4.1941:={dn}))"
@@ -32,6 +35,8 @@ class Person:
     name: str
     # None if no group gives one, or the directory has disabled the person.
     role: Role | None
+    # Roles whose group is gone, so that nobody knows who was in it.
+    unknown: tuple[Role, ...] = ()
 
 
 class _VerifiedTls(ldap3.Tls):
@@ -77,8 +82,20 @@ class Directory:
         name = next((values[each][0].decode(errors="replace") for each in names if values.get(each)), name)
         is_disabled = any(int(flags) & _DISABLED for flags in values.get("userAccountControl") or ())
         member = _IS_MEMBER.format(dn=escape_filter_chars(dn), name=escape_filter_chars(name))
-        roles = (role for role, group in self._groups.items() if self._search(group, member, ldap3.BASE, []))
-        return Person(dn, name, None if is_disabled else next(roles, None))
+        if is_disabled:
+            return Person(dn, name, None)
+        held = {role: self._has_member(group, member) for role, group in self._groups.items()}
+        role = next((role for role, is_member in held.items() if is_member), None)
+        return Person(dn, name, role, tuple(role for role, is_member in held.items() if is_member is None))
+
+    def _has_member(self, group: str, member: str) -> bool | None:
+        try:
+            return bool(self._search(group, member, ldap3.BASE, []))
+        except LDAPException:
+            if self._connection.result["result"] != _NO_SUCH_OBJECT:
+                raise
+        log.error("The directory has no group %s.", group)
+        return None
 
     def accepts(self, person: Person, password: str) -> bool:
         """The connection is that person's afterwards."""

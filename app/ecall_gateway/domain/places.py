@@ -101,6 +101,11 @@ class ShownPlace:
     position: Point
     place: Place
 
+    def in_words(self) -> str:
+        place = self.place
+        near = f"; {place.distance_m or 0:.0f} m from {place.locality}" if place.locality else ""
+        return f"{self.position}: {place.in_words()}{near}"
+
     def is_same(self, other: "ShownPlace") -> bool:
         return (self.position, self.place) == (other.position, other.place)
 

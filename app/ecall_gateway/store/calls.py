@@ -6,6 +6,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from ecall_gateway.domain.call import Call
+from ecall_gateway.domain.case import Case
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.rows import values_of
 from ecall_gateway.store.tables import calls
@@ -44,6 +45,10 @@ def latest_from(connection: Connection, numbers: Collection[str], since: datetim
     return Call(*row) if row else None
 
 
-def of_case(connection: Connection, case_id: int, since: datetime) -> list[Call]:
-    query = calls.select().where(calls.c.at >= since, calls.c.case_id == case_id).order_by(calls.c.id)
+def of_case(connection: Connection, case: Case, since: datetime, until: datetime) -> list[Call]:
+    """Those linked to it, and those meanwhile that named its SID or came from its vehicle."""
+    clues = ((calls.c.sid, case.facts.sid), (calls.c.caller, case.facts.vehicle_number))
+    fits = sa.or_(sa.false(), *(column == value for column, value in clues if value))
+    is_ours = (calls.c.case_id == case.id) | (calls.c.case_id.is_(None) & (calls.c.at <= until) & fits)
+    query = calls.select().where(calls.c.at >= since, is_ours).order_by(calls.c.id)
     return [Call(*row) for row in connection.execute(query).all()]

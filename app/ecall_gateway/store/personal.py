@@ -40,8 +40,10 @@ def rows(connection: Connection, column: sa.Column[Any], values: Collection[Any]
     ]
 
 
-def calls_of_cases(connection: Connection, ids: Collection[int]) -> list[Any]:
-    return rows(connection, calls.c.case_id, ids)
+def cases_of_lines(connection: Connection, receipt_ids: Sequence[str]) -> Sequence[int]:
+    """Those that are still held."""
+    named = sa.select(journal.c.case_id).where(journal.c.id.in_(receipt_ids))
+    return connection.scalars(sa.select(cases.c.id).where(cases.c.id.in_(named))).all()
 
 
 def _slices(connection: Connection, key: sa.Column[Any]) -> Iterator[sa.ColumnElement[bool]]:
@@ -66,7 +68,7 @@ def cases_mentioning(connection: Connection, text: str) -> set[int]:
 
 def notes_with(connection: Connection, text: str) -> list[Any]:
     bare: sa.ColumnElement[str] = actions.c.text
-    for mark in " -./":
+    for mark in " \xa0-./()":
         bare = sa.func.replace(bare, mark, "")
     query = actions.select().where(containing(sa.func.upper(bare), text))
     return [

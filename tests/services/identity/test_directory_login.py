@@ -97,3 +97,13 @@ def test_doctor_tries_the_directory(slapd, cli, monkeypatch):
     assert "admin, dispatcher, auditor" in cli("doctor").output
     monkeypatch.setenv("ECALL_LDAP_AUDITOR_GROUP", "cn=gone,dc=example,dc=org")
     assert "cn=gone" in cli("doctor", status=1).output
+
+
+def test_a_group_that_is_gone_locks_out_and_logs_out_nobody_else(make_site, slapd):
+    site = make_site(**slapd.settings())
+    sessions = [bearer(site, name) for name in ("chief", "inspector")]
+    slapd.start({"dispatcher": ["desk7"], "auditor": []})
+    directory_login.review(site.gateway, set())
+    site.gateway.staff.fresh()
+    assert [site.request("GET", "/api/v1/cases", headers=each).status_code for each in sessions] == [200, 401]
+    assert (site.log_in("desk7").status_code, site.log_in("chief").status_code) == (200, 503)

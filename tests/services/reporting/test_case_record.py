@@ -6,7 +6,7 @@ import zipfile
 from lxml import html
 
 from tests.support.messages import cap, msd
-from tests.support.mlp import NUMBER, emerep
+from tests.support.mlp import emerep
 
 
 def test_the_archive_holds_the_messages_the_place_and_who_saw_and_did_what(site, cli, tmp_path):
@@ -17,7 +17,7 @@ def test_the_archive_holds_the_messages_the_place_and_who_saw_and_did_what(site,
         site.api("/cases/1/acknowledge", {"seq": site.case()["alert_seq"]})
     site.push(emerep())
     site.api("/cases/1/notes", {"text": "=1+1 <b>"})
-    site.api(f"/calls/{site.api('/calls', {'caller': NUMBER}).json()['id']}/link", {"case_id": 1})
+    site.api("/calls", {"caller": "+40210000112", "sid": "DEM0001"})
     cli("case", "export", 1, path := tmp_path / "case.zip")
     assert path.stat().st_mode & 0o077 == 0
     with zipfile.ZipFile(path) as archive:
@@ -34,6 +34,7 @@ def test_the_archive_holds_the_messages_the_place_and_who_saw_and_did_what(site,
     ]
     assert {each["action"] for each in document["readings"]} >= {"case.read", "case.exported"}
     assert (len(document["calls"]), len(document["locations"])) == (1, 1)
+    assert " m from " in files["timeline.csv"].decode()
     assert b"'=1+1 <b>" in files["timeline.csv"]
     page = html.fromstring(files["case.html"].decode())
     assert "=1+1 <b>" in page.text_content() and not page.xpath("//script | //link | //*[@src]")

@@ -3,7 +3,7 @@ import zipfile
 import pytest
 
 from ecall_gateway.store import tables
-from tests.support.messages import PARAMETERS, SECOND, VIN, cap
+from tests.support.messages import PARAMETERS, SECOND, VIN, cap, with_blocks
 from tests.support.mlp import NUMBER, emerep
 from tests.support.register import GYOR, PECS, fixed
 
@@ -14,15 +14,23 @@ def close(site, case_id):
     site.api(f"/cases/{case_id}/close", {"seq": site.case(case_id)["alert_seq"], "outcome": "other"})
 
 
+def exported(cli, subject, folder):
+    cli("person", "export", subject, folder / "person.zip")
+    with zipfile.ZipFile(folder / "person.zip") as archive:
+        return b"".join(archive.read(name) for name in archive.namelist()).decode()
+
+
 @pytest.fixture
 def held(site):
     """One person's case, refused message, location and call; and another's case with a note about them."""
     site.add("orange", "carrier")
     site.send_all(cap(), cap("2-1", TPS_ECALL_UID="", **SECOND))
     site.send(f"<order>{NUMBER} {VIN}</order>")
+    alarm = site.alarm("events_refused")
+    site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]})
     site.push(emerep())
     site.api("/calls", {"caller": NUMBER})
-    site.api("/cases/2/notes", {"text": "A witness: 0721 000 001."})
+    site.api("/cases/2/notes", {"text": "A witness: (0721)\xa0000 001."})
     return site
 
 
@@ -37,7 +45,7 @@ def test_only_the_audit_trail_keeps_an_erased_number(held, cli, spelling):
     cli("person", "erase", spelling, "--yes")
     assert NUMBER[3:] not in held.dump(*ALL_BUT_AUDIT)
     assert [case["id"] for case in held.cases(status="all")] == [2]
-    assert held.case(2)["actions"][0]["text"] == "A witness: [erased]."
+    assert held.case(2)["actions"][0]["text"] == "A witness: ([erased]."
     assert [row.subject for row in held.rows(tables.audit) if row.action == "person.erased"] == [NUMBER]
 
 
@@ -55,9 +63,7 @@ def test_an_open_case_keeps_everything(held, cli):
 
 
 def test_the_export_has_all_of_it_and_nobody_elses_case(held, cli, tmp_path):
-    cli("person", "export", NUMBER, tmp_path / "person.zip")
-    with zipfile.ZipFile(tmp_path / "person.zip") as archive:
-        everything = b"".join(archive.read(name) for name in archive.namelist()).decode()
+    everything = exported(cli, NUMBER, tmp_path)
     assert all(each in everything for each in (cap(), f"<order>{NUMBER}", emerep(), "A witness"))
     assert SECOND["VIN"] not in everything
 
@@ -77,3 +83,42 @@ def test_what_names_no_one_person_is_refused(site, cli, subject):
     close(site, 1)
     cli("person", "erase", subject, "--yes", status=1)
     assert site.case()["sid"] == PARAMETERS["TPS_ECALL_SID"]
+
+
+def test_a_call_that_may_be_in_progress_keeps_its_location(site, cli):
+    site.add("orange", "carrier")
+    site.push(emerep())
+    site.api("/calls", {"caller": NUMBER})
+    assert "may be in progress" in cli("person", "erase", NUMBER, "--yes").output
+    assert len(site.locations(NUMBER)) == 1
+
+
+def test_a_refusal_that_nobody_has_dealt_with_stays(site, cli):
+    site.send(f"<crash>{NUMBER} is on fire</crash>")
+    assert "nobody has dealt with" in cli("person", "erase", NUMBER, "--yes").output
+    assert site.alarm("events_refused") and NUMBER in site.dump(tables.journal)
+
+
+def test_a_line_that_two_vehicles_give_for_calling_back_is_a_providers(held, cli):
+    assert "provider's line" in cli("person", "find", PARAMETERS["TPSP_CALLBACK_NUM"], status=1).output
+
+
+@pytest.mark.parametrize("numbers", [(NUMBER, SECOND["VEH_PHONE_NUM"]), (SECOND["VEH_PHONE_NUM"], NUMBER)])
+def test_a_message_about_two_vehicles_goes_with_the_last_of_them(site, cli, tmp_path, numbers):
+    site.send_all(with_blocks(cap(), cap(TPS_ECALL_UID="", **SECOND)))
+    for case_id in (1, 2):
+        close(site, case_id)
+    assert numbers[1] not in exported(cli, numbers[0], tmp_path)
+    assert "which stay: " in cli("person", "erase", numbers[0], "--yes").output
+    assert numbers[1] in site.dump(tables.journal)
+    cli("person", "erase", numbers[1], "--yes")
+    assert "+4072100000" not in site.dump(*ALL_BUT_AUDIT)
+
+
+def test_a_witnesss_call_is_the_witnesss(site, cli, tmp_path):
+    site.send_all(cap())
+    site.api(f"/calls/{site.api('/calls', {'caller': '+40721000013'}).json()['id']}/link", {"case_id": 1})
+    close(site, 1)
+    assert "721000013" not in exported(cli, NUMBER, tmp_path)
+    cli("person", "erase", NUMBER, "--yes")
+    assert [row.caller for row in site.rows(tables.calls)] == ["+40721000013"]

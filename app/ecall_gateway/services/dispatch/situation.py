@@ -28,10 +28,7 @@ class Stored:
 
 def read(connection: Connection, before: Stored, roster: Roster | None) -> Stored:
     """With a roster, its providers' latest calls too."""
-    marks = [
-        Deed(each.action, each.at, Actor(each.actor, each.source), text=each.detail, subject=each.subject)
-        for each in store.marks(connection)
-    ]
+    marks = _marks(connection)
     return Stored(
         marks,
         troubles.stored_refusals(connection, cleared(Stored(marks), Waiting()), before.refusals),
@@ -44,6 +41,18 @@ def last_marks(stored: Stored, waiting: Waiting, *kinds: str) -> dict[str, Deed]
     """By the alarm's key."""
     of_kind = [mark for mark in (*stored.marks, *waiting.deeds.values()) if mark.kind in kinds]
     return {(m.subject or "").removeprefix(store.SUBJECT): m for m in sorted(of_kind, key=lambda m: m.at)}
+
+
+def _marks(connection: Connection) -> list[Deed]:
+    return [
+        Deed(each.action, each.at, Actor(each.actor, each.source), text=each.detail, subject=each.subject)
+        for each in store.marks(connection)
+    ]
+
+
+def undealt_refusals(connection: Connection) -> dict[str, troubles.Refusal]:
+    marks = Stored(_marks(connection))
+    return troubles.stored_refusals(connection, cleared(marks, Waiting()), {})
 
 
 def cleared(stored: Stored, waiting: Waiting) -> dict[str, str]:

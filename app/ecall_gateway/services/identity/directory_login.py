@@ -54,6 +54,8 @@ def check(gateway: Gateway, name: str, password: str, caller: Caller) -> Verdict
     if person is None or not is_right:
         throttle.note_failure(name, caller.address)
         return Verdict(known, "wrong password" if person else "unknown user")
+    if person.unknown and not person.role:
+        raise Unavailable(NOT_ANSWERING)
     return _admit(gateway, person.name, person.role, caller)
 
 
@@ -99,7 +101,7 @@ def start_reviewing(gateway: Gateway) -> None:
 
 
 def review(gateway: Gateway, ended: set[str]) -> None:
-    """Ends the sessions of those who have left their group. A directory that is down ends none."""
+    """Ends the sessions of those who have left their group. A fault of the directory ends none."""
     from ecall_gateway.clients import directory
 
     theirs = [
@@ -108,6 +110,8 @@ def review(gateway: Gateway, ended: set[str]) -> None:
     with suppress(Unavailable), directory.connect(gateway.settings) as people:
         for account in theirs:
             person = people.find(account.name)
+            if person and account.role in person.unknown:
+                continue
             role = person.role if person else None
             if role != account.role and (role or account.name not in ended):
                 _set_role(gateway, account, role)

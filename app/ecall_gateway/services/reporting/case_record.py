@@ -60,10 +60,7 @@ class Record:
                 for e in file.events
             ),
             *((each.at, each.actor, each.kind, each.text) for each in file.actions),
-            *(
-                (each.at, each.actor, "place.shown", f"{each.position}: {each.place.in_words()}")
-                for each in file.shown
-            ),
+            *((each.at, each.actor, "place.shown", each.in_words()) for each in file.shown),
             *((each.at, each.taken_by, "call.received", each.caller or "") for each in self.calls),
             *(
                 (each.received_at, each.account, "location.received", str(each.location.focus or ""))
@@ -100,8 +97,9 @@ def of_file(site: Installation, file: CaseFile) -> Record:
             for each in audit.about(connection, subjects)
             if each.action.startswith(("case.", "message."))
         ]
-        seen = locations.between(connection, numbers, since, case.closed_at or clock.now())
-        return Record(file, messages, calls.of_case(connection, case.id, since), seen, readings)
+        until = case.closed_at or clock.now()
+        seen = locations.between(connection, numbers, since, until)
+        return Record(file, messages, calls.of_case(connection, case, since, until), seen, readings)
 
 
 def as_json(site: Installation, record: Record) -> Document:

@@ -3,28 +3,33 @@
 import json
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from typing import Any
 
-from ecall_gateway.domain import phone
+from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.case import OPEN, Case
+from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.finding import Findings
+from ecall_gateway.domain.receipt import further_id
 from ecall_gateway.domain.text import quote
 from ecall_gateway.formats import api_json, encoding
+from ecall_gateway.formats.cap.document import MOST_EVENTS
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import cases as case_service
+from ecall_gateway.services.dispatch import situation
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.reporting import case_record
 from ecall_gateway.store import audit, cases, feed, journal, personal
 from ecall_gateway.store.database import Connection
 
 ERASED = "[erased]"
-# A call-back number of more cases than this is a call centre's, and the cases are other people's.
-_MOST_CALLED_BACK = 3
+IN_A_CALL = "A call from this number may be in progress, so its calls and locations are spared."
+UNDEALT = "A refused message that nobody has dealt with is spared: it may be an emergency."
 _SHORTEST_NUMBER, _SIGNIFICANT_DIGITS = 7, 9
 _VIN = re.compile(r"[A-HJ-NPR-Z0-9]{17}")
 
@@ -61,6 +66,18 @@ class Holdings:
     rows: dict[str, list[Any]] = field(default_factory=dict)
     of_cases: dict[str, int] = field(default_factory=dict)
     loose_messages: list[str] = field(default_factory=list)
+    # Messages that are also another case's, or whose refusal still sounds.
+    shared: set[str] = field(default_factory=set)
+    undealt: set[str] = field(default_factory=set)
+    is_in_call: bool = False
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self.open) or self.is_in_call
+
+    @property
+    def notices(self) -> list[str]:
+        return [IN_A_CALL] * self.is_in_call + [UNDEALT] * bool(self.undealt)
 
     @property
     def related(self) -> list[str]:
@@ -74,12 +91,13 @@ class Holdings:
     def erasable_messages(self) -> list[str]:
         closed = {case.id for case in self.closed}
         own = [receipt for receipt, case_id in self.of_cases.items() if case_id in closed]
-        return own + ([] if self.open else self.loose_messages)
+        spared = self.shared | self.undealt
+        return [each for each in own + ([] if self.is_live else self.loose_messages) if each not in spared]
 
     def erasable(self, kind: str) -> list[Any]:
         """While a case is open, all that could help to find its caller is spared."""
         closed = {case.id for case in self.closed}
-        return [row for row in self.rows[kind] if not self.open or getattr(row, "case_id", None) in closed]
+        return [row for row in self.rows[kind] if not self.is_live or getattr(row, "case_id", None) in closed]
 
     def counts(self) -> dict[str, tuple[int, int]]:
         """How many of each kind are held, and how many of those can be erased."""
@@ -103,7 +121,7 @@ def _subject(site: Installation, text: str) -> Subject:
         raise Invalid("That is a provider's line, and its calls are about other people.")
     forms = tuple(dict.fromkeys([number, *phone.spellings(text, region), *phone.spellings(number, region)]))
     digits = sorted({form.lstrip("+0") for form in forms}, key=len, reverse=True)
-    spelt = "|".join(r"[ ./()-]{0,2}".join(each) for each in digits)
+    spelt = "|".join(r"[\s./()-]{0,2}".join(each) for each in digits)
     return Subject(
         number, forms, digits[-1][-_SIGNIFICANT_DIGITS:], re.compile(rf"(?<![0-9])\+?0*(?:{spelt})(?![0-9])")
     )
@@ -119,7 +137,7 @@ def _cases(connection: Connection, found: Holdings) -> None:
             called_back.append(case)
         elif subject.pattern.search(json.dumps(api_json.plain(told), ensure_ascii=False)):
             found.mentions.append(case.id)
-    if len(called_back) > _MOST_CALLED_BACK:
+    if len({(case.facts.vin, case.facts.vehicle_number) for case in called_back}) > 1:
         raise Invalid("That is a provider's line, and its calls are about other people.")
     for case in named + called_back:
         (found.open if case.status == OPEN else found.closed).append(case)
@@ -134,9 +152,6 @@ def _find(site: Installation, text: str) -> Holdings:
             kind: personal.rows(connection, column, subject.numbers)
             for kind, column in personal.BY_NUMBER.items()
         }
-        found.rows["calls"] = list(
-            dict.fromkeys(found.rows["calls"] + personal.calls_of_cases(connection, ids))
-        )
         notes = personal.notes_with(connection, subject.core)
         found.rows["notes"] = [
             row for row in notes if row.case_id not in ids and subject.pattern.search(row.text)
@@ -155,7 +170,21 @@ def _find(site: Installation, text: str) -> Holdings:
                 journal.already_recorded(connection, [each.receipt_id for each in events][:1000]), case_id
             )
         _spare_other_open_cases(connection, found, ids)
+        _spare_messages(connection, found, ids)
+    # One from before its case was closed is over.
+    recent = clock.now() - timedelta(minutes=site.settings.recent_minutes)
+    since = max([recent, *(case.closed_at for case in found.closed if case.closed_at)])
+    found.is_in_call = any(row.at > since for row in found.rows["calls"])
     return found
+
+
+def _spare_messages(connection: Connection, found: Holdings, own: Collection[int]) -> None:
+    for receipt_id in found.of_cases:
+        lines = [receipt_id, *(further_id(receipt_id, number) for number in range(2, MOST_EVENTS + 1))]
+        if others := [each for each in personal.cases_of_lines(connection, lines) if each not in own]:
+            found.shared.add(receipt_id)
+            found.mentions = sorted({*found.mentions, *others})
+    found.undealt = set(found.loose_messages) & situation.undealt_refusals(connection).keys()
 
 
 def _spare_other_open_cases(connection: Connection, found: Holdings, own: Collection[int]) -> None:
@@ -181,7 +210,7 @@ def export(site: Installation, actor: Actor, text: str, page: Callable[[case_rec
     found, contents = _find(site, text), dict[str, bytes]()
     auditing.note(site, actor, "person.exported", found.subject.name, _summary(found, 0))
     for case_id in sorted(set(found.of_cases.values()) | {case.id for case in found.closed}):
-        record = case_record.of_file(site, case_service.read_file(site, case_id))
+        record = _without_others(case_record.of_file(site, case_service.read_file(site, case_id)), found)
         contents |= {
             f"case-{case_id}/{name}": each for name, each in case_record.files(site, record, page).items()
         }
@@ -192,6 +221,20 @@ def export(site: Installation, actor: Actor, text: str, page: Callable[[case_rec
     rows = {kind: [_unpacked(row._asdict()) for row in held] for kind, held in found.rows.items()}
     document = {"subject": found.subject.name, "mentioned_in_cases": found.mentions, **rows, "audit": trail}
     return case_record.archive({"person.json": case_record.dumped(api_json.plain(document)), **contents})
+
+
+def _without_others(record: case_record.Record, found: Holdings) -> case_record.Record:
+    """Their calls about the same crash, and messages about their vehicles too."""
+    own = (record.file.case.facts.vehicle_number, *found.subject.numbers)
+    actions = [each for each in record.file.actions if each.kind != Kind.CALL_LINKED or each.text in own]
+    return replace(
+        record,
+        file=replace(record.file, actions=actions),
+        calls=[each for each in record.calls if each.caller in own],
+        messages={
+            name: each for name, each in record.messages.items() if not each or each.id not in found.shared
+        },
+    )
 
 
 def _unpacked(row: dict[str, Any]) -> dict[str, Any]:
@@ -217,7 +260,7 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
             connection,
             {row.seq: subject.pattern.sub(ERASED, row.text)[:4000] for row in found.erasable("notes")},
         )
-        for kind in ("locations", "requests", "register") if not found.open else ():
+        for kind in ("locations", "requests", "register") if not found.is_live else ():
             personal.delete(connection, personal.BY_NUMBER[kind], subject.numbers)
         audit.add(connection, actor, "person.erased", subject.name, _summary(found, 1))
 

@@ -162,7 +162,13 @@ function marksOf({ lastTrusted, msd, nearby }) {
 /** @param {GeoJSON.Geometry | undefined} area @param {L.PathOptions} look */
 function drawArea(area, look) {
   const style = { weight: 2, interactive: false, ...look };
-  if (area) L.geoJSON(area, { style, pointToLayer: (_, at) => L.circleMarker(at, { radius: 8 }) }).addTo(layers.drawing);
+  if (!area) return;
+  const drawn = L.geoJSON(area, { style, pointToLayer: (_, at) => L.circleMarker(at, { radius: 8 }) }).addTo(layers.drawing);
+  // A handset's circle can be smaller than a pixel.
+  const box = drawn.getBounds();
+  if (box.getSouthWest().distanceTo(box.getNorthEast()) < 400) {
+    L.circleMarker(box.getCenter(), { ...style, radius: 6, fillOpacity: 0.9, className: "fix-dot" }).addTo(layers.drawing);
+  }
 }
 
 function frame() {
