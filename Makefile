@@ -2,16 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 TESTS := tests/store tests/runtime tests/services tests/web tests/cli tests/end_to_end
 
+# Each server that a test starts would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-postgresql lint drill drill-deploy fuzz simulate mutate bench sql pin
 
 demo: .venv/.run
 	$(BIN)/ecall-gateway demo $(addprefix --map ,$(MAP)) $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -n $(if $(ECALL_TEST_DATABASE_URL),0,2) $(ARGS)
+	$(BIN)/pytest -n $(if $(ECALL_TEST_DATABASE_URL),0,4) $(ARGS)
 
 test-postgresql: .venv/.dev
-	ECALL_TEST_POSTGRESQL=1 $(BIN)/pytest -n 2 $(TESTS) $(ARGS)
+	ECALL_TEST_POSTGRESQL=1 $(BIN)/pytest -n 3 $(TESTS) $(ARGS)
 
 drill: .venv/.dev
 	ECALL_TEST_DRILL_EVENTS=10000 $(BIN)/pytest -s -q --timeout 900 tests/drills $(ARGS)

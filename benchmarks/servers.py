@@ -15,7 +15,7 @@ import jwt
 from ecall_gateway.settings import Settings
 from ecall_gateway.web.serving.options import gunicorn_options
 from tests.support.processes import eventually
-from tests.support.server import Server
+from tests.support.server import SERVE, Server
 
 
 @contextmanager
@@ -23,7 +23,9 @@ def gateway(**settings: object) -> Iterator[Server]:
     """As `ecall-gateway serve` starts it by default."""
     with tempfile.TemporaryDirectory(prefix="ecall-bench-") as folder:
         server = Server(
-            Path(folder, "log"), **{"data_dir": folder, "workers": Settings().workers, **settings}
+            Path(folder, "log"),
+            command=SERVE,
+            **{"data_dir": folder, "workers": Settings().workers, **settings},
         )
         try:
             yield server.start()

@@ -49,7 +49,7 @@ def test_an_account_in_another_letter_case_is_found_and_an_unknown_one_is_an_err
     for command in (("journal", "list", "--account"), ("audit", "--actor"), ("audit", "--csv", "--actor")):
         assert "no account named" in cli(*command, "bmw", status=1).stderr
     for path in ("/admin/journal?account=bmw", "/admin/audit?actor=bmw"):
-        assert "no account named" in site.page(path).text_content()
+        assert "niciun cont cu numele" in site.page(path).text_content()
 
 
 @pytest.mark.parametrize("query", ["Pitesti", "PITEŞTI", "pitești", "Țânțăreni", "tantareni", "lodz"])

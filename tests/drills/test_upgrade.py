@@ -92,7 +92,11 @@ def test_from_the_first_release_two_edges_one_at_a_time(
     url = postgresql.url_for("postgres", "old_test")
     with closing(Database(url)) as database:
         schema.upgrade(database, "0005")
-    postgresql.execute((needs.ROOT / "sql/roles.sql").read_text(), database="old_test")
+    grants = (needs.ROOT / "sql/roles.sql").read_text().splitlines()
+    # The console's, which name later tables, are of no use here.
+    postgresql.execute(
+        "\n".join(each for each in grants if "TO ecall_console" not in each), database="old_test"
+    )
     postgresql.execute("CREATE USER edge IN ROLE ecall_edge")
     monkeypatch.setenv("ECALL_DATABASE_URL", url)
     edges = {}

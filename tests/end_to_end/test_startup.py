@@ -7,7 +7,7 @@ from tests.support import needs
 from tests.support.databases import sqlite_only
 from tests.support.messages import SERVICE, cap
 from tests.support.processes import free_port
-from tests.support.server import COMMAND
+from tests.support.server import COMMAND, SERVE
 
 pytestmark = sqlite_only
 
@@ -29,7 +29,7 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(make_server, tmp_path,
         [sys.executable, "-c", "import ecall_gateway as e; print(e.__file__)"], text=True
     )
     assert where.startswith(str(tmp_path))
-    server = make_server(cwd=tmp_path)
+    server = make_server(command=SERVE, cwd=tmp_path)
     assert "SendData" in server.request("GET", SERVICE + "?wsdl").text
     server.send_all((needs.EXAMPLES / "insert.xml").read_text())
     assert server.case()["msd"]["version"] == 3

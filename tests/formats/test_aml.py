@@ -1,6 +1,8 @@
 import csv
 import re
 from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 
@@ -8,9 +10,10 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.formats.aml import form as forms
 from ecall_gateway.services.operations.check import check
-from tests.support import needs
-from tests.support.sip import form, packed, sms
+from tests.support import needs, sip
+from tests.support.sip import form, packed
 
+sms = partial(sip.sms, at=datetime(2026, 3, 14, tzinfo=UTC))
 HERE = {"lat": 45.751, "lon": 21.251}
 SECOND = 'A"ML=2;en=112;et=1773473213;lo=45.751,21.251,12.5;lt=-9;lc=68;ls=G;lg=ro-RO'
 

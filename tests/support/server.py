@@ -12,15 +12,17 @@ import requests
 
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
+from tests.support.forked import Forked
 from tests.support.processes import children, eventually, free_port
 from tests.support.site import Callers
 
 COMMAND = [sys.executable, "-m", "ecall_gateway"]
+SERVE = [*COMMAND, "serve"]
 
 
 class Server(Callers):
     def __init__(self, log, *, command=None, cwd=None, **settings):
-        self.log, self.cwd, self.command = log, cwd, command or [*COMMAND, "serve"]
+        self.log, self.cwd, self.command = log, cwd, command
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {"workers": 2, "bind": f"127.0.0.1:{self.port}", **settings}
@@ -38,13 +40,17 @@ class Server(Callers):
             **{f"ECALL_{key.upper()}": str(value) for key, value in self.settings.items()},
         }
         with self.log.open("ab") as output:
-            self.process = subprocess.Popen(
-                self.command,
-                env=environment,
-                cwd=self.cwd,
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
+            self.process = (
+                Forked(environment, self.log, self.cwd)
+                if not self.command
+                else subprocess.Popen(
+                    self.command,
+                    env=environment,
+                    cwd=self.cwd,
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,
+                )
             )
         eventually(self._answers, 60)
         return self

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import requests
+from jinja2 import BytecodeCache
 from lxml import etree, html
 from werkzeug.test import Client
 
@@ -152,11 +153,28 @@ class _WsgiAdapter(requests.adapters.BaseAdapter):
         pass
 
 
+class _Compiled(BytecodeCache):
+    """Templates are compiled once for all the sites of a run."""
+
+    def __init__(self):
+        self.code = {}
+
+    def load_bytecode(self, bucket):
+        bucket.code = self.code.get((bucket.key, bucket.checksum))
+
+    def dump_bytecode(self, bucket):
+        self.code[bucket.key, bucket.checksum] = bucket.code
+
+
+_COMPILED = _Compiled()
+
+
 class Site(Callers):
     url = "http://localhost"
 
     def __init__(self, **settings):
         self.app = create_app(Settings(**settings))
+        self.app.jinja_env.bytecode_cache = _COMPILED
         self.gateway = self.installation = self.app.extensions["gateway"]
         self.client = Client(self.app)
         # Where the next request appears to come from. Nothing is sent there.

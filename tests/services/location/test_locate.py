@@ -45,7 +45,12 @@ def test_a_number_is_located_only_for_a_recent_call_or_an_open_case(site, locati
     later = clock.now() + timedelta(minutes=61)
     monkeypatch.setattr(clock, "now", lambda: later)
     site.send_all(cap(status="Test"))
-    assert site.api("/locations", number=NUMBER).json() == {"items": [], "permitted": False, "asking": False}
+    assert site.api("/locations", number=NUMBER).json() == {
+        "items": [],
+        "best": None,
+        "permitted": False,
+        "asking": False,
+    }
     assert simulator.requests == []
     site.send_all(cap())
     assert site.api("/locations", {"number": NUMBER}).status_code == 202

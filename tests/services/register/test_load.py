@@ -99,7 +99,7 @@ def test_one_bad_record_loads_nothing_and_each_is_reported(load, site):
     ] == [True] * 6
     assert site.rows(tables.subscribers) == []
     admin = site.enter("root", "admin")
-    assert "rejected" in admin.page("/admin/imports").text_content()
+    assert "respins" in admin.page("/admin/imports").text_content()
     assert "Line 7:" in admin.page("/admin/imports/1").get_element_by_id("report").text
     assert "operator code 902" in load("S902260314080000", delimited(GYOR), status=1)
 

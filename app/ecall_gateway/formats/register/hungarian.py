@@ -64,9 +64,10 @@ def _is_like_a_record(line: str) -> bool:
     """Titles and headers say anything. What could be a record, however bad, is never passed over."""
     cells = [text for cell in _CELLS.split(line[:1000]) if (text := cell.strip(' "\n'))]
     has_number = any(cell.rstrip(".").isdecimal() for cell in cells)
-    return bool(_RECORD_START.match(line) or _TELEPHONE.search(line[:1000])) or (
-        len(cells) > 3 and has_number
+    has_columns = len(cells) > 3 or (
+        len(_CELLS.split(line[:1000])) > 7 and any(map(_CODE.fullmatch, cells[:1]))
     )
+    return bool(_RECORD_START.match(line) or _TELEPHONE.search(line[:1000])) or (has_columns and has_number)
 
 
 def delimiter_of(start: str) -> str | None:

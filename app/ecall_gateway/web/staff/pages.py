@@ -14,6 +14,7 @@ from flask import (
     send_from_directory,
     url_for,
 )
+from jinja2 import DictLoader
 from werkzeug import Response as AnyResponse
 from xstatic.pkg import leaflet
 
@@ -60,9 +61,12 @@ def install(app: Flask) -> None:
 
 
 def load_templates(app: Flask) -> None:
-    """Now, since an upgrade replaces the files under a running worker."""
-    for name in app.jinja_env.list_templates():
-        app.jinja_env.get_template(name)
+    """Their text now, since an upgrade replaces the files under a running worker."""
+    jinja = app.jinja_env
+    if loader := jinja.loader:
+        jinja.loader = DictLoader(
+            {name: loader.get_source(jinja, name)[0] for name in jinja.list_templates()}
+        )
 
 
 def wants_fragment() -> bool:

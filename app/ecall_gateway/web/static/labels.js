@@ -54,7 +54,9 @@ export function drawLabels(map, layer, { marks, localities, tiles, keepClear }) 
   const places = inView.slice(0, map.getZoom() < 9 ? 45 : 70).map(([name, lat, lon]) => /** @type {Label} */ (["locality", name, lat, lon, 0]));
   /** @param {Label} label On a map of the country, towns matter more than road numbers. */
   const rank = ([kind]) => (kind === "locality" && map.getZoom() < 11 ? 0.5 : (RANKS.indexOf(kind) + 100) % 100);
-  const taken = keepClear.flatMap((position) => [-8, 8].map((dx) => map.latLngToContainerPoint(position).add([dx, 0])));
+  /** @type {L.Point[]} */
+  const taken = [];
+  const clear = keepClear.flatMap((position) => [-8, 8].map((dx) => map.latLngToContainerPoint(position).add([dx, 0])));
   /** @type {{ content: string, at: L.Point }[]} */
   const drawn = [];
   const own = marks.map(({ position, label }) => /** @type {Label} */ (["map-label", label, position[0], position[1], 0]));
@@ -64,7 +66,9 @@ export function drawLabels(map, layer, { marks, localities, tiles, keepClear }) 
     const repeats = drawn.some((other) => other.content === content && other.at.distanceTo(at) < REPEAT_PX);
     if (!view.contains([lat, lon]) || repeats) continue;
     const points = footprint(at, each);
-    if (points.some((point) => taken.some((other) => Math.abs(other.x - point.x) < 16 && Math.abs(other.y - point.y) < 20))) continue;
+    // Another crash on the same spot still needs its name.
+    const avoided = kind === "map-label" ? taken : [...clear, ...taken];
+    if (points.some((point) => avoided.some((other) => Math.abs(other.x - point.x) < 16 && Math.abs(other.y - point.y) < 20))) continue;
     taken.push(...points);
     label([lat, lon], content, BESIDE.includes(kind) ? kind : `map-name ${kind}`, layer, slope);
     if (drawn.push({ content, at }) >= MOST) break;

@@ -58,7 +58,7 @@ function afterMoving() {
 /** @param {string} version */
 async function drawCountry(version) {
   const answer = await fetch(`/console/base-map.json?v=${version}`).catch(() => null);
-  if (!answer?.ok) return void setTimeout(() => drawCountry(data.version), 10000);
+  if (!answer?.ok || answer.redirected) return void setTimeout(() => drawCountry(data.version), 10000);
   const base = await answer.json();
   const style = { color: "#9a7bb8", weight: 1.5, dashArray: "1 4", fillColor: "#f8f6ee", fillOpacity: 1, interactive: false, pane: "country" };
   layers.country.clearLayers();
@@ -117,7 +117,7 @@ function drawPins() {
 
 async function fetchPins({ isOpening = false } = {}) {
   const answer = await fetch("/console/map/cases.json").catch(() => null);
-  if (!answer?.ok) return casesChanged();
+  if (!answer?.ok || answer.redirected) return casesChanged();
   const before = new Set(pins.map(([id]) => id));
   pins = await answer.json();
   // No open case stays out of sight, whatever its position.

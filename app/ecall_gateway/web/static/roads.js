@@ -89,7 +89,7 @@ export function roadLayer(version, onChange) {
         const answer = await fetch(`/console/map/${at.z}/${at.x}/${at.y}.json?v=${version}`).catch(() => null);
         if (!canvas.isConnected) return;
         if (!answer || answer.status >= 500) return void setTimeout(load, 5000);
-        if (answer.ok) {
+        if (answer.ok && !answer.redirected) {
           const tile = await answer.json();
           paint(canvas, tile, at.z);
           if (canvas.isConnected) shown.set(canvas, tile);
