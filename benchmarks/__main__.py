@@ -3,6 +3,7 @@
 import os
 import platform
 import sys
+from pathlib import Path
 
 from benchmarks import archive, consoles, figures, intake, register, roads
 
@@ -22,6 +23,14 @@ PARTS = {
     )
 }
 
+_MOST_STOLEN = 0.05
+
+
+def _ticks() -> list[int]:
+    """The processor's time by kind. The last is what a virtual machine's host took."""
+    return [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
+
+
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"No part {', '.join(unknown)}; there are {', '.join(PARTS)}.")
@@ -31,4 +40,9 @@ if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in sys.argv[1:] or PARTS:
         print(f"\n== {name}", flush=True)
+        before = _ticks()
         PARTS[name]()
+        *others, stolen = (after - earlier for after, earlier in zip(_ticks(), before, strict=True))
+        share = stolen / max(1, sum(others) + stolen)
+        advice = ": do not publish these figures" if share > _MOST_STOLEN else ""
+        print(f"The host took {share:.1%} of the processor{advice}.", flush=True)

@@ -59,7 +59,7 @@ def _consoles(server: Server, path: str) -> Iterator[Heard]:
 
 
 def consoles() -> None:
-    for name, path in (("console pages", "/console/stream"), ("API streams", "/api/v1/stream")):
+    for name, path in (("console pages", "/console/stream?patches"), ("API streams", "/api/v1/stream")):
         with servers.gateway() as server:
             measure([server], 300, 16)
             first, sent = server.api("/changes").json()["head"] + 1, []

@@ -4,6 +4,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -16,8 +17,15 @@ from tests.support.server import Server
 ROUNDS = 5
 
 
-def measure(nodes: list[Server], count: int, senders: int, size: int = load.FULL_SIZE) -> load.Run:
-    return load.send([node.port for node in nodes], load.requests_for(nodes[0].token, count, size), senders)
+def measure(
+    nodes: list[Server],
+    count: int,
+    senders: int,
+    size: int = load.FULL_SIZE,
+    form: Callable[[str], str] = str,
+) -> load.Run:
+    requests = load.requests_for(nodes[0].token, count, size, form)
+    return load.send([node.port for node in nodes], requests, senders)
 
 
 def compare() -> None:
@@ -32,15 +40,16 @@ def compare() -> None:
         }
         for server in contenders.values():
             measure([server], 300, 16)
-        for senders, count in ((16, 2000), (1, 400)):
+        for senders, count, form in ((16, 2000, str), (16, 1000, load.flawed), (1, 400, str)):
+            print(f"{senders} sender(s), {'clean events' if form is str else 'events with many findings'}")
             rounds = [
-                {name: measure([server], count, senders) for name, server in contenders.items()}
+                {name: measure([server], count, senders, form=form) for name, server in contenders.items()}
                 for _ in range(ROUNDS)
             ]
             runs = {name: load.pooled([each[name] for each in rounds]) for name in contenders}
             for name, run in runs.items():
                 rates = [each[name].rate for each in rounds]
-                print(f"{name}, {senders} sender(s): {run} (rounds {min(rates):.0f} to {max(rates):.0f})")
+                print(f"  {name}: {run} (rounds {min(rates):.0f} to {max(rates):.0f})")
             ours = runs.pop("gateway")
             for name, run in runs.items():
                 rate, tail = ours.rate / run.rate, ours.p99_ms / run.p99_ms

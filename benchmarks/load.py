@@ -6,7 +6,7 @@ import selectors
 import socket
 import statistics
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ecall_gateway.cli.demo import samples
@@ -14,6 +14,11 @@ from tests.support.messages import SERVICE, envelope, operation
 
 FULL_SIZE = 7200  # bytes, as the specification's example
 _LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
+_FLAWS = {
+    "VIN": "WMIVDSVDSYA123456", "VEH_PASS_NUM": "many", "VEH_ACTIVATION": "maybe", "VEH_DIRECTION": "400",
+    "VEH_PROP_STORAGE": "steam", "REC_LOC_N1": "north", "REC_LOC_N2": "1,2,3", "TPS_ECALL_UID": "12",
+    "TPS_ECALL_SID": "X-1", "ECALL_ID": "third", "TPSP_CALLBACK_NUM": "call us",
+}  # fmt: skip
 _numbers = itertools.count(1)
 
 
@@ -29,9 +34,18 @@ def event(number: int, size: int = FULL_SIZE) -> str:
     return text.replace("<resource>", more + "<resource>", 1)
 
 
-def requests_for(token: str, count: int, size: int = FULL_SIZE) -> list[bytes]:
+def flawed(text: str) -> str:
+    """With a dozen findings, and an MSD and a TSD that must still be decoded."""
+    for name, value in _FLAWS.items():
+        text = re.sub(rf"({name}</valueName>\s*<value>)[^<]*", rf"\g<1>{value}", text)
+    return text
+
+
+def requests_for(
+    token: str, count: int, size: int = FULL_SIZE, form: Callable[[str], str] = str
+) -> list[bytes]:
     bodies = (
-        envelope(operation("SendData", Token=token, Event_CAP=event(next(_numbers), size)))
+        envelope(operation("SendData", Token=token, Event_CAP=form(event(next(_numbers), size))))
         for _ in range(count)
     )
     head = f"POST {SERVICE} HTTP/1.1\r\nHost: bench\r\nContent-Type: text/xml; charset=utf-8\r\n".encode()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ecall_gateway.domain.case import OPEN, Case
+from ecall_gateway.domain.same_vehicle import same_vin
 
 # How long a call waits for data that has not come yet.
 LATE_DATA = timedelta(minutes=10)
@@ -69,4 +70,11 @@ def rank(
 
 
 def ambiguous(matches: list[Match]) -> bool:
-    return len(matches) > 1 and matches[0].strength == matches[1].strength
+    equals = [each for each in matches[1:] if each.strength == matches[0].strength]
+    return not all(_is_redial(matches[0], each) for each in equals)
+
+
+def _is_redial(newest: Match, other: Match) -> bool:
+    """A car that has called again by itself, so that there is no SID to ask for."""
+    one, two = newest.case.facts, other.case.facts
+    return VEHICLE in newest.reasons and same_vin(one, two) and not (one.sid or two.sid)

@@ -83,8 +83,8 @@ class Event:
     from_msd: tuple[str, ...] = ()
     # Sent as real, but a test because its provider is in onboarding.
     held_back: bool = False
-    # Its vehicle's number only serves a case that has none: a SIP INFO lacks what the network asserted.
-    number_is_hint: bool = False
+    # A later message of a SIP call, which lacks the service URN and the number that the network asserted.
+    is_in_dialog: bool = False
 
     @property
     def is_insert(self) -> bool:

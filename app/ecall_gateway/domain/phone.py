@@ -81,6 +81,7 @@ def _e164(number: phonenumbers.PhoneNumber) -> str:
     return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
 
 
+@cache
 def _home(region: str) -> str:
     return f"+{phonenumbers.country_code_for_region(region)}"
 

@@ -67,15 +67,14 @@ class _Fit(NamedTuple):
 
 def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int) -> Retry | Tracked:
     """Apply an event, given every case that may be its own. `seq` is the next feed number."""
+    cases = list(cases)
+    arrival = _as_its_call_began(arrival, cases) if arrival.event.is_in_dialog else arrival
     event = arrival.event
     candidates = [case for case in cases if _is_candidate(case, arrival)]
     for case in candidates:
         if not _silent(case, arrival) and any(s.digest == event.digest for s in case.knowledge.seen):
             return Retry(case)
 
-    if event.number_is_hint and any(case.facts.vehicle_number for case in candidates):
-        event = replace(event, facts=replace(event.facts, vehicle_number=None))
-        arrival = replace(arrival, event=event)
     findings = Findings(event.findings)
     best = _best_fits([case for case in candidates if not _another_crash(case, arrival)], event)
     # A case in doubt can be a rival for a nameless event, but gathers no more of them.
@@ -92,6 +91,16 @@ def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int
     after = _advance(before, event, arrival.received_at, seq)
     changes = differences(before.knowledge, after.knowledge) if joins else ()
     return Tracked(after, event, not joins, changes, tuple(_pointing_at(after, case) for case in others))
+
+
+def _as_its_call_began(arrival: Arrival, cases: list[Case]) -> Arrival:
+    event = arrival.event
+    own = [each for each in cases if (each.account, each.seq_no) == (arrival.account, event.seq_no)]
+    if own := [each for each in own if not _silent(each, arrival)]:
+        event = replace(event, test=all(each.test for each in own))
+    if any(each.facts.vehicle_number for each in own):
+        event = replace(event, facts=replace(event.facts, vehicle_number=None))
+    return replace(arrival, event=event)
 
 
 def names_of_event(event: Event) -> set[str]:

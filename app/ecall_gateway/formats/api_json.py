@@ -51,7 +51,7 @@ def case(value: Case) -> Document:
 
 def event(value: Event) -> Document:
     document: Document = plain(value)
-    del document["digest"], document["references_sent"], document["held_back"], document["number_is_hint"]
+    del document["digest"], document["references_sent"], document["held_back"], document["is_in_dialog"]
     facts = document.pop("facts")
     return {**document, **facts}
 

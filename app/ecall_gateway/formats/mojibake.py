@@ -13,6 +13,7 @@ _EUROPEAN = re.compile(r"(?:[\xa0-\u017f\u0218-\u021b\u2010-\u2026\u20ac\u2116]|
 # What may follow a letter in honest text: another letter, as in ORĂŞTIE, or punctuation.
 _HONEST = re.compile(r"(?:[^\W\dƒªºµ¹²³¼½¾ˆˇ]|[\xa0\xad«»‘’“”„–—…•°])+")
 _CONTROL = re.compile(r"[\x80-\x9f\ufffd]")
+_ASCII = bytes(range(128))
 
 
 def _bytes_of(code_page: str) -> dict[int, int]:
@@ -39,9 +40,14 @@ def _repairs(runs: dict[str, bool], code_page: dict[int, int]) -> dict[str, str]
     return readable if len(readable) == len(runs) and (certain or code_page is _WESTERN) else certain
 
 
+def _beyond_ascii(text: str) -> str:
+    """The few such characters of a long message, found far quicker than by a pattern."""
+    return text.encode("utf-8", "surrogatepass").translate(None, _ASCII).decode("utf-8", "surrogatepass")
+
+
 def repaired(text: str) -> str:
     """Only what is certain is changed."""
-    if text.isascii() or not _SUSPECT.search(text):
+    if text.isascii() or not _SUSPECT.search(_beyond_ascii(text)) or not _SUSPECT.search(text):
         return text
     runs: dict[str, bool] = {}
     for found in _RUN.finditer(text):
@@ -62,4 +68,4 @@ def repaired_xml(text: str) -> str:
 
 def is_garbled(text: str) -> bool:
     """These stand for letters that were read in the wrong code page."""
-    return not text.isascii() and bool(_CONTROL.search(text))
+    return not text.isascii() and bool(_CONTROL.search(_beyond_ascii(text)))

@@ -204,12 +204,13 @@ def field(element: Element, wanted: str) -> str:
 
 def fields(element: Element) -> dict[str, str]:
     """Its attributes and childless children, by local name. xsi:type and the like are no data."""
-    found = {
-        local_name(key): value.strip() for key, value in element.items() if "XMLSchema-instance" not in key
-    }
+    found = {}
+    for key, value in element.items():
+        if "XMLSchema-instance" not in key:
+            found[local_name(key)] = value.strip()
     for each in element:
         if not len(each):
-            found[name(each)] = text(each)
+            found[name(each)] = " ".join((each.text or "").split())
     return found
 
 

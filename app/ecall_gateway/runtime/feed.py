@@ -21,6 +21,8 @@ _KEPT = 5000
 _PAGE = 1000
 # Waking a reader costs about this much processor time; spacing the wake-ups bounds their share.
 _SPACING_PER_READER = 0.0006
+# In a burst it is up to this many times as long, and yet leaves a case at the desk within two seconds.
+_BURST, _LONGEST_SPACING = 15, 0.8
 
 
 class Feed:
@@ -154,7 +156,8 @@ class Feed:
                 self._floor, self._recent = floor + surplus, recent[surplus:]
                 self._news.notify_all()
             if changes:
-                self._quiet_until = time.monotonic() + self._readers * _SPACING_PER_READER
+                spacing = self._readers * _SPACING_PER_READER * min(len(changes), _BURST)
+                self._quiet_until = time.monotonic() + min(spacing, _LONGEST_SPACING)
 
     def _still_ends_at(self, connection: Connection, known: int) -> bool:
         """False after a restore or a failover that lost commits, even if new changes refilled the gap."""

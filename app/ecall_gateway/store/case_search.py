@@ -93,7 +93,7 @@ def longest_waiting(connection: Connection, limit: int, newest: int) -> list[Cas
     ids = set(connection.scalars(query.order_by(since).limit(limit)).all())
     if len(ids) == limit:
         ids |= set(connection.scalars(query.order_by(since.desc()).limit(newest)).all())
-    return case_store.get_many(connection, ids)
+    return case_store.get_often(connection, ids)
 
 
 def waits(connection: Connection) -> dict[int, datetime | None]:

@@ -1,8 +1,8 @@
 """Cases and their events."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -24,6 +24,7 @@ _COPIED = (
 )
 
 SELECT = sa.select(*_COLUMNS)
+_BY_IDS = SELECT.where(cases.c.id.in_(sa.bindparam("ids", expanding=True))).order_by(cases.c.id.desc())
 _REACH_OF_A_REFERENCE = timedelta(days=7)
 # Each gives up to 35 parameters.
 _ARRIVALS_A_QUERY = 50
@@ -35,10 +36,22 @@ _INSERT_EVENT = events.insert()
 def load(
     connection: Connection, query: sa.Select[Any], parameters: dict[str, Any] | None = None
 ) -> list[Case]:
-    return [
-        Case(**{**row, "knowledge": _KNOWLEDGE.load(row["knowledge"])})
-        for row in connection.execute(query, parameters).mappings().all()
-    ]
+    return [_case(row) for row in connection.execute(query, parameters).mappings().all()]
+
+
+def _case(row: Mapping[Any, Any]) -> Case:
+    return Case(**{**row, "knowledge": _KNOWLEDGE.load(row["knowledge"])})
+
+
+def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
+    """For the board, which reads the same few hundred cases again and again."""
+    rows = connection.execute(_BY_IDS, {"ids": list(ids)}).all() if ids else ()
+    return [_remembered(tuple(row)) for row in rows]
+
+
+@lru_cache(maxsize=600)
+def _remembered(row: tuple[Any, ...]) -> Case:
+    return _case(dict(zip(SELECT.selected_columns.keys(), row, strict=True)))
 
 
 def get(connection: Connection, case_id: int) -> Case | None:

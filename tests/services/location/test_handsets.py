@@ -162,3 +162,16 @@ def test_https_is_limited_in_size_and_rate(site, monkeypatch):
         site.address = f"192.0.2.{number}"
         statuses.append(post(site, b"").status_code)
     assert statuses == [200] * 35 + [429] * 25 and site.send(cap()).accepted
+
+
+def test_a_strangers_newer_report_does_not_age_a_verified_fix_out(site):
+    text(site, sms(at=clock.now() - timedelta(minutes=5)))
+    post(site, form(44.4, 26.1))
+    assert shown(site)[0] == ["aml", "aml_unverified"]
+
+
+def test_an_unknown_field_after_an_odd_separator_is_dropped_too(site):
+    for rest in ("\nmed=penicillin", " med=penicillin", ",med=penicillin"):
+        assert text(site, sms() + rest).ok
+    post(site, form() + b";med_info=penicillin")
+    assert len(site.rows(tables.journal)) == 4 and "penicillin" not in site.dump(*EVERYTHING)

@@ -7,7 +7,7 @@ from ecall_gateway.store import tables
 from tests.support.messages import VIN, cap, msd
 from tests.support.mlp import NUMBER
 from tests.support.processes import eventually
-from tests.support.sip import pidf, request
+from tests.support.sip import pidf, request, sms
 from tests.support.site import PASSWORD
 
 ASSERTED = f'P-Asserted-Identity: "Car, red" <sip:imei@ims.invalid>, <tel:{NUMBER}>\r\n'
@@ -132,3 +132,58 @@ def test_only_a_pbx_may_post_and_its_troubles_are_alarms(site, post):
         and VIN not in site.dump(tables.journal)
     )
     assert post(b"not SIP").status_code == 400 and site.alarm("events_refused") and site.cases() == []
+
+
+def test_a_later_message_without_a_position_leaves_the_vehicles_own(site, post):
+    post(request())
+    post(request("INFO", data=b"\x03junk", location=pidf(), cseq=2))
+    pointer = "Call-Info: <cid:msd1@ivs>;purpose=EmergencyCallData.eCall.MSD\r\n"
+    assert post(request(data=None, location=pidf(), cseq=3, more=pointer)).text == ""
+    assert (site.case()["position"]["lat"], site.case()["position_trusted"], len(site.case()["events"])) == (
+        45.75,
+        True,
+        2,
+    )
+
+
+def test_a_telephone_number_outranks_an_imsi(site, post):
+    post(
+        request(
+            sender="anonymous",
+            more=f"P-Asserted-Identity: <sip:226101234567890@ims.invalid>, <tel:{NUMBER}>\r\n",
+        )
+    )
+    assert site.case()["vehicle_number"] == NUMBER
+
+
+def test_a_handsets_fix_leads_a_case_that_has_only_its_cell(site, post):
+    site.add("orange", "carrier")
+    post(request(data=None, location=pidf()))
+    site.request("GET", "/aml/sms", params={"from": NUMBER, "text": sms()}, auth=("orange", PASSWORD))
+    where = site.enter().page("/console/cases/1").get_element_by_id("where").text_content()
+    assert -1 < where.find("45.751000") < where.find("45.760000")
+
+
+def test_crashes_in_one_cell_are_no_pile_up(site, post):
+    for number in range(3):
+        post(request(data=None, location=pidf(), call_id=f"c{number}", sender=f"+4072100001{number}"))
+    assert len(site.cases()) == 3 and not site.enter().page("/console").find_class("pile-up")
+
+
+def test_a_withheld_callers_network_location_can_still_disagree(site, post):
+    post(request(data=msd(position=Point(44.4, 26.1)), location=pidf(), sender="anonymous"))
+    assert [each["code"] for each in site.case()["findings"]] == ["several_positions"]
+
+
+def test_a_test_calls_refresh_stays_a_test(site, post):
+    urn = "urn:service:test.sos.ecall"
+    for message in (request(urn=urn), request("INFO", urn=urn, cseq=2)):
+        post(message.replace(f"To: <{urn}>".encode(), b"To: <sip:112@psap.invalid>"))
+    assert [case["test"] for case in site.cases()] == [True]
+
+
+def test_a_redial_opens_its_newest_case(site, post):
+    post(request())
+    post(request(call_id="again"))
+    found = site.api("/calls", {"caller": NUMBER}).json()
+    assert (found["ambiguous"], [case["id"] for case in found["cases"]]) == (False, [2, 1])

@@ -1,4 +1,5 @@
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -65,3 +66,23 @@ def test_a_message_that_stays_queued_has_a_banner(site, outage):
     outage.on, outage.only = True, "INSERT INTO events"
     site.send_all(cap())
     eventually(lambda: any("1 received message" in each["text"] for each in banners(site)))
+
+
+def test_patches_add_up_to_the_whole_board_and_carry_only_what_changed(site):
+    site.send_all(*(cap(f"{n}-1", circle=f"4{n}.5,25 0", TPS_ECALL_SID=f"OLD000{n}") for n in range(4, 8)))
+    site.enter()
+    stream = site.client.get("/console/stream?patches", buffered=False)
+
+    def data_of(name):
+        marker = f"event: {name}\ndata: ".encode()
+        return json.loads(
+            next(each for each in stream.response if marker in each).split(marker)[1].split(b"\n")[0]
+        )
+
+    pieces = re.split(r'(?=<a class="card)', data_of("board"))
+    site.api("/cases/2/acknowledge", {"seq": 2})
+    steps = data_of("patch")
+    stream.close()
+    board = "".join(each if isinstance(each, str) else "".join(pieces[slice(*each)]) for each in steps)
+    assert board in site.request("GET", "/console").text and "✓ desk1" in board
+    assert "OLD0005" in str(steps) and "OLD0004" not in str(steps)

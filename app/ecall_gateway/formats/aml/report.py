@@ -1,5 +1,6 @@
 """What both transports share. A field that is not known may hold health data, and is dropped."""
 
+import re
 from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime
 from typing import Any, TypeVar
@@ -17,12 +18,15 @@ T = TypeVar("T")
 Fields = dict[str, str]
 
 _LONGEST_VALUE = 64
+_RUN_ON = re.compile(r"([^\s;&=]*)[\s;&]")
 
 
 def known(pairs: Iterable[tuple[str, str]], names: Collection[str]) -> Fields:
     """One that is given twice with different values, or is too long to be a value, is left blank."""
     fields: Fields = {}
     for name, given in pairs:
+        if "=" in given:  # Another field, after a separator that is not the format's.
+            given = found[1] if (found := _RUN_ON.match(given)) else ""
         name, value = name.strip().lower(), printable(given.strip()) if len(given) <= _LONGEST_VALUE else ""
         if name in names:
             fields[name] = value if fields.get(name, value) == value else ""

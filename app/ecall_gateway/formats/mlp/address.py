@@ -6,7 +6,8 @@ from ecall_gateway.formats import xml
 
 LINES = tuple(f"address_line{number}" for number in range(1, 7))
 # ETSI's own examples of the element call it line1.
-_SHORT_LINES = tuple(name.removeprefix("address_") for name in LINES)
+_EVERY_LINE = (*LINES, *(name.removeprefix("address_") for name in LINES))
+_LONGEST = 300
 
 
 def read_address(element: xml.Element | None) -> Address | None:
@@ -14,8 +15,12 @@ def read_address(element: xml.Element | None) -> Address | None:
     if element is None:
         return None
     given = xml.fields(element)
-    lines = tuple(clip(text, 300) for name in LINES + _SHORT_LINES if (text := given.get(name)))
+    if max(map(len, given.values()), default=0) * 2 > _LONGEST:
+        given = {key: clip(text, _LONGEST) for key, text in given.items()}
+    lines = tuple(filter(None, map(given.get, _EVERY_LINE)))
     name, postcode, comment = (
-        clip(given.get(key, ""), 300) or None for key in ("customer_name", "postcode", "comment")
+        given.get("customer_name") or None,
+        given.get("postcode") or None,
+        given.get("comment") or None,
     )
     return Address(name, lines, postcode, comment) if name or lines or postcode or comment else None

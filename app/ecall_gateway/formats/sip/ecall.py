@@ -8,7 +8,7 @@ from ecall_gateway.domain import phone, shapes
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.event import Event, Facts, ServiceArea
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.location import Location
+from ecall_gateway.domain.location import DISAGREEMENT_M, Location
 from ecall_gateway.domain.msd import Field, Msd
 from ecall_gateway.domain.text import clip, quote
 from ecall_gateway.formats import pidf, xml
@@ -40,12 +40,12 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
         content_id(each) for each in message.values("call-info") if parameter(each, "purpose").lower() == _MSD
     ]
     parts = [each for each in message.parts if _MSD in each.type or (each.id and each.id in pointers)]
-    if not is_first and not (message.method and (parts or pointers)):
+    if not is_first and not (message.method and (parts or (pointers and not is_invite))):
         return None
     findings, service = Findings(), _service(message)
     urn = _ECALL.match(service)
     part, msd = _newest_msd(parts, findings)
-    number, is_asserted = _caller(message, area.region, findings)
+    number = _caller(message, area.region, findings)
     location = _location(message, number, findings)
     stated = Facts(
         automatic=urn[2].lower() == "automatic" if urn and urn[2] and is_first else None,
@@ -56,7 +56,8 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
     stated = replace(stated, automatic=None) if msd and msd.automatic is not None else stated
     facts = reconcile(stated, msd, None, findings)
     from_msd = given_by_msd(stated, facts)
-    facts = _fall_back_on(location, facts, findings)
+    if is_first:  # Later, the cell's centre would take the place of the vehicle's own fix.
+        facts = _with_network(location, facts, findings)
     profile.check_position(facts.position, area.box, findings, "MSD")
     test = bool(urn and urn[1])
     if msd and msd.test and not test:
@@ -86,7 +87,7 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
         parameters=tuple(Field(name, message.first(name)[:1000]) for name in _SHOWN if message.first(name)),
         findings=tuple(findings),
         from_msd=from_msd,
-        number_is_hint=not (is_first or is_asserted),
+        is_in_dialog=not is_first,
     )
     ref = (part.id if part else "") or next(iter(pointers), "")
     return ECall(event, location, ref if is_invite and is_ecall else None)
@@ -112,16 +113,21 @@ def _newest_msd(parts: list[Part], findings: Findings) -> tuple[Part | None, Msd
     return best
 
 
-def _caller(message: Message, region: str, findings: Findings) -> tuple[str | None, bool]:
-    """And whether the network vouches for it. From is whatever the vehicle wrote."""
-    for header in ("P-Asserted-Identity", "From"):
-        for value in message.values(header.lower()):
-            if number := phone.of_caller(uri_of(value), region):
-                phone.check_length(number, header, findings)
-                return number, header != "From"
+def _caller(message: Message, region: str, findings: Findings) -> str | None:
+    """What the network asserts, before what the vehicle wrote. An identity may be an IMSI, and no number."""
+    given = [
+        (header, number)
+        for header in ("P-Asserted-Identity", "From")
+        for value in message.values(header.lower())
+        if (number := phone.of_caller(uri_of(value), region))
+    ]
+    if given:
+        header, number = max(given, key=lambda each: each[1].startswith("+") and phone.is_possible(each[1]))
+        phone.check_length(number, header, findings)
+        return number
     if not phone.is_withheld(uri := uri_of(message.first("from"))):
         findings.add(Code.NUMBER_FORM, "From", f"{quote(uri)} is not a telephone number.")
-    return None, False
+    return None
 
 
 def _location(message: Message, number: str | None, findings: Findings) -> Location | None:
@@ -140,7 +146,12 @@ def _location(message: Message, number: str | None, findings: Findings) -> Locat
     return None
 
 
-def _fall_back_on(location: Location | None, facts: Facts, findings: Findings) -> Facts:
+def _with_network(location: Location | None, facts: Facts, findings: Findings) -> Facts:
+    # With a number, the sheet compares the two by itself.
+    area = location.shape if location and not location.number else None
+    if area and facts.position and shapes.metres_outside(area, facts.position) > DISAGREEMENT_M:
+        message = f"The MSD's position is used. The network places the call around: {area.focus}."
+        findings.add(Code.SEVERAL_POSITIONS, "PIDF-LO", message)
     if facts.position or not location:
         return facts
     if location.address:

@@ -1,6 +1,7 @@
 """What every console shows beside the case sheet."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -37,16 +38,24 @@ class Board:
     @property
     def groups(self) -> list[list[Alert]]:
         """The alerts, with those of a pile-up together where its longest-waiting stands."""
-        places: list[tuple[Point | None, list[Alert]]] = []
+        places: list[list[Alert]] = []
+        # By bands of latitude, so that each alert meets only its neighbours.
+        bands: dict[int, list[tuple[int, Point]]] = defaultdict(list)
         for alert in self.alerts:
-            here = alert[0].facts.position
-            near = (group for first, group in places if here and first and _is_near(first, here))
-            if (group := next(near, None)) is None:
-                places.append((here, group := []))
-            group.append(alert)
+            index, facts = len(places), alert[0].facts
+            # The middle of a wide area, such as a cell, is not where its crashes are.
+            if (here := facts.position) and (facts.radius_m or 0) <= PILE_UP_M:
+                band = int(here.lat * 111_200 // PILE_UP_M)
+                around = (*bands[band - 1], *bands[band], *bands[band + 1])
+                index = min((each for each, first in around if _is_near(first, here)), default=index)
+                if index == len(places):
+                    bands[band].append((index, here))
+            if index == len(places):
+                places.append([])
+            places[index].append(alert)
         groups = [
             part
-            for _, group in places
+            for group in places
             for part in ([group] if len(group) >= PILE_UP_CARS else ([a] for a in group))
         ]
         return sorted(groups, key=lambda group: _waiting_order(group[0][0]))

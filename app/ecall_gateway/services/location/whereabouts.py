@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from ecall_gateway.domain import shapes
-from ecall_gateway.domain.location import DISAGREEMENT_M, REGISTER, Sighting
+from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.location import AML, AML_UNVERIFIED, DISAGREEMENT_M, REGISTER, Sighting
 
 # A fix that is this much older than another is no longer current.
 _CURRENT = timedelta(minutes=2)
@@ -55,11 +56,16 @@ class Whereabouts:
 
     @property
     def handset(self) -> Sighting | None:
-        """Its most exact current fix, unless the newest shows that it has moved. A verified one first."""
-        if not (placed := [each for each in self.sightings if each.location.centre and each.is_of_handset]):
+        """A verified one, however old: anyone can send the other kind."""
+        return self._of_handset(AML) or self._of_handset(AML_UNVERIFIED)
+
+    def _of_handset(self, source: str) -> Sighting | None:
+        """The most exact current fix, unless the newest shows that it has moved."""
+        if not (
+            placed := [each for each in self.sightings if each.location.centre and each.source == source]
+        ):
             return None
-        current = _current(placed)
-        newest, *older = [each for each in current if not each.is_unverified] or current
+        newest, *older = _current(placed)
         return min((newest, *(each for each in older if _may_be_one_place(each, newest))), key=_reach)
 
     @property
@@ -84,9 +90,26 @@ class Whereabouts:
         return min(_current([handset, network]), key=_reach)
 
     @property
-    def other(self) -> Sighting | None:
-        """Shown beside the best."""
-        return self.network if self.best is self.handset else self.handset
+    def others(self) -> list[Sighting]:
+        """Shown beside the best. An unverified fix too, if the verified one is no longer current."""
+        handset, claimed = self.handset, self._of_handset(AML_UNVERIFIED)
+        is_later = handset and claimed and claimed.as_of > handset.as_of + _CURRENT
+        return [
+            each
+            for each in (self.network, handset, claimed if is_later else None)
+            if each and each is not self.best
+        ]
+
+    def outranks(self, facts: Facts) -> bool:
+        """Whether a verified handset's fix is better than a case's own, doubtful position."""
+        best = self.best
+        is_doubtful = facts.position_trusted is False
+        return bool(
+            best
+            and best.source == AML
+            and is_doubtful
+            and _reach(best) < (facts.radius_m or _UNKNOWN_REACH_M)
+        )
 
     def verified(self) -> "Whereabouts":
         return replace(self, sightings=[each for each in self.sightings if not each.is_unverified])

@@ -47,7 +47,7 @@ def filer(partners: AccountCache, area: ServiceArea) -> Filer:
 
     def sightings(receipt: Receipt, call: ECall) -> list[Sighting]:
         # A test must not permit locating its number.
-        if not call.location or not call.location.number or call.event.test or call.event.number_is_hint:
+        if not call.location or not call.location.number or call.event.test or call.event.is_in_dialog:
             return []
         location = service_area.checked(call.location, area.box, area.region)
         return [Sighting(location, receipt.account or "", PUSH, receipt.received_at)]

@@ -1,21 +1,18 @@
-"""The console's stream. It carries the whole board, not steps towards it, so a reconnect misses nothing."""
+"""The console's stream. It begins with the whole board, so a reconnect misses nothing."""
 
-import json
 import time
 
-from flask import Blueprint, Response, g, render_template
+from flask import Blueprint, Response, g, request
 
-from ecall_gateway.domain import clock
 from ecall_gateway.domain.change import Change, Kind
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.monitor import DESKS
-from ecall_gateway.services.dispatch import board
 from ecall_gateway.web.console import banners
+from ecall_gateway.web.console.drawing import Drawing, frame, look
 from ecall_gateway.web.console.memo import shared
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
-from ecall_gateway.web.staff import language
 from ecall_gateway.web.streams import event_stream
 
 blueprint = Blueprint("live", __name__, url_prefix="/console")
@@ -24,27 +21,12 @@ blueprint = Blueprint("live", __name__, url_prefix="/console")
 _SPACING = 0.2
 
 
-def _board(seq: int) -> tuple[str, bytes]:
-    """As HTML, and as an event for the stream."""
-
-    def draw() -> tuple[str, bytes]:
-        html = render_template("console/board.html", board=board.read(gateway()))
-        return html, _frame("board", html)
-
-    return shared(_key(), seq, draw)
+def _board(seq: int, *, for_stream: bool = False) -> Drawing:
+    return shared(("board", *look()), seq, Drawing, is_woken=for_stream)
 
 
 def board_html(seq: int) -> str:
-    return _board(seq)[0]
-
-
-def _key() -> tuple[object, ...]:
-    # Today's times are written without their date, so a new day needs a new board.
-    return "board", language.current(), clock.now().astimezone(gateway().settings.zone).date()
-
-
-def _frame(name: str, data: object) -> bytes:
-    return f"event: {name}\ndata: {json.dumps(data)}\n\n".encode()
+    return _board(seq).html
 
 
 def _touched(changes: list[Change]) -> list[str]:
@@ -63,19 +45,23 @@ def _touched(changes: list[Change]) -> list[str]:
 def stream() -> Response:
     running = gateway()
     expires, drawn, version = tokens.expiry(g.token), None, running.lifeline.version
+    takes_patches = "patches" in request.args
+    shown: Drawing | None = None
 
     def frames(changes: list[Change], cursor: int) -> bytes:
-        nonlocal drawn, version
-        first, frame, is_blind = drawn is None, b"", False
+        nonlocal drawn, version, shown
+        first, board, is_blind = drawn is None, b"", False
         touched = _touched(changes) if version == (version := running.lifeline.version) else ["all"]
-        if drawn != (wanted := (cursor, version, _key())):
+        if drawn != (wanted := (cursor, version, look())):
             try:
-                frame, drawn = _board(cursor)[1], wanted
+                new = _board(cursor, for_stream=not first)
+                board = new.patch_from(shown) if shown and takes_patches else new.whole
+                drawn, shown = wanted, new
             except Unavailable:
                 is_blind = True
         warnings = [banners.database_down()] * is_blind + banners.warnings(running, expires - time.time())
         state = {"seq": cursor, "now": time.time(), "touched": touched, "warnings": warnings, "first": first}
-        return frame + _frame("state", state)
+        return board + frame("state", state)
 
     start, from_copy = running.feed.followed_head(), False
     if start is None:

@@ -50,8 +50,8 @@ def map_of(file: CaseFile | None, network: Whereabouts | None) -> dict[str, obje
     drawn = _base() | (_vehicle(file) if file else {})
     if area:
         drawn["area"] = shapes.geojson(area)
-    if network and network.other and network.other.location.area:
-        drawn["otherArea"] = shapes.geojson(network.other.location.area)
+    if network and network.others and (other := network.others[0].location.area):
+        drawn["otherArea"] = shapes.geojson(other)
     position = file.case.facts.position if file else None
     place = wording.place_of(file.case) if file and position else wording.place(area.focus if area else None)
     if place:

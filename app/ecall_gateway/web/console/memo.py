@@ -21,29 +21,32 @@ _REST, _LONGEST_REST = 6, 0.7
 class _Entry:
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.seq = -1
+        self.seq = self.version = -1
         self.state: object = None
         self.expires = self.rests_until = 0.0
         self.value: Any = None
 
 
-def shared(key: Hashable, seq: int, make: Callable[[], T]) -> T:
-    """A value that reflects the feed at least as far as `seq`. The first to ask makes it; the rest wait."""
+def shared(key: Hashable, seq: int, make: Callable[[], T], *, is_woken: bool = False) -> T:
+    """A value that reflects the feed at least as far as `seq`. The first to ask makes it; the rest wait.
+
+    A caller that `is_woken` when the queue changes need not look at the disk for that.
+    """
     entries: dict[Hashable, _Entry] = current_app.extensions.setdefault("console_memo", {})
     if len(entries) > _MOST_KEPT:
         entries.clear()
     key = key, gateway().feed.generation
     entry = entries.get(key) or entries.setdefault(key, _Entry())
     lifeline = gateway().lifeline
-    state = lifeline.state()
     with entry.lock:
+        state = entry.state if is_woken and entry.version == lifeline.version else lifeline.state()
         if entry.seq < seq or entry.state != state or time.monotonic() > entry.expires:
             if entry.seq < seq:
                 time.sleep(max(0, entry.rests_until - time.monotonic()))
             # Read before the value is made, so that the value is at least as new as its label.
-            state, position = lifeline.state(), lifeline.position()
+            version, state, position = lifeline.version, lifeline.state(), lifeline.position()
             began = time.monotonic()
-            entry.value, entry.state = make(), state
+            entry.value, entry.state, entry.version = make(), state, version
             entry.seq = max(seq, position.head) if position.from_copy else position.head
             entry.expires = time.monotonic() + _LIFETIME
             entry.rests_until = time.monotonic() + min(_LONGEST_REST, _REST * (time.monotonic() - began))

@@ -1,6 +1,7 @@
 """gunicorn's threaded worker, with a deadline for receiving a request and a prompt, clean stop."""
 
 import gc
+import select
 import signal
 import socket
 import threading
@@ -18,6 +19,7 @@ from ecall_gateway.web.serving.placement import Seat
 MIN_BYTES_PER_SECOND = 32 * 1024
 # Hundreds of threads at the default 8 MiB would not fit under a memory limit.
 _STACK_BYTES = 1024 * 1024
+_LINGER_MS = 20
 
 
 class _Patience:
@@ -63,6 +65,13 @@ def _ready_to_close(connection: socket.socket) -> socket.socket:
     return connection
 
 
+def _sends_again(conn: Any) -> bool:
+    """A busy connection keeps its thread: the way through the main loop costs a tenth of an event."""
+    waiter = select.poll()
+    waiter.register(conn.sock, select.POLLIN)
+    return not conn.parser.unreader.buf.getvalue() and bool(waiter.poll(_LINGER_MS))
+
+
 class Worker(ThreadWorker):  # type: ignore[misc]
     seat: Seat
     _told_to_stop = False
@@ -89,13 +98,17 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         super().accept(listener)
 
     def handle(self, conn: Any) -> object:
-        if not self.cfg.is_ssl:
-            conn.init()
-            conn.parser.unreader.sock = _Patience(conn.sock, self._gateway.settings.request_timeout_seconds)
-        keep_alive = super().handle(conn)
+        while (keep_alive := self._serve(conn)) is True and self.alive and _sends_again(conn):
+            pass
         if not keep_alive:
             conn.sock = _ready_to_close(conn.sock)
         return keep_alive
+
+    def _serve(self, conn: Any) -> object:
+        if not self.cfg.is_ssl:
+            conn.init()
+            conn.parser.unreader.sock = _Patience(conn.sock, self._gateway.settings.request_timeout_seconds)
+        return super().handle(conn)
 
     def handle_exit(self, sig: int, frame: object) -> None:
         self._told_to_stop = True

@@ -12,6 +12,12 @@
 const SILENT_MS = 8000;
 const NAME = `ecall-${document.documentElement.lang}`;
 
+/** As console/drawing.py makes them. @param {string} board @param {(string | [number, number])[]} steps */
+function patched(board, steps) {
+  const pieces = board.split(/(?=<a class="card)/);
+  return steps.flatMap((step) => (typeof step === "string" ? step : pieces.slice(...step))).join("");
+}
+
 /** @param {(message: Message) => void} handle */
 export function connect(handle) {
   const channel = new BroadcastChannel(NAME);
@@ -46,9 +52,14 @@ export function connect(handle) {
   function open() {
     source?.close();
     tried = Date.now();
-    source = new EventSource("/console/stream");
-    for (const type of /** @type {const} */ (["board", "state"])) {
-      source.addEventListener(type, (event) => tell({ type, data: JSON.parse(event.data) }));
+    source = new EventSource("/console/stream?patches");
+    let board = "";
+    source.addEventListener("state", (event) => tell({ type: "state", data: JSON.parse(event.data) }));
+    for (const type of ["board", "patch"]) {
+      source.addEventListener(type, (event) => {
+        board = type === "board" ? JSON.parse(event.data) : patched(board, JSON.parse(event.data));
+        tell({ type: "board", data: board });
+      });
     }
     source.onerror = async () => {
       source?.close();
