@@ -44,8 +44,8 @@ class Scene:
 SCENES = (
     Scene(
         "A1 km 36, sensul spre Pitești",
-        Point(44.5095, 25.6012),
-        296,
+        Point(44.49689, 25.59123),
+        300,
         "UU1",
         "M1",
         ("gasoline", "lpg"),
@@ -54,8 +54,8 @@ SCENES = (
     ),
     Scene(
         "DN1, ieșirea din Bușteni spre Azuga",
-        Point(45.4268, 25.5412),
-        22,
+        Point(45.4211, 25.54532),
+        56,
         "WVW",
         "M1",
         ("electric",),
@@ -63,14 +63,21 @@ SCENES = (
         "driverSide",
     ),
     Scene(
-        "DN7, Valea Oltului, lângă Brezoi", Point(45.3482, 24.2791), 350, "WMA", "N3", ("diesel",), 1, "front"
+        "DN7, Valea Oltului, lângă Brezoi",
+        Point(45.35319, 24.2806),
+        294,
+        "WMA",
+        "N3",
+        ("diesel",),
+        1,
+        "front",
     ),
-    Scene("A3, nodul Turda", Point(46.5611, 23.7324), 318, "JTD", "M1", ("electric", "hydrogen"), 4, "rear"),
-    Scene("DN2, la nord de Focșani", Point(45.7512, 27.1934), 8, "WB1", "L3e", ("gasoline",), 1, None),
+    Scene("A3, nodul Turda", Point(46.566, 23.75572), 320, "JTD", "M1", ("electric", "hydrogen"), 4, "rear"),
+    Scene("DN2, la nord de Focșani", Point(45.74018, 27.2011), 4, "WB1", "L3e", ("gasoline",), 1, None),
     Scene(
         "A2 km 158, podul de la Cernavodă",
-        Point(44.3402, 28.0161),
-        94,
+        Point(44.33996, 28.0157),
+        110,
         "WEB",
         "M3",
         ("cng",),
