@@ -6,6 +6,7 @@ from itertools import permutations
 
 import pytest
 
+from ecall_gateway.cli.demo.samples import _crash_data
 from ecall_gateway.domain.case import Difference, EarlierArea, Knowledge, Seen
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.merging import KEPT_STATEMENTS, older_sources
@@ -328,3 +329,17 @@ def test_the_statements_put_together_for_a_case_of_the_first_release(last):
         ("1-1", 1, case.opened_at, None, (1, times[0])),
         ("1-2", 2, case.updated_at, "Cancel" if last == "Cancel" else None, (2, times[1])),
     ]
+
+
+def test_a_newer_msd_brings_its_own_crash_data():
+    first, second = (
+        msd(message_id=n, additional_data=_crash_data(side)) for n, side in ((1, "front"), (2, "rear"))
+    )
+    assert Desk(cap(msd=first), cap("1-2", msd=second)).case.facts.crash.impact == ("rear",)
+
+
+def test_a_long_case_keeps_a_trusted_fix_that_only_an_msd_gave_and_writes_its_order_down():
+    desk = Desk(cap(msd=msd(), **BLANK), cap("1-2", circle="46,22 0", VEH_TRUST_POS="FALSE"))
+    known = desk.take(*(cap(f"1-{n}", **BLANK) for n in range(3, 40))).case.knowledge
+    assert (known.facts.position, known.last_trusted) == (THERE, HERE)
+    assert [each.settled[0] for each in known.statements[:2]] == [1, 2]

@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 
 from ecall_gateway.domain.case import Difference
 from ecall_gateway.domain.event import Event, Facts
+from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.tracking import Arrival, Retry, track
+from ecall_gateway.domain.tracking import Arrival, Retry, names_of_case, names_of_event, track
+from ecall_gateway.formats.cap import read_event
 from tests.support.messages import NAMELESS, OTHER, SECOND, VIN, bare, cap, with_blocks
-from tests.support.tracked import Desk
+from tests.support.tracked import START, Desk
 
 NOON = datetime(2026, 3, 14, 12, tzinfo=UTC)
 
@@ -280,3 +282,51 @@ def test_an_event_from_a_spool_may_be_older_than_its_case_by_less_than_a_day():
     assert (case.opened_at, case.updated_at) == (desk.now, opened)
     assert desk.take(cap("1-3"), after=timedelta(hours=-24)).homes == [1, 1, 2]
     assert desk.findings["seq_no_reused", "identifier"].endswith(": that one has been silent for 24 hours.")
+
+
+def test_two_vehicles_of_one_alert_that_share_a_sid_are_told_apart_by_their_numbers():
+    one, other = (cap(VIN="", TPS_ECALL_UID="", VEH_PHONE_NUM=f"+4072100000{n}") for n in (1, 2))
+    event = read_event(other.replace("1-1", "1-2").replace(">Alert<", ">Update<"))
+    case = Desk(one).case
+    for code, opens in (("several_vehicles", True), ("missing_field", False)):
+        told = replace(event, findings=(Finding(code, "info", ""),))
+        result = track(Arrival("opel", START, told), [case], new_case_id=2, seq=2)
+        assert result.opened == opens
+        assert not opens or result.event.findings[1].message.endswith(": the vehicles' numbers differ.")
+
+
+@pytest.mark.parametrize(("circle", "cases"), [("45.95,21.25 0", 1), ("47.75,21.25 0", 2)])
+def test_a_nameless_update_with_a_stray_reference_joins_unless_it_is_far_off(circle, cases):
+    assert len(Desk(cap(), cap("1-2", references="elsewhere", circle=circle, **NAMELESS)).cases) == cases
+
+
+def test_the_names_by_which_a_queued_event_finds_its_case():
+    case = Desk(cap(), cap("1-2", references="earlier")).case
+    assert names_of_case(case) == {"1", "1-1", "1-2", "earlier", case.facts.uid, "DEM0001"}
+    assert names_of_event(read_event(cap("1-3", references="x"))) == {"1", "1-3", "x"}
+    assert names_of_event(read_event(cap("y"))) == {"y", case.facts.uid, "DEM0001"}
+
+
+@pytest.mark.parametrize(
+    ("account", "call_id", "hours", "joins"),
+    [("pbx", "c", 0, True), ("other", "c", 0, False), ("pbx", "d", 0, False), ("pbx", "c", 25, False)],
+)
+def test_a_later_message_of_a_sip_call_is_a_test_and_has_a_number_as_its_own_call_had(
+    account, call_id, hours, joins
+):
+    invite = Event("c", "c", None, "1", Facts(vehicle_number="+1"), test=True, msg_type="Alert")
+    info = Event(
+        "i",
+        call_id,
+        None,
+        "2",
+        Facts(vehicle_number="+2"),
+        msg_type="Update",
+        references=(call_id,),
+        is_in_dialog=True,
+    )
+    case = track(Arrival("pbx", START, invite), [], new_case_id=1, seq=1).case
+    after = track(Arrival(account, START + timedelta(hours=hours), info), [case], new_case_id=2, seq=2).case
+    assert (after.id, after.test, after.facts.vehicle_number) == (
+        (1, True, "+1") if joins else (2, False, "+2")
+    )

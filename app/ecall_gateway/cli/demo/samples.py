@@ -65,7 +65,7 @@ SCENES = (
     Scene(
         "DN7, Valea Oltului, lângă Brezoi",
         Point(45.35319, 24.2806),
-        294,
+        114,
         "WMA",
         "N3",
         ("diesel",),
