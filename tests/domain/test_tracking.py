@@ -330,3 +330,12 @@ def test_a_later_message_of_a_sip_call_is_a_test_and_has_a_number_as_its_own_cal
     assert (after.id, after.test, after.facts.vehicle_number) == (
         (1, True, "+1") if joins else (2, False, "+2")
     )
+
+
+@pytest.mark.parametrize("held_back", [(True, False), (False, True)])
+def test_a_case_stays_marked_once_any_of_its_events_was_held_back(held_back):
+    cases = []
+    for number, held in enumerate(held_back, 1):
+        event = replace(read_event(cap(f"1-{number}", status="Test")), held_back=held)
+        cases = [track(Arrival("opel", START, event), cases, new_case_id=number, seq=number).case]
+    assert (cases[0].id, cases[0].held_back) == (1, True)
