@@ -90,7 +90,8 @@ def test_bad_entries_block_nothing_and_are_kept(outage, site, monkeypatch):
             raise sa.exc.DataError("INSERT", None, Exception("22001", "refused"))
         add(connection, new)
 
-    assert site.token
+    # Beforehand: an account made as an outage ends may take its second to be known.
+    assert site.token and site.bearer
     monkeypatch.setattr(cases, "add", refuse_one)
     outage.on = True
     site.send_all(cap("damaged-1"), cap("poison-1"), cap("good-1"))
