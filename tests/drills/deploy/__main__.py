@@ -58,11 +58,13 @@ def prepare(drill):
     )
     collect_wheels(old, drill / "wheels")
     collect_wheels(ROOT, drill / "new-wheels")
-    for name in ("deploy", "sql", "examples"):
-        shutil.copytree(ROOT / name, drill / name)
+    for source in (ROOT / "deploy", old / "sql", ROOT / "examples"):
+        shutil.copytree(source, drill / source.name)
+    before, now = ((each / "sql/roles.sql").read_text().splitlines() for each in (old, ROOT))
+    (drill / "new-grants.sql").write_text("\n".join(line for line in now if line not in before))
     shutil.copy(Path(__file__).with_name("operator.sh"), drill)
     _, install, start, first_admin = commands("deployment.md", r"2\. Each node")
-    [database], [upgrade] = commands("deployment.md", "PostgreSQL"), commands("operations.md", "Upgrading")
+    [database], [_, upgrade] = commands("deployment.md", "PostgreSQL"), commands("operations.md", "Upgrading")
     steps = {
         "database": database,
         "install": install,

@@ -46,7 +46,7 @@ echo "== an upgrade under load"
 (n=0; while [ ! -e stop ]; do n=$((n + 1)); send "load$n" || echo "load$n" >> dropped; sleep 0.05; done; echo $n > sent) &
 rm -r wheels && mv new-wheels wheels
 python3 -m venv /srv/dba && /srv/dba/bin/pip install -q --no-index wheels/*.whl
-/srv/dba/bin/ecall-gateway db sql --dialect postgresql --since 0005 | runuser -u postgres -- psql -q -v ON_ERROR_STOP=1 ecall
+/srv/dba/bin/ecall-gateway db sql --dialect postgresql --since 0005 | cat - new-grants.sql | runuser -u postgres -- psql -q -v ON_ERROR_STOP=1 ecall
 for ROLE in edge console; do manual upgrade | grep -v -E '^(Processing|Requirement|.* is already installed)'; done
 sleep 8; touch stop; wait
 echo "$(cat sent) sent; dropped: $(cat dropped 2>/dev/null || echo none)"
