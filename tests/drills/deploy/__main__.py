@@ -69,7 +69,8 @@ def prepare(drill):
         "database": database,
         "install": install,
         "start": start,
-        "admin": first_admin,
+        # The first release has no map.
+        "admin": re.sub(r".* map import .*\n", "", first_admin),
         "upgrade": upgrade,
     }
     for name, text in steps.items():
