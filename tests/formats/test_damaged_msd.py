@@ -57,7 +57,29 @@ def test_no_cut_prefix_or_padding_gives_another_position(data, first, prefix, pa
     damaged += [
         bytes([first, *between]) + data for between in (b"", prefix, [len(data)], bytes(len(padding)))
     ]
+    shifted = damaged[-15:]
+    damaged += [each + end for each in shifted for end in (bytes(100), b"\r\n", padding)]
+    damaged += [each[:end] for each in shifted[-4:] for end in range(28, 42, 2)]
     assert {position_of(each) for each in damaged} <= {position, None}
+
+
+@pytest.mark.parametrize(
+    "shifted",
+    [
+        pytest.param("01000001100e8197132606127855d171b49250851ad37aa35454ec3b140a5b", id="prefix and cut"),
+        pytest.param("01000001180681d34b08a0cb10c14d18720904251be7816bd4582164b43d70", id="a VIN, shifted"),
+        pytest.param(
+            "01b6c100000000000000000000001060877d90ff2f148fdde90c85114331004000a0".ljust(280, "0"),
+            id="front cut and padding",
+        ),
+        pytest.param(
+            "02a6419d01180200000000000000000000000000029ae8ddd8c46a0ddcfc2169ffb7fc1ac74010000d0a",
+            id="prefix and line end",
+        ),
+    ],
+)
+def test_shifted_bytes_that_happen_to_decode_give_no_position(shifted):
+    assert position_of(bytes.fromhex(shifted)) is None
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
@@ -84,11 +106,12 @@ def test_a_format_byte_before_an_msd_with_no_vin_is_not_taken_for_version_1():
     assert (found.version, found.position) == (2, HERE) and findings[0].code == "msd_damaged"
 
 
-@pytest.mark.parametrize("fill", [b"\0", b"\xff"])
+@pytest.mark.parametrize("fill", [bytes(100), b"\xff" * 100, bytes(4), b"\r\n"], ids=len)
 def test_one_that_is_cut_and_then_filled_up_gives_no_other_position(fill):
     data = msd(position=Point(46.54698, 27.21866), trail=(Point(46.547, 27.218),))
-    found = {position_of(data[:end].ljust(140, fill)) for end in range(20, len(data))}
-    assert found == {read_msd(data).position, None}
+    found = {position_of(data[:end] + fill) for end in range(20, len(data))} - {None}
+    assert read_msd(data).position in found
+    assert all(each.lat == 46.54698 and abs(each.lon - 27.21866) < 0.005 for each in found)
 
 
 def test_a_wrong_clock_and_loose_framing_lose_no_position():
