@@ -5,11 +5,13 @@ import statistics
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from benchmarks import archive, servers
+from benchmarks import archive, load, servers
 from benchmarks.intake import measure
+from tests.support.server import Server
 
 CASES, YEAR = 1_000_000, 365 * 86400
 
@@ -34,6 +36,21 @@ def _spread_over_a_year(file: Path) -> None:
         """)
 
 
+def _beside(read: Callable[[], object], server: Server) -> load.Run:
+    done = threading.Event()
+
+    def reload_often() -> None:
+        while not done.wait(2):
+            read()
+
+    (reader := threading.Thread(target=reload_often)).start()
+    try:
+        return measure([server], 4000, 16)
+    finally:
+        done.set()
+        reader.join()
+
+
 def figures() -> None:
     with tempfile.TemporaryDirectory(prefix="ecall-bench-") as folder:
         seed, large = Path(folder, "seed"), Path(folder, "large")
@@ -45,9 +62,11 @@ def figures() -> None:
         with servers.gateway(data_dir=large) as server, closing(sqlite3.connect(file)) as database:
             headers = server.bearer_of("inspector", "auditor")
 
-            def year() -> float:
+            def year(since: int = 2000) -> float:
                 began = time.perf_counter()
-                found = server.request("GET", "/api/v1/statistics?from=2000-01-01", headers=headers).json()
+                found = server.request(
+                    "GET", f"/api/v1/statistics?from={since}-01-01", headers=headers
+                ).json()
                 assert found["complete"] and found["cases"] >= CASES
                 return time.perf_counter() - began
 
@@ -63,14 +82,8 @@ def figures() -> None:
             while days() < 365:
                 time.sleep(1)
             print(f"counting the year once: {time.monotonic() - began:.0f} s")
-            print(f"a year's statistics: median {statistics.median(year() for _ in range(9)):.2f} s")
-            done = threading.Event()
-
-            def reload_often() -> None:
-                while not done.wait(2):
-                    year()
-
-            (reader := threading.Thread(target=reload_often)).start()
-            print(f"intake while they are read every two seconds: {measure([server], 2000, 16)}")
-            done.set()
-            reader.join()
+            # Each from another date, since an answer is reused.
+            print(f"a year's statistics: median {statistics.median(map(year, range(2001, 2010))):.2f} s")
+            rounds = [(measure([server], 4000, 16), _beside(year, server)) for _ in range(5)]
+            alone, beside = map(load.pooled, zip(*rounds, strict=True))
+            print(f"intake while it is read every two seconds: {beside}: {beside.rate / alone.rate:.2f}x")

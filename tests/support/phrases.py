@@ -13,8 +13,11 @@ from ecall_gateway.web.console.vocabulary import TERMS
 
 def phrases():
     methods = [("**.py", "python"), ("**.html", "jinja2.ext:babel_extract")]
+    web = Path(ecall_gateway.web.__file__).parent
     found = {
-        message for _, _, message, *_ in extract_from_dir(Path(ecall_gateway.web.__file__).parent, methods)
+        message
+        for folder in (web, web.with_name("domain"))
+        for _, _, message, *_ in extract_from_dir(folder, methods)
     }
     return found | set(TEXTS.values()) | {words for group in TERMS.values() for words in group.values()}
 

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -15,6 +15,8 @@ _BANDS_DEGREES = (0.05, 0.5)
 
 COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 NO_COUNTY, OTHER_ROAD, OTHER_KM = "no_county", "description_other_road", "description_other_km"
+
+Translate = Callable[[str], str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +62,14 @@ class Road:
         """As on a kilometre post, and marked as the estimate that it is."""
         return "" if self.km is None else "≈ km {}+{:03}".format(*divmod(round(self.km * 1000), 1000))
 
+    def in_words(self, _: Translate) -> tuple[str, str, str]:
+        town = _(self.towards) if self.towards in COMPASS_POINTS else self.towards
+        return (
+            self.label or (_("slip road") if self.slip_road else _("unnamed road")),
+            self.post,
+            _("towards %(town)s") % {"town": town} if town else _("direction unknown"),
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Place:
@@ -76,20 +86,14 @@ class Place:
     county_is_approximate: bool = True
     example_map: bool = False
 
-    def in_words(self) -> str:
-        """For other systems. The console has its own, in the dispatcher's language."""
-        road, others = self.road, " or ".join(each.label or "an unnamed road" for each in self.other_roads)
-        parts: tuple[str | None, ...] = (others and f"near {others}",)
-        if road:
-            direction = f"towards {road.towards}" if road.towards else "direction unknown"
-            parts = (
-                road.label or ("slip road" if road.slip_road else "unnamed road"),
-                road.post,
-                direction,
-                others and f"{'or on' if road.label else 'near'} {others}",
-            )
+    def in_words(self, _: Translate = str) -> str:
+        """On one line, for records and other systems. The console has its own."""
+        road = self.road
+        others = f" {_('or')} ".join(each.label or _("an unnamed road") for each in self.other_roads)
+        nearby = _("or on %(road)s") if road and road.label else _("near %(road)s")
+        parts = (*(road.in_words(_) if road else ()), others and nearby % {"road": others})
         words = ", ".join(dict.fromkeys(filter(None, (*parts, self.commune, self.county))))
-        return f"{words} (example map)" if self.example_map and words else words
+        return f"{words} ({_('example map')})" if self.example_map and words else words
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,10 +105,10 @@ class ShownPlace:
     position: Point
     place: Place
 
-    def in_words(self) -> str:
-        place = self.place
-        near = f"; {place.distance_m or 0:.0f} m from {place.locality}" if place.locality else ""
-        return f"{self.position}: {place.in_words()}{near}"
+    def in_words(self, _: Translate = str) -> str:
+        place, words = self.place, f"{self.position}: {self.place.in_words(_)}"
+        near = {"metres": round(place.distance_m or 0), "locality": place.locality}
+        return f"{words}; {_('%(metres)s m from %(locality)s') % near}" if place.locality else words
 
     def is_same(self, other: "ShownPlace") -> bool:
         return (self.position, self.place) == (other.position, other.place)

@@ -7,6 +7,7 @@ from ecall_gateway.formats.cap import read_event
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.build import import_map
 from ecall_gateway.settings import Settings
+from ecall_gateway.web.staff.language import catalogue
 from tests.support import maps
 from tests.support.maps import at, eastbound
 from tests.support.messages import cap
@@ -31,6 +32,7 @@ def place(map_file):
 def test_in_words(place):
     found = place(2000, -8, (1900, -8))
     assert found.in_words() == "A9, ≈ km 12+000, towards Estești, Morărești, Apus"
+    assert found.in_words(catalogue("ro").get) == "A9, ≈ km 12+000, sensul spre Estești, Morărești, Apus"
     assert (found.road.distance_m, found.county_is_approximate, found.warnings) == (0, False, ())
 
 

@@ -78,6 +78,17 @@ def test_counted_days_equal_the_rows_and_follow_a_late_change(site, figures):
     assert figures(**{"from": (last.opened_at + timedelta(seconds=1)).isoformat()}).json()["cases"] == 0
 
 
+def test_only_a_costly_answer_is_reused_and_not_for_long(site, figures, monkeypatch):
+    monkeypatch.setattr(statistics, "_MANY_CASES", 2)
+    counts = []
+    for number in (1, 2, 3):
+        site.send_all(cap(f"{number}-1", VEH_VIN=f"UU1DEM0000000000{number}", TPS_ECALL_UID=f"uid{number}"))
+        counts.append(figures().json()["cases"])
+    assert counts == [1, 2, 2] and figures(**{"from": "2020-01-01"}).json()["cases"] == 3
+    monkeypatch.setattr(statistics, "_REUSED_SECONDS", 0)
+    assert figures().json()["cases"] == 3
+
+
 def test_days_are_local(site, figures):
     site.add("opel", "tpsp")
     history._receive(site.gateway, "opel", cap(), datetime(2026, 3, 13, 22, 30, tzinfo=UTC))

@@ -13,6 +13,7 @@ from ecall_gateway.domain.audit import Actor, AuditEntry
 from ecall_gateway.domain.call import Call
 from ecall_gateway.domain.errors import Conflict
 from ecall_gateway.domain.location import Sighting
+from ecall_gateway.domain.places import Translate
 from ecall_gateway.domain.queued import provisional_id
 from ecall_gateway.domain.receipt import NG_ECALL, Receipt
 from ecall_gateway.formats import api_json
@@ -46,8 +47,7 @@ class Record:
     # Who read or exported it.
     readings: list[AuditEntry]
 
-    @property
-    def timeline(self) -> list[Step]:
+    def timeline(self, translate: Translate = str) -> list[Step]:
         file = self.file
         steps = [
             *(
@@ -60,7 +60,7 @@ class Record:
                 for e in file.events
             ),
             *((each.at, each.actor, each.kind, each.text) for each in file.actions),
-            *((each.at, each.actor, "place.shown", each.in_words()) for each in file.shown),
+            *((each.at, each.actor, "place.shown", each.in_words(translate)) for each in file.shown),
             *((each.at, each.taken_by, "call.received", each.caller or "") for each in self.calls),
             *(
                 (each.received_at, each.account, "location.received", str(each.location.focus or ""))
@@ -114,7 +114,7 @@ def as_json(site: Installation, record: Record) -> Document:
 
 
 def files(site: Installation, record: Record, page: Callable[[Record], str]) -> dict[str, bytes]:
-    steps = [(step.at, step.who, step.what, step.detail) for step in record.timeline]
+    steps = [(step.at, step.who, step.what, step.detail) for step in record.timeline()]
     return {
         "case.html": page(record).encode(),
         "case.json": dumped(as_json(site, record)),

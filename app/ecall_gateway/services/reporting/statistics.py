@@ -1,6 +1,7 @@
 """Statistics for any period. Days are counted in the background, so that a year is a sum of 365 rows."""
 
 import json
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from datetime import time as time_of_day
 from functools import partial
+from weakref import WeakKeyDictionary
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.case import OPEN
@@ -31,6 +33,8 @@ from ecall_gateway.store.locks import Turn
 USUAL_DAYS = 30
 # What an answer may spend on days that are not counted yet, as after an upgrade.
 _PATIENCE_SECONDS = 10
+# Adding up so many cases takes long enough to slow intake, if a wall display asks again and again.
+_MANY_CASES, _REUSED_SECONDS = 5000, 60
 _COUNT_EVERY, _CHANGES_AT_A_TIME, _COMMONEST = 60, 5000, 5
 _ACTIVATIONS = {True: "automatic", False: "manual", None: UNKNOWN}
 _EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
@@ -43,6 +47,12 @@ class Statistics:
     tally: Tally
     # False while some days are left out.
     is_complete: bool
+
+
+# Each costly answer by its period, with when it was worked out.
+_recent: WeakKeyDictionary[Installation, dict[tuple[datetime, datetime], tuple[float, Statistics]]]
+_recent = WeakKeyDictionary()
+_one_at_a_time = threading.Lock()
 
 
 def _start(settings: Settings, day: date) -> datetime:
@@ -108,6 +118,21 @@ def read(site: Installation, first: str | None = None, last: str | None = None) 
     since = given["since"] or _start(settings, _day(settings, until) - timedelta(days=USUAL_DAYS))
     if since >= until:
         raise Invalid("The period ends before it begins.")
+    with _one_at_a_time:
+        oldest = time.monotonic() - _REUSED_SECONDS
+        recent = _recent[site] = {
+            key: each for key, each in _recent.get(site, {}).items() if each[0] > oldest
+        }
+        if (since, until) in recent:
+            return recent[since, until][1]
+        found = _add_up(site, since, until)
+        if found.tally.total >= _MANY_CASES:
+            recent[since, until] = time.monotonic(), found
+        return found
+
+
+def _add_up(site: Installation, since: datetime, until: datetime) -> Statistics:
+    settings = site.settings
     total, deadline = Tally(), time.monotonic() + _PATIENCE_SECONDS
     whole_from = _day(settings, since - timedelta(microseconds=1)) + timedelta(days=1)
     whole_to = _day(settings, until) - timedelta(days=1)

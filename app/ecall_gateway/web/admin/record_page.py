@@ -16,9 +16,11 @@ Page = Callable[[Record], str]
 
 
 def values(settings: Settings, language: str, record: Record) -> dict[str, Any]:
-    def term(group: str, key: str) -> str:
-        words = TERMS[group].get(key, key)
+    def translate(words: str) -> str:
         return catalogue(language).get(words, words)
+
+    def term(group: str, key: str) -> str:
+        return translate(TERMS[group].get(key, key))
 
     def local(moment: datetime | str | None) -> str:
         moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
@@ -27,7 +29,8 @@ def values(settings: Settings, language: str, record: Record) -> dict[str, Any]:
     place = places.place_on_file(settings, record.file.case, record.file.shown)
     return {
         "record": record,
-        "place": place,
+        "place": place and place.in_words(translate),
+        "timeline": record.timeline(translate),
         "term": term,
         "local": local,
         "sentence": translator(language).sentence,
