@@ -94,6 +94,10 @@ class Sighting:
     address_from: tuple[str, str] | None = None
 
     @property
+    def is_of_network(self) -> bool:
+        return self.source != REGISTER and not self.is_of_handset
+
+    @property
     def is_of_handset(self) -> bool:
         return self.source in (AML, AML_UNVERIFIED)
 

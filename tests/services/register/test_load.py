@@ -75,6 +75,12 @@ def test_a_letter_that_differs_between_the_code_pages_is_not_guessed(load, site)
     assert towns(site, GYOR[1]) == ["Šahy"]
 
 
+def test_a_missing_column_does_not_shift_the_address(load, site):
+    assert "column before the postcode" in load(NAME, delimited((*GYOR[:2], *GYOR[3:8], "")), status=1)
+    load(NAME, delimited(GYOR[:8]))
+    assert towns(site, GYOR[1]) == ["Győr"]
+
+
 def test_one_bad_record_loads_nothing_and_each_is_reported(load, site):
     bad = [
         ("902", *PECS[1:]),

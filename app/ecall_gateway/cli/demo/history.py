@@ -15,6 +15,7 @@ from ecall_gateway.domain.queued import Deed, done_to
 from ecall_gateway.domain.receipt import first_id_at
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import actions, cases, deeds
+from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.tpsp import intake
 
 # Apart from the live crashes' numbers.
@@ -57,6 +58,6 @@ def invent(gateway: Gateway, days: int, providers: list[str], actor: Actor) -> i
 
 
 def _receive(gateway: Gateway, provider: str, message: str, at: datetime) -> int:
-    receipt = intake.receipt_for(gateway.partners.held.accounts[provider], "127.0.0.1", message, Findings())
+    receipt = intake.receipt_for(accounts.get(gateway, provider), "127.0.0.1", message, Findings())
     receipt = replace(receipt, id=first_id_at(at) + secrets.token_hex(9), received_at=at)
     return gateway.recorder.record(*gateway.filers[intake.OPERATION].read(receipt)).case_id or 0

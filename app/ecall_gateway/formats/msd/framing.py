@@ -30,9 +30,11 @@ class _Fit(NamedTuple):
 
 def find(data: bytes) -> Reading:
     """Raises `Unreadable`."""
-    readings = _readings(data)
-    if len(readings) == 1 and _is_usual(readings[0]):
-        return readings[0]
+    readings = []
+    for reading in _readings(data):
+        if _is_usual(reading):
+            return reading
+        readings.append(reading)
     weighed = [(_fit(each), each) for each in readings]
     fit, best = max(weighed, key=lambda pair: pair[0])
     has_rival = any(
@@ -44,8 +46,9 @@ def find(data: bytes) -> Reading:
     return best
 
 
-def _readings(data: bytes) -> list[Reading]:
-    readings, problems = [], []
+def _readings(data: bytes) -> Iterator[Reading]:
+    """At least one."""
+    has_any, problems = False, []
     for offset, version, length, rest in _frames(data):
         try:
             reading = _read_unpadded(version, rest, length)
@@ -53,10 +56,10 @@ def _readings(data: bytes) -> list[Reading]:
             problems.append(problem)
         else:
             if not offset or reading.is_plausible:
-                readings.append(replace(reading, offset=offset, declared_length=length, rest=rest))
-    if not readings:
+                has_any = True
+                yield replace(reading, offset=offset, declared_length=length, rest=rest)
+    if not has_any:
         raise problems[0]
-    return readings
 
 
 def _frames(data: bytes) -> Iterator[tuple[int, int, int | None, bytes]]:
@@ -83,7 +86,8 @@ def _read_unpadded(version: int, rest: bytes, length: int | None) -> Reading:
 
 
 def _is_usual(reading: Reading) -> bool:
-    is_framed = not reading.offset and reading.version > 1 and reading.is_whole
+    """So many signs agree that no other frame is worth trying."""
+    is_framed = not reading.offset and reading.declared_length == len(reading.rest) and reading.is_whole
     return is_framed and reading.has_vin and reading.is_typical
 
 

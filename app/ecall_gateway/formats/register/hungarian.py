@@ -137,6 +137,8 @@ def _split(line: str, delimiter: str, deletion: bool) -> list[str]:
     # The comment is optional, and so may its delimiter be.
     if len(columns) < (2 if deletion else 8) or any(columns[9:]):
         raise Unreadable(f"It has {len(columns)} columns, not 9.")
+    if len(columns) == 8 and not columns[7] and _POSTCODE.fullmatch(columns[6]):
+        raise Unreadable("It has 8 columns, and seems to lack a column before the postcode.")
     return [*columns, ""][:9]
 
 

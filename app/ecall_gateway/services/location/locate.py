@@ -98,8 +98,7 @@ def is_fresh(gateway: Gateway, found: Whereabouts, *, with_address: bool) -> boo
     """Whether asking the carrier would add nothing. A fixed line's report has an address and no position."""
     since = clock.now() - timedelta(seconds=gateway.settings.location_fresh_seconds)
     # The network's area is wanted beside a handset's position.
-    told = [each for each in found.sightings if each.source != REGISTER and not each.is_of_handset]
-    fresh = [each.location for each in told if _made_at(each) >= since]
+    fresh = [each.location for each in found.sightings if each.is_of_network and _made_at(each) >= since]
     is_placed = any(each.is_fix or (each.has_place and not each.error) for each in fresh)
     return is_placed and (not with_address or any(each.location.has_place for each in found.sightings))
 

@@ -117,7 +117,7 @@ class Whereabouts:
     @property
     def failure(self) -> Sighting | None:
         """The latest word from a carrier, if that was an error."""
-        told = [each for each in self.sightings if each.source != REGISTER and not each.is_of_handset]
+        told = [each for each in self.sightings if each.is_of_network]
         latest = max(told, key=lambda each: each.received_at, default=None)
         return latest if latest and latest.location.error else None
 
