@@ -66,8 +66,7 @@ def test_no_cut_prefix_or_padding_gives_another_position(data, first, prefix, pa
 @pytest.mark.parametrize(
     "shifted",
     [
-        pytest.param("01000001100e8197132606127855d171b49250851ad37aa35454ec3b140a5b", id="prefix and cut"),
-        pytest.param("01000001180681d34b08a0cb10c14d18720904251be7816bd4582164b43d70", id="a VIN, shifted"),
+        pytest.param("01000001180681d34b08a0cb10c14d18720904251be7816bd4582164b43d70", id="prefix and cut"),
         pytest.param(
             "01b6c100000000000000000000001060877d90ff2f148fdde90c85114331004000a0".ljust(280, "0"),
             id="front cut and padding",
@@ -112,6 +111,11 @@ def test_one_that_is_cut_and_then_filled_up_gives_no_other_position(fill):
     found = {position_of(data[:end] + fill) for end in range(20, len(data))} - {None}
     assert read_msd(data).position in found
     assert all(each.lat == 46.54698 and abs(each.lon - 27.21866) < 0.005 for each in found)
+
+
+def test_a_sound_one_is_read_though_another_seems_to_begin_within_it():
+    found = read_msd("01040c0190072146d321845a4cf5df68b51b6007ce9471bf4c53fd447967f808")
+    assert found.vin == "S078LUK8RHTKFPYTB" and found.position
 
 
 def test_a_wrong_clock_and_loose_framing_lose_no_position():

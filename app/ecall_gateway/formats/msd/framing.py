@@ -122,6 +122,7 @@ def _has_cut_rival(data: bytes, best: Reading, fit: _Fit) -> bool:
     for offset, version, _, rest in _frames(data + bytes(SHORTEST_BODY)):
         with suppress(Unreadable):
             rival = read_body(version, rest)
-            if offset != best.offset and rival.begins_typically and (is_doubtful or rival.has_vin):
+            is_stronger = is_doubtful or (rival.has_vin and not best.is_typical)
+            if offset != best.offset and rival.begins_typically and is_stronger:
                 return True
     return False
