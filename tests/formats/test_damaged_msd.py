@@ -67,6 +67,7 @@ def test_no_cut_prefix_or_padding_gives_another_position(data, first, prefix, pa
     "shifted",
     [
         pytest.param("01000001180681d34b08a0cb10c14d18720904251be7816bd4582164b43d70", id="prefix and cut"),
+        pytest.param("01000001100e8197132606127855d171b49250851ad37aa35454ec3b140a5b", id="valid by chance"),
         pytest.param(
             "01b6c100000000000000000000001060877d90ff2f148fdde90c85114331004000a0".ljust(280, "0"),
             id="front cut and padding",
@@ -116,6 +117,15 @@ def test_one_that_is_cut_and_then_filled_up_gives_no_other_position(fill):
 def test_a_sound_one_is_read_though_another_seems_to_begin_within_it():
     found = read_msd("01040c0190072146d321845a4cf5df68b51b6007ce9471bf4c53fd447967f808")
     assert found.vin == "S078LUK8RHTKFPYTB" and found.position
+
+
+@pytest.mark.parametrize("vin", [VIN, None, "00000000001234567", "WVWZZZ1JZ30000000"])
+@pytest.mark.parametrize(
+    "unusual", [{"message_id": 17}, {"time": None}, {"time": datetime(2000, 1, 1, tzinfo=UTC)}]
+)
+def test_padding_does_not_cost_an_unusual_one_its_position(vin, unusual):
+    data = msd(version=1, vin=vin, **unusual)
+    assert {position_of(data + end) for end in (b"\0", bytes(99), b"\xff" * 99, b"\n", b"\r\n")} == {HERE}
 
 
 def test_a_wrong_clock_and_loose_framing_lose_no_position():

@@ -95,6 +95,11 @@ class Place:
         words = ", ".join(dict.fromkeys(filter(None, (*parts, self.commune, self.county))))
         return f"{words} ({_('example map')})" if self.example_map and words else words
 
+    def on_record(self, _: Translate) -> str:
+        """With the caveat that the console gives."""
+        caveat = f" ({_('county, approximate')})" if self.county and self.county_is_approximate else ""
+        return self.in_words(_) + caveat
+
 
 @dataclass(frozen=True, slots=True)
 class ShownPlace:
@@ -106,7 +111,7 @@ class ShownPlace:
     place: Place
 
     def in_words(self, _: Translate = str) -> str:
-        place, words = self.place, f"{self.position}: {self.place.in_words(_)}"
+        place, words = self.place, ": ".join(filter(None, (str(self.position), self.place.on_record(_))))
         near = {"metres": round(place.distance_m or 0), "locality": place.locality}
         return f"{words}; {_('%(metres)s m from %(locality)s') % near}" if place.locality else words
 

@@ -75,9 +75,18 @@ def test_a_letter_that_differs_between_the_code_pages_is_not_guessed(load, site)
     assert towns(site, GYOR[1]) == ["Šahy"]
 
 
-def test_a_missing_column_does_not_shift_the_address(load, site):
-    assert "column before the postcode" in load(NAME, delimited((*GYOR[:2], *GYOR[3:8], "")), status=1)
-    load(NAME, delimited(GYOR[:8]))
+def test_a_column_too_few_or_too_many_does_not_shift_the_address(load, site):
+    shifted = (
+        "Példa;utca;1.;fszt;9021;",
+        "Győr;Példa utca;1.;9021;;",
+        "Kiss Anna;Győr;Példa;utca;1.;;9021",
+        "9021;Győr;Példa;utca;1.;;",
+    )
+    output = load(NAME, "".join(f"901;3610000102;{row}\n" for row in shifted), status=1)
+    assert output.count("It has no postcode, but") == 4
+    without_floor = f"901{3610000102:<16}{'Győr':100}{'Példa':60}{'utca':50}{'1.':20}9021kapu\n"
+    assert "It has no postcode, but" in load(NAME, without_floor, status=1)
+    load(NAME, delimited(GYOR[:8], (*PECS[:7], "", "")))
     assert towns(site, GYOR[1]) == ["Győr"]
 
 

@@ -39,6 +39,7 @@ def test_the_archive_holds_the_messages_the_place_and_who_saw_and_did_what(site,
     page = html.fromstring(files["case.html"].decode())
     assert "=1+1 <b>" in page.text_content() and not page.xpath("//script | //link | //*[@src]")
     assert " m de Timi" in page.text_content() and " m from " not in page.text_content()
+    assert page.text_content().count("Iași (județ aproximativ)") == 2
     assert "exists already" in cli("case", "export", 1, path, status=1).output
 
 

@@ -1,6 +1,7 @@
 import csv
 import io
 from datetime import UTC, datetime, timedelta
+from unittest.mock import ANY
 
 import jsonschema
 import pytest
@@ -65,7 +66,8 @@ def test_counted_days_equal_the_rows_and_follow_a_late_change(site, figures):
     invented = history.invent(site.gateway, 3, ["opel"], TESTER)
     direct = figures().json()
     assert len(list(statistics.count_days(site.gateway))) == 3
-    assert figures().json() == direct and direct["cases"] == direct["calls"]["linked"] == invented
+    assert figures().json() == direct | {"counted_at": ANY}
+    assert direct["cases"] == direct["calls"]["linked"] == invented
     site.api("/cases/1/reopen", {})
     assert figures().json()["by_outcome"]["open"] == 1
     assert len(list(statistics.count_days(site.gateway))) == 1
@@ -85,8 +87,9 @@ def test_only_a_costly_answer_is_reused_and_not_for_long(site, figures, monkeypa
         site.send_all(cap(f"{number}-1", VEH_VIN=f"UU1DEM0000000000{number}", TPS_ECALL_UID=f"uid{number}"))
         counts.append(figures().json()["cases"])
     assert counts == [1, 2, 2] and figures(**{"from": "2020-01-01"}).json()["cases"] == 3
+    reused = figures().json()
     monkeypatch.setattr(statistics, "_REUSED_SECONDS", 0)
-    assert figures().json()["cases"] == 3
+    assert (fresh := figures().json())["cases"] == 3 and fresh["counted_at"] > reused["counted_at"]
 
 
 def test_days_are_local(site, figures):

@@ -96,7 +96,7 @@ def _fit(reading: Reading) -> _Fit:
         return _Fit()
     declared = reading.declared_length
     return _Fit(
-        ends_right=reading.is_whole and not reading.rest[size:].strip(PADDING),
+        ends_right=reading.is_whole and not reading.rest[size:].strip(PADDING + b"\r\n"),
         is_as_long=(declared or 0) > size if reading.lost_additional_data else declared == size,
         is_intact=reading.is_whole and size == (len(reading.rest) if declared is None else declared),
     )
@@ -118,11 +118,11 @@ def _is_sure(reading: Reading, fit: _Fit) -> bool:
 
 def _has_cut_rival(data: bytes, best: Reading, fit: _Fit) -> bool:
     """Whether an MSD begins elsewhere in the bytes, even one that is cut before its position."""
-    is_doubtful = best.looks_shifted or not (fit.is_intact or fit.ends_right)
+    is_framed = fit.is_intact or fit.ends_right
+    if is_framed and (best.is_in_europe or (fit.is_as_long and not best.looks_shifted)):
+        return False
     for offset, version, _, rest in _frames(data + bytes(SHORTEST_BODY)):
         with suppress(Unreadable):
-            rival = read_body(version, rest)
-            is_stronger = is_doubtful or (rival.has_vin and not best.is_typical)
-            if offset != best.offset and rival.begins_typically and is_stronger:
+            if offset != best.offset and read_body(version, rest).begins_typically:
                 return True
     return False

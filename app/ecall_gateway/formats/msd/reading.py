@@ -78,7 +78,14 @@ class Reading:
     def looks_shifted(self) -> bool:
         """No maker's code begins with 0. The identifier counts retransmissions, which are few."""
         has_no_maker = self._vin[0] == "0" and set(self._vin) != {"0"}
-        return has_no_maker or self.core["messageIdentifier"] not in _LIKELY_MESSAGE_IDS
+        is_odd = has_no_maker or self.core["messageIdentifier"] not in _LIKELY_MESSAGE_IDS
+        return is_odd and not self.is_in_europe
+
+    @property
+    def is_in_europe(self) -> bool:
+        """Where few shifted readings land. It only ever speaks for a reading."""
+        lat, lon = (mas / units.MAS_PER_DEGREE for mas in self.core["vehicleLocation"].values())
+        return bool(27 < lat < 72 and -32 < lon < 60)
 
     @property
     def ends_in_padding(self) -> bool:

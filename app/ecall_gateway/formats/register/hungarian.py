@@ -114,12 +114,22 @@ def read_file(
             if padded and not raw.endswith("\n") and len(line.encode()) < sum(_WIDTHS):
                 raise Unreadable("It is shorter than the lines before it: the file may be cut off.")
             padded = not delimiter and line.endswith(" ") and len(line.encode()) >= sum(_WIDTHS)
-            yield (
-                number,
-                record(_split(line, delimiter, deletion) if delimiter else _cut(line), deletion=deletion),
-            )
+            columns = _split(line, delimiter, deletion) if delimiter else _cut(line)
+            found = record(columns, deletion=deletion)
+            if not deletion and not columns[7]:
+                _check_not_shifted(columns)
+            yield number, found
         except Unreadable as problem:
             yield BadRecord(number, str(problem))
+
+
+def _check_not_shifted(columns: list[str]) -> None:
+    """For a row with no postcode. A column too few or too many leaves it in another's place."""
+    for name, text in list(zip(COLUMNS, columns, strict=True))[2:]:
+        if _POSTCODE.fullmatch(text[:4] if name == "Address_line5" else text):
+            raise Unreadable(
+                f"It has no postcode, but {name} is {quote(text)}. Check the columns, or give the postcode."
+            )
 
 
 def _split(line: str, delimiter: str, deletion: bool) -> list[str]:
@@ -137,8 +147,6 @@ def _split(line: str, delimiter: str, deletion: bool) -> list[str]:
     # The comment is optional, and so may its delimiter be.
     if len(columns) < (2 if deletion else 8) or any(columns[9:]):
         raise Unreadable(f"It has {len(columns)} columns, not 9.")
-    if len(columns) == 8 and not columns[7] and _POSTCODE.fullmatch(columns[6]):
-        raise Unreadable("It has 8 columns, and seems to lack a column before the postcode.")
     return [*columns, ""][:9]
 
 

@@ -1,11 +1,10 @@
 """Statistics for any period. Days are counted in the background, so that a year is a sum of 365 rows."""
 
 import json
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from datetime import time as time_of_day
 from functools import partial
@@ -47,12 +46,10 @@ class Statistics:
     tally: Tally
     # False while some days are left out.
     is_complete: bool
+    counted_at: datetime = field(default_factory=clock.now)
 
 
-# Each costly answer by its period, with when it was worked out.
-_recent: WeakKeyDictionary[Installation, dict[tuple[datetime, datetime], tuple[float, Statistics]]]
-_recent = WeakKeyDictionary()
-_one_at_a_time = threading.Lock()
+_costly_answers: WeakKeyDictionary[Installation, list[Statistics]] = WeakKeyDictionary()
 
 
 def _start(settings: Settings, day: date) -> datetime:
@@ -118,17 +115,17 @@ def read(site: Installation, first: str | None = None, last: str | None = None) 
     since = given["since"] or _start(settings, _day(settings, until) - timedelta(days=USUAL_DAYS))
     if since >= until:
         raise Invalid("The period ends before it begins.")
-    with _one_at_a_time:
-        oldest = time.monotonic() - _REUSED_SECONDS
-        recent = _recent[site] = {
-            key: each for key, each in _recent.get(site, {}).items() if each[0] > oldest
-        }
-        if (since, until) in recent:
-            return recent[since, until][1]
-        found = _add_up(site, since, until)
-        if found.tally.total >= _MANY_CASES:
-            recent[since, until] = time.monotonic(), found
+    now = clock.now()
+    recent = [
+        each
+        for each in _costly_answers.get(site, ())
+        if 0 <= (now - each.counted_at).total_seconds() < _REUSED_SECONDS
+    ]
+    if found := next((each for each in recent if (each.since, each.until) == (since, until)), None):
         return found
+    if (found := _add_up(site, since, until)).tally.total >= _MANY_CASES:
+        _costly_answers[site] = [*recent, found]
+    return found
 
 
 def _add_up(site: Installation, since: datetime, until: datetime) -> Statistics:
@@ -221,6 +218,7 @@ def as_json(found: Statistics) -> Document:
         "from": api_json.plain(found.since.astimezone(UTC)),
         "to": api_json.plain(found.until.astimezone(UTC)),
         "complete": found.is_complete,
+        "counted_at": api_json.plain(found.counted_at),
         "cases": tally.total,
         "acknowledge_seconds": {
             "median": tally.median,

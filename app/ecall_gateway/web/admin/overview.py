@@ -58,5 +58,11 @@ def figures() -> Response | str:
         over_time[label] = over_time.get(label, 0) + document["by_day"].get(str(day), 0)
     title = _("By day") if len(days) <= _MOST_DAYS else _("By month")
     return render_template(
-        "admin/statistics.html", figures=document, first=first, last=last, over_time=over_time, title=title
+        "admin/statistics.html",
+        figures=document,
+        first=first,
+        last=last,
+        over_time=over_time,
+        title=title,
+        counted_at=found.counted_at,
     )

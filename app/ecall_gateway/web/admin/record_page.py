@@ -29,7 +29,7 @@ def values(settings: Settings, language: str, record: Record) -> dict[str, Any]:
     place = places.place_on_file(settings, record.file.case, record.file.shown)
     return {
         "record": record,
-        "place": place and place.in_words(translate),
+        "place": place and place.on_record(translate),
         "timeline": record.timeline(translate),
         "term": term,
         "local": local,
