@@ -1,11 +1,14 @@
 """The spool, with faults injected at the database's edge. The drills break real servers."""
 
 import errno
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
-from ecall_gateway.store import cases, journal, spool, tables
+from ecall_gateway.store import cases, feed, journal, spool, tables
 from tests.support.messages import cap
 from tests.support.processes import eventually
 
@@ -52,6 +55,34 @@ def test_a_queued_event_of_an_onboarding_account_is_still_a_test(outage, site):
     outage.on = False
     site.drained()
     assert site.case()["test"] is True
+
+
+@pytest.mark.parametrize("first_fails", [False, True])
+def test_events_that_come_while_the_writer_waits_share_its_transaction(site, monkeypatch, first_fails):
+    assert site.token
+    waiting, batches, add, lock = threading.Event(), [], journal.add, feed.lock
+    jobs = site.gateway.recorder._jobs
+
+    def lock_late(connection):
+        if threading.current_thread().name == "recorder" and not waiting.is_set():
+            waiting.set()
+            eventually(lambda: jobs.qsize() == 2)
+        lock(connection)
+
+    def note(connection, receipts):
+        batches.append(len(receipts))
+        if first_fails and batches == [3]:
+            raise sa.exc.OperationalError("INSERT", None, Exception("08S01", "the link dropped"))
+        add(connection, receipts)
+
+    monkeypatch.setattr(feed, "lock", lock_late)
+    monkeypatch.setattr(journal, "add", note)
+    with ThreadPoolExecutor() as senders:
+        answers = [senders.submit(outcome, site, cap("1-1"))]
+        assert waiting.wait(20)
+        answers += [senders.submit(outcome, site, cap(f"1-{n}")) for n in (2, 3)]
+    assert [each.result() for each in answers] == [(True, "stored")] * 3
+    assert batches == ([3, 1, 1, 1] if first_fails else [3]) and len(site.rows(tables.events)) == 3
 
 
 def test_a_commit_whose_answer_was_lost_counts_once(site, monkeypatch):

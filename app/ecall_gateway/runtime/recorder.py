@@ -1,7 +1,7 @@
 """Makes a partner's call durable: in the database, or else in the spool.
 
-One thread in each worker writes. Calls that arrive while it commits share its next transaction, so
-one fsync serves many, and a request never waits on the database longer than its patience.
+One thread in each worker writes. Calls that arrive while it commits, or waits for its turn, share one
+transaction, so one fsync serves many, and a request never waits on the database longer than its patience.
 """
 
 import logging
@@ -9,7 +9,9 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ecall_gateway.domain.errors import Unavailable, Unreadable
@@ -129,10 +131,16 @@ class Recorder:
         return receipt if content is None else replace(receipt, outcome=Outcome.QUEUED)
 
     def _step(self) -> None:
-        jobs = self._take()
+        jobs = self._take(_BATCH, wait=max(0, self._next_tend - time.monotonic()))
+        entries = [job.entry for job in jobs]
+
+        def top_up() -> None:
+            jobs.extend(self._take(_BATCH - len(jobs), wait=0))
+            entries[:] = [job.entry for job in jobs]
+
         try:
             if jobs:
-                results = self._commit([job.entry for job in jobs], replay=False)
+                results = self._commit(entries, replay=False, top_up=top_up)
                 for job in jobs:
                     job.result = results.get(job.entry[0].id)
         finally:
@@ -142,19 +150,21 @@ class Recorder:
             more = self._tend()
             self._next_tend = time.monotonic() + (0 if more else _TEND_INTERVAL)
 
-    def _take(self) -> list[_Job]:
-        jobs = []
-        try:
-            jobs.append(self._jobs.get(timeout=max(0, self._next_tend - time.monotonic())))
-            while len(jobs) < _BATCH:
-                jobs.append(self._jobs.get_nowait())
-        except queue.Empty:
-            pass
+    def _take(self, most: int, wait: float) -> list[_Job]:
+        jobs: list[_Job] = []
+        with suppress(queue.Empty):
+            while len(jobs) < most:
+                jobs.append(self._jobs.get(timeout=0 if jobs else wait))
         return [job for job in jobs if not job.abandoned]
 
-    def _commit(self, entries: Sequence[Entry], *, replay: bool) -> dict[str, Receipt]:
-        """The receipts that were stored, by id. One bad entry does not hold back the others."""
-        if (results := self._attempt(entries, replay=replay)) is not None:
+    def _commit(
+        self, entries: Sequence[Entry], *, replay: bool, top_up: Callable[[], None] | None = None
+    ) -> dict[str, Receipt]:
+        """The receipts that were stored, by id. One bad entry does not hold back the others.
+
+        `top_up` adds to the entries those that came while other writers had their turn.
+        """
+        if (results := self._attempt(entries, replay=replay, top_up=top_up)) is not None:
             return results
         results = {}
         for entry in entries:
@@ -181,10 +191,12 @@ class Recorder:
             self._busy_since = None
         return not self._failing
 
-    def _attempt(self, entries: Sequence[Entry], *, replay: bool) -> dict[str, Receipt] | None:
+    def _attempt(
+        self, entries: Sequence[Entry], *, replay: bool, top_up: Callable[[], None] | None = None
+    ) -> dict[str, Receipt] | None:
         self._busy_since = time.monotonic()
         try:
-            results = self._database.write(lambda connection: self._file(connection, entries, replay))
+            results = self._database.write(partial(self._file, entries, replay, top_up))
         except Exception as error:
             log.error("A write was not committed. %s", error, exc_info=not isinstance(error, Unavailable))
             return None
@@ -193,8 +205,16 @@ class Recorder:
         self._on_commit()
         return results
 
-    def _file(self, connection: Connection, entries: Sequence[Entry], replay: bool) -> dict[str, Receipt]:
+    def _file(
+        self,
+        entries: Sequence[Entry],
+        replay: bool,
+        top_up: Callable[[], None] | None,
+        connection: Connection,
+    ) -> dict[str, Receipt]:
         with feed.ledger(connection) as ledger:
+            if top_up:
+                top_up()
             # A first attempt needs no look-up: the journal's key refuses a receipt that is already there.
             done = (
                 journal.already_recorded(connection, [receipt.id for receipt, _ in entries]) if replay else {}

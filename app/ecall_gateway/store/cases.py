@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -32,6 +32,8 @@ _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
 
+_last_read: dict[int, tuple[sa.Row[Any], Case]] = {}
+
 
 def load(
     connection: Connection, query: sa.Select[Any], parameters: dict[str, Any] | None = None
@@ -46,12 +48,14 @@ def _case(row: Mapping[Any, Any]) -> Case:
 def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
     """For the board, which reads the same few hundred cases again and again."""
     rows = connection.execute(_BY_IDS, {"ids": list(ids)}).all() if ids else ()
-    return [_remembered(tuple(row)) for row in rows]
-
-
-@lru_cache(maxsize=600)
-def _remembered(row: tuple[Any, ...]) -> Case:
-    return _case(dict(zip(SELECT.selected_columns.keys(), row, strict=True)))
+    global _last_read
+    # By id, since comparing a row is far quicker than hashing it.
+    before, now = _last_read, {}
+    for row in rows:
+        held = before.get(row[0])
+        now[row[0]] = held if held and held[0] == row else (row, _case(row._mapping))
+    _last_read = now
+    return [case for _, case in now.values()]
 
 
 def get(connection: Connection, case_id: int) -> Case | None:

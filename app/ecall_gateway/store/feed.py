@@ -17,6 +17,7 @@ _LOCK = counter.update().values(last_seq=counter.c.last_seq)
 _READ = sa.select(
     counter.c.last_seq, counter.c.last_case_id, sa.select(sa.func.max(calls.c.at)).scalar_subquery()
 )
+_BOUNDS = sa.select(counter.c.purged_seq, counter.c.last_seq)
 _SAVE = counter.update()
 _APPEND = changes.insert()
 _AFTER = sa.select(*_COLUMNS).where(changes.c.seq > sa.bindparam("after")).order_by(changes.c.seq)
@@ -68,7 +69,7 @@ def ledger(connection: Connection) -> Iterator[Ledger]:
 
 def bounds(connection: Connection) -> tuple[int, int]:
     """The last number purged, and the last handed out."""
-    purged, last = connection.execute(sa.select(counter.c.purged_seq, counter.c.last_seq)).one()
+    purged, last = connection.execute(_BOUNDS).one()
     return purged, last
 
 

@@ -83,7 +83,10 @@ class Standby:
             self._failing = True
 
     def _follow(self) -> None:
-        if not self._turn.is_ours() or not self.answering:
+        if not self._turn.is_ours():
+            self._copying.stopping.wait(_INTERVAL)
+            return
+        if not self.answering:
             return
         began, spent = time.monotonic(), time.thread_time()
         try:
