@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ from ecall_gateway.store.tables import (
 
 # Of the newest open cases, and again of the longest-waiting.
 MOST_CASES = 1000
-_PAGE = 500
+_PAGE, _CASES_IN_MEMORY = 500, 100
 _LEFT_FOR_THE_SPOOL = 32 * 2**20
 
 Rows = dict[sa.Table, list[dict[str, Any]]]
@@ -73,18 +74,13 @@ class CaseCopy:
                 and position[1] <= 3 * MOST_CASES
             ):
                 news = self._news(connection, position[0])
-            if news is None:
-                ids, rows = None, _everything(connection, recent)
-            else:
-                last = max((change.seq for change in news), default=position[0] if position else 0)
-                ids = {change.case_id for change in news if change.case_id}
-                rows = _of_cases(connection, ids) | _of_callers(connection, news) if news else {}
-            if rows:
-                rows[changes] = _select(connection, changes.c.seq, [last])
-        if rows or self._holds_older_than(recent):
+            if position and news is not None:
+                last = news[-1].seq if news else position[0]
+            if news == [] and not self._holds_older_than(recent):
+                return
             if not position:
                 self._start_afresh()
-            self._database.write(lambda copy: _replace(copy, ids, rows, last, recent))
+            self._database.write(partial(_bring_up_to_date, connection, news, last, recent))
 
     def _position(self) -> tuple[int, int] | None:
         """The feed number that it has reached, and its number of cases."""
@@ -139,9 +135,9 @@ def _select(connection: Connection, key: sa.Column[Any], values: Collection[Any]
     ]
 
 
-def _everything(connection: Connection, recent: datetime) -> Rows:
+def _open_ids(connection: Connection) -> set[int]:
     ids = sa.select(cases.c.id).limit(MOST_CASES)
-    wanted = {
+    return {
         case_id
         for query in (
             ids.where(cases.c.status == OPEN).order_by(cases.c.id.desc()),
@@ -149,7 +145,10 @@ def _everything(connection: Connection, recent: datetime) -> Rows:
         )
         for case_id in connection.scalars(query).all()
     }
-    rows = _of_cases(connection, wanted)
+
+
+def _of_recent_callers(connection: Connection, recent: datetime) -> Rows:
+    rows: Rows = {}
     for at in _AGEING:
         newest = at.table.select().order_by(at.table.c.id.desc()).limit(MOST_CASES)
         rows[at.table] = [
@@ -180,18 +179,28 @@ def _of_callers(connection: Connection, news: Sequence[Change]) -> Rows:
     }
 
 
-def _replace(copy: Connection, ids: Collection[int] | None, rows: Rows, last: int, recent: datetime) -> None:
-    """The rows of these cases, or with None everything."""
-    if ids is None:
-        _create(copy)
-        for table in rows:
-            copy.execute(table.delete())
-    for part in chunks(list(ids or ())):
-        for key in (cases.c.id, events.c.case_id, actions.c.case_id):
-            copy.execute(key.table.delete().where(key.in_(part)))
+def _put(copy: Connection, rows: Rows) -> None:
     for table, new in rows.items():
         if new:
             copy.execute(table.insert().prefix_with("OR REPLACE", dialect="sqlite"), new)
+
+
+def _bring_up_to_date(
+    source: Connection, news: Sequence[Change] | None, last: int, recent: datetime, copy: Connection
+) -> None:
+    """With the rows that the news is about, or with None all of them."""
+    if news is None:
+        _create(copy)
+        for table in (cases, events, actions, journal, calls, locations, changes):
+            copy.execute(table.delete())
+    ids = list(_open_ids(source) if news is None else {change.case_id for change in news if change.case_id})
+    for start in range(0, len(ids), _CASES_IN_MEMORY):
+        part = ids[start : start + _CASES_IN_MEMORY]
+        for key in (cases.c.id, events.c.case_id, actions.c.case_id):
+            copy.execute(key.table.delete().where(key.in_(part)))
+        _put(copy, _of_cases(source, part))
+    _put(copy, _of_recent_callers(source, recent) if news is None else _of_callers(source, news))
+    _put(copy, {changes: _select(source, changes.c.seq, [last])})
     copy.execute(journal.delete().where(journal.c.id.not_in(sa.select(events.c.receipt_id))))
     copy.execute(changes.delete().where(changes.c.seq != last))
     for at in _AGEING:
