@@ -86,4 +86,5 @@ def figures() -> None:
             print(f"a year's statistics: median {statistics.median(map(year, range(2001, 2010))):.2f} s")
             rounds = [(measure([server], 4000, 16), _beside(year, server)) for _ in range(5)]
             alone, beside = map(load.pooled, zip(*rounds, strict=True))
+            print(f"intake between those rounds: {alone}")
             print(f"intake while it is read every two seconds: {beside}: {beside.rate / alone.rate:.2f}x")
