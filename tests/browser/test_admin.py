@@ -95,3 +95,29 @@ def test_a_directory_login_and_a_logout_that_clears_the_other_tab(make_server, s
         expect(desk.locator("body")).not_to_contain_text(VIN)
         expect(desk.locator("body")).not_to_contain_text("Timișoara")
         assert "45.75" not in desk.content()
+
+
+def test_an_ended_session_clears_its_admin_pages(server, open_desk, cli):
+    server.send_all(cap())
+    record = open_desk("inspector", "auditor", "/admin/cases/1")
+    expect(record.locator("main")).to_contain_text(VIN)
+    cli("account", "disable", "inspector")
+    expect(record).to_have_url(server.url + "/login?next=/admin/cases/1")
+    assert VIN not in record.content()
+
+    record = open_desk("root", "admin", "/admin/cases/1")
+    server.ensure("desk1", "dispatcher")
+    log_in(record.context.new_page(), server, "desk1", "/login")
+    expect(record).to_have_url(server.url + "/login?next=/admin/cases/1")
+
+
+def test_a_page_outlasts_a_restart_and_ones_own_new_password_stays_to_be_read(server, open_desk):
+    page = open_desk("root", "admin", "/admin/accounts/root")
+    with page.expect_event("requestfailed"):
+        server.kill()
+    server.start()
+    with page.expect_response("**/account/holder"):
+        pass
+    page.get_by_role("button", name="Rotate the password").click()
+    expect(page.locator("#password")).to_be_visible()
+    expect(page.locator("script")).to_have_count(0)

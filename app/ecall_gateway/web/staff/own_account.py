@@ -30,6 +30,13 @@ def show() -> str:
     return _page()
 
 
+@blueprint.get("/holder")
+@any_staff
+def holder() -> Response:
+    """An open page asks whether its login still lasts."""
+    return Response(account().name, content_type="text/plain; charset=utf-8")
+
+
 @blueprint.post("/password")
 @any_staff
 def password() -> Response | tuple[str, int]:

@@ -65,7 +65,7 @@ export function connect(handle) {
       source?.close();
       tell({ type: "broken" });
       const answer = await fetch("/console/ping", { headers: { "X-Fragment": "1" } }).catch(() => null);
-      if (answer?.status === 401) tell({ type: "logged-out" });
+      if (answer?.status === 401 || answer?.status === 403) tell({ type: "logged-out" });
     };
   }
 
