@@ -6,9 +6,10 @@ import sqlalchemy as sa
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
-from tests.support import commands, databases, tsql
+from tests.support import commands, databases, shortcuts, tsql
 from tests.support.directory import Slapd
 from tests.support.mlp import LocationServer
 from tests.support.nginx import Nginx
@@ -22,6 +23,10 @@ hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 hypothesis_settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    shortcuts.warm_up()
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +98,7 @@ def make_site(environment):
     made = []
 
     def make(**settings):
+        shortcuts.copy_schema(Settings(**settings))
         made.append(Site(**settings))
         return made[-1]
 
@@ -118,6 +124,8 @@ def make_server(environment, tmp_path):
 
     def make(**settings):
         made.append(Server(tmp_path / f"server-{len(made)}.log", **settings))
+        if not made[-1].command:
+            shortcuts.copy_schema(Settings(**made[-1].settings))
         return made[-1].start()
 
     yield make

@@ -1,4 +1,4 @@
-"""`ecall-gateway serve` forked from a process that has its libraries loaded, which saves seconds in each test."""
+"""`ecall-gateway serve` forked from a process that has the application loaded, which saves seconds in each test."""
 
 import multiprocessing
 import os
@@ -6,17 +6,7 @@ import subprocess
 import sys
 
 _forks = multiprocessing.get_context("forkserver")
-_forks.set_forkserver_preload(
-    [
-        __name__,
-        "ecall_gateway.cli",
-        "ecall_gateway.web.app",
-        "gunicorn.app.wsgiapp",
-        "alembic.command",
-        "asn1tools",
-        "psycopg",
-    ]
-)
+_forks.set_forkserver_preload([__name__, "tests.support.warm"])
 
 
 def _serve(environment, log, cwd):

@@ -1,11 +1,13 @@
 """A PostgreSQL cluster of the tests' own, on loopback, that can be stopped and frozen."""
 
+import atexit
 import os
 import shutil
 import signal
 import subprocess
 import tempfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psycopg
@@ -17,31 +19,32 @@ from tests.support.processes import children, eventually, free_port
 _DEBIAN_BINS = os.pathsep.join(sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True))
 
 
+def _own_folder():
+    """And the options that run a program in it. PostgreSQL refuses to run as root."""
+    folder, user = Path(tempfile.mkdtemp(prefix="ecall-postgresql-")), "nobody" if os.geteuid() == 0 else None
+    if user:
+        shutil.chown(folder, user)
+    return folder, {"cwd": folder, "user": user}
+
+
+@cache
+def _blank_cluster(programs):
+    """Copying it is ten times as quick as initdb."""
+    folder, options = _own_folder()
+    atexit.register(shutil.rmtree, folder)
+    arguments = ["-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C.UTF-8", "--no-sync"]
+    subprocess.run([programs / "initdb", *arguments], check=True, capture_output=True, **options)
+    return folder / "data"
+
+
 class PostgreSQL:
     def __init__(self, small_disk=False):
         """With `small_disk` the database is on a 32 MiB file system that only the server sees, and can be filled."""
         self.bin = Path(needs.program("initdb", path=_DEBIAN_BINS)).resolve().parent
-        self.folder = Path(tempfile.mkdtemp(prefix="ecall-postgresql-"))
+        self.folder, self._options = _own_folder()
         self.port, self.process = free_port(), None
         self.url = self.url_for("postgres")
-        # PostgreSQL refuses to run as root.
-        self._options = {"cwd": self.folder, "user": "nobody" if os.geteuid() == 0 else None}
-        if self._options["user"]:
-            shutil.chown(self.folder, "nobody")
-        initdb = [
-            self.bin / "initdb",
-            "-D",
-            "data",
-            "-U",
-            "postgres",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "--locale=C.UTF-8",
-            "--no-sync",
-        ]
-        subprocess.run(initdb, check=True, capture_output=True, **self._options)
+        subprocess.run(["cp", "-a", _blank_cluster(self.bin), "data"], check=True, **self._options)
         self._prefix, self._disk = [], self.folder / "small"
         if small_disk:
             subprocess.run(["mkdir", self._disk], check=True, **self._options)

@@ -4,10 +4,11 @@ from pathlib import Path
 
 
 def eventually(condition, seconds=20):
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
+        assert (waited := time.monotonic() - began) < seconds, "the condition never came true"
+        # Asking often would take the processor from what is awaited.
+        time.sleep(min(0.02 + waited / 10, 0.15))
     return result
 
 

@@ -3,17 +3,20 @@ import time
 import jwt
 import pytest
 
+from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import tables
 from tests.support.messages import cap
 from tests.support.processes import eventually
+from tests.support.shortcuts import REAL_HASHER
 from tests.support.site import TESTER
 
 
-def test_a_token_is_a_jwt_for_a_day_from_an_argon2id_hash(site):
+def test_a_token_is_a_jwt_for_a_day_from_an_argon2id_hash(site, monkeypatch):
+    monkeypatch.setattr(passwords, "_hasher", REAL_HASHER)
     claims = jwt.decode(site.token, options={"verify_signature": False})
     assert (claims["sub"], claims["role"], claims["exp"] - claims["iat"]) == ("opel", "tpsp", 86400)
-    assert site.rows(tables.partners)[0].password_hash.startswith("$argon2id$")
+    assert site.rows(tables.partners)[0].password_hash.startswith("$argon2id$v=19$m=19456,t=2,p=1$")
 
 
 def test_a_token_expires(make_site):

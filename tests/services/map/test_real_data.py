@@ -4,6 +4,7 @@ import csv
 import json
 import random
 from collections import Counter, defaultdict
+from functools import cache
 from itertools import pairwise
 
 import osmium
@@ -14,6 +15,7 @@ from ecall_gateway.domain.text import folded
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.build import import_map
 from ecall_gateway.settings import Settings
+from ecall_gateway.store.locks import file_lock
 from tests.support import needs
 
 pytestmark = needs.samples
@@ -29,14 +31,18 @@ DRIVES = 1500
 
 
 @pytest.fixture(scope="session")
-def imported(tmp_path_factory):
-    built = {}
+def imported(tmp_path_factory, worker_id):
+    """Each map once, for all the workers of a run."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder if worker_id == "master" else folder.parent
 
+    @cache
     def settings_of(name):
-        if name not in built:
-            built[name] = Settings(map_file=tmp_path_factory.mktemp("map") / name)
-            import_map(built[name], [str(DATA / each) for each in SOURCES[name]])
-        return built[name]
+        settings = Settings(map_file=folder / f"{name}.map")
+        with file_lock(folder / f"{name}.turn"):
+            if not settings.map_file.exists():
+                import_map(settings, [str(DATA / each) for each in SOURCES[name]])
+        return settings
 
     return settings_of
 
