@@ -6,7 +6,8 @@ from pathlib import Path
 def eventually(condition, seconds=20):
     began = time.monotonic()
     while not (result := condition()):
-        assert (waited := time.monotonic() - began) < seconds, "the condition never came true"
+        waited = time.monotonic() - began
+        assert waited < seconds, "the condition never came true"
         # Asking often would take the processor from what is awaited.
         time.sleep(min(0.02 + waited / 10, 0.15))
     return result
