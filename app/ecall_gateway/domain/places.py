@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,11 +13,13 @@ from ecall_gateway.domain.geometry import Box, Point, course
 _REACH_M = 50_000
 # Most positions have a locality within the first, which is far quicker to search.
 _BANDS_DEGREES = (0.05, 0.5)
+_EDGE_BANDS_A_DEGREE = 20
 
 COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 NO_COUNTY, OTHER_ROAD, OTHER_KM = "no_county", "description_other_road", "description_other_km"
 
 Translate = Callable[[str], str]
+_Edge = tuple[Point, Point]
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,18 +141,33 @@ def near_to(point: Point, localities: Iterable[Locality]) -> Place:
     return Place(None)
 
 
-def crossings(rings: Iterable[Sequence[Point]], lat: float) -> list[float]:
-    """The longitudes at which the rings cross a parallel."""
+def _edges(rings: Iterable[Sequence[Point]]) -> list[_Edge]:
+    return [edge for ring in rings for edge in zip(ring, (*ring[1:], ring[0]), strict=True)]
+
+
+def _crossings(edges: Iterable[_Edge], lat: float) -> list[float]:
     return [
         a.lon + (lat - a.lat) / (b.lat - a.lat) * (b.lon - a.lon)
-        for ring in rings
-        for a, b in zip(ring, (*ring[1:], ring[0]), strict=True)
+        for a, b in edges
         if (a.lat > lat) != (b.lat > lat)
     ]
 
 
+def _is_within(edges: Iterable[_Edge], point: Point) -> bool:
+    return sum(point.lon < lon for lon in _crossings(edges, point.lat)) % 2 == 1
+
+
+def crossings(rings: Iterable[Sequence[Point]], lat: float) -> list[float]:
+    """The longitudes at which the rings cross a parallel."""
+    return _crossings(_edges(rings), lat)
+
+
 def encloses(rings: Iterable[Sequence[Point]], point: Point) -> bool:
-    return sum(point.lon < lon for lon in crossings(rings, point.lat)) % 2 == 1
+    return _is_within(_edges(rings), point)
+
+
+def _band(lat: float) -> int:
+    return math.floor(lat * _EDGE_BANDS_A_DEGREE)
 
 
 def _around(points: Sequence[Point]) -> Box:
@@ -162,16 +180,24 @@ class Gazetteer:
         self.counties = counties
         self.localities = sorted(localities, key=lambda locality: locality.position.lat)
         self._latitudes = [locality.position.lat for locality in self.localities]
-        self._boxes = [_around([point for ring in county.rings for point in ring]) for county in counties]
+        # By bands of latitude, each county's edges there. The smallest county comes first, since a city
+        # may be drawn on top of the county around it.
+        self._bands: dict[int, list[tuple[str, Box, list[_Edge]]]] = {}
+        boxes = [(_around([point for ring in county.rings for point in ring]), county) for county in counties]
+        for box, county in sorted(boxes, key=lambda each: (each[0].north - each[0].south, each[1].name)):
+            edges = defaultdict(list)
+            for edge in _edges(county.rings):
+                south, north = sorted(_band(end.lat) for end in edge)
+                for band in range(south, north + 1):
+                    edges[band].append(edge)
+            for band, crossing in edges.items():
+                self._bands.setdefault(band, []).append((county.name, box, crossing))
 
     def county_of(self, point: Point) -> str | None:
-        holding = [
-            (box.north - box.south, county.name)
-            for county, box in zip(self.counties, self._boxes, strict=True)
-            if box.contains(point) and encloses(county.rings, point)
-        ]
-        # The smallest, since a city may be drawn on top of the county around it.
-        return min(holding)[1] if holding else None
+        for name, box, edges in self._bands.get(_band(point.lat), ()):
+            if box.west <= point.lon <= box.east and _is_within(edges, point):
+                return name
+        return None
 
     def place_of(self, point: Point) -> Place:
         for band in _BANDS_DEGREES:

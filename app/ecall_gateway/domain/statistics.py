@@ -30,7 +30,9 @@ class Tally:
 
     def count_case(self, wait: float | None, **values: str) -> None:
         for group, value in values.items():
-            self.cases.setdefault(group, Counter())[value] += 1
+            if group not in self.cases:
+                self.cases[group] = Counter()
+            self.cases[group][value] += 1
         if wait is not None:
             self.waits[float(f"{wait:.3g}")] += 1
             self.slowest = max(wait, self.slowest or 0)

@@ -1,11 +1,15 @@
 import math
+import random
 
 import pytest
 
+from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map.route import Route
+from ecall_gateway.domain.places import encloses
 from ecall_gateway.formats.cap import read_event
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.build import import_map
+from ecall_gateway.services.map.gazetteer import gazetteer
 from ecall_gateway.settings import Settings
 from ecall_gateway.web.staff.language import catalogue
 from tests.support import maps
@@ -198,3 +202,13 @@ def test_a_ring_road_does_not_lead_to_the_town_that_it_circles(tmp_path):
     ]
     said = [words(tmp_path, (ring, *towns), 15_000, 300, heading_deg=each) for each in (0, 180)]
     assert all("towards" in each and "Oraș" not in each and "Sector" not in each for each in said), said
+
+
+def test_the_index_of_county_edges_agrees_with_the_whole_outlines():
+    known, chance = gazetteer(Settings()), random.Random(1)
+    corners = [point for county in known.counties for point in chance.sample(county.rings[0], 3)]
+    # Half of them on the lines between the index's bands.
+    anywhere = [Point(round(chance.uniform(43, 49) * 40) / 40, chance.uniform(20, 30)) for _ in range(400)]
+    for point in corners + anywhere:
+        holding = [county.name for county in known.counties if encloses(county.rings, point)]
+        assert known.county_of(point) in (holding or [None]), point

@@ -100,14 +100,17 @@ def test_days_are_local(site, figures):
 
 
 @pytest.mark.parametrize(
-    "query",
+    ("query", "why"),
     [
-        {"from": "soon"},
-        {"from": "2026-02-02", "to": "2026-01-01"},
-        {"format": "xls"},
-        {"to": "0001-01-01"},
-        {"to": "9999-12-31"},
+        ({"from": "soon"}, "not a date"),
+        ({"from": "2026-02-02", "to": "2026-01-01"}, "ends before it begins"),
+        ({"from": "2199-01-01"}, "begins after today"),
+        ({"format": "xls"}, "format"),
+        ({"to": "0001-01-01"}, "between the years"),
+        ({"to": "9999-12-31"}, "between the years"),
     ],
 )
-def test_a_bad_period_is_an_error(figures, query):
-    assert figures(**query).status_code == 400
+def test_a_bad_period_is_an_error(figures, query, why):
+    answer = figures(**query)
+    assert answer.status_code == 400
+    assert why in answer.json()["detail"]

@@ -57,14 +57,19 @@ def place_of(settings: Settings, fix: Fix) -> Place:
     return _place(gazetteer(settings), current_map(settings), fix, *own)
 
 
-def county_of(settings: Settings, position: Point) -> str | None:
+def county_finder(settings: Settings) -> Callable[[Point], str | None]:
     """Quicker than a whole place, for counting many."""
     known, imported = gazetteer(settings), current_map(settings)
-    place = Place(known.county_of(position))
-    if imported:
+    if not imported or settings.counties_file:
+        return known.county_of
+
+    def county_of(position: Point) -> str | None:
+        place = Place(known.county_of(position))
         with suppress(Exception):
-            place = _with_borders(known, imported, position, place, bool(settings.counties_file))
-    return place.county
+            place = _with_borders(known, imported, position, place, own_counties=False)
+        return place.county
+
+    return county_of
 
 
 @lru_cache(maxsize=2048)

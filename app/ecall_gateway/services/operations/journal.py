@@ -35,8 +35,10 @@ def _bound(text: str | None, zone: ZoneInfo, *, end: bool = False) -> datetime |
         moment = datetime.fromisoformat(text)
     except ValueError:
         moment = None
-    if moment is None or not 2000 <= moment.year < 2200:
+    if moment is None:
         raise Invalid(f"{quote(text)} is not a date or time such as 2026-03-14 or 2026-03-14T09:30.")
+    if not 2000 <= moment.year < 2200:
+        raise Invalid(f"{quote(text)} is not between the years 2000 and 2199.")
     return moment.replace(tzinfo=moment.tzinfo or zone) + timedelta(days=end and len(text) <= 10)
 
 

@@ -1,6 +1,7 @@
 """Statistics for any period. Days are counted in the background, so that a year is a sum of 365 rows."""
 
 import json
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -50,6 +51,7 @@ class Statistics:
 
 
 _costly_answers: WeakKeyDictionary[Installation, list[Statistics]] = WeakKeyDictionary()
+_adding_up = threading.Lock()
 
 
 def _start(settings: Settings, day: date) -> datetime:
@@ -67,10 +69,11 @@ def _name(settings: Settings, day: date) -> str:
 
 def _count(settings: Settings, connection: Connection, since: datetime, until: datetime) -> Tally:
     tally = Tally(calls=tallies.count_calls(connection, since, until))
+    county_of = where.county_finder(settings)
     for case in tallies.real_cases(connection, since, until):
         local = case.opened_at.astimezone(settings.zone)
         seen = min(filter(None, (case.first_seen, case.acknowledged_at)), default=None)
-        county = where.county_of(settings, Point(case.lat, case.lon)) if case.lat is not None else None
+        county = county_of(Point(case.lat, case.lon)) if case.lat is not None else None
         tally.count_case(
             max(0, (seen - case.opened_at).total_seconds()) if seen else None,
             day=str(local.date()),
@@ -114,7 +117,13 @@ def read(site: Installation, first: str | None = None, last: str | None = None) 
     until = given["until"] or _start(settings, _day(settings, clock.now()) + timedelta(days=1))
     since = given["since"] or _start(settings, _day(settings, until) - timedelta(days=USUAL_DAYS))
     if since >= until:
-        raise Invalid("The period ends before it begins.")
+        raise Invalid("The period ends before it begins." if last else "The period begins after today.")
+    # Displays that ask together share one answer.
+    with _adding_up:
+        return _answer(site, since, until)
+
+
+def _answer(site: Installation, since: datetime, until: datetime) -> Statistics:
     now = clock.now()
     recent = [
         each
