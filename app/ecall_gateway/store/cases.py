@@ -24,7 +24,10 @@ _COPIED = (
 )
 
 SELECT = sa.select(*_COLUMNS)
-_BY_IDS = SELECT.where(cases.c.id.in_(sa.bindparam("ids", expanding=True))).order_by(cases.c.id.desc())
+# As the driver gives them: converting the times would take longer than the query.
+_RAW_BY_IDS = sa.select(*(sa.type_coerce(column, sa.types.NULLTYPE) for column in _COLUMNS)).where(
+    cases.c.id.in_(sa.bindparam("ids", expanding=True))
+)
 _REACH_OF_A_REFERENCE = timedelta(days=7)
 # Each gives up to 35 parameters.
 _ARRIVALS_A_QUERY = 50
@@ -32,7 +35,7 @@ _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
 
-_last_read: dict[int, tuple[sa.Row[Any], Case]] = {}
+_last_read: dict[int, tuple[tuple[Any, ...], Case]] = {}
 
 
 def load(
@@ -46,14 +49,15 @@ def _case(row: Mapping[Any, Any]) -> Case:
 
 
 def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
-    """For the board, which reads the same few hundred cases again and again."""
-    rows = connection.execute(_BY_IDS, {"ids": list(ids)}).all() if ids else ()
+    """For the board, which reads the same few hundred cases again and again. Only a changed row is decoded."""
     global _last_read
-    # By id, since comparing a row is far quicker than hashing it.
-    before, now = _last_read, {}
-    for row in rows:
-        held = before.get(row[0])
-        now[row[0]] = held if held and held[0] == row else (row, _case(row._mapping))
+    rows = (
+        {row[0]: tuple(row) for row in connection.execute(_RAW_BY_IDS, {"ids": list(ids)}).all()}
+        if ids
+        else {}
+    )
+    now = {each: held for each, held in _last_read.items() if held[0] == rows.get(each)}
+    now |= {case.id: (rows[case.id], case) for case in get_many(connection, rows.keys() - now.keys())}
     _last_read = now
     return [case for _, case in now.values()]
 

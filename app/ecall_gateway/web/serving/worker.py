@@ -1,6 +1,8 @@
 """gunicorn's threaded worker, with a deadline for receiving a request and a prompt, clean stop."""
 
+import ctypes
 import gc
+import os
 import select
 import signal
 import socket
@@ -20,6 +22,7 @@ MIN_BYTES_PER_SECOND = 32 * 1024
 # Hundreds of threads at the default 8 MiB would not fit under a memory limit.
 _STACK_BYTES = 1024 * 1024
 _LINGER_MS = 20
+_M_ARENA_MAX = -8
 
 
 class _Patience:
@@ -72,6 +75,13 @@ def _sends_again(conn: Any) -> bool:
     return not conn.parser.unreader.buf.getvalue() and bool(waiter.poll(_LINGER_MS))
 
 
+def _share_one_heap() -> None:
+    """glibc gives threads heaps of their own, which grow by a third of a worker and under the GIL gain nothing."""
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
+
+
 class Worker(ThreadWorker):  # type: ignore[misc]
     seat: Seat
     _told_to_stop = False
@@ -80,6 +90,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         if load_settings().pin_workers:
             self.seat.pin()
         threading.stack_size(_STACK_BYTES)
+        _share_one_heap()
         super().load_wsgi()
         self._gateway = self.wsgi.extensions["gateway"]
         # The loaded application never becomes garbage; looking through it would pause requests.
