@@ -5,11 +5,10 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from benchmarks import load, servers
-from tests.support.processes import megabytes
+from tests.support.processes import peaks_while_running
 from tests.support.register import GYOR, fixed, polish
 
 RECORDS = 1_000_000
@@ -53,22 +52,20 @@ def register() -> None:
                 "--account",
                 carrier,
             ]
-            began, runs, peak = time.monotonic(), [], 0.0
+            began, runs, peaks = time.monotonic(), [], []
             with subprocess.Popen(
                 command,
                 env={**os.environ, "ECALL_DATA_DIR": folder},
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
             ) as importer:
-                while importer.poll() is None:
+                for peak in peaks_while_running(importer):
+                    peaks.append(peak)
                     runs.append(load.send([server.port], load.requests_for(server.token, 4), 4))
-                    with suppress(StopIteration, OSError):
-                        peak = megabytes(importer.pid, "VmHWM")
-                    time.sleep(0.1)
                 assert b"Loaded 1000000 " in importer.stdout.read()
             events = load.pooled(runs)
             print(
-                f"{label}: {time.monotonic() - began:.0f} s, {peak:.0f} MB; meanwhile {len(events.latencies)} events, "
+                f"{label}: {time.monotonic() - began:.0f} s, {max(peaks):.0f} MB; meanwhile {len(events.latencies)} events, "
                 f"median {events.median_ms:.0f} ms, p99 {events.p99_ms:.0f} ms, {events.queued} queued"
             )
             path.unlink()

@@ -9,7 +9,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import osmium
@@ -17,7 +16,7 @@ import osmium
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.services.map import picture, where
 from ecall_gateway.settings import Settings
-from tests.support.processes import megabytes
+from tests.support.processes import peaks_while_running
 
 WAYS, POINTS_IN_A_WAY = 1_000_000, 10
 # As in a country: long numbered roads, and towns of streets along them.
@@ -82,12 +81,7 @@ def roads() -> None:
         process = subprocess.Popen(
             command, env={**os.environ, "ECALL_DATA_DIR": folder}, stderr=subprocess.DEVNULL
         )
-        # Not ru_maxrss, which a child inherits from the parts that ran before.
-        peak = 0.0
-        while process.poll() is None:
-            with suppress(StopIteration, OSError):
-                peak = megabytes(process.pid, "VmHWM")
-            time.sleep(0.1)
+        peak = max(peaks_while_running(process))
         assert process.returncode == 0
         print(
             f"import: {time.monotonic() - began:.0f} s, {peak:.0f} MB of memory, a file of {settings.map_path.stat().st_size >> 20} MB"

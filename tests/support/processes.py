@@ -1,5 +1,6 @@
 import socket
 import time
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -36,3 +37,11 @@ def megabytes(pid, measure="VmRSS"):
         line for line in Path(f"/proc/{pid}/status").read_text().splitlines() if line.startswith(measure)
     )
     return int(line.split()[1]) / 1024
+
+
+def peaks_while_running(process):
+    """Its peak memory so far, ten times a second. Not ru_maxrss, which a child inherits from its parent."""
+    while process.poll() is None:
+        with suppress(StopIteration, OSError):
+            yield megabytes(process.pid, "VmHWM")
+        time.sleep(0.1)

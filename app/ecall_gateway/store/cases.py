@@ -49,7 +49,7 @@ def _case(row: Mapping[Any, Any]) -> Case:
 
 
 def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
-    """For the board, which reads the same few hundred cases again and again. Only a changed row is decoded."""
+    """For the board, which reads the same few hundred cases again and again. Decodes changed rows only."""
     global _last_read
     rows = (
         {row[0]: tuple(row) for row in connection.execute(_RAW_BY_IDS, {"ids": list(ids)}).all()}

@@ -2,9 +2,12 @@ import json
 import os
 import subprocess
 import sys
+from datetime import timedelta
 
 import pytest
+import time_machine
 
+from ecall_gateway.domain import clock
 from ecall_gateway.store import tables
 from tests.support.processes import eventually
 from tests.support.site import PASSWORD
@@ -80,3 +83,12 @@ def test_priorities_are_marked_for_the_journal_alone(tmp_path, is_journal):
         subprocess.run([sys.executable, "-c", program], stderr=stream, env=os.environ | named, check=True)
     marks = [line.partition("{")[0] for line in (tmp_path / "log").read_text().splitlines()]
     assert marks == (["<6>", "<5>", "<4>", "<3>"] if is_journal else [""] * 4)
+
+
+def test_accounts_made_before_the_first_start_reach_the_log(make_server, cli):
+    with time_machine.travel(clock.now() - timedelta(days=2)):
+        cli("account", "add", "long-ago", "--role", "tpsp")
+    cli("account", "add", "just-now", "--role", "tpsp")
+    server = make_server()
+    eventually(lambda: "just-now" in server.log.read_text())
+    assert "long-ago" not in server.log.read_text()

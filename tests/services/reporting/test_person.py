@@ -1,9 +1,10 @@
+import base64
 import zipfile
 
 import pytest
 
 from ecall_gateway.store import tables
-from tests.support.messages import PARAMETERS, SECOND, VIN, cap, with_blocks
+from tests.support.messages import PARAMETERS, SECOND, VIN, cap, msd, with_blocks
 from tests.support.mlp import NUMBER, emerep
 from tests.support.register import GYOR, PECS, fixed
 
@@ -122,3 +123,22 @@ def test_a_witnesss_call_is_the_witnesss(site, cli, tmp_path):
     assert "721000013" not in exported(cli, NUMBER, tmp_path)
     cli("person", "erase", NUMBER, "--yes")
     assert [row.caller for row in site.rows(tables.calls)] == ["+40721000013"]
+
+
+@pytest.mark.parametrize(
+    "carried",
+    [
+        msd().hex(),
+        base64.encodebytes(msd()).decode(),
+        base64.encodebytes(f"<TSD><vin>{VIN}</vin><make>Dacia</make></TSD>".encode()).decode(),
+    ],
+    ids=["hex MSD", "base64 MSD", "base64 TSD"],
+)
+def test_a_vin_that_a_refused_message_holds_only_encoded_is_erased(site, cli, carried):
+    assert not site.send(f"<order><data>{carried}</data></order>").accepted and VIN not in carried
+    alarm = site.alarm("events_refused")
+    site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]})
+    cli("person", "erase", SECOND["VIN"], "--yes")
+    assert carried[:40] in site.dump(tables.journal)
+    cli("person", "erase", VIN, "--yes")
+    assert carried[:40] not in site.dump(tables.journal)

@@ -1,8 +1,10 @@
 """A command's changes belong in the service's log, where a security team reads, and not on its terminal."""
 
 from contextlib import suppress
+from datetime import timedelta
 from functools import partial
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import COMMAND, Actor
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime import security_log
@@ -14,6 +16,8 @@ from ecall_gateway.store.files import write_whole
 from ecall_gateway.store.locks import file_lock
 
 _LOGGED = ("account.", "carrier.", "key.")
+# The first accounts are made before the first start.
+_LOOK_BACK, _LOOK_BACK_ENTRIES = timedelta(days=1), 1000
 
 
 def start(gateway: Gateway) -> None:
@@ -28,11 +32,11 @@ def _step(gateway: Gateway) -> None:
         text = mark.read_text() if mark.exists() else ""
         with gateway.database.read() as connection:
             last = audit.last_id(connection)
-            # A new node begins now, and so does one whose database was restored.
-            done = min(int(text), last) if text.isdecimal() else last
+            # A node whose database was restored begins now.
+            done = min(int(text), last) if text.isdecimal() else last - _LOOK_BACK_ENTRIES
             entries = audit.between(connection, done, last, actors_from=COMMAND) if done < last else []
         for each in entries:
-            if each.action.startswith(_LOGGED):
+            if each.action.startswith(_LOGGED) and (text or each.at > clock.now() - _LOOK_BACK):
                 security_log.note(
                     each.action, Actor(each.actor, each.source), each.subject, without_values(each)
                 )

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
@@ -11,13 +12,14 @@ from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.case import OPEN, Case
 from ecall_gateway.domain.change import Kind
-from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.domain.errors import Conflict, Invalid, Unreadable
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.receipt import further_id
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import api_json, encoding
+from ecall_gateway.formats import api_json, encoding, payload
 from ecall_gateway.formats.cap.document import MOST_EVENTS
+from ecall_gateway.formats.msd import read_msd
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import cases as case_service
@@ -52,6 +54,15 @@ class Subject:
             (facts.uid or "")[:17],
         )
         return self.name in (facts.vin, *in_msd) or facts.vehicle_number in self.numbers
+
+    def is_in_message(self, body: bytes) -> bool:
+        """Also within an encoded MSD or TSD."""
+        texts = [encoding.decode(body, Findings())]
+        for part in payload.encoded_parts(texts[0]):
+            texts.append(payload.as_text(part, Findings()))
+            with suppress(Unreadable):
+                texts.append(read_msd(part).vin or "")
+        return any(map(self.pattern.search, texts))
 
 
 @dataclass(slots=True)
@@ -159,9 +170,7 @@ def _find(site: Installation, text: str) -> Holdings:
         for line in personal.journal_lines(connection, ids):
             if line.case_id:
                 found.of_cases[line.id] = line.case_id
-            elif line.identifier in subject.numbers or subject.pattern.search(
-                encoding.decode(line.body, Findings())
-            ):
+            elif line.identifier in subject.numbers or subject.is_in_message(line.body):
                 found.loose_messages.append(line.id)
         # A message with several vehicles is filed under the first one's case.
         for case_id in ids:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from jinja2 import Environment, PackageLoader
@@ -10,14 +11,13 @@ from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.reporting.case_record import Record
 from ecall_gateway.settings import Settings
 from ecall_gateway.web.console.vocabulary import TERMS
-from ecall_gateway.web.staff.language import catalogue, translator
+from ecall_gateway.web.staff.language import translated, translator
 
 Page = Callable[[Record], str]
 
 
 def values(settings: Settings, language: str, record: Record) -> dict[str, Any]:
-    def translate(words: str) -> str:
-        return catalogue(language).get(words, words)
+    translate = partial(translated, language)
 
     def term(group: str, key: str) -> str:
         return translate(TERMS[group].get(key, key))
@@ -41,7 +41,7 @@ def writer(settings: Settings, language: str) -> Page:
     jinja = Environment(
         loader=PackageLoader("ecall_gateway.web"), autoescape=True, extensions=["jinja2.ext.i18n"]
     )
-    jinja.install_gettext_callables(lambda text: catalogue(language).get(text, text), None, newstyle=True)  # type: ignore[attr-defined]
+    jinja.install_gettext_callables(partial(translated, language), None, newstyle=True)  # type: ignore[attr-defined]
     template = jinja.get_template("record/page.html")
     return lambda record: template.render(
         language=language, zone=settings.timezone, **values(settings, language, record)

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import logging
 import os
 import select
 import signal
@@ -76,7 +77,7 @@ def _sends_again(conn: Any) -> bool:
 
 
 def _share_one_heap() -> None:
-    """glibc gives threads heaps of their own, which grow by a third of a worker and under the GIL gain nothing."""
+    """glibc gives threads heaps of their own, which make a worker a third larger and no quicker."""
     if "MALLOC_ARENA_MAX" not in os.environ:
         with suppress(OSError, AttributeError):
             ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
@@ -91,6 +92,9 @@ class Worker(ThreadWorker):  # type: ignore[misc]
             self.seat.pin()
         threading.stack_size(_STACK_BYTES)
         _share_one_heap()
+        if not (self.cfg.statsd_host or self.log.access_log.isEnabledFor(logging.INFO)):
+            # gunicorn would put each line together before dropping it.
+            self.log.access = lambda *_: None
         super().load_wsgi()
         self._gateway = self.wsgi.extensions["gateway"]
         # The loaded application never becomes garbage; looking through it would pause requests.

@@ -31,8 +31,12 @@ def catalogue(language: str) -> dict[str, str]:
         }
 
 
+def translated(language: str, message: str) -> str:
+    return catalogue(language).get(message, message)
+
+
 def gettext(message: str) -> str:
-    return catalogue(current()).get(message, message)
+    return translated(current(), message)
 
 
 @cache
