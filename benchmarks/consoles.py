@@ -5,15 +5,18 @@ import re
 import selectors
 import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from multiprocessing.connection import Connection
+from typing import Any
 
 from benchmarks import load, servers
-from benchmarks.intake import measure
+from benchmarks.intake import ROUNDS, measure
 from tests.support.server import Server
 
 CONSOLES = 200
+PAGES, STREAMS = "/console/stream?patches", "/api/v1/stream"
 _SEQ = re.compile(rb'data: \{"seq": (\d+)')
 
 # For each console: when it had heard of each feed number.
@@ -58,28 +61,47 @@ def _consoles(server: Server, path: str) -> Iterator[Heard]:
     listener.join()
 
 
+def _delays(server: Server, path: str) -> load.Run:
+    first, sent = server.api("/changes").json()["head"] + 1, []
+    with _consoles(server, path) as heard:
+        for request in load.requests_for(server.token, 25):
+            time.sleep(0.31)
+            sent.append(time.monotonic())
+            load.send([server.port], [request], 1)
+    return load.Run(
+        1,
+        [
+            next(at for at, seq in console if seq >= first + n) - began
+            for console in heard
+            for n, began in enumerate(sent)
+        ],
+    )
+
+
+def _intake(server: Server, path: str | None) -> load.Run:
+    with _consoles(server, path) if path else nullcontext():
+        return measure([server], 2000, 16)
+
+
+def _in_turn(run: Callable[[Any], load.Run], paths: Sequence[str | None]) -> list[load.Run]:
+    """In interleaved rounds, so that a slow minute of the machine's falls on all."""
+
+    def once(path: str | None) -> load.Run:
+        time.sleep(7)  # until the workers have noticed that the last listeners left
+        return run(path)
+
+    rounds = [[once(path) for path in paths] for _ in range(ROUNDS)]
+    return [load.pooled(runs) for runs in zip(*rounds, strict=True)]
+
+
 def consoles() -> None:
-    for name, path in (("console pages", "/console/stream?patches"), ("API streams", "/api/v1/stream")):
-        with servers.gateway() as server:
-            measure([server], 300, 16)
-            first, sent = server.api("/changes").json()["head"] + 1, []
-            with _consoles(server, path) as heard:
-                for request in load.requests_for(server.token, 100):
-                    time.sleep(0.31)
-                    sent.append(time.monotonic())
-                    load.send([server.port], [request], 1)
-            delays = [
-                next(at for at, seq in console if seq >= first + n) - began
-                for console in heard
-                for n, began in enumerate(sent)
-            ]
-            run = load.Run(1, delays)
+    with servers.gateway() as server:
+        measure([server], 300, 16)
+        pages, streams = _in_turn(partial(_delays, server), (PAGES, STREAMS))
+        for name, run in (("console pages", pages), ("API streams", streams)):
             print(f"SendData to {CONSOLES} {name}: median {run.median_ms:.0f} ms, p99 {run.p99_ms:.0f} ms")
-            alone, watched = [], []
-            for _ in range(3):
-                time.sleep(7)  # until the workers have noticed that the last listeners left
-                alone.append(measure([server], 2000, 16))
-                with _consoles(server, path):
-                    watched.append(measure([server], 2000, 16))
-            print(f"  16 senders, nobody listening: {load.pooled(alone)}")
-            print(f"  16 senders, {CONSOLES} listening: {load.pooled(watched)}")
+        print(f"pages / streams: {pages.median_ms / streams.median_ms:.2f}x")
+        alone, *watched = _in_turn(partial(_intake, server), (None, PAGES, STREAMS))
+        print(f"16 senders, nobody listening: {alone}")
+        for name, run in zip(("pages", "streams"), watched, strict=True):
+            print(f"16 senders, {CONSOLES} {name}: {run}: {run.rate / alone.rate:.2f}x")

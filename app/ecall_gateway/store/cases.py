@@ -1,6 +1,6 @@
 """Cases and their events."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import timedelta
 from functools import cache
 from typing import Any
@@ -51,11 +51,8 @@ def _case(row: Mapping[Any, Any]) -> Case:
 def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
     """For the board, which reads the same few hundred cases again and again. Decodes changed rows only."""
     global _last_read
-    rows = (
-        {row[0]: tuple(row) for row in connection.execute(_RAW_BY_IDS, {"ids": list(ids)}).all()}
-        if ids
-        else {}
-    )
+    found: Sequence[Any] = connection.execute(_RAW_BY_IDS, {"ids": list(ids)}).all() if ids else ()
+    rows = {row[0]: tuple(row) for row in found}
     now = {each: held for each, held in _last_read.items() if held[0] == rows.get(each)}
     now |= {case.id: (rows[case.id], case) for case in get_many(connection, rows.keys() - now.keys())}
     _last_read = now

@@ -19,6 +19,7 @@ blueprint = Blueprint("live", __name__, url_prefix="/console")
 
 # The first change goes out at once; in a burst, a desk is redrawn this often.
 _SPACING = 0.2
+_MOST_NAMED = 100
 
 
 def _board(seq: int, *, for_stream: bool = False) -> Drawing:
@@ -31,13 +32,15 @@ def board_html(seq: int) -> str:
 
 def _touched(changes: list[Change]) -> list[str]:
     """What a sheet may be watching."""
+    if len(changes) > _MOST_NAMED:
+        return ["all"]
     topics = set()
     for change in changes:
         named = {"case": change.case_id, "call": change.call_id, "number": change.number}
         topics |= {f"{kind}:{value}" for kind, value in named.items() if value}
         if change.kind == Kind.CASE_OPENED:
             topics.add("opened")
-    return list(topics) if len(topics) < 200 else ["all"]
+    return list(topics)
 
 
 @blueprint.get("/stream")
