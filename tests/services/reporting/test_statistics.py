@@ -92,6 +92,13 @@ def test_only_a_costly_answer_is_reused_and_not_for_long(site, figures, monkeypa
     assert (fresh := figures().json())["cases"] == 3 and fresh["counted_at"] > reused["counted_at"]
 
 
+def test_requests_do_not_pile_up_behind_a_count_that_hangs(figures, monkeypatch):
+    monkeypatch.setattr(statistics, "_PATIENCE_SECONDS", 0.1)
+    with statistics._adding_up:
+        assert figures().status_code == 503
+    assert figures().status_code == 200
+
+
 def test_days_are_local(site, figures):
     site.add("opel", "tpsp")
     history._receive(site.gateway, "opel", cap(), datetime(2026, 3, 13, 22, 30, tzinfo=UTC))

@@ -118,9 +118,13 @@ def read(site: Installation, first: str | None = None, last: str | None = None) 
     since = given["since"] or _start(settings, _day(settings, until) - timedelta(days=USUAL_DAYS))
     if since >= until:
         raise Invalid("The period ends before it begins." if last else "The period begins after today.")
-    # Displays that ask together share one answer.
-    with _adding_up:
+    # Displays that ask together share one answer. Behind a hung database, they must not pile up.
+    if not _adding_up.acquire(timeout=_PATIENCE_SECONDS):
+        raise Unavailable("Other statistics are still being counted. Try again.")
+    try:
         return _answer(site, since, until)
+    finally:
+        _adding_up.release()
 
 
 def _answer(site: Installation, since: datetime, until: datetime) -> Statistics:
