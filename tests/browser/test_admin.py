@@ -121,3 +121,25 @@ def test_a_page_outlasts_a_restart_and_ones_own_new_password_stays_to_be_read(se
     page.get_by_role("button", name="Rotate the password").click()
     expect(page.locator("#password")).to_be_visible()
     expect(page.locator("script")).to_have_count(0)
+
+
+def test_a_console_follows_a_change_of_user_and_then_that_users_logout(server, open_desk):
+    server.send_all(cap())
+    desk = open_desk(path="/console/cases/1")
+    expect(desk.locator("#link")).to_be_visible()
+    server.ensure("desk2", "dispatcher")
+    log_in(other := desk.context.new_page(), server, "desk2", "/login?next=/account")
+    expect(desk.locator(".session")).to_contain_text("desk2")
+    expect(desk.locator("#sheet")).to_contain_text(VIN)
+    other.get_by_role("button", name="Log out").click()
+    expect(desk.locator("body")).not_to_contain_text("Timișoara")
+
+
+def test_the_overview_says_that_it_is_out_of_date_and_renews_itself(server, open_desk):
+    page = open_desk("root", "admin", "/admin")
+    server.kill()
+    expect(page.locator("#unanswered")).to_be_visible()
+    server.add("dacia", "tpsp")
+    server.start()
+    expect(page.locator("#partners")).to_contain_text("dacia")
+    expect(page.locator("#unanswered")).to_be_hidden()

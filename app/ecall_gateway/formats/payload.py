@@ -2,13 +2,11 @@
 
 import base64
 import re
-from collections.abc import Iterator
 
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.formats import encoding
 
 _HEX_NOISE = re.compile(r"0[xX]|[\s:,-]")
-_ENCODED = re.compile(r"[A-Za-z0-9+/_\s-]{24,}")
 _URL_SAFE = str.maketrans("-_", "+/")
 
 
@@ -19,13 +17,6 @@ def as_text(data: bytes, findings: Findings) -> str:
     if text.startswith("<"):
         findings.extend(guesses)
     return text
-
-
-def encoded_parts(text: str) -> Iterator[bytes]:
-    """Whatever in a message of any shape reads as hex or base64."""
-    for run in _ENCODED.findall(text.replace("&#13;", "").replace("&#xD;", "")):
-        if data := from_hex(run) or from_base64(run):
-            yield data
 
 
 def from_hex(text: str) -> bytes | None:

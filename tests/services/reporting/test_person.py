@@ -129,10 +129,18 @@ def test_a_witnesss_call_is_the_witnesss(site, cli, tmp_path):
     "carried",
     [
         msd().hex(),
+        msd().hex(":"),
+        ", ".join(f"0x{byte:02X}" for byte in msd()),
+        f"Crash on A1 {msd().hex()}\nDana",
+        base64.encodebytes(bytes(50) + VIN.encode()).decode().replace("\n", "&#xd;&#10;"),
+        base64.b64encode(f"<TSD><msd>{msd().hex()}</msd></TSD>".encode()).decode(),
+        base64.b64encode(b"<a><b>%s</b></a>" % base64.b64encode(msd())).decode(),
+        "<isowmi>UU1</isowmi><isovds>DEM000</isovds><isovisModelyear>0</isovisModelyear>"
+        "<isovisSeqPlant>0000001</isovisSeqPlant>",
         base64.encodebytes(msd()).decode(),
         base64.encodebytes(f"<TSD><vin>{VIN}</vin><make>Dacia</make></TSD>".encode()).decode(),
     ],
-    ids=["hex MSD", "base64 MSD", "base64 TSD"],
+    ids=lambda carried: carried[:12],
 )
 def test_a_vin_that_a_refused_message_holds_only_encoded_is_erased(site, cli, carried):
     assert not site.send(f"<order><data>{carried}</data></order>").accepted and VIN not in carried
@@ -142,3 +150,17 @@ def test_a_vin_that_a_refused_message_holds_only_encoded_is_erased(site, cli, ca
     assert carried[:40] in site.dump(tables.journal)
     cli("person", "erase", VIN, "--yes")
     assert carried[:40] not in site.dump(tables.journal)
+
+
+def test_a_refused_message_about_two_vehicles_is_in_no_export_and_goes_with_the_last(site, cli, tmp_path):
+    other = cap(TPS_ECALL_UID="", **SECOND)
+    assert not site.send(with_blocks(cap(), other).replace("alert", "alarm")).accepted
+    alarm = site.alarm("events_refused")
+    site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]})
+    assert SECOND["VIN"] not in exported(cli, NUMBER, tmp_path)
+    site.send_all(other)
+    assert "which stay: 1" in cli("person", "erase", VIN, "--yes").output
+    assert VIN in site.dump(tables.journal)
+    close(site, 1)
+    cli("person", "erase", SECOND["VIN"], "--yes")
+    assert VIN not in site.dump(tables.journal)

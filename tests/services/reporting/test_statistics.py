@@ -112,6 +112,7 @@ def test_days_are_local(site, figures):
         ({"from": "soon"}, "not a date"),
         ({"from": "2026-02-02", "to": "2026-01-01"}, "ends before it begins"),
         ({"from": "2199-01-01"}, "begins after today"),
+        ({"to": "2026-W51"}, "not a date"),
         ({"format": "xls"}, "format"),
         ({"to": "0001-01-01"}, "between the years"),
         ({"to": "9999-12-31"}, "between the years"),

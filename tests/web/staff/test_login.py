@@ -42,3 +42,14 @@ def test_cookies_and_headers_behind_https(make_site):
     assert all(flag in response.headers["Set-Cookie"] for flag in ("Secure", "HttpOnly", "SameSite=Lax"))
     policy = response.headers["Content-Security-Policy"]
     assert "default-src 'none'" in policy and "https://*.tiles.example;" in policy and "unsafe" not in policy
+
+
+def test_a_name_may_be_typed_in_any_letter_case(site):
+    site.add("Desk1", "dispatcher")
+    assert [site.log_in(name).status_code for name in ("Desk1", "DESK1", "desk2")] == [200, 200, 401]
+
+
+@pytest.mark.parametrize(("name", "hours", "is_watched"), [("ROOT", 0, False), ("root", 1, True)])
+def test_only_a_rotation_that_ends_the_session_leaves_its_page_unwatched(site, name, hours, is_watched):
+    answer = site.enter("root", "admin").submit(f"/admin/accounts/{name}/rotate", version=1, hours=hours)
+    assert 'id="password"' in answer.text and ("session.js" in answer.text) == is_watched

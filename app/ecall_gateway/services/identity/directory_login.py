@@ -26,9 +26,9 @@ _places = threading.BoundedSemaphore(16)
 
 
 def _known(gateway: Gateway, name: str) -> Account | None:
-    return next(
-        (each for each in gateway.staff.current().accounts.values() if each.name.lower() == name.lower()),
-        None,
+    known = gateway.staff.current().accounts
+    return known.get(name) or next(
+        (each for each in known.values() if each.name.lower() == name.lower()), None
     )
 
 
@@ -36,7 +36,7 @@ def check(gateway: Gateway, name: str, password: str, caller: Caller) -> Verdict
     """A local account's name is never put to the directory, and so works without it."""
     known = _known(gateway, name)
     if not gateway.settings.ldap_urls or not name or (known and not known.profile.from_directory):
-        return gateway.password_check.check(gateway.staff, name, password, caller)
+        return gateway.password_check.check(gateway.staff, known.name if known else name, password, caller)
     from ecall_gateway.clients import directory
 
     throttle, name = gateway.password_check.throttle, printable(name.lower()[:256])

@@ -35,7 +35,8 @@ def _bound(text: str | None, zone: ZoneInfo, *, end: bool = False) -> datetime |
         moment = datetime.fromisoformat(text)
     except ValueError:
         moment = None
-    if moment is None:
+    # Python would read a week, such as 2026-W11, as its Monday.
+    if moment is None or "W" in text:
         raise Invalid(f"{quote(text)} is not a date or time such as 2026-03-14 or 2026-03-14T09:30.")
     if not 2000 <= moment.year < 2200:
         raise Invalid(f"{quote(text)} is not between the years 2000 and 2199.")

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
@@ -12,21 +11,19 @@ from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.case import OPEN, Case
 from ecall_gateway.domain.change import Kind
-from ecall_gateway.domain.errors import Conflict, Invalid, Unreadable
+from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.domain.event import Facts
-from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.receipt import further_id
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import api_json, encoding, payload
+from ecall_gateway.formats import api_json, embedded
 from ecall_gateway.formats.cap.document import MOST_EVENTS
-from ecall_gateway.formats.msd import read_msd
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import cases as case_service
 from ecall_gateway.services.dispatch import situation
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.reporting import case_record
-from ecall_gateway.store import audit, cases, feed, journal, personal
+from ecall_gateway.store import audit, case_search, cases, feed, journal, personal
 from ecall_gateway.store.database import Connection
 
 ERASED = "[erased]"
@@ -55,15 +52,6 @@ class Subject:
         )
         return self.name in (facts.vin, *in_msd) or facts.vehicle_number in self.numbers
 
-    def is_in_message(self, body: bytes) -> bool:
-        """Also within an encoded MSD or TSD."""
-        texts = [encoding.decode(body, Findings())]
-        for part in payload.encoded_parts(texts[0]):
-            texts.append(payload.as_text(part, Findings()))
-            with suppress(Unreadable):
-                texts.append(read_msd(part).vin or "")
-        return any(map(self.pattern.search, texts))
-
 
 @dataclass(slots=True)
 class Holdings:
@@ -80,7 +68,13 @@ class Holdings:
     # Messages that are also another case's, or whose refusal still sounds.
     shared: set[str] = field(default_factory=set)
     undealt: set[str] = field(default_factory=set)
+    # Refused messages that also name another vehicle, of which no case is held.
+    of_several: set[str] = field(default_factory=set)
     is_in_call: bool = False
+
+    def share(self, receipt_id: str, with_cases: Collection[int]) -> None:
+        self.shared.add(receipt_id)
+        self.mentions = sorted({*self.mentions, *with_cases})
 
     @property
     def is_live(self) -> bool:
@@ -170,8 +164,8 @@ def _find(site: Installation, text: str) -> Holdings:
         for line in personal.journal_lines(connection, ids):
             if line.case_id:
                 found.of_cases[line.id] = line.case_id
-            elif line.identifier in subject.numbers or subject.is_in_message(line.body):
-                found.loose_messages.append(line.id)
+            else:
+                _loose_message(connection, found, line, ids)
         # A message with several vehicles is filed under the first one's case.
         for case_id in ids:
             events = cases.events_of(connection, case_id)
@@ -187,12 +181,24 @@ def _find(site: Installation, text: str) -> Holdings:
     return found
 
 
+def _loose_message(connection: Connection, found: Holdings, line: Any, own: Collection[int]) -> None:
+    texts = list(embedded.texts_in(line.body))
+    if line.identifier not in found.subject.numbers and not any(map(found.subject.pattern.search, texts)):
+        return
+    found.loose_messages.append(line.id)
+    vins = embedded.vins_in(" ".join(texts))
+    others = {each for vin in vins for each in case_search.newest_of_vin(connection, vin) if each not in own}
+    if others:
+        found.share(line.id, others)
+    elif len(vins) > 1:
+        found.of_several.add(line.id)
+
+
 def _spare_messages(connection: Connection, found: Holdings, own: Collection[int]) -> None:
     for receipt_id in found.of_cases:
         lines = [receipt_id, *(further_id(receipt_id, number) for number in range(2, MOST_EVENTS + 1))]
         if others := [each for each in personal.cases_of_lines(connection, lines) if each not in own]:
-            found.shared.add(receipt_id)
-            found.mentions = sorted({*found.mentions, *others})
+            found.share(receipt_id, others)
     found.undealt = set(found.loose_messages) & situation.undealt_refusals(connection).keys()
 
 
@@ -224,7 +230,8 @@ def export(site: Installation, actor: Actor, text: str, page: Callable[[case_rec
             f"case-{case_id}/{name}": each for name, each in case_record.files(site, record, page).items()
         }
     with site.database.read() as connection:
-        for receipt in filter(None, (journal.get(connection, each) for each in found.loose_messages)):
+        own = [each for each in found.loose_messages if each not in found.shared | found.of_several]
+        for receipt in filter(None, (journal.get(connection, each) for each in own)):
             contents[f"messages/{receipt.id}.xml"] = receipt.body or b""
         trail = audit.about(connection, [found.subject.name, *found.subject.numbers])
     rows = {kind: [_unpacked(row._asdict()) for row in held] for kind, held in found.rows.items()}

@@ -12,7 +12,7 @@ from ecall_gateway.web.console import banners
 from ecall_gateway.web.console.drawing import Drawing, frame, look
 from ecall_gateway.web.console.memo import shared
 from ecall_gateway.web.context import gateway
-from ecall_gateway.web.guard import staff_only
+from ecall_gateway.web.guard import account, staff_only
 from ecall_gateway.web.streams import event_stream
 
 blueprint = Blueprint("live", __name__, url_prefix="/console")
@@ -74,6 +74,6 @@ def stream() -> Response:
 
 @blueprint.get("/ping")
 @staff_only
-def ping() -> tuple[str, int]:
+def ping() -> tuple[str, int, dict[str, str]]:
     """EventSource hides the status of a refusal, so the script asks here whether it is still logged in."""
-    return "", 204
+    return "", 204, {"X-Holder": account().name}

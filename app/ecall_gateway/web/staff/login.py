@@ -1,11 +1,13 @@
 """Logging in and out, and choosing a language."""
 
 import re
+from contextlib import suppress
 
 from flask import Blueprint, g, redirect, render_template, request, url_for
 from werkzeug import Response
 
 from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.services.identity import staff_login
@@ -24,6 +26,14 @@ _OWN_PAGE = re.compile(r"/(console|admin|account|login)([/?][^\x00-\x1f\x7f]*)?"
 def _onward() -> Response:
     target = request.values.get("next", "")
     return redirect(target if _OWN_PAGE.fullmatch(target) else url_for("console.views.home"), 303)
+
+
+def _end_earlier_session() -> None:
+    """An open console would otherwise stay live on it, beyond the reach of any logout."""
+    holder, objection = token_holder(gateway().staff, sessions.token(), caller())
+    if holder and not objection:
+        with suppress(Unavailable):
+            log_out(gateway(), Actor(holder.name, caller().address), sessions.token())
 
 
 @blueprint.get("/")
@@ -52,6 +62,7 @@ def submit() -> Response | tuple[str, int]:
     is_auditor = (
         holder and holder.role == Role.AUDITOR and not request.values.get("next", "").startswith("/admin")
     )
+    _end_earlier_session()
     response = redirect("/admin", 303) if is_auditor else _onward()
     sessions.begin(response, token)
     return response

@@ -119,6 +119,7 @@ function handle({ type, data }) {
   if (type === "board") drawBoard(data);
   else if (type === "state") takeState(data);
   else if (type === "logged-out") clearDesk();
+  else if (type === "holder" && data !== document.body.dataset.holder) location.reload();
   else if (type === "broken") brokenSince ??= Date.now();
   else if (type === "silent") brokenSince = 0;
   if (type === "tick" || type === "silent") release();

@@ -4,7 +4,7 @@
 /** @typedef {{ text: string, grave: boolean, sounds?: boolean, key?: string, mark?: string | null, link?: string }} Warning */
 /** @typedef {{ seq: number, now: number, touched: string[], warnings: Warning[], first?: boolean }} State As console/live.py sends it. */
 /**
- * @typedef {{ type: "board", data: string }
+ * @typedef {{ type: "board" | "holder", data: string }
  *   | { type: "state", data: State }
  *   | { type: "hello" | "broken" | "logged-out" | "silent" | "tick", data?: undefined }} Message
  */
@@ -66,6 +66,8 @@ export function connect(handle) {
       tell({ type: "broken" });
       const answer = await fetch("/console/ping", { headers: { "X-Fragment": "1" } }).catch(() => null);
       if (answer?.status === 401 || answer?.status === 403) tell({ type: "logged-out" });
+      const holder = answer?.headers.get("X-Holder");
+      if (holder) tell({ type: "holder", data: holder });
     };
   }
 

@@ -1,18 +1,26 @@
 // Clears a page once the login that it was shown to has ended. The console learns that from its stream instead.
 
-const { holder, login = "/login" } = /** @type {HTMLElement} */ (document.querySelector("script[data-holder]")).dataset;
+const { login = "/login" } = /** @type {HTMLElement} */ (document.querySelector("script[data-login]")).dataset;
+// A page that has this notice is kept up to date.
+const unanswered = document.getElementById("unanswered");
+const RENEW_MS = 15000;
 
 async function check() {
-  // With no answer the page stays: an admin may be reading it to mend just that.
   const answer = await fetch("/account/holder", { headers: { "X-Fragment": "1" }, signal: AbortSignal.timeout(10000) }).catch(() => null);
   // Someone else may have logged in since, in another tab.
-  if (answer?.status === 401 || (answer?.ok && (await answer.text()) !== holder)) {
+  if (answer?.status === 401 || (answer?.ok && (await answer.text()) !== document.body.dataset.holder)) {
     document.title = "";
     document.body.replaceChildren();
     location.replace(login);
+  } else if (unanswered && !answer?.ok) {
+    // The page stays: an admin may be reading it to mend just that.
+    unanswered.hidden = false;
+  } else if (unanswered && (!unanswered.hidden || performance.now() > RENEW_MS)) {
+    clearInterval(timer); // A slow reload must not be begun again.
+    location.reload();
   }
 }
 
-setInterval(check, 2000);
+const timer = setInterval(check, 2000);
 // A hidden tab's timer slows to one a minute.
 document.addEventListener("visibilitychange", check);
