@@ -4,10 +4,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import requests
 import zeep
 from zeep.wsa import WsAddressingPlugin
 
 from tests.support import needs
+from tests.support.certificates import Certificate
 from tests.support.messages import SERVICE, cap, envelope, operation
 from tests.support.server import COMMAND
 from tests.support.site import PASSWORD, result_of
@@ -58,6 +60,15 @@ def test_a_chunked_request_is_read_and_limited(make_server):
     body = envelope(operation("SendData", Token=server.token, Event_CAP=cap()))
     assert result_of(server.soap(iter([body[:100], body[100:]]))) == "true"
     assert server.soap(iter([body, b" " * 20_000])).status_code == 413
+
+
+def test_a_sender_of_an_oversized_event_hears_so_also_through_nginx(server, nginx, tmp_path):
+    ours = Certificate(tmp_path / "server.pem")
+    body = envelope(operation("SendData", Token=server.token, Event_CAP=cap(OPT_DATA="A" * 9_000_000)))
+    for url in (server.url, nginx(server, server, ours).urls[0]) * 4:
+        answer = requests.post(url + SERVICE, body, verify=ours.path, timeout=20)
+        assert (answer.status_code, answer.headers["X-ECall-Outcome"]) == (413, "refused")
+    assert server.alarm("events_refused")
 
 
 @needs.samples

@@ -45,7 +45,7 @@ TEXTS = {
     ),
     "provider_denied.not_live": "%(provider)s, which is not live, cannot get in (%(reason)s).",
     "actual_in_onboarding": (
-        "%(provider)s is in onboarding, but marked %(count)s case(s) as real. They are listed, and silent."
+        "While in onboarding, %(provider)s marked %(count)s case(s) as real. They are listed, and silent."
     ),
     "disk_low": "The disk of %(node)s has only %(free)s MiB left.",
     "disk_low.full": "The disk of %(node)s is full. In an outage it could keep nothing.",

@@ -22,6 +22,11 @@ def is_provisional(number: int) -> bool:
     return number >= PROVISIONAL
 
 
+def short_name(case_id: int, sid: str | None, seq_no: str) -> str:
+    """On a case's card and its pin. A provisional id is too long to say."""
+    return sid or (seq_no[:16] if is_provisional(case_id) else f"#{case_id}")
+
+
 def provisional_id(receipt_id: str, index: int = 0) -> int:
     """From the time of receipt, so that every worker of every node comes to the same one."""
     return microseconds_of(receipt_id) + index

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain.case import OPEN, Case, Pin
 from ecall_gateway.domain.geometry import Box, Point
+from ecall_gateway.domain.queued import short_name
 from ecall_gateway.domain.text import folded
 from ecall_gateway.store import cases as case_store
 from ecall_gateway.store.database import Connection
@@ -123,7 +124,7 @@ def open_pins(connection: Connection, limit: int) -> list[Pin]:
         cases.c.status == OPEN, cases.c.test == sa.false(), cases.c.lat.is_not(None)
     )
     return [
-        Pin(case_id, sid or seq_no, Point(lat, lon), since is not None)
+        Pin(case_id, short_name(case_id, sid, seq_no), Point(lat, lon), since is not None)
         for case_id, sid, seq_no, lat, lon, since in connection.execute(
             query.order_by(cases.c.id.desc()).limit(limit)
         ).all()

@@ -175,3 +175,11 @@ def test_an_unknown_field_after_an_odd_separator_is_dropped_too(site):
         assert text(site, sms() + rest).ok
     post(site, form() + b";med_info=penicillin")
     assert len(site.rows(tables.journal)) == 4 and "penicillin" not in site.dump(*EVERYTHING)
+
+
+@pytest.mark.parametrize(("lat", "warning"), [(45.751, ""), (45.85, "11.1 km")])
+def test_a_case_warns_when_its_handset_is_elsewhere(site, lat, warning):
+    site.send_all(cap())
+    text(site, sms(lat, 21.25))
+    said = site.enter().page("/console/cases/1").xpath("string(//*[@id='disagreement'])")
+    assert warning in said and bool(said) == bool(warning)

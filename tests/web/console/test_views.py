@@ -75,3 +75,16 @@ def test_a_closed_case_does_not_hide_where_its_vehicle_calls_from_now(site):
     site.push(emerep(circle(46.77, 23.6)))
     page = popped(site, "caller=0721000001")
     assert not page.xpath("//article") and page.xpath("//*[@class='county']/text()") == ["Cluj "]
+
+
+def test_a_card_with_only_a_description_says_that_it_has_no_position(make_site):
+    site = make_site(language="en")
+    site.send_all(cap(circle=""))
+    card = site.enter().page("/console/").xpath("string(//*[@id='alerts'])")
+    assert "Calea Lugojului" in card and "No position" in card
+
+
+def test_a_case_with_no_sid_has_one_name_on_its_card_and_on_the_map(site):
+    site.send_all(cap("77-1", TPS_ECALL_SID=""))
+    [pin] = site.enter().request("GET", "/console/map/cases.json").json()
+    assert pin[1] == site.page("/console/").xpath("string(//*[@id='alerts']//*[@class='code'])") == "#1"

@@ -5,7 +5,7 @@ from lxml import etree
 
 from ecall_gateway.services.tpsp import intake
 from ecall_gateway.store import tables
-from tests.support.messages import SERVICE, SOAP_11, SOAP_12, cap, envelope, operation
+from tests.support.messages import SERVICE, SOAP_11, SOAP_12, VIN, cap, envelope, operation
 from tests.support.site import PASSWORD, result_of
 
 WSA = "http://www.w3.org/2005/08/addressing"
@@ -121,6 +121,46 @@ def test_a_broken_envelope_gets_a_fault_and_a_journal_row(site, body, code):
         f"s:{code}",
     )
     assert [(row.outcome, row.body) for row in site.rows(tables.journal)] == [("denied", None)]
+
+
+SECURITY = f"<s:Header><Security><Password>{PASSWORD}</Password></Security></s:Header>".encode()
+
+
+@pytest.mark.parametrize(
+    ("damage", "status"),
+    [
+        (lambda body: body[:-13], 500),
+        (lambda body: body[:-200], 500),
+        (lambda body: body[:-13].decode().encode("utf-16"), 500),
+        (
+            lambda body: body.replace(b"SendData", b"SendDatta").replace(b"<s:Body>", SECURITY + b"<s:Body>"),
+            500,
+        ),
+        (lambda body: body.replace(b"Event_CAP", b"Data").replace(b"SendData", b"Send"), 500),
+        (lambda body: body.replace(SOAP_11.encode(), b"urn:other"), 500),
+        (lambda body: body.replace(b"Token>", b"Tok>"), 200),
+        (lambda body: body.replace(b"&lt;/alert", b"A" * 300_000 + b"&lt;/alert"), 413),
+    ],
+    ids=["no end", "cut", "UTF-16", "operation", "parameter", "version", "token's name", "oversized"],
+)
+def test_a_known_providers_unreadable_request_is_kept_and_alarms_the_desks(make_site, cli, damage, status):
+    site = make_site(max_request_bytes=200_000)
+    response = site.soap(damage(escaped(site)))
+    assert (response.status_code, response.headers["X-ECall-Outcome"]) == (status, "refused")
+    alarm = site.alarm("events_refused")
+    assert alarm["grave"] and "TPSP_DEMO" in alarm["text"]
+    assert not [secret for secret in (site.token, PASSWORD) if secret in site.dump(tables.journal)]
+    cli("journal", "reprocess", response.headers["X-ECall-Receipt"])
+    assert site.case()["vin"] == VIN
+
+
+def test_an_unreadable_request_with_a_revoked_token_is_that_providers_denial(site, cli):
+    body = escaped(site)[:-13]
+    cli("account", "disable", "opel")
+    site.gateway.partners.fresh()
+    assert "X-ECall-Receipt" not in site.soap(body).headers
+    row = site.rows(tables.journal)[-1]
+    assert (row.account, row.outcome, row.body) == ("opel", "denied", None)
 
 
 def test_a_soap_12_fault(site):

@@ -8,7 +8,7 @@ from datetime import datetime
 
 from ecall_gateway.domain.case import OPEN, Case, Difference, Pin
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.queued import Picture
+from ecall_gateway.domain.queued import Picture, short_name
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store import case_search, cases
 from ecall_gateway.store.database import Connection
@@ -116,7 +116,7 @@ def pins(site: Installation) -> list[Pin]:
             pin for pin in case_search.open_pins(connection, MOST_PINS) if pin.case_id not in picture.cases
         ]
         return stored + [
-            Pin(case.id, case.facts.sid or case.seq_no, case.facts.position, case.alerting)
+            Pin(case.id, short_name(case.id, case.facts.sid, case.seq_no), case.facts.position, case.alerting)
             for case in picture.cases.values()
             if case.status == OPEN and not case.test and case.facts.position
         ]

@@ -1,11 +1,14 @@
 """GetAcces and SendData: who the partner is, and what it is told."""
 
+from dataclasses import replace
+
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.account import Caller, Role
+from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.alarms import CERTIFICATE_NOTICE
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
+from ecall_gateway.formats import soap_remains
 from ecall_gateway.runtime import security_log
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.tokens import token_holder
@@ -41,19 +44,47 @@ def get_acces(gateway: Gateway, user: str, password: str, caller: Caller) -> tup
     )
 
 
-def deny_without_token(gateway: Gateway, caller: Caller, parameters: str) -> Receipt:
+def deny_without_token(gateway: Gateway, caller: Caller, parameters: str, body: bytes = b"") -> Receipt:
     reason = f"{NO_TOKEN} It holds: {parameters}. A new token will not help."
-    return gateway.denials.record(Receipt(intake.OPERATION, Outcome.DENIED, caller.address, reason=reason))
+    return refuse_unread(gateway, body, caller, reason) or gateway.denials.record(
+        Receipt(intake.OPERATION, Outcome.DENIED, caller.address, reason=reason)
+    )
+
+
+def refuse_unread(gateway: Gateway, body: bytes, caller: Caller, reason: str) -> Receipt | None:
+    """A provider's token anywhere in a broken request makes it a refusal, of which the desks hear."""
+    token = soap_remains.token_of(body)
+    account, objection = _provider(gateway, token, caller) if token else (None, None)
+    if account is None:
+        return None
+    if objection:
+        return _deny(gateway, caller, account, f"{reason} ({objection})")
+    receipt = _receipt(account, caller, token, soap_remains.events_of(body), Findings())
+    return gateway.recorder.record(replace(receipt, outcome=Outcome.REFUSED, reason=reason))
 
 
 def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelope: Findings) -> Receipt:
     token = token.strip()
-    account, objection = token_holder(gateway.partners, token, caller)
-    if account is None or objection or account.role != Role.TPSP:
-        name, reason = account.name if account else None, objection or "the account is not a TPSP"
-        return gateway.denials.record(Receipt(intake.OPERATION, Outcome.DENIED, caller.address, name, reason))
-    # The message is kept, and a token must be kept nowhere.
-    message = message.replace(token, "[token]")
-    receipt = intake.receipt_for(account, caller.address, message, envelope)
+    account, objection = _provider(gateway, token, caller)
+    if account is None or objection:
+        return _deny(gateway, caller, account, objection)
+    receipt = _receipt(account, caller, token, message, envelope)
     receipt, content = gateway.filers[intake.OPERATION].read(receipt)
     return intake.as_answered(gateway.recorder.record(receipt, content), content)
+
+
+def _provider(gateway: Gateway, token: str, caller: Caller) -> tuple[Account | None, str | None]:
+    account, objection = token_holder(gateway.partners, token, caller)
+    return account, objection or (
+        None if account and account.role == Role.TPSP else "the account is not a TPSP"
+    )
+
+
+def _deny(gateway: Gateway, caller: Caller, account: Account | None, reason: str | None) -> Receipt:
+    name = account.name if account else None
+    return gateway.denials.record(Receipt(intake.OPERATION, Outcome.DENIED, caller.address, name, reason))
+
+
+def _receipt(account: Account, caller: Caller, token: str, message: str, envelope: Findings) -> Receipt:
+    # The message is kept, and a token must be kept nowhere.
+    return intake.receipt_for(account, caller.address, message.replace(token, "[token]"), envelope)

@@ -40,7 +40,7 @@ TERMS: dict[str, dict[str, str]] = {
     },
     "place": {
         "no_county": "The position is in NO COUNTY: it may be across the border, or at sea.",
-        "description_other_road": "The provider's description names ANOTHER ROAD than the position is on.",
+        "description_other_road": "The position is NOT ON THE ROAD that the provider's description names.",
         "description_other_km": "The provider's description names ANOTHER KILOMETRE than the position's.",
     },
     "impact": {

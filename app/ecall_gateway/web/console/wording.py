@@ -14,7 +14,7 @@ from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.location import DISAGREEMENT_M, Location, Sighting
 from ecall_gateway.domain.msd import Crash, Field
 from ecall_gateway.domain.places import COMPASS_POINTS, NO_COUNTY, Place, Road
-from ecall_gateway.domain.queued import is_provisional
+from ecall_gateway.domain.queued import is_provisional, short_name
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import api_json
 from ecall_gateway.services.dispatch import places
@@ -170,7 +170,7 @@ def age(since: datetime) -> str:
 
 
 def name(case: Case) -> str:
-    return case.facts.sid or (case.seq_no[:16] if is_provisional(case.id) else f"#{case.id}")
+    return short_name(case.id, case.facts.sid, case.seq_no)
 
 
 def state(case: Case) -> str:
@@ -255,10 +255,24 @@ def extent(location: Location) -> str:
 
 
 def disagreement(case: Case, network: Whereabouts | None) -> str:
-    area = network.network.location.area if network and network.network else None
-    metres = shapes.metres_outside(area, case.facts.position) if area and case.facts.position else 0
-    text = _("The network DISAGREES: the vehicle's position is %(distance)s outside its area.")
-    return text % {"distance": distance(metres)} if metres > DISAGREEMENT_M else ""
+    if not network or not (position := case.facts.position):
+        return ""
+    witnesses = (
+        (
+            network.network,
+            _("The network DISAGREES: the vehicle's position is %(distance)s outside its area."),
+        ),
+        (
+            network.verified().handset,
+            _("The handset DISAGREES: its fix is %(distance)s from the vehicle's position."),
+        ),
+    )
+    return " ".join(
+        text % {"distance": distance(metres)}
+        for sighting, text in witnesses
+        if sighting and sighting.location.area
+        if (metres := shapes.metres_outside(sighting.location.area, position)) > DISAGREEMENT_M
+    )
 
 
 def crash(data: Crash) -> list[str]:

@@ -16,20 +16,32 @@ _spare_chunks = threading.Semaphore(192)
 # Text and tree take several times the bytes, so large requests are worked on one at a time.
 _large_lane = threading.Lock()
 _LANE_WAIT = 3
+# As in nginx's edge site.
+_LARGEST_BEGUN = 16 * 2**20
+
+
+class TooLarge(RequestEntityTooLarge):
+    def __init__(self, limit: int, start: bytes = b"") -> None:
+        super().__init__(f"The request is larger than {limit} bytes.")
+        self.start = start[:_CHUNK]
 
 
 @contextmanager
-def request_body(limit: int | None = None) -> Iterator[bytes]:
+def request_body(limit: int | None = None, *, wants_start: bool = False) -> Iterator[bytes]:
+    """With `wants_start`, one that is too large is begun all the same, to tell whose it is."""
     limit = limit or gateway().settings.max_request_bytes
-    if (request.content_length or 0) > limit:
-        raise _too_large(limit)
+    is_too_large = (request.content_length or 0) > limit
+    if is_too_large and not (wants_start and (request.content_length or 0) <= _LARGEST_BEGUN):
+        raise TooLarge(limit)
     coding = request.headers.get("Content-Encoding", "identity").strip().lower().removeprefix("x-")
     # Some SOAP stacks put their character set here.
     if coding not in ("identity", "gzip", "deflate", "utf-8", ""):
         raise UnsupportedMediaType("The Content-Encoding is neither gzip nor deflate.")
     compressed = coding in ("gzip", "deflate")
     with ExitStack() as held:
-        body = _read(limit, held)
+        body = _read(min(limit, _CHUNK - 1) if is_too_large else limit, held)
+        if is_too_large or len(body) > limit:
+            raise TooLarge(limit, _inflate(body, _CHUNK) if compressed else body)
         if compressed and len(small := _inflate(body, min(_CHUNK, limit) + 1)) <= min(_CHUNK, limit):
             body, compressed = small, False
         if compressed or len(body) > _CHUNK:
@@ -37,19 +49,20 @@ def request_body(limit: int | None = None) -> Iterator[bytes]:
                 raise _busy()
             held.callback(_large_lane.release)
         if compressed and len(body := _inflate(body, limit + 1)) > limit:
-            raise _too_large(limit)
+            raise TooLarge(limit, body)
         yield body
 
 
 def _read(limit: int, held: ExitStack) -> bytes:
+    """It stops soon after the limit."""
     # One byte more than allowed, since a chunked body is otherwise cut off at the limit in silence.
-    request.max_content_length = limit + 1
+    request.max_content_length = max(limit + 1, request.content_length or 0)
     declared, chunks, size, paid = request.content_length, [], 0, _CHUNK
     while size != declared and (chunk := request.stream.read(min(_CHUNK, declared or _CHUNK))):
         chunks.append(chunk)
         size += len(chunk)
         if size > limit:
-            raise _too_large(limit)
+            return b"".join(chunks)
         if size > paid:
             if not _spare_chunks.acquire(blocking=False):
                 raise _busy()
@@ -66,10 +79,6 @@ def _inflate(body: bytes, most: int) -> bytes:
         with suppress(zlib.error):
             return zlib.decompressobj(window).decompress(body, most)
     raise BadRequest("The compressed request is damaged.")
-
-
-def _too_large(limit: int) -> RequestEntityTooLarge:
-    return RequestEntityTooLarge(f"The request is larger than {limit} bytes.")
 
 
 def _busy() -> ServiceUnavailable:

@@ -11,7 +11,7 @@ from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
 from ecall_gateway.formats import soap, wsdl
 from ecall_gateway.web.context import caller, gateway, public_url
-from ecall_gateway.web.edge.body import request_body
+from ecall_gateway.web.edge.body import TooLarge, request_body
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +29,16 @@ def contract(name: str) -> Response:
 
 
 def serve_soap(
-    operation: Callable[[soap.Request], tuple[bytes, Receipt]], *, challenges: bool = False
+    operation: Callable[[soap.Request], tuple[bytes, Receipt]],
+    *,
+    challenges: bool = False,
+    keep: Callable[[bytes, str], Receipt | None] | None = None,
 ) -> Response:
+    """`keep` gets a request that would fail again as it is, and why. It records one from a known partner."""
     content_type = request.content_type or ""
-    dialect, status = soap.dialect_of(content_type), None
+    dialect, status, unread = soap.dialect_of(content_type), None, b""
     try:
-        with request_body() as body:
+        with request_body(wants_start=bool(keep)) as body:
             call = soap.read_request(body, content_type)
             dialect = call.dialect
             envelope, receipt = operation(call)
@@ -44,17 +48,24 @@ def serve_soap(
             return Response(envelope, 401, headers | CHALLENGE, content_type=dialect.content_type)
         return Response(envelope, headers=headers, content_type=dialect.content_type)
     except soap.Fault as raised:
-        fault = raised
+        fault, unread = raised, body
     except HTTPException as error:
         fault, status = (
             soap.Fault("Server" if error.code == 503 else "Client", error.description or error.name, dialect),
             error.code,
         )
+        unread = error.start if isinstance(error, TooLarge) else b""
     except Exception:
         log.exception("A SOAP call failed")
         fault = soap.Fault("Server", "The gateway failed. Send the message again.", dialect)
-    note_unreadable(f"SOAP fault {fault.code}" + (f", HTTP {status}" if status else ""))
-    return Response(fault.envelope(), status or fault.status, content_type=fault.dialect.content_type)
+    reason, headers = f"SOAP fault {fault.code}" + (f", HTTP {status}" if status else ""), {}
+    if kept := keep and unread and keep(unread, reason):
+        headers = receipt_headers(kept)
+    else:
+        note_unreadable(reason)
+    return Response(
+        fault.envelope(), status or fault.status, headers, content_type=fault.dialect.content_type
+    )
 
 
 def note_unreadable(reason: str) -> None:

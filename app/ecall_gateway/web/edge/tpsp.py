@@ -33,13 +33,20 @@ def wsdl() -> Response:
 @blueprint.post(PATH)
 @public
 def call() -> Response:
-    return partner.serve_soap(_operation)
+    return partner.serve_soap(_operation, keep=_keep)
+
+
+def _keep(body: bytes, reason: str) -> Receipt | None:
+    return access.refuse_unread(
+        gateway(), body, caller(), f"The request around it could not be read ({reason})."
+    )
 
 
 def _send_data(call: soap.Request) -> Receipt:
     """Each Event_CAP is a message of its own. The answer is about the one that fared worst."""
     if not call.has("Token"):
-        return access.deny_without_token(gateway(), caller(), soap_encoding.describe(call.operation))
+        parameters = soap_encoding.describe(call.operation)
+        return access.deny_without_token(gateway(), caller(), parameters, call.body)
     token, receipts = call.parameter("Token"), []
     for message in call.parameters("Event_CAP"):
         receipts.append(access.send_data(gateway(), token, message, caller(), call.findings))

@@ -23,6 +23,7 @@ MIN_BYTES_PER_SECOND = 32 * 1024
 # Hundreds of threads at the default 8 MiB would not fit under a memory limit.
 _STACK_BYTES = 1024 * 1024
 _LINGER_MS = 20
+_MOST_DRAINED = 32 * 2**20
 _M_ARENA_MAX = -8
 
 
@@ -64,7 +65,8 @@ def _ready_to_close(connection: socket.socket) -> socket.socket:
     if connection.fileno() < 0:
         return socket.socket()
     with suppress(OSError, NotImplementedError):
-        util.close_graceful(connection.dup())
+        # A sender whose large request is left unread can hang, and never see the answer.
+        util.close_graceful(connection.dup(), max_drain=_MOST_DRAINED)
         connection.shutdown(socket.SHUT_RD)
     return connection
 
