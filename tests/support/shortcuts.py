@@ -8,6 +8,7 @@ import tempfile
 from contextlib import closing
 from functools import cache
 
+import sqlalchemy as sa
 from argon2 import PasswordHasher
 from werkzeug.routing import Rule
 
@@ -15,7 +16,7 @@ from ecall_gateway.formats.msd import asn1
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.services.map.gazetteer import gazetteer
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import schema
+from ecall_gateway.store import engines, schema
 from ecall_gateway.store.database import Database
 
 REAL_HASHER = passwords._hasher
@@ -29,6 +30,19 @@ def _on_first_use(rule, append_unknown, compile_builder=Rule._compile_builder):
 
 # Werkzeug compiles two URL builders for each route of each application.
 Rule._compile_builder = _on_first_use
+
+
+def _sharing_compiled_sql(*arguments, create=engines._sqlite):
+    engine = create(*arguments)
+    engine.dialect = _SQLITE
+    engine.update_execution_options(compiled_cache=_COMPILED)
+    return engine
+
+
+# SQLAlchemy compiles each statement again for each engine's own dialect.
+with sa.create_engine("sqlite://", poolclass=sa.NullPool).connect() as _connection:
+    _SQLITE, _COMPILED = _connection.dialect, {}
+engines._sqlite = _sharing_compiled_sql
 
 
 def warm_up():
