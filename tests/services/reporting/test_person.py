@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from ecall_gateway.store import tables
-from tests.support.messages import PARAMETERS, SECOND, VIN, cap, msd, with_blocks
+from tests.support.messages import NAMELESS, PARAMETERS, SECOND, VIN, cap, msd, with_blocks
 from tests.support.mlp import NUMBER, emerep
 from tests.support.register import GYOR, PECS, fixed
 
@@ -150,6 +150,13 @@ def test_a_vin_that_a_refused_message_holds_only_encoded_is_erased(site, cli, ca
     assert carried[:40] in site.dump(tables.journal)
     cli("person", "erase", VIN, "--yes")
     assert carried[:40] not in site.dump(tables.journal)
+
+
+def test_a_refused_message_about_two_nameless_vehicles_is_in_no_export(site, cli, tmp_path):
+    one, other = (cap(**NAMELESS | {"VEH_PHONE_NUM": each}) for each in (NUMBER, SECOND["VEH_PHONE_NUM"]))
+    assert not site.send(with_blocks(one, other).replace("alert", "alarm")).accepted
+    assert SECOND["VEH_PHONE_NUM"] not in exported(cli, NUMBER, tmp_path)
+    assert "several vehicles" in cli("person", "find", NUMBER).output
 
 
 def test_a_refused_message_about_two_vehicles_is_in_no_export_and_goes_with_the_last(site, cli, tmp_path):

@@ -1,4 +1,6 @@
+import base64
 import gzip
+from urllib.parse import quote_plus
 
 import pytest
 from lxml import etree
@@ -139,12 +141,10 @@ SECURITY = f"<s:Header><Security><Password>{PASSWORD}</Password></Security></s:H
         (lambda body: body.replace(b"Event_CAP", b"Data").replace(b"SendData", b"Send"), 500),
         (lambda body: body.replace(SOAP_11.encode(), b"urn:other"), 500),
         (lambda body: body.replace(b"Token>", b"Tok>"), 200),
-        (lambda body: body.replace(b"&lt;/alert", b"A" * 300_000 + b"&lt;/alert"), 413),
     ],
-    ids=["no end", "cut", "UTF-16", "operation", "parameter", "version", "token's name", "oversized"],
+    ids=["no end", "cut", "UTF-16", "operation", "parameter", "version", "token's name"],
 )
-def test_a_known_providers_unreadable_request_is_kept_and_alarms_the_desks(make_site, cli, damage, status):
-    site = make_site(max_request_bytes=200_000)
+def test_a_known_providers_unreadable_request_is_kept_and_alarms_the_desks(site, cli, damage, status):
     response = site.soap(damage(escaped(site)))
     assert (response.status_code, response.headers["X-ECall-Outcome"]) == (status, "refused")
     alarm = site.alarm("events_refused")
@@ -152,6 +152,44 @@ def test_a_known_providers_unreadable_request_is_kept_and_alarms_the_desks(make_
     assert not [secret for secret in (site.token, PASSWORD) if secret in site.dump(tables.journal)]
     cli("journal", "reprocess", response.headers["X-ECall-Receipt"])
     assert site.case()["vin"] == VIN
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"<Data>{base64.encodebytes(cap().encode()).decode()}</Data>",
+        f"<Data>{cap().replace('<', '&#60;').replace('>', '&#62;')}</Data>",
+        f"<Data>{quote_plus(cap())}</Data>",
+        f"<Event_CAP>{cap()[:-8]}</Event_CAP>",
+    ],
+    ids=["base64", "references", "form", "cut"],
+)
+def test_of_an_unknown_operation_the_event_is_kept_and_no_secret(site, cli, content):
+    token, other = site.token, site.token[:-5] + "xxxxx"
+    parts = f"<Old>{other}</Old><Pass>{PASSWORD}</Pass>{content}<Pwd>{PASSWORD}</Pwd><Token>{token}</Token>"
+    receipt = site.soap(envelope(f"<Alert>{parts}</Alert>")).headers["X-ECall-Receipt"]
+    assert not [secret for secret in (token[:-5], PASSWORD) if secret in site.dump(tables.journal)]
+    cli("journal", "reprocess", receipt)
+    assert site.case()["position"] == {"lat": 45.75, "lon": 21.25}
+
+
+def test_each_refusal_with_no_text_sounds_again(site):
+    body = envelope(f"<Crash><Token>{site.token}</Token></Crash>")
+    site.soap(body)
+    site.api("/alarms/silence", {"key": site.alarm("events_refused")["key"]})
+    site.alarm("events_refused", sounds=False)
+    site.soap(body)
+    assert site.alarm("events_refused", sounds=True)
+
+
+def test_of_an_oversized_event_both_ends_are_kept(make_site, cli):
+    site = make_site(max_request_bytes=200_000)
+    response = site.soap(envelope(operation("SendData", Event_CAP=cap(tsd=bytes(400_000)), Token=site.token)))
+    assert (response.status_code, response.headers["X-ECall-Outcome"]) == (413, "refused")
+    kept = site.rows(tables.journal)[-1].body.decode()
+    assert VIN in kept and "<circle>45.75,21.25 0</circle>" in kept and "LEFT OUT" in kept
+    # The two ends could be about two vehicles.
+    assert "left out" in cli("journal", "reprocess", response.headers["X-ECall-Receipt"], status=1).output
 
 
 def test_an_unreadable_request_with_a_revoked_token_is_that_providers_denial(site, cli):

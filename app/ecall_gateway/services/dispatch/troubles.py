@@ -86,8 +86,8 @@ def of_refusals(refusals: list[Refusal], roster: Roster) -> list[Trouble]:
     found = []
     for name in sorted({each.account for each in refusals}):
         own = [each for each in refusals if each.account == name]
-        # A sender that repeats one message brings no further emergency.
-        news = list({each.text: each for each in reversed(own)}.values())
+        # A sender that repeats one message brings no further emergency. One with no text may.
+        news = list({each.text or each.id: each for each in reversed(own)}.values())
         newest = max(news, key=lambda each: each.id)
         text = clip(newest.text, 200)
         is_live = any(each.is_live for each in own)

@@ -29,6 +29,7 @@ from ecall_gateway.store.database import Connection
 ERASED = "[erased]"
 IN_A_CALL = "A call from this number may be in progress, so its calls and locations are spared."
 UNDEALT = "A refused message that nobody has dealt with is spared: it may be an emergency."
+OF_SEVERAL = "A refused message about several vehicles is in no export. Erasing removes it whole."
 _SHORTEST_NUMBER, _SIGNIFICANT_DIGITS = 7, 9
 _VIN = re.compile(r"[A-HJ-NPR-Z0-9]{17}")
 
@@ -82,7 +83,8 @@ class Holdings:
 
     @property
     def notices(self) -> list[str]:
-        return [IN_A_CALL] * self.is_in_call + [UNDEALT] * bool(self.undealt)
+        reasons = {IN_A_CALL: self.is_in_call, UNDEALT: self.undealt, OF_SEVERAL: self.of_several}
+        return [notice for notice, holds in reasons.items() if holds]
 
     @property
     def related(self) -> list[str]:
@@ -190,7 +192,7 @@ def _loose_message(connection: Connection, found: Holdings, line: Any, own: Coll
     others = {each for vin in vins for each in case_search.newest_of_vin(connection, vin) if each not in own}
     if others:
         found.share(line.id, others)
-    elif len(vins) > 1:
+    elif len(vins) > 1 or any(map(embedded.has_several_blocks, texts)):
         found.of_several.add(line.id)
 
 

@@ -53,13 +53,14 @@ def deny_without_token(gateway: Gateway, caller: Caller, parameters: str, body: 
 
 def refuse_unread(gateway: Gateway, body: bytes, caller: Caller, reason: str) -> Receipt | None:
     """A provider's token anywhere in a broken request makes it a refusal, of which the desks hear."""
-    token = soap_remains.token_of(body)
-    account, objection = _provider(gateway, token, caller) if token else (None, None)
-    if account is None:
+    holders = (_provider(gateway, token, caller) for token in soap_remains.tokens_of(body))
+    known = [(account, objection) for account, objection in holders if account]
+    if not known:
         return None
+    account, objection = min(known, key=lambda each: each[1] is not None)
     if objection:
         return _deny(gateway, caller, account, f"{reason} ({objection})")
-    receipt = _receipt(account, caller, token, soap_remains.events_of(body), Findings())
+    receipt = intake.receipt_for(account, caller.address, soap_remains.events_of(body), Findings())
     return gateway.recorder.record(replace(receipt, outcome=Outcome.REFUSED, reason=reason))
 
 
@@ -68,7 +69,8 @@ def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelo
     account, objection = _provider(gateway, token, caller)
     if account is None or objection:
         return _deny(gateway, caller, account, objection)
-    receipt = _receipt(account, caller, token, message, envelope)
+    # The message is kept, and a token must be kept nowhere.
+    receipt = intake.receipt_for(account, caller.address, message.replace(token, "[token]"), envelope)
     receipt, content = gateway.filers[intake.OPERATION].read(receipt)
     return intake.as_answered(gateway.recorder.record(receipt, content), content)
 
@@ -83,8 +85,3 @@ def _provider(gateway: Gateway, token: str, caller: Caller) -> tuple[Account | N
 def _deny(gateway: Gateway, caller: Caller, account: Account | None, reason: str | None) -> Receipt:
     name = account.name if account else None
     return gateway.denials.record(Receipt(intake.OPERATION, Outcome.DENIED, caller.address, name, reason))
-
-
-def _receipt(account: Account, caller: Caller, token: str, message: str, envelope: Findings) -> Receipt:
-    # The message is kept, and a token must be kept nowhere.
-    return intake.receipt_for(account, caller.address, message.replace(token, "[token]"), envelope)

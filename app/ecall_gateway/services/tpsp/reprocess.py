@@ -3,6 +3,7 @@
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.formats.soap_remains import LEFT_OUT
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.operations import journal
 from ecall_gateway.services.tpsp import intake
@@ -14,6 +15,10 @@ def reprocess(gateway: Gateway, actor: Actor, receipt_id: str, corrected: bytes 
     refused = journal.call(gateway, actor, receipt_id)
     if refused.outcome != Outcome.REFUSED or refused.operation not in gateway.filers:
         raise Invalid("Only a refused event or location report can be reprocessed.")
+    if corrected is None and LEFT_OUT in (refused.body or b""):
+        raise Invalid(
+            "Its middle was left out, so its two ends could be about two vehicles. Give a corrected message."
+        )
     how = "Reprocessed" if corrected is None else "Corrected and reprocessed"
     again = Receipt(
         refused.operation,

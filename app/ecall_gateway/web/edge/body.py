@@ -6,8 +6,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from flask import request
-from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, ServiceUnavailable, UnsupportedMediaType
+from werkzeug.exceptions import (
+    BadRequest,
+    HTTPException,
+    RequestEntityTooLarge,
+    ServiceUnavailable,
+    UnsupportedMediaType,
+)
 
+from ecall_gateway.formats.soap_remains import LEFT_OUT
 from ecall_gateway.web.context import gateway
 
 # An event is a tenth of this, and never waits for the larger requests.
@@ -17,31 +24,35 @@ _spare_chunks = threading.Semaphore(192)
 _large_lane = threading.Lock()
 _LANE_WAIT = 3
 # As in nginx's edge site.
-_LARGEST_BEGUN = 16 * 2**20
+_LARGEST_SKIMMED = 16 * 2**20
+# Of each end. Together they fit what an alarm reads.
+_KEPT = 24 * 1024
 
 
 class TooLarge(RequestEntityTooLarge):
-    def __init__(self, limit: int, start: bytes = b"") -> None:
+    def __init__(self, limit: int, start: bytes = b"", end: bytes = b"") -> None:
         super().__init__(f"The request is larger than {limit} bytes.")
-        self.start = start[:_CHUNK]
+        self.ends = start[:_KEPT] + LEFT_OUT + end[-_KEPT:] if start else b""
 
 
 @contextmanager
-def request_body(limit: int | None = None, *, wants_start: bool = False) -> Iterator[bytes]:
-    """With `wants_start`, one that is too large is begun all the same, to tell whose it is."""
+def request_body(limit: int | None = None, *, wants_ends: bool = False) -> Iterator[bytes]:
+    """With `wants_ends`, one that is too large is gone through all the same, to tell whose it is."""
     limit = limit or gateway().settings.max_request_bytes
-    is_too_large = (request.content_length or 0) > limit
-    if is_too_large and not (wants_start and (request.content_length or 0) <= _LARGEST_BEGUN):
+    declared, most = request.content_length or 0, _LARGEST_SKIMMED if wants_ends else limit
+    if declared > most:
         raise TooLarge(limit)
+    # One byte more than allowed, since a chunked body is otherwise cut off at the limit in silence.
+    request.max_content_length = most + 1
     coding = request.headers.get("Content-Encoding", "identity").strip().lower().removeprefix("x-")
     # Some SOAP stacks put their character set here.
     if coding not in ("identity", "gzip", "deflate", "utf-8", ""):
         raise UnsupportedMediaType("The Content-Encoding is neither gzip nor deflate.")
     compressed = coding in ("gzip", "deflate")
     with ExitStack() as held:
-        body = _read(min(limit, _CHUNK - 1) if is_too_large else limit, held)
-        if is_too_large or len(body) > limit:
-            raise TooLarge(limit, _inflate(body, _CHUNK) if compressed else body)
+        body = _read(min(limit, _KEPT) if declared > limit else limit, held)
+        if max(declared, len(body)) > limit:
+            raise TooLarge(limit, _inflate(body, _KEPT)) if compressed else TooLarge(limit, body, _end(body))
         if compressed and len(small := _inflate(body, min(_CHUNK, limit) + 1)) <= min(_CHUNK, limit):
             body, compressed = small, False
         if compressed or len(body) > _CHUNK:
@@ -55,8 +66,6 @@ def request_body(limit: int | None = None, *, wants_start: bool = False) -> Iter
 
 def _read(limit: int, held: ExitStack) -> bytes:
     """It stops soon after the limit."""
-    # One byte more than allowed, since a chunked body is otherwise cut off at the limit in silence.
-    request.max_content_length = max(limit + 1, request.content_length or 0)
     declared, chunks, size, paid = request.content_length, [], 0, _CHUNK
     while size != declared and (chunk := request.stream.read(min(_CHUNK, declared or _CHUNK))):
         chunks.append(chunk)
@@ -71,6 +80,15 @@ def _read(limit: int, held: ExitStack) -> bytes:
     if declared is not None and size < declared:
         raise BadRequest("The request ended before its Content-Length.")
     return b"".join(chunks)
+
+
+def _end(so_far: bytes) -> bytes:
+    """CAP has its position last, after any photograph."""
+    end = so_far[_KEPT:][-_KEPT:]
+    with suppress(HTTPException):
+        while chunk := request.stream.read(_KEPT):
+            end = end[-_KEPT:] + chunk
+    return end
 
 
 def _inflate(body: bytes, most: int) -> bytes:

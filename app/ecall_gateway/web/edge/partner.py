@@ -38,7 +38,7 @@ def serve_soap(
     content_type = request.content_type or ""
     dialect, status, unread = soap.dialect_of(content_type), None, b""
     try:
-        with request_body(wants_start=bool(keep)) as body:
+        with request_body(wants_ends=bool(keep)) as body:
             call = soap.read_request(body, content_type)
             dialect = call.dialect
             envelope, receipt = operation(call)
@@ -54,7 +54,7 @@ def serve_soap(
             soap.Fault("Server" if error.code == 503 else "Client", error.description or error.name, dialect),
             error.code,
         )
-        unread = error.start if isinstance(error, TooLarge) else b""
+        unread = error.ends if isinstance(error, TooLarge) else b""
     except Exception:
         log.exception("A SOAP call failed")
         fault = soap.Fault("Server", "The gateway failed. Send the message again.", dialect)
