@@ -74,14 +74,17 @@ def figures() -> None:
                 return database.execute("SELECT count(*) - 1 FROM tallies").fetchone()[0]
 
             measure([server], 300, 16)
-            print(f"intake alone: {measure([server], 2000, 16)}")
+            before = measure([server], 4000, 16)
             while days() < 1:
                 time.sleep(1)
             began = time.monotonic()
-            print(f"intake while the days are first counted: {measure([server], 2000, 16)}")
+            meanwhile = measure([server], 8000, 16)
             while days() < 365:
                 time.sleep(1)
             print(f"counting the year once: {time.monotonic() - began:.0f} s")
+            around = load.pooled([before, measure([server], 4000, 16)])
+            print(f"intake before and after that: {around}")
+            print(f"intake meanwhile: {meanwhile}: {meanwhile.rate / around.rate:.2f}x")
             # Each from another date, since an answer is reused.
             print(f"a year's statistics: median {statistics.median(map(year, range(2001, 2010))):.2f} s")
             rounds = [(measure([server], 4000, 16), _beside(year, server)) for _ in range(5)]

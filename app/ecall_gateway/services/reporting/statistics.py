@@ -170,8 +170,8 @@ def start_counting(gateway: Gateway) -> None:
         if not loop.stopping.wait(_COUNT_EVERY) and gateway.takes_writes() and turn.is_ours():
             with suppress(Unavailable):
                 for seconds in count_days(gateway):
-                    # Most of the time is left to the desks.
-                    if loop.stopping.wait(2 * seconds):
+                    # Nine tenths of the time are left to intake and the desks.
+                    if loop.stopping.wait(9 * seconds):
                         return
 
     gateway.run_beside(loop := Loop("statistics", step, 0))
