@@ -89,6 +89,9 @@ def test_only_a_costly_answer_is_reused_and_not_for_long(site, figures, monkeypa
     assert counts == [1, 2, 2] and figures(**{"from": "2020-01-01"}).json()["cases"] == 3
     reused = figures().json()
     monkeypatch.setattr(statistics, "_REUSED_SECONDS", 0)
+    monkeypatch.setattr(statistics, "_MOST_OF_A_WORKER", 1e-9)
+    assert figures().json() == reused
+    monkeypatch.setattr(statistics, "_MOST_OF_A_WORKER", 1e9)
     assert (fresh := figures().json())["cases"] == 3 and fresh["counted_at"] > reused["counted_at"]
 
 

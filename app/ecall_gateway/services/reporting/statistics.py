@@ -34,7 +34,7 @@ USUAL_DAYS = 30
 # What an answer may spend on days that are not counted yet, as after an upgrade.
 _PATIENCE_SECONDS = 10
 # Adding up so many cases takes long enough to slow intake, if a wall display asks again and again.
-_MANY_CASES, _REUSED_SECONDS = 5000, 60
+_MANY_CASES, _REUSED_SECONDS, _MOST_OF_A_WORKER = 5000, 60, 0.01
 _COUNT_EVERY, _CHANGES_AT_A_TIME, _COMMONEST = 60, 5000, 5
 _ACTIVATIONS = {True: "automatic", False: "manual", None: UNKNOWN}
 _EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
@@ -50,7 +50,8 @@ class Statistics:
     counted_at: datetime = field(default_factory=clock.now)
 
 
-_costly_answers: WeakKeyDictionary[Installation, list[Statistics]] = WeakKeyDictionary()
+# Each with the processor time that it took.
+_costly_answers: WeakKeyDictionary[Installation, list[tuple[Statistics, float]]] = WeakKeyDictionary()
 _adding_up = threading.Lock()
 
 
@@ -130,14 +131,15 @@ def read(site: Installation, first: str | None = None, last: str | None = None) 
 def _answer(site: Installation, since: datetime, until: datetime) -> Statistics:
     now = clock.now()
     recent = [
-        each
-        for each in _costly_answers.get(site, ())
-        if 0 <= (now - each.counted_at).total_seconds() < _REUSED_SECONDS
+        (each, cost)
+        for each, cost in _costly_answers.get(site, ())
+        if 0 <= (now - each.counted_at).total_seconds() < max(_REUSED_SECONDS, cost / _MOST_OF_A_WORKER)
     ]
-    if found := next((each for each in recent if (each.since, each.until) == (since, until)), None):
+    if found := next((each for each, _ in recent if (each.since, each.until) == (since, until)), None):
         return found
+    began = time.thread_time()
     if (found := _add_up(site, since, until)).tally.total >= _MANY_CASES:
-        _costly_answers[site] = [*recent, found]
+        _costly_answers[site] = [*recent, (found, time.thread_time() - began)]
     return found
 
 
