@@ -33,6 +33,9 @@ class Call:
             getattr(self, name) == getattr(other, name) for name in ("at", "caller", "sid", "taken_by")
         )
 
+    def is_linked_after(self, moment: datetime) -> bool:
+        return self.linked_at is not None and self.linked_at > moment
+
 
 @dataclass(frozen=True, slots=True)
 class Match:

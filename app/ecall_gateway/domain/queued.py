@@ -125,6 +125,11 @@ class Picture:
     sightings: list[Sighting] = field(default_factory=list)
     messages: dict[str, Receipt] = field(default_factory=dict)
 
+    def queued_messages(self, cases: Iterable[Case]) -> tuple[str, ...]:
+        """The receipt ids of their events that are not stored yet."""
+        events = (event for case in cases for event in self.events.get(case.id, ()))
+        return tuple(event.receipt_id for event in events if is_provisional(event.seq))
+
     def over(self, stored: Iterable[Case]) -> list[Case]:
         """The stored cases as the queue leaves them."""
         return [self.cases.get(case.id, case) for case in stored]

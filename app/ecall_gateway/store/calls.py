@@ -31,6 +31,11 @@ def at(connection: Connection, moment: datetime) -> list[Call]:
     return [Call(*row) for row in connection.execute(calls.select().where(calls.c.at == moment)).all()]
 
 
+def stored(connection: Connection, call: Call) -> Call | None:
+    """Whatever its id, which may be provisional."""
+    return next((each for each in at(connection, call.at) if each.is_same(call)), None)
+
+
 def unlinked(
     connection: Connection, since: datetime, sids: Collection[str], numbers: Collection[str]
 ) -> list[Call]:

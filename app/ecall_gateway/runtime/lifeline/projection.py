@@ -21,7 +21,7 @@ from ecall_gateway.domain.queued import (
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.domain.tracking import Arrival, Retry, names_of_case, names_of_event, track
 from ecall_gateway.runtime.lifeline.queue import Waiting
-from ecall_gateway.store import anchors, cases
+from ecall_gateway.store import anchors, calls, cases
 from ecall_gateway.store.database import Connection
 
 # What a message would show a dispatcher.
@@ -120,6 +120,9 @@ def _with_deeds(connection: Connection, picture: Picture, deeds: Iterable[Deed])
     for deed in deeds:
         case = deed.case and case_of(connection, picture, deed.case)
         if deed.call:
+            stored = calls.stored(connection, deed.call)
+            if stored and (not case or stored.is_linked_after(deed.at)):
+                continue
             link = {"case_id": case.id, "linked_by": deed.actor.name, "linked_at": deed.at} if case else {}
             picture.calls[deed.call.id] = replace(deed.call, **link)  # type: ignore[arg-type]
         if case:

@@ -8,7 +8,7 @@ from functools import partial
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.call import SID, VEHICLE, Call, Match, ambiguous, rank
+from ecall_gateway.domain.call import SID, VEHICLE, Call, Match, ambiguous
 from ecall_gateway.domain.case import OPEN
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import NotFound, Unavailable
@@ -25,13 +25,12 @@ from ecall_gateway.domain.text import clip, printable, quote
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import cases as case_service
-from ecall_gateway.services.dispatch import deeds
-from ecall_gateway.store import calls, case_search, feed
+from ecall_gateway.services.dispatch import deeds, matching
+from ecall_gateway.services.dispatch.matching import MOST_MATCHES
+from ecall_gateway.store import calls, feed
 from ecall_gateway.store.database import Connection
 
 log = logging.getLogger(__name__)
-
-MOST_MATCHES = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,8 +78,8 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     call = Call(
         provisional_call_id(now), now, number, code, routing, actor.name, unreadable_caller=unreadable
     )
-    known_before, file = gateway.read(
-        lambda c, picture: (feed.bounds(c)[1], _file(gateway, call, c, picture))
+    known_before, file, picture = gateway.read(
+        lambda c, picture: (feed.bounds(c)[1], _file(gateway, call, c, picture), picture)
     )
 
     def record(connection: Connection) -> int:
@@ -90,8 +89,13 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     try:
         call_id = gateway.write(record)
     except Unavailable:
+        # Stored before the events that it found, it would be matched to them again, as late data.
+        awaits = picture.queued_messages(match.case for match in file.matches)
+        deed = Deed(
+            Kind.CALL_RECEIVED.value, now, actor, text=_listed(file.matches), awaits=awaits, call=call
+        )
         try:
-            gateway.keep(Deed(Kind.CALL_RECEIVED.value, now, actor, text=_listed(file.matches), call=call))
+            gateway.keep(deed)
         except Unavailable:
             log.error("Not recorded: %s answered a call. %s", actor.name, _listed(file.matches))
             return replace(file, is_recorded=False)
@@ -152,12 +156,5 @@ def _required(call_id: int, connection: Connection, picture: Picture) -> Call:
 
 
 def _file(gateway: Gateway, call: Call, connection: Connection, picture: Picture) -> CallFile:
-    numbers = phone.spellings(call.caller or "", gateway.settings.phone_region)
-    lines = gateway.partners.current().voice_lines()
-    owners = [name for name, registered in lines.items() if set(registered) & set(numbers)]
-    since = call.at - timedelta(minutes=gateway.settings.recent_minutes)
-    stored = case_search.for_call(connection, call.sid, numbers, owners, since, MOST_MATCHES + 1)
-    matches = rank(
-        call.sid, numbers, [case for case in picture.with_all(stored) if case.updated_at >= since], lines
-    )
+    matches = matching.matches(gateway, call, connection, picture)
     return CallFile(call, matches[:MOST_MATCHES], len(matches) > MOST_MATCHES)

@@ -4,19 +4,23 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.call import Call
+from ecall_gateway.domain.call import LATE_DATA, Call
 from ecall_gateway.domain.case import Action, Case
 from ecall_gateway.domain.change import Kind
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.domain.queued import Deed, acknowledged, is_recorded
+from ecall_gateway.domain.queued import Anchor, Deed, Picture, acknowledged, is_recorded
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import anchors, audit, calls, cases, feed
+from ecall_gateway.runtime.lifeline.queue import Waiting
+from ecall_gateway.services.dispatch import matching
+from ecall_gateway.store import anchors, audit, calls, cases, feed, journal
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.feed import Ledger
 from ecall_gateway.store.locks import file_lock
+from ecall_gateway.store.rows import chunks
 
 
 def do(site: Installation, deed: Deed) -> None:
@@ -37,55 +41,92 @@ def _step(gateway: Gateway) -> None:
     if not queue.deeds.ids() or not gateway.takes_writes():
         return
     with suppress(Unavailable), file_lock(gateway.settings.data_dir / "deeds.lock", wait=False) as ours:
+        if not ours:
+            return
         waiting = queue.waiting()
-        for name, deed in waiting.deeds.items() if ours else ():
-            is_queued = not waiting.messages.keys().isdisjoint(deed.awaits)
-            with gateway.database.read() as connection:
-                if is_queued and not _is_ready(connection, deed):
-                    continue
-            gateway.database.write(partial(_store, deed, was_kept=True))
+        with gateway.database.read() as connection:
+            # Newest first: an event that is stored meanwhile then frees no deed before an earlier one.
+            ready = [
+                name for name, deed in reversed(waiting.deeds.items()) if _is_ready(connection, deed, waiting)
+            ]
+        for name in reversed(ready):
+            gateway.database.write(partial(_store_kept, gateway, waiting.deeds[name]))
             queue.deeds.remove(name)
             gateway.feed.poke()
 
 
-def _is_ready(connection: Connection, deed: Deed) -> bool:
+def _is_ready(connection: Connection, deed: Deed, waiting: Waiting) -> bool:
+    queued = sorted(waiting.messages.keys() & deed.awaits)
+    if all(len(journal.already_recorded(connection, some)) == len(some) for some in chunks(queued)):
+        return True
+    # The provider may have sent the same events again, by another way.
     case = anchors.stored_case(connection, deed.case) if deed.case else None
     return case is not None and {seen.digest for seen in case.knowledge.seen} >= set(deed.seen)
 
 
-def _store(deed: Deed, connection: Connection, *, was_kept: bool = False) -> None:
+def _store_kept(gateway: Gateway, deed: Deed, connection: Connection) -> None:
     """Harmless if repeated, but for a second audit entry: a node can die before it removes the file."""
-    if deed.subject is not None:
-        audit.add(connection, deed.actor, deed.kind, deed.subject, deed.text, at=deed.at)
+    if deed.call is None:
+        _store(deed, connection, was_kept=True)
         return
     with feed.ledger(connection) as ledger:
-        call_id = None
-        if call := deed.call:
-            stored = next((each for each in calls.at(connection, call.at) if each.is_same(call)), None)
-            call_id = (
-                stored.id if stored else record_call(ledger, deed.actor, call, "" if deed.case else deed.text)
-            )
-        if deed.case is None:
-            return
-        if case := anchors.stored_case(connection, deed.case):
-            _store_action(ledger, case, deed, call_id, was_kept)
+        stored = calls.stored(connection, deed.call)
+        if deed.case and stored and stored.is_linked_after(deed.at):
+            # In the feed, it would take the call from the case that was chosen since.
+            audit.add(connection, deed.actor, "call.relinked", stored.id, deed.case.receipt_id, at=deed.at)
+        elif deed.case:
+            _store_on_case(ledger, deed.case, deed, was_kept=True)
+        elif stored:
+            _audit_call(connection, deed.actor, stored, deed.text)
         else:
-            # Its case was lost with a restore. What was written is kept all the same.
-            audit.add(
-                connection,
-                deed.actor,
-                "case.not_found",
-                deed.case.receipt_id,
-                f"{deed.kind} {deed.text}",
-                at=deed.at,
-            )
+            call_id = record_call(ledger, deed.actor, deed.call, deed.text)
+            _match_late_data(gateway, ledger, replace(deed.call, id=call_id))
+
+
+def _match_late_data(gateway: Gateway, ledger: Ledger, call: Call) -> None:
+    """Cases that came after the call, and were stored before it."""
+    now = clock.now()
+    if now - call.at < LATE_DATA:
+        for match in matching.matches(gateway, call, ledger.connection, Picture()):
+            if match.case.opened_at > call.at:
+                ledger.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
+
+
+def _store(deed: Deed, connection: Connection, *, was_kept: bool = False) -> None:
+    if deed.subject is not None:
+        audit.add(connection, deed.actor, deed.kind, deed.subject, deed.text, at=deed.at)
+    elif deed.case:
+        with feed.ledger(connection) as ledger:
+            _store_on_case(ledger, deed.case, deed, was_kept)
+
+
+def _store_on_case(ledger: Ledger, anchor: Anchor, deed: Deed, was_kept: bool) -> None:
+    connection, call_id = ledger.connection, None
+    if deed.call:
+        call_id = (calls.stored(connection, deed.call) or _add_call(ledger, deed.actor, deed.call)).id
+    if case := anchors.stored_case(connection, anchor):
+        _store_action(ledger, case, deed, call_id, was_kept)
+    else:
+        # Its case was lost with a restore. What was written is kept all the same.
+        detail = f"{deed.kind} {deed.text}"
+        audit.add(connection, deed.actor, "case.not_found", anchor.receipt_id, detail, at=deed.at)
 
 
 def record_call(ledger: Ledger, actor: Actor, call: Call, matched: str) -> int:
+    stored = _add_call(ledger, actor, call)
+    _audit_call(ledger.connection, actor, stored, matched)
+    return stored.id
+
+
+def _add_call(ledger: Ledger, actor: Actor, call: Call) -> Call:
     call_id = ledger.publish(Kind.CALL_RECEIVED, call.at, call_id=ledger.last_seq + 1, actor=actor.name)
-    calls.add(ledger.connection, replace(call, id=call_id, case_id=None, linked_by=None, linked_at=None))
-    audit.add(ledger.connection, actor, "call.matched", call_id, matched, at=call.at)
-    return call_id
+    stored = replace(call, id=call_id, case_id=None, linked_by=None, linked_at=None)
+    calls.add(ledger.connection, stored)
+    return stored
+
+
+def _audit_call(connection: Connection, actor: Actor, call: Call, matched: str) -> None:
+    audit.add(connection, actor, "call.matched", call.id, matched, at=call.at)
 
 
 def _store_action(ledger: Ledger, case: Case, deed: Deed, call_id: int | None, was_kept: bool) -> None:
