@@ -9,7 +9,7 @@ from hypothesis import settings as hypothesis_settings
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
-from tests.support import commands, databases, shortcuts, tsql
+from tests.support import commands, databases, machine, shortcuts, tsql
 from tests.support.directory import Slapd
 from tests.support.mlp import LocationServer
 from tests.support.nginx import Nginx
@@ -23,6 +23,13 @@ hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 hypothesis_settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if worker := getattr(config, "workerinput", None):
+        machine.share_out_cores(int(worker["workerid"].removeprefix("gw")), worker["workercount"])
+    elif config.option.numprocesses:
+        machine.keep_files_in_memory()
 
 
 def pytest_collection_finish():

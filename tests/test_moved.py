@@ -23,22 +23,22 @@ def run(program, *arguments):
 @pytest.mark.parametrize(
     "statement",
     [
-        "from ecall_gateway.services import handling as old",
-        "import ecall_gateway.services.handling as old",
-        "import ecall_gateway.services.handling; old = ecall_gateway.services.handling",
-        "from ecall_gateway.services.handling import close; old = sys.modules[close.__module__]",
-        "import ecall_gateway.web.app; old = ecall_gateway.services.handling",
-        "import importlib; old = importlib.import_module('ecall_gateway.services.handling')",
+        "from ecall_gateway.web import placement as old",
+        "import ecall_gateway.web.placement as old",
+        "import ecall_gateway.web.placement; old = ecall_gateway.web.placement",
+        "from ecall_gateway.web.placement import Seat; old = sys.modules[Seat.__module__]",
+        "import ecall_gateway.web.app; old = ecall_gateway.web.placement",
+        "import importlib; old = importlib.import_module('ecall_gateway.web.placement')",
     ],
 )
 def test_an_old_path_gives_the_new_module_and_warns_at_the_callers_line(statement):
     result = run(f"""import sys
 {statement}
-from ecall_gateway.services.dispatch import actions
-assert old is actions and actions.__spec__.name == actions.__name__ == "ecall_gateway.services.dispatch.actions"
+from ecall_gateway.web.serving import placement
+assert old is placement and placement.__spec__.name == placement.__name__ == "ecall_gateway.web.serving.placement"
 """)
     assert result.stderr.splitlines()[0] == (
-        "<string>:2: DeprecationWarning: ecall_gateway.services.handling has moved to ecall_gateway.services.dispatch.actions."
+        "<string>:2: DeprecationWarning: ecall_gateway.web.placement has moved to ecall_gateway.web.serving.placement."
     )
 
 

@@ -12,6 +12,7 @@ import requests
 
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
+from tests.support import machine
 from tests.support.forked import Forked
 from tests.support.processes import children, eventually, free_port
 from tests.support.site import Callers
@@ -39,7 +40,7 @@ class Server(Callers):
             **os.environ,
             **{f"ECALL_{key.upper()}": str(value) for key, value in self.settings.items()},
         }
-        with self.log.open("ab") as output:
+        with self.log.open("ab") as output, machine.on_all_cores():
             self.process = (
                 Forked(environment, self.log, self.cwd)
                 if not self.command
