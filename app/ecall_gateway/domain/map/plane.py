@@ -19,7 +19,8 @@ class Plane:
         self._north = 111_133 - 560 * math.cos(2 * lat)
 
     def of(self, point: Point) -> complex:
-        return self.flat((point.lon, point.lat))[0]
+        origin = self.origin
+        return complex((point.lon - origin.lon) * self._east, (point.lat - origin.lat) * self._north)
 
     def flat(self, line: Line) -> list[complex]:
         lon, lat, east, north = self.origin.lon, self.origin.lat, self._east, self._north

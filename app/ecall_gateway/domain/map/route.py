@@ -119,7 +119,8 @@ class Towns:
             cities = (each for each in self._cities if abs(each.position.lat - position.lat) < 0.5)
             for each in (*cities, *(town for cell in cells for town in self._grid.get(cell, ()))):
                 away = plane.of(each.position)
-                if abs(away) < nearest.get(each, (2500 + 30 * math.sqrt(each.population),))[0]:
+                is_within_reach = abs(away) < 2500 + 30 * math.sqrt(each.population)
+                if is_within_reach and (each not in nearest or abs(away) < nearest[each][0]):
                     nearest[each] = abs(away), index, away
         towns = [_town(each, samples, *found[1:]) for each, found in nearest.items()]
         by_place = sorted(towns, key=lambda town: town.metres)
