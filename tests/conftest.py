@@ -105,8 +105,8 @@ def make_site(environment):
     made = []
 
     def make(**settings):
-        shortcuts.copy_schema(Settings(**settings))
-        made.append(Site(**settings))
+        shortcuts.copy_schema(whole := Settings(**settings))
+        made.append(Site(whole))
         return made[-1]
 
     yield make

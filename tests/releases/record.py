@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
+from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from tests.releases import story
 from tests.releases.answers import answers
@@ -51,14 +52,16 @@ def record_data(release, scratch):
 def record_answers(release, scratch, name, without):
     os.environ["ECALL_DATA_DIR"] = str(scratch / name)
     release.restore(scratch / name, without=without)
-    with release.soon_afterwards(), closing(Site()) as site:
+    with release.soon_afterwards(), closing(Site(Settings())) as site:
         release.write(name, answers(site.drained(), release))
 
 
 def record_interface(release, scratch):
     os.environ["ECALL_DATA_DIR"] = str(scratch / "empty")
     with ExitStack() as sites:
-        release.write("interface", interface(lambda **given: sites.enter_context(closing(Site(**given)))))
+        release.write(
+            "interface", interface(lambda **given: sites.enter_context(closing(Site(Settings(**given)))))
+        )
     release.write("python-names", python_names())
 
 

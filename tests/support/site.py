@@ -3,14 +3,12 @@
 from functools import cached_property
 
 import requests
-from jinja2 import BytecodeCache
 from lxml import etree, html
 from werkzeug.test import Client
 
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.settings import Settings
 from ecall_gateway.web.app import create_app
 from tests.support.messages import SERVICE, envelope, operation
 from tests.support.processes import eventually
@@ -153,28 +151,11 @@ class _WsgiAdapter(requests.adapters.BaseAdapter):
         pass
 
 
-class _Compiled(BytecodeCache):
-    """Templates are compiled once for all the sites of a run."""
-
-    def __init__(self):
-        self.code = {}
-
-    def load_bytecode(self, bucket):
-        bucket.code = self.code.get((bucket.key, bucket.checksum))
-
-    def dump_bytecode(self, bucket):
-        self.code[bucket.key, bucket.checksum] = bucket.code
-
-
-_COMPILED = _Compiled()
-
-
 class Site(Callers):
     url = "http://localhost"
 
-    def __init__(self, **settings):
-        self.app = create_app(Settings(**settings))
-        self.app.jinja_env.bytecode_cache = _COMPILED
+    def __init__(self, settings):
+        self.app = create_app(settings)
         self.gateway = self.installation = self.app.extensions["gateway"]
         self.client = Client(self.app)
         # Where the next request appears to come from. Nothing is sent there.
