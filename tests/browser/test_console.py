@@ -177,9 +177,11 @@ def test_a_caller_with_no_case_is_located_and_can_be_asked_for_again(server, ope
 
 def test_an_update_that_overtakes_a_sheet_on_its_way_is_not_lost(server, open_desk):
     server.send_all(cap())
-    desk, held = live(open_desk()), []
+    desk, held = open_desk(), []
     desk.route("**/console/cases/1", lambda route: held.append((route, route.fetch())))
-    desk.keyboard.press("n")
+    # Chromium applies a route to a page that is already open only a moment later.
+    desk.reload()
+    live(desk).keyboard.press("n")
     eventually(lambda: desk.evaluate("1") and held)
     server.send_all(cap("1-2", VEH_PASS_NUM="5"))
     expect(desk.locator("#alerts .card")).to_contain_text("Occupants: 5")
