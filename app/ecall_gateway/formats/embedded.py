@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.formats import payload
+from ecall_gateway.formats import payload, vehicle
 from ecall_gateway.formats.msd import read_msd
 
 # A CAP in base64, with a TSD, with an MSD.
@@ -20,7 +20,7 @@ _ENCODED = (
 _VIN_PART = re.compile(r"iso(wmi|vds|visModelyear|visSeqPlant)>\s*(\w+)", re.IGNORECASE)
 _INFO = re.compile(r"<(?:\w{1,40}:)?info\b", re.IGNORECASE)
 # Alone, or as the start of a UID.
-_VIN = re.compile(r"\b(?=[0-9]{0,2}[A-Z])([A-HJ-NPR-Z0-9]{17})(?:[0-9]{10})?\b")
+_VIN = re.compile(rf"\b(?=[0-9]{{0,2}}[A-Z])({vehicle.VIN.pattern})(?:[0-9]{{10}})?\b")
 
 
 def encoded_parts(text: str) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from ecall_gateway.formats.values import BadValue
 
 UNKNOWN = 255
 
-_VIN = re.compile(r"[A-HJ-NPR-Z0-9]{17}")
+VIN = re.compile(r"[A-HJ-NPR-Z0-9]{17}")
 _VIN_LIKE = re.compile(r"(?=.*[0-9])[A-Z0-9]{5,32}")
 _UID = re.compile(r"[A-Z0-9]{17}[0-9]{10}")
 _SID = re.compile(r"[A-Z0-9]{3}[0-9]{4}")
@@ -36,10 +36,10 @@ def vin(text: str | None, field: str, findings: Findings) -> str | None:
     value = _SEPARATORS.sub("", text).upper()
     # One repeated character, zeros above all, is a filler and identifies no vehicle.
     is_filler = len(set(value)) <= 1
-    if is_filler or not _VIN.fullmatch(value):
+    if is_filler or not VIN.fullmatch(value):
         problem = "is a filler, not a VIN" if is_filler else "is not 17 letters and digits without I, O or Q"
         findings.add(Code.VIN_FORM, field, f"{quote(text)} {problem}.")
-    return value if not is_filler and (_VIN.fullmatch(value) or _VIN_LIKE.fullmatch(value)) else None
+    return value if not is_filler and (VIN.fullmatch(value) or _VIN_LIKE.fullmatch(value)) else None
 
 
 def uid(text: str | None, field: str, findings: Findings) -> str | None:

@@ -15,7 +15,7 @@ from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.receipt import further_id
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import api_json, embedded
+from ecall_gateway.formats import api_json, embedded, vehicle
 from ecall_gateway.formats.cap.document import MOST_EVENTS
 from ecall_gateway.runtime import auditing
 from ecall_gateway.runtime.installation import Installation
@@ -31,7 +31,6 @@ IN_A_CALL = "A call from this number may be in progress, so its calls and locati
 UNDEALT = "A refused message that nobody has dealt with is spared: it may be an emergency."
 OF_SEVERAL = "A refused message about several vehicles is in no export. Erasing removes it whole."
 _SHORTEST_NUMBER, _SIGNIFICANT_DIGITS = 7, 9
-_VIN = re.compile(r"[A-HJ-NPR-Z0-9]{17}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +116,7 @@ class Holdings:
 
 def _subject(site: Installation, text: str) -> Subject:
     region, code = site.settings.phone_region, re.sub(r"[\s-]", "", text).upper()
-    if _VIN.fullmatch(code) and not code.isdigit():
+    if vehicle.VIN.fullmatch(code) and not code.isdigit():
         if code.endswith("0" * 6):
             raise Invalid("A VIN that is filled with zeros stands for many vehicles.")
         return Subject(code, (), code, re.compile("[ -]?".join(code), re.IGNORECASE))
