@@ -4,10 +4,12 @@ from contextlib import contextmanager
 
 import pytest
 
+from ecall_gateway.domain.queued import Picture
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.services.dispatch import deeds
 from ecall_gateway.store import tables
 from tests.support.messages import SECOND, cap
+from tests.support.outage import copied
 from tests.support.processes import eventually
 
 
@@ -33,12 +35,22 @@ def on_a_cut_off_edge(site, event):
                 return
 
 
-def call_in_an_outage(site, outage):
+@contextmanager
+def in_an_outage(site, outage):
+    standby = copied(site).gateway.lifeline.standby
     outage.on = True
-    call = site.api("/calls", {"caller": "0721000001"}).json()
+    yield
     outage.on = False
-    eventually(lambda: site.gateway.takes_writes() and site.gateway.lifeline.standby.answering)
-    return f"/calls/{call['id']}"
+    eventually(lambda: site.gateway.takes_writes() and standby.answering)
+
+
+def call_in_an_outage(site, outage, **told):
+    with in_an_outage(site, outage):
+        return f"/calls/{site.api('/calls', {'caller': '0721000001', **told}).json()['id']}"
+
+
+def matched_late(site):
+    return [case_id for kind, case_id in caught_up(site).changes() if kind == "call.matched"]
 
 
 def caught_up(site):
@@ -60,25 +72,79 @@ def test_data_that_came_after_a_kept_call_is_matched_to_it_once(site, outage, ca
     with on_a_cut_off_edge(site, cap()):
         if call_first:
             deeds._step(site.gateway)
-    assert [change for change in caught_up(site).changes() if change[0] == "call.matched"] == [
-        ("call.matched", 1)
-    ]
+    assert matched_late(site) == [1]
+
+
+def test_an_update_that_names_the_caller_of_a_kept_call_is_matched_to_it(site, outage):
+    site.send_all(cap(VEH_PHONE_NUM=""))
+    call_in_an_outage(site, outage)
+    site.send_all(cap("1-2"))
+    assert matched_late(site) == [1]
+
+
+def test_an_event_that_the_console_had_not_seen_is_matched_to_a_later_call(site, outage):
+    earlier = Receipt("SendData", Outcome.STORED, "edge1", "opel", body=cap().encode())
+    call_in_an_outage(site, outage)
+    site.gateway.spool.add(earlier)
+    assert matched_late(site) == [1]
+
+
+def test_a_call_does_not_wait_for_a_case_that_only_shares_its_line(site, outage):
+    site.send_all(cap())
+    with on_a_cut_off_edge(site, cap("2-1", **SECOND)):
+        call_in_an_outage(site, outage, caller="0210000112", sid="DEM0001")
+        deeds._step(site.gateway)
+        assert site.changes() == [("case.opened", 1), ("call.received", None)]
+
+
+def test_deeds_follow_an_event_that_was_sent_again_by_another_way(site, outage):
+    with on_a_cut_off_edge(site, cap()) as queued_id:
+        call_in_an_outage(site, outage)
+        assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
+        again = Receipt("SendData", Outcome.STORED, "edge2", "opel", body=cap().encode())
+        site.gateway.recorder.record(*site.gateway.filers["SendData"].read(again))
+        deeds._step(site.gateway)
+        assert site.changes() == [("case.opened", 1), ("call.received", None), ("case.noted", 1)]
+
+
+def test_deeds_whose_message_was_lost_find_its_case_and_no_other_providers(site):
+    with on_a_cut_off_edge(site, cap()) as queued_id:
+        assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
+        site.gateway.spool.move(*site.gateway.spool.ids(), None)
+    site.add("other", "tpsp")
+    assert site.send(cap(), site.get_acces("other")).accepted
+    site.send_all(cap())
+    assert caught_up(site).changes() == [("case.opened", 1), ("case.opened", 2), ("case.noted", 2)]
+
+
+def test_a_timeline_is_in_the_order_done_whichever_note_is_stored_first(site, outage):
+    site.send_all(cap())
+    with in_an_outage(site, outage):
+        assert site.api("/cases/1/notes", {"text": "Trapped"}).ok
+    site.send_all(cap("1-2"))
+    assert site.api("/cases/1/notes", {"text": "Freed"}).ok
+    site.enter()
+    for _ in ("kept", "stored"):
+        assert [action["text"] for action in site.case()["actions"]] == ["Trapped", "Freed"]
+        steps = [step.text_content() for step in site.page("/console/cases/1").get_element_by_id("timeline")]
+        assert all(text in step for text, step in zip(("Freed", "1-2", "Trapped", "1-1"), steps, strict=True))
+        caught_up(site)
 
 
 def test_no_deed_overtakes_an_earlier_one_when_their_event_is_stored_in_between(site, monkeypatch):
-    is_ready, edge = deeds._is_ready, on_a_cut_off_edge(site, cap())
+    queued_events, edge = Picture.queued_events, on_a_cut_off_edge(site, cap())
     queued_id = edge.__enter__()
     for text in ("Trapped", "Freed"):
         assert site.api(f"/cases/{queued_id}/notes", {"text": text}).ok
 
     def and_then_the_event_is_stored(*arguments):
-        answer = is_ready(*arguments)
-        monkeypatch.setattr(deeds, "_is_ready", is_ready)
+        answer = queued_events(*arguments)
+        monkeypatch.setattr(Picture, "queued_events", queued_events)
         edge.__exit__(None, None, None)
         eventually(lambda: site.rows(tables.events))
         return answer
 
-    monkeypatch.setattr(deeds, "_is_ready", and_then_the_event_is_stored)
+    monkeypatch.setattr(Picture, "queued_events", and_then_the_event_is_stored)
     deeds._step(site.gateway)
     assert [action["text"] for action in caught_up(site).case()["actions"]] == ["Trapped", "Freed"]
 
@@ -100,3 +166,31 @@ def test_a_corrected_link_stands_when_the_first_choice_is_stored_after_it(site, 
     assert [change for change in site.changes() if change[0] == "call.linked"] == [("call.linked", 1)]
     [shown] = [row.detail for row in site.rows(tables.audit) if row.action == "call.matched"]
     assert str(queued_id) in shown
+
+
+def test_a_kept_link_shows_under_both_ids_of_its_call(site, outage):
+    site.send_all(cap(**SECOND))
+    with on_a_cut_off_edge(site, cap()) as queued_id:
+        with in_an_outage(site, outage):
+            call = f"/calls/{site.api('/calls', {'caller': '0721000002'}).json()['id']}"
+            for case_id in (1, queued_id):
+                assert site.api(call + "/link", {"case_id": case_id}).ok
+        deeds._step(site.gateway)
+        assert [site.api(each).json()["case_id"] for each in (call, "/calls/2")] == [queued_id] * 2
+        assert site.api("/calls/2/link", {"case_id": 1}).ok
+        assert [site.api(each).json()["case_id"] for each in (call, "/calls/2")] == [1, 1]
+    assert caught_up(site).api(call).json()["case_id"] == 1
+
+
+def test_a_link_made_again_in_an_outage_outweighs_another_nodes(site, outage):
+    site.send_all(cap(), cap("2-1", **SECOND))
+    call = f"/calls/{site.api('/calls', {'caller': '0721000001'}).json()['id']}"
+    kept = site.gateway.lifeline.queue.deeds
+    with in_an_outage(site, outage):
+        for case_id in (1, 2):
+            assert site.api(call + "/link", {"case_id": case_id}).ok
+        on_the_other_node = kept.get(kept.ids()[-1])
+        kept.remove(kept.ids()[-1])
+        assert site.api(call + "/link", {"case_id": 1}).ok
+    kept.add(on_the_other_node)
+    assert caught_up(site).api(call).json()["case_id"] == 1

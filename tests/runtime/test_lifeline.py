@@ -22,6 +22,7 @@ from ecall_gateway.store.locks import file_lock
 from ecall_gateway.store.spool import Spool
 from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.mlp import NUMBER, emerep
+from tests.support.outage import copied
 from tests.support.processes import eventually, free_port
 
 OTHER = {**SECOND, "circle": "47.16,27.58 0"}
@@ -33,13 +34,6 @@ def site(outage, make_site):
     assert made.token and made.bearer
     yield made
     outage.on = False
-
-
-def copied(site):
-    """Waits until the node's copy has caught up."""
-    standby, head = site.gateway.lifeline.standby, site.gateway.feed.head()
-    eventually(lambda: (standby._copy._position() or [-1])[0] == head)
-    return site
 
 
 def settled(site):

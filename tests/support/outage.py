@@ -2,6 +2,8 @@
 
 import sqlalchemy as sa
 
+from tests.support.processes import eventually
+
 
 class Outage:
     def __init__(self):
@@ -14,3 +16,10 @@ class Outage:
         is_copy = "open-cases" in (connection.engine.url.database or "open-cases")
         if self.on and self.only in statement and not is_copy:
             raise sa.exc.OperationalError("", None, Exception("08S01", "the link is down"))
+
+
+def copied(site):
+    """Waits until the node's copy has caught up."""
+    standby, head = site.gateway.lifeline.standby, site.gateway.feed.head()
+    eventually(lambda: (standby._copy._position() or [-1])[0] == head)
+    return site

@@ -53,6 +53,9 @@ class Anchor:
     receipt_id: str
     digest: str
     case_id: int
+    # To find the same event in a message that was sent again.
+    account: str = ""
+    identifier: str = ""
 
     def is_in(self, case: Case) -> bool:
         return any(seen.digest == self.digest for seen in case.knowledge.seen)
@@ -67,9 +70,9 @@ class Deed:
     actor: Actor
     case: Anchor | None = None
     text: str = ""
-    # The digests of the events that an acknowledgement covers.
+    # The digests of the events that an acknowledgement covers, or of one in each case that a call found.
     seen: tuple[str, ...] = ()
-    # The queued messages that must be stored first, by receipt id.
+    # The digests of the queued events that must be stored first.
     awaits: tuple[str, ...] = ()
     call: Call | None = None
     # Only for an audit entry.
@@ -80,9 +83,12 @@ def done_to(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Deed:
     """The deed, tied to the case whose timeline starts with these events."""
     first = events[0]
     queued = [
-        e.receipt_id for e in events if is_provisional(e.seq) and (e is first or e.event.digest in deed.seen)
+        e.event.digest
+        for e in events
+        if is_provisional(e.seq) and (e is first or e.event.digest in deed.seen)
     ]
-    return replace(deed, case=Anchor(first.receipt_id, first.event.digest, case.id), awaits=tuple(queued))
+    anchor = Anchor(first.receipt_id, first.event.digest, case.id, case.account, first.event.identifier)
+    return replace(deed, case=anchor, awaits=tuple(queued))
 
 
 def acknowledged(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Case:
@@ -125,10 +131,10 @@ class Picture:
     sightings: list[Sighting] = field(default_factory=list)
     messages: dict[str, Receipt] = field(default_factory=dict)
 
-    def queued_messages(self, cases: Iterable[Case]) -> tuple[str, ...]:
-        """The receipt ids of their events that are not stored yet."""
+    def queued_events(self, cases: Iterable[Case]) -> tuple[str, ...]:
+        """The digests of their events that are not stored yet."""
         events = (event for case in cases for event in self.events.get(case.id, ()))
-        return tuple(event.receipt_id for event in events if is_provisional(event.seq))
+        return tuple(event.event.digest for event in events if is_provisional(event.seq))
 
     def over(self, stored: Iterable[Case]) -> list[Case]:
         """The stored cases as the queue leaves them."""

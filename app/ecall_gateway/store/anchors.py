@@ -1,6 +1,7 @@
 """Finding the stored case that a provisional id, or an anchor, has become."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 import sqlalchemy as sa
 
@@ -24,7 +25,22 @@ def stored_case(connection: Connection, anchor: Anchor) -> Case | None:
         return case
     moment = microseconds_of(anchor.receipt_id)
     ids = {case_id for _, case_id in _lines(connection, moment, moment)}
+    return _among(connection, anchor, ids) or _among(connection, anchor, _sent_again(connection, anchor))
+
+
+def _among(connection: Connection, anchor: Anchor, ids: Collection[int]) -> Case | None:
     return next((case for case in cases.get_many(connection, ids) if anchor.is_in(case)), None)
+
+
+def _sent_again(connection: Connection, anchor: Anchor) -> set[int]:
+    """The first message may be lost, or still on an edge that is cut off."""
+    query = sa.select(journal.c.case_id).where(
+        journal.c.identifier == anchor.identifier,
+        journal.c.id > anchor.receipt_id,
+        journal.c.account == anchor.account,
+        journal.c.case_id.is_not(None),
+    )
+    return set(connection.scalars(query.order_by(journal.c.id).limit(_MOST_LINES)).all())
 
 
 def stored_id(connection: Connection, provisional_id: int) -> int | None:

@@ -124,7 +124,8 @@ def _with_deeds(connection: Connection, picture: Picture, deeds: Iterable[Deed])
             if stored and (not case or stored.is_linked_after(deed.at)):
                 continue
             link = {"case_id": case.id, "linked_by": deed.actor.name, "linked_at": deed.at} if case else {}
-            picture.calls[deed.call.id] = replace(deed.call, **link)  # type: ignore[arg-type]
+            call = stored or deed.call
+            picture.calls[call.id] = replace(call, **link)  # type: ignore[arg-type]
         if case:
             _apply(connection, picture, case, deed)
     return picture

@@ -89,13 +89,8 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     try:
         call_id = gateway.write(record)
     except Unavailable:
-        # Stored before the events that it found, it would be matched to them again, as late data.
-        awaits = picture.queued_messages(match.case for match in file.matches)
-        deed = Deed(
-            Kind.CALL_RECEIVED.value, now, actor, text=_listed(file.matches), awaits=awaits, call=call
-        )
         try:
-            gateway.keep(deed)
+            gateway.keep(_as_deed(file, actor, picture))
         except Unavailable:
             log.error("Not recorded: %s answered a call. %s", actor.name, _listed(file.matches))
             return replace(file, is_recorded=False)
@@ -106,6 +101,20 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
         replace(file, call=stored)
         if call_id == known_before + 1
         else gateway.read(partial(_file, gateway, stored))
+    )
+
+
+def _as_deed(file: CallFile, actor: Actor, picture: Picture) -> Deed:
+    best = (match.case for match in file.matches if match.strength == file.matches[0].strength)
+    return Deed(
+        Kind.CALL_RECEIVED.value,
+        file.call.at,
+        actor,
+        text=_listed(file.matches),
+        seen=tuple(seen.digest for match in file.matches for seen in match.case.knowledge.seen[:1]),
+        # Stored before the case that it is about, it would be matched to that again, as late data.
+        awaits=picture.queued_events(best),
+        call=file.call,
     )
 
 
@@ -132,9 +141,10 @@ def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
 
 def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
     """Any case may be chosen, also one that did not match; a later choice replaces an earlier."""
-    call = gateway.read(partial(_required, call_id))
+    call, picture = gateway.read(lambda c, picture: (_required(call_id, c, picture), picture))
     case, events = gateway.read(partial(case_service.timeline, case_id))
-    if call.case_id != case.id:
+    # While deeds may be kept, another node may hold a later link than the one shown here.
+    if call.case_id != case.id or picture.from_copy or picture.cases:
         deed = Deed(Kind.CALL_LINKED.value, clock.now(), actor, text=call.caller or "", call=call)
         deeds.do(gateway, done_to(case, events, deed))
 

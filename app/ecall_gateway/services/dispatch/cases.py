@@ -1,5 +1,6 @@
 """Reading cases."""
 
+import heapq
 import re
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
@@ -64,8 +65,17 @@ class CaseFile:
         return not is_covered(self.case, self.nearby, self.apart)
 
     @property
+    def steps(self) -> list[CaseEvent | Action]:
+        """Oldest first."""
+        return list(heapq.merge(self.events, self.actions, key=_time_of))
+
+    @property
     def unacknowledged(self) -> list[CaseEvent]:
         return [event for event in self.events if event.seq > self.case.acknowledged_seq]
+
+
+def _time_of(step: CaseEvent | Action) -> datetime:
+    return step.at if isinstance(step, Action) else step.received_at
 
 
 def search(
@@ -161,7 +171,9 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
 
     def read(connection: Connection, picture: Picture) -> CaseFile:
         case, events = timeline(case_id, connection, picture)
-        actions = picture.actions.get(case.id) or cases.actions_of(connection, case.id)
+        done = picture.actions.get(case.id) or cases.actions_of(connection, case.id)
+        # What was kept in an outage can be stored after what was done since.
+        actions = sorted(done, key=_time_of)
         places = shown.of_case(connection, case.id)
         return CaseFile(case, events, actions, *kin(connection, case, picture), sources(case, events), places)
 

@@ -1,5 +1,6 @@
 """Storing what staff do: at once, or after an outage and after the events that it was done to."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,13 +15,11 @@ from ecall_gateway.domain.queued import Anchor, Deed, Picture, acknowledged, is_
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.services.dispatch import matching
-from ecall_gateway.store import anchors, audit, calls, cases, feed, journal
+from ecall_gateway.store import anchors, audit, calls, cases, feed
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.feed import Ledger
 from ecall_gateway.store.locks import file_lock
-from ecall_gateway.store.rows import chunks
 
 
 def do(site: Installation, deed: Deed) -> None:
@@ -43,25 +42,15 @@ def _step(gateway: Gateway) -> None:
     with suppress(Unavailable), file_lock(gateway.settings.data_dir / "deeds.lock", wait=False) as ours:
         if not ours:
             return
-        waiting = queue.waiting()
-        with gateway.database.read() as connection:
-            # Newest first: an event that is stored meanwhile then frees no deed before an earlier one.
-            ready = [
-                name for name, deed in reversed(waiting.deeds.items()) if _is_ready(connection, deed, waiting)
-            ]
-        for name in reversed(ready):
-            gateway.database.write(partial(_store_kept, gateway, waiting.deeds[name]))
-            queue.deeds.remove(name)
-            gateway.feed.poke()
-
-
-def _is_ready(connection: Connection, deed: Deed, waiting: Waiting) -> bool:
-    queued = sorted(waiting.messages.keys() & deed.awaits)
-    if all(len(journal.already_recorded(connection, some)) == len(some) for some in chunks(queued)):
-        return True
-    # The provider may have sent the same events again, by another way.
-    case = anchors.stored_case(connection, deed.case) if deed.case else None
-    return case is not None and {seen.digest for seen in case.knowledge.seen} >= set(deed.seen)
+        kept = queue.waiting().deeds
+        # One view for all: an event that is stored meanwhile then frees no deed before an earlier one.
+        picture = gateway.read(lambda _connection, seen: seen)
+        queued = set(picture.queued_events(picture.cases.values()))
+        for name, deed in kept.items():
+            if queued.isdisjoint(deed.awaits):
+                gateway.database.write(partial(_store_kept, gateway, deed))
+                queue.deeds.remove(name)
+                gateway.feed.poke()
 
 
 def _store_kept(gateway: Gateway, deed: Deed, connection: Connection) -> None:
@@ -80,15 +69,15 @@ def _store_kept(gateway: Gateway, deed: Deed, connection: Connection) -> None:
             _audit_call(connection, deed.actor, stored, deed.text)
         else:
             call_id = record_call(ledger, deed.actor, deed.call, deed.text)
-            _match_late_data(gateway, ledger, replace(deed.call, id=call_id))
+            _match_late_data(gateway, ledger, replace(deed.call, id=call_id), deed.seen)
 
 
-def _match_late_data(gateway: Gateway, ledger: Ledger, call: Call) -> None:
-    """Cases that came after the call, and were stored before it."""
+def _match_late_data(gateway: Gateway, ledger: Ledger, call: Call, found: Collection[str]) -> None:
+    """Data that the call did not find, and that was stored before it."""
     now = clock.now()
     if now - call.at < LATE_DATA:
         for match in matching.matches(gateway, call, ledger.connection, Picture()):
-            if match.case.opened_at > call.at:
+            if not any(seen.digest in found for seen in match.case.knowledge.seen):
                 ledger.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
 
 
