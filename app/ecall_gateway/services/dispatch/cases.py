@@ -2,6 +2,7 @@
 
 import heapq
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
 
@@ -67,7 +68,8 @@ class CaseFile:
     @property
     def steps(self) -> list[CaseEvent | Action]:
         """Oldest first."""
-        return list(heapq.merge(self.events, self.actions, key=_time_of))
+        both: list[Iterable[CaseEvent | Action]] = [self.events, self.actions]
+        return list(heapq.merge(*both, key=_time_of))
 
     @property
     def unacknowledged(self) -> list[CaseEvent]:
