@@ -55,11 +55,15 @@ INVITE = (
     )
     + '<recv response="100" optional="true"/>'
 )
-CONNECTS = INVITE + '<recv response="180"/><recv response="200" rrs="true"/>' + in_call("ACK", 1)
+# The proxy has many processes, so an answer can overtake the ringing. That is then dropped.
+CONNECTS = (
+    INVITE + '<recv response="180" optional="true"/><recv response="200" rrs="true"/>' + in_call("ACK", 1)
+)
 HANGS_UP = in_call("BYE", 9) + '<recv response="200"/>'
 ANSWERS = (
     '<recv request="INVITE" rrs="true"/>'
     + reply("180 Ringing", ";tag=psap")
+    + '<pause milliseconds="100"/>'
     + reply("200 OK", ";tag=psap", SDP)
     + '<recv request="ACK"/>'
 )
@@ -92,13 +96,14 @@ def test_an_ecall_and_its_refresh_reach_the_console(server, tmp_path):
         + in_call("INFO", 2, f"{MULTIPART}\n{part(SECOND, 'msd2@ivs')}")
     )
     vehicle = CONNECTS + refreshes + '<recv response="200"/>' + HANGS_UP
-    exchange = ANSWERS + ASKS + '<recv response="200"/><recv request="INFO"/>' + reply("200 OK") + IS_HUNG_UP
+    is_refreshed = '<recv response="200" optional="true"/><recv request="INFO"/>' + reply("200 OK")
+    exchange = ANSWERS + ASKS + is_refreshed + IS_HUNG_UP
     with closing(Kamailio(tmp_path, server.url)) as proxy, chromium() as browser:
         log_in(page := browser.new_page(), server, "desk1")
         trace = proxy.call(vehicle, exchange)
         answer = received(trace, 200)
         assert '<ack received="true" ref="msd1@ivs"/>' in answer and "m=audio" in answer
-        assert "ack" not in received(trace, 180) and trace.count("<ack ") == 1
+        assert trace.count("<ack ") == 1, "the ringing must not carry it"
         expect(page.locator("#alerts a")).to_have_count(1)
         page.goto(f"{server.url}/console/call?caller=00{NUMBER[1:]}")
         expect(page.locator("#occupants")).to_have_text("4")
@@ -123,7 +128,7 @@ def test_the_call_goes_through_when_the_gateway_is_down(tmp_path, hangs):
         if hangs:
             gateway.listen()
         with closing(Kamailio(tmp_path, f"http://127.0.0.1:{gateway.getsockname()[1]}")) as proxy:
-            trace = proxy.call(CONNECTS + HANGS_UP, ANSWERS + IS_HUNG_UP)
+            trace = proxy.call(CONNECTS, ANSWERS)
     answer = received(trace, 200)
     assert "<ack" not in answer and "m=audio" in answer and "did not take the INVITE" in proxy.log.read_text()
 

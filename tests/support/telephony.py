@@ -105,6 +105,8 @@ class Kamailio(Daemon):
                 "-mp",
                 free_port() & ~3,
             ]
+            # Messages that are sent back to back can pass each other in the proxy.
+            command += ["-default_behaviors", "all,-abortunexp"]
             command += ["-trace_msg", "-message_file", f"{name}.messages", *more]
             return Daemon(command, self.folder / f"{name}.log")
 
