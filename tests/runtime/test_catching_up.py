@@ -1,11 +1,17 @@
 """The order in which kept deeds reach the database, whichever of its writers is quicker."""
 
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import timedelta
 
 import pytest
+import sqlalchemy as sa
+import time_machine
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.queued import Picture
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.runtime.lifeline.projection import Projection
 from ecall_gateway.services.dispatch import deeds
 from ecall_gateway.store import tables
 from tests.support.messages import SECOND, cap
@@ -23,6 +29,14 @@ def site(outage, make_site, monkeypatch):
     outage.on = False
 
 
+def received(event, edge="edge1"):
+    return Receipt("SendData", Outcome.STORED, edge, "opel", body=event.encode())
+
+
+def store(site, receipt):
+    site.gateway.recorder.record(*site.gateway.filers["SendData"].read(receipt))
+
+
 @contextmanager
 def on_a_cut_off_edge(site, event):
     """Gives the queued id of its case."""
@@ -30,7 +44,7 @@ def on_a_cut_off_edge(site, event):
     while True:
         with spool.draining() as ours:
             if ours:
-                spool.add(Receipt("SendData", Outcome.STORED, "edge1", "opel", body=event.encode()))
+                spool.add(received(event))
                 yield site.queued()[0]["queued_id"]
                 return
 
@@ -51,6 +65,11 @@ def call_in_an_outage(site, outage, **told):
 
 def matched_late(site):
     return [case_id for kind, case_id in caught_up(site).changes() if kind == "call.matched"]
+
+
+def assert_timeline(site, *newest_first):
+    steps = [step.text_content() for step in site.page("/console/cases/1").get_element_by_id("timeline")]
+    assert all(text in step for text, step in zip(newest_first, steps, strict=True)), steps
 
 
 def caught_up(site):
@@ -83,7 +102,7 @@ def test_an_update_that_names_the_caller_of_a_kept_call_is_matched_to_it(site, o
 
 
 def test_an_event_that_the_console_had_not_seen_is_matched_to_a_later_call(site, outage):
-    earlier = Receipt("SendData", Outcome.STORED, "edge1", "opel", body=cap().encode())
+    earlier = received(cap())
     call_in_an_outage(site, outage)
     site.gateway.spool.add(earlier)
     assert matched_late(site) == [1]
@@ -97,12 +116,13 @@ def test_a_call_does_not_wait_for_a_case_that_only_shares_its_line(site, outage)
         assert site.changes() == [("case.opened", 1), ("call.received", None)]
 
 
-def test_deeds_follow_an_event_that_was_sent_again_by_another_way(site, outage):
+@pytest.mark.parametrize("is_earlier", [True, False])
+def test_deeds_follow_an_event_that_also_came_by_another_way(site, outage, is_earlier):
+    earlier = received(cap(), "edge2")
     with on_a_cut_off_edge(site, cap()) as queued_id:
         call_in_an_outage(site, outage)
         assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
-        again = Receipt("SendData", Outcome.STORED, "edge2", "opel", body=cap().encode())
-        site.gateway.recorder.record(*site.gateway.filers["SendData"].read(again))
+        store(site, earlier if is_earlier else received(cap(), "edge2"))
         deeds._step(site.gateway)
         assert site.changes() == [("case.opened", 1), ("call.received", None), ("case.noted", 1)]
 
@@ -126,9 +146,17 @@ def test_a_timeline_is_in_the_order_done_whichever_note_is_stored_first(site, ou
     site.enter()
     for _ in ("kept", "stored"):
         assert [action["text"] for action in site.case()["actions"]] == ["Trapped", "Freed"]
-        steps = [step.text_content() for step in site.page("/console/cases/1").get_element_by_id("timeline")]
-        assert all(text in step for text, step in zip(("Freed", "1-2", "Trapped", "1-1"), steps, strict=True))
+        assert_timeline(site, "Freed", "1-2", "Trapped", "1-1")
         caught_up(site)
+
+
+def test_a_timeline_is_in_the_order_received_when_an_update_is_stored_before_its_alert(site):
+    with on_a_cut_off_edge(site, cap()) as queued_id:
+        assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
+        store(site, received(cap("1-2"), "edge2"))
+        assert site.api("/cases/1/acknowledge", {"seq": site.api("/cases/1").json()["alert_seq"]}).ok
+    caught_up(site).enter()
+    assert_timeline(site, "1-2", "1-2", "Trapped", "1-1")
 
 
 def test_no_deed_overtakes_an_earlier_one_when_their_event_is_stored_in_between(site, monkeypatch):
@@ -194,3 +222,31 @@ def test_a_link_made_again_in_an_outage_outweighs_another_nodes(site, outage):
         assert site.api(call + "/link", {"case_id": 1}).ok
     kept.add(on_the_other_node)
     assert caught_up(site).api(call).json()["case_id"] == 1
+
+
+def test_a_link_corrected_in_an_outage_stands_though_the_nodes_clock_is_slow(site, outage):
+    site.send_all(cap(), cap("2-1", **SECOND))
+    call = f"/calls/{site.api('/calls', {'caller': '0721000001'}).json()['id']}"
+    with time_machine.travel(clock.now() + timedelta(seconds=30)):
+        assert site.api(call + "/link", {"case_id": 1}).ok
+    with in_an_outage(site, outage):
+        assert site.api(call + "/link", {"case_id": 2}).json()["case_id"] == 2
+    assert caught_up(site).api(call).json()["case_id"] == 2
+
+
+def test_many_deeds_on_one_case_cost_a_desk_no_more_queries_than_one(site, outage):
+    site.send_all(cap())
+    with in_an_outage(site, outage):
+        for number in range(20):
+            assert site.api("/cases/1/notes", {"text": f"Note {number}"}).ok
+    waiting, counts = site.gateway.lifeline.queue.waiting(), []
+    for kept in (dict([*waiting.deeds.items()][:1]), waiting.deeds):
+        with site.gateway.database.read() as connection:
+            asked = []
+            sa.event.listen(
+                connection, "before_cursor_execute", lambda *told, asked=asked: asked.append(told)
+            )
+            picture = Projection(None, from_copy=False).picture(connection, replace(waiting, deeds=kept), 0)
+        assert len(picture.actions[1]) == len(kept)
+        counts.append(len(asked))
+    assert counts[0] == counts[1] > 0

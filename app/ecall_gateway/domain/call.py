@@ -36,6 +36,10 @@ class Call:
     def is_linked_after(self, moment: datetime) -> bool:
         return self.linked_at is not None and self.linked_at > moment
 
+    def time_of_next_link(self, now: datetime) -> datetime:
+        """After the link that it replaces, though another node's clock may have timed that."""
+        return max(now, self.linked_at + timedelta(milliseconds=1)) if self.linked_at else now
+
 
 @dataclass(frozen=True, slots=True)
 class Match:

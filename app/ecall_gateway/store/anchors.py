@@ -33,14 +33,17 @@ def _among(connection: Connection, anchor: Anchor, ids: Collection[int]) -> Case
 
 
 def _sent_again(connection: Connection, anchor: Anchor) -> set[int]:
-    """The first message may be lost, or still on an edge that is cut off."""
+    """The anchor's own message may be lost, or on an edge that is cut off. Either may be the earlier."""
     query = sa.select(journal.c.case_id).where(
         journal.c.identifier == anchor.identifier,
-        journal.c.id > anchor.receipt_id,
         journal.c.account == anchor.account,
         journal.c.case_id.is_not(None),
     )
-    return set(connection.scalars(query.order_by(journal.c.id).limit(_MOST_LINES)).all())
+    nearest = (
+        query.where(journal.c.id > anchor.receipt_id).order_by(journal.c.id),
+        query.where(journal.c.id < anchor.receipt_id).order_by(journal.c.id.desc()),
+    )
+    return {case_id for side in nearest for case_id in connection.scalars(side.limit(_MOST_LINES)).all()}
 
 
 def stored_id(connection: Connection, provisional_id: int) -> int | None:

@@ -4,6 +4,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache, partial
 
 from ecall_gateway.domain.case import Action, Case, CaseEvent
 from ecall_gateway.domain.event import Event
@@ -117,8 +118,9 @@ class _Tracked:
 
 
 def _with_deeds(connection: Connection, picture: Picture, deeds: Iterable[Deed]) -> Picture:
+    find = cache(partial(case_of, connection, picture))
     for deed in deeds:
-        case = deed.case and case_of(connection, picture, deed.case)
+        case = deed.case and find(deed.case)
         if deed.call:
             stored = calls.stored(connection, deed.call)
             if stored and (not case or stored.is_linked_after(deed.at)):
@@ -127,7 +129,7 @@ def _with_deeds(connection: Connection, picture: Picture, deeds: Iterable[Deed])
             call = stored or deed.call
             picture.calls[call.id] = replace(call, **link)  # type: ignore[arg-type]
         if case:
-            _apply(connection, picture, case, deed)
+            _apply(connection, picture, picture.cases.get(case.id, case), deed)
     return picture
 
 
@@ -142,8 +144,9 @@ def case_of(connection: Connection, picture: Picture, anchor: Anchor) -> Case | 
 
 def _apply(connection: Connection, picture: Picture, case: Case, deed: Deed) -> None:
     events = picture.events.get(case.id) or cases.events_of(connection, case.id)
-    stored = [] if is_provisional(case.id) else cases.actions_of(connection, case.id)
-    done = picture.actions.setdefault(case.id, stored)
+    if case.id not in picture.actions:
+        picture.actions[case.id] = [] if is_provisional(case.id) else cases.actions_of(connection, case.id)
+    done = picture.actions[case.id]
     picture.events[case.id] = events
     picture.cases[case.id] = acknowledged(case, events, deed) if deed.seen else case
     earlier = sum(event.received_at <= deed.at for event in events)

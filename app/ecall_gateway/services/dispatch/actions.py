@@ -39,9 +39,9 @@ def acknowledge(site: Installation, actor: Actor, case_id: int, seq: int) -> Cas
     if seen[-1].seq <= case.acknowledged_seq:
         return case
     digests = tuple(event.event.digest for event in seen)
-    deed = Deed(
-        Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, text=seen[-1].event.identifier, seen=digests
-    )
+    # A queued event stands after the stored ones, though it may have come before them.
+    newest = max(seen, key=lambda event: (event.received_at, event.seq)).event
+    deed = Deed(Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, text=newest.identifier, seen=digests)
     after = _do(site, case, events, deed)
     places.keep_as_shown(site, actor, case)
     return after

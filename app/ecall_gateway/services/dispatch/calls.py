@@ -145,7 +145,13 @@ def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
     case, events = gateway.read(partial(case_service.timeline, case_id))
     # While deeds may be kept, another node may hold a later link than the one shown here.
     if call.case_id != case.id or picture.from_copy or picture.cases:
-        deed = Deed(Kind.CALL_LINKED.value, clock.now(), actor, text=call.caller or "", call=call)
+        deed = Deed(
+            Kind.CALL_LINKED.value,
+            call.time_of_next_link(clock.now()),
+            actor,
+            text=call.caller or "",
+            call=call,
+        )
         deeds.do(gateway, done_to(case, events, deed))
 
 

@@ -1,8 +1,6 @@
 """Reading cases."""
 
-import heapq
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
 
@@ -68,8 +66,7 @@ class CaseFile:
     @property
     def steps(self) -> list[CaseEvent | Action]:
         """Oldest first."""
-        both: list[Iterable[CaseEvent | Action]] = [self.events, self.actions]
-        return list(heapq.merge(*both, key=_time_of))
+        return sorted([*self.events, *self.actions], key=_time_of)
 
     @property
     def unacknowledged(self) -> list[CaseEvent]:
