@@ -1,10 +1,8 @@
 """`make bench`, or some parts of it: `make bench ARGS="compare size"`."""
 
-import multiprocessing
 import os
 import platform
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from benchmarks import archive, consoles, figures, intake, register, roads
@@ -33,26 +31,12 @@ def _ticks() -> list[int]:
     return [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
 
 
-def _keep_awake(core: int, parent: int) -> None:
-    """A virtual core that sleeps waits for its host to wake it. This runs only when nothing else would."""
-    # Linux may share the processor among sessions first, whatever their processes' priorities.
-    os.setsid()
-    with suppress(OSError):
-        Path("/proc/self/autogroup").write_text("19")
-    os.sched_setaffinity(0, {core})
-    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    while os.getppid() == parent:
-        pass
-
-
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"No part {', '.join(unknown)}; there are {', '.join(PARTS)}.")
     # Invented events must never reach a configured database.
     for variable in [name for name in os.environ if name.startswith("ECALL_")]:
         del os.environ[variable]
-    for core in os.sched_getaffinity(0):
-        multiprocessing.Process(target=_keep_awake, args=(core, os.getpid()), daemon=True).start()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in sys.argv[1:] or PARTS:
         print(f"\n== {name}", flush=True)
