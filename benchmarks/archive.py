@@ -59,8 +59,10 @@ def _median_ms(work: Callable[[], object]) -> float:
 
 def _probes(server: Server) -> dict[str, float]:
     call = {"caller": samples.CALL_CENTRE, "sid": "DEM0042"}
+    intake = 1000 / measure([server], 300, 16).rate
+    time.sleep(7)  # One worker is still copying that burst's cases, and may be the one that is asked.
     return {
-        "intake": 1000 / measure([server], 300, 16).rate,
+        "intake": intake,
         "case list": _median_ms(lambda: server.cases(status="open")),
         "search by VIN": _median_ms(lambda: server.cases(q="UU1DEM00000000042")),
         "search by number": _median_ms(lambda: server.cases(q=samples.CALL_CENTRE)),
