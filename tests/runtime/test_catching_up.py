@@ -14,7 +14,7 @@ from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.lifeline.projection import Projection
 from ecall_gateway.services.dispatch import deeds
 from ecall_gateway.store import tables
-from tests.support.messages import SECOND, cap
+from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.outage import copied
 from tests.support.processes import eventually
 
@@ -135,6 +135,28 @@ def test_deeds_whose_message_was_lost_find_its_case_and_no_other_providers(site)
     assert site.send(cap(), site.get_acces("other")).accepted
     site.send_all(cap())
     assert caught_up(site).changes() == [("case.opened", 1), ("case.opened", 2), ("case.noted", 2)]
+
+
+def test_deeds_whose_message_was_lost_stay_off_the_same_event_of_yesterday(site):
+    with time_machine.travel(clock.now() - timedelta(hours=25)):
+        yesterday = received(cap())
+    store(site, yesterday)
+    with on_a_cut_off_edge(site, cap()) as queued_id:
+        assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
+        site.gateway.spool.move(*site.gateway.spool.ids(), None)
+    assert caught_up(site).changes() == [("case.opened", 1)]
+    [kept] = [row.detail for row in site.rows(tables.audit) if row.action == "case.not_found"]
+    assert "Trapped" in kept
+
+
+def test_a_deed_stays_with_its_vehicle_when_the_alert_is_sent_again_in_another_order(site):
+    vehicles = cap(), cap(**SECOND)
+    with on_a_cut_off_edge(site, with_blocks(*vehicles)):
+        [queued_id] = [case["queued_id"] for case in site.queued() if case["sid"] == "DEM0001"]
+        assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
+        store(site, received(with_blocks(*vehicles[::-1]), "edge2"))
+    assert caught_up(site).changes() == [("case.opened", 1), ("case.opened", 2), ("case.noted", 2)]
+    assert site.api(f"/cases/{queued_id}").json()["sid"] == site.api("/cases/2").json()["sid"] == "DEM0001"
 
 
 def test_a_timeline_is_in_the_order_done_whichever_note_is_stored_first(site, outage):

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from datetime import timedelta
 
 import sqlalchemy as sa
 
 from ecall_gateway.domain.case import Case
 from ecall_gateway.domain.queued import Anchor, is_provisional
 from ecall_gateway.domain.receipt import first_id_of, further_id, microseconds_of
+from ecall_gateway.domain.tracking import SILENCE
 from ecall_gateway.store import cases
 from ecall_gateway.store.database import Connection
 from ecall_gateway.store.tables import journal
@@ -34,8 +36,10 @@ def _among(connection: Connection, anchor: Anchor, ids: Collection[int]) -> Case
 
 def _sent_again(connection: Connection, anchor: Anchor) -> set[int]:
     """The anchor's own message may be lost, or on an edge that is cut off. Either may be the earlier."""
+    earliest = microseconds_of(anchor.receipt_id) - SILENCE // timedelta(microseconds=1)
     query = sa.select(journal.c.case_id).where(
         journal.c.identifier == anchor.identifier,
+        journal.c.id > first_id_of(earliest),
         journal.c.account == anchor.account,
         journal.c.case_id.is_not(None),
     )

@@ -150,6 +150,17 @@ def test_each_vehicle_of_an_alert_has_a_case_that_its_sid_finds(site):
         assert [case["occupants"] for case in site.api("/calls", {"sid": sid}).json()["cases"]] == [occupants]
 
 
+def test_vehicles_in_another_order_are_a_retry_and_values_that_change_places_are_not(site):
+    def both(first, second):
+        return cap(VEH_PASS_NUM=first), cap(**SECOND, VEH_PASS_NUM=second)
+
+    site.send_all(with_blocks(*both("1", "5")), with_blocks(*both("1", "5")[::-1]))
+    assert homes(site) == [1, 2]
+    site.send_all(with_blocks(*both("5", "1")))
+    assert homes(site) == [1, 2, 1, 2]
+    assert {case["sid"]: case["occupants"] for case in site.cases()} == {"DEM0001": 5, "DEM0002": 1}
+
+
 def test_translations_of_one_block_are_one_case(site):
     site.send_all(with_blocks(cap(), cap(area="în română").replace("en-US", "ro-RO")))
     assert [(case["sid"], case["occupants"]) for case in site.cases()] == [("DEM0001", 2)]

@@ -57,11 +57,12 @@ def _events(alert: Alert, area: ServiceArea) -> list[Event]:
     events = []
     for number, document in enumerate(documents, 1):
         findings = Findings(alert.findings)
+        own_digest = digest
         if documents[1:]:
+            # The whole alert's is the same whichever vehicle comes first, and whichever has a value.
+            own_digest = f"{digest[:16]}{document.digest()[:16]}"
             message = f"This is vehicle {number} of {len(documents)} in the alert; each has its own case."
             findings.add(Code.SEVERAL_VEHICLES, "info", message)
-        # The first keeps the whole alert's, which is what release 0.1.0 stored for it.
-        own_digest = digest if number == 1 else f"{digest[:16]}{document.digest()[:16]}"
         events.append(_event(document, own_digest, area, findings))
     return events
 
