@@ -96,8 +96,7 @@ def test_an_ecall_and_its_refresh_reach_the_console(server, tmp_path):
         + in_call("INFO", 2, f"{MULTIPART}\n{part(SECOND, 'msd2@ivs')}")
     )
     vehicle = CONNECTS + refreshes + '<recv response="200"/>' + HANGS_UP
-    is_refreshed = '<recv response="200" optional="true"/><recv request="INFO"/>' + reply("200 OK")
-    exchange = ANSWERS + ASKS + is_refreshed + IS_HUNG_UP
+    exchange = ANSWERS + ASKS + '<recv response="200"/><recv request="INFO"/>' + reply("200 OK") + IS_HUNG_UP
     with closing(Kamailio(tmp_path, server.url)) as proxy, chromium() as browser:
         log_in(page := browser.new_page(), server, "desk1")
         trace = proxy.call(vehicle, exchange)
@@ -128,7 +127,7 @@ def test_the_call_goes_through_when_the_gateway_is_down(tmp_path, hangs):
         if hangs:
             gateway.listen()
         with closing(Kamailio(tmp_path, f"http://127.0.0.1:{gateway.getsockname()[1]}")) as proxy:
-            trace = proxy.call(CONNECTS, ANSWERS)
+            trace = proxy.call(CONNECTS + HANGS_UP, ANSWERS + IS_HUNG_UP)
     answer = received(trace, 200)
     assert "<ack" not in answer and "m=audio" in answer and "did not take the INVITE" in proxy.log.read_text()
 

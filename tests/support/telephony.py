@@ -105,7 +105,7 @@ class Kamailio(Daemon):
                 "-mp",
                 free_port() & ~3,
             ]
-            # Messages that are sent back to back can pass each other in the proxy.
+            # A request can overtake another message in the proxy, which then sends it again.
             command += ["-default_behaviors", "all,-abortunexp"]
             command += ["-trace_msg", "-message_file", f"{name}.messages", *more]
             return Daemon(command, self.folder / f"{name}.log")
