@@ -4,11 +4,60 @@ import csv
 import hashlib
 import io
 import re
+import shutil
 from datetime import datetime
 
 from tests.support import commands
+from tests.support.processes import eventually, free_port
 
 VIEWS = {"v_cases": "id", "v_events": "seq", "v_changes": "seq", "v_feed": "last_seq"}
+
+
+# What a node holds that is not in its database yet.
+UNSTORED = ["spool", "lifeline", "deeds"]
+
+
+def _as_stored(release, restore, make_site):
+    restore(without=UNSTORED)
+    return answers(make_site(), release)
+
+
+def _drained(release, restore, make_site):
+    restore(without=["deeds"])
+    return answers(make_site().drained(), release)
+
+
+def _caught_up(release, restore, make_site):
+    """The kept actions come after the spool here, so that their feed numbers are the same in every run."""
+    restore(without=["deeds"])
+    first = make_site().drained()
+    first.close()
+    kept = first.gateway.settings.data_dir / "deeds"
+    shutil.copytree(release.folder / "data/deeds", kept, dirs_exist_ok=True)
+    site = make_site()
+    eventually(lambda: not list(kept.glob("*.call")))
+    return answers(site, release)
+
+
+def _in_an_outage(release, restore, make_site):
+    """A console node with no database: it has its copies, what it fetched from the edge, and its kept actions."""
+    restore(without=["gateway.sqlite3", "spool"])
+    site = make_site(role="console", database_url=f"postgresql://nobody@127.0.0.1:{free_port()}/absent")
+    site.bearer = release.facts["staff_header"]
+    found = {path: site.api(path).json() for path in ("/cases?status=open", "/queued")}
+    for case in [case for listed in found.values() for case in listed["items"]]:
+        path = f"/cases/{case['id'] or case['queued_id']}"
+        found[path] = site.api(path).json()
+    return found
+
+
+# Each is given a release, a function that puts its data in place, and one that starts a gateway on that.
+STATES = {
+    "answers-stored": _as_stored,
+    "answers-drained": _drained,
+    "answers-caught-up": _caught_up,
+    "answers-in-an-outage": _in_an_outage,
+}
 
 
 def answers(site, release):
@@ -21,17 +70,19 @@ def answers(site, release):
 
 
 def differences(released, today, at=""):
-    """An answer may gain fields. It may lose or change none, and its lists keep their length and order."""
+    """Each place that differs, with how. An answer may gain fields, but may lose or change none."""
     if isinstance(released, dict) and isinstance(today, dict):
         for key, value in released.items():
             yield from (
-                differences(value, today[key], f"{at}/{key}") if key in today else [f"{at}/{key} is gone"]
+                differences(value, today[key], f"{at}/{key}")
+                if key in today
+                else [(f"{at}/{key}", "is gone")]
             )
     elif isinstance(released, list) and isinstance(today, list) and len(released) == len(today):
         for index, pair in enumerate(zip(released, today, strict=True)):
             yield from differences(*pair, f"{at}/{index}")
     elif released != today or isinstance(released, bool) != isinstance(today, bool):
-        yield f"{at} was {released!r}, and is {today!r}"
+        yield at, f"was {released!r}, and is {today!r}"
 
 
 def _api(site, numbers):

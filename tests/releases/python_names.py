@@ -1,9 +1,9 @@
-"""Public Python names as `module:name`, each callable with its parameters as `a, b=1, *, c=…`.
+"""The public Python names of every module as `module:name`, each callable with its parameters as `a, b=1, *, c=…`."""
 
-Release 0.1.0 declared no interface, so its record has the public names of every module.
-"""
-
+import ast
 import inspect
+import pkgutil
+from importlib import import_module
 from inspect import Parameter
 
 import ecall_gateway
@@ -11,12 +11,32 @@ import ecall_gateway
 
 def python_names():
     found = {}
-    for name in ecall_gateway.__all__:
-        value = getattr(ecall_gateway, name)
-        found[f"ecall_gateway:{name}"] = parameters_of(value)
+    for module, name in _declared():
+        value = getattr(module, name)
+        found[f"{module.__name__}:{name}"] = parameters_of(value)
         for member in _members(value):
-            found[f"ecall_gateway:{name}.{member}"] = parameters_of(getattr(value, member))
+            found[f"{module.__name__}:{name}.{member}"] = parameters_of(getattr(value, member))
     return found
+
+
+def _declared():
+    """Each name with the module that defines it. One that a module merely imports is left out."""
+    yield from ((ecall_gateway, name) for name in ecall_gateway.__all__)
+    for each in pkgutil.walk_packages(ecall_gateway.__path__, "ecall_gateway."):
+        if "._" in each.name:
+            continue
+        module = import_module(each.name)
+        for statement in ast.parse(inspect.getsource(module)).body:
+            targets = getattr(statement, "targets", [getattr(statement, "target", None)])
+            assigned = [
+                node.id
+                for target in targets
+                if target
+                for node in ast.walk(target)
+                if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+            ]
+            names = [statement.name] if hasattr(statement, "name") else assigned
+            yield from ((module, name) for name in names if not name.startswith("_"))
 
 
 def _members(value):

@@ -7,13 +7,14 @@ import sys
 import tempfile
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from tests.releases import story
-from tests.releases.answers import answers
+from tests.releases.answers import STATES
 from tests.releases.interface import interface
 from tests.releases.python_names import python_names
 from tests.releases.release import Release
@@ -21,7 +22,8 @@ from tests.support import needs
 from tests.support.server import Server
 from tests.support.site import Site
 
-_KEPT = ("gateway.sqlite3", "partners.json", "has-run", "node-id")
+# Locks, counts and the room that is reserved on the disk: a node makes them again.
+_LEFT_OUT = ("*.lock", "*-writer", "*-setup", "counters", "failed-logins", "scratch", "reserve")
 
 
 def git(*arguments):
@@ -31,15 +33,16 @@ def git(*arguments):
 def record_data(release, scratch):
     data = scratch / "served"
     os.environ["ECALL_DATA_DIR"] = str(data)
-    server = Server(scratch / "server.log", workers=1).start()
+    server = Server(scratch / "server.log", workers=1, aml_https=True)
+    # It reads its own lifeline, and so also stores what a console node fetches from an edge.
+    server.settings["edge_urls"] = server.url
+    server.start()
     try:
         held = story.play(server, scratch)
     finally:
         server.stop()
     assert not list(data.glob("*-wal")), "the database file is not whole by itself"
-    shutil.copytree(data / "spool", release.folder / "data/spool")
-    for name in _KEPT:
-        shutil.copy(data / name, release.folder / "data")
+    shutil.copytree(data, release.folder / "data", ignore=shutil.ignore_patterns(*_LEFT_OUT))
     facts = {
         "commit": git("rev-parse", "HEAD"),
         "schema": schema.revisions()[-1],
@@ -49,11 +52,15 @@ def record_data(release, scratch):
     release.write("release", facts | held)
 
 
-def record_answers(release, scratch, name, without):
+def record_answers(release, scratch, name):
     os.environ["ECALL_DATA_DIR"] = str(scratch / name)
-    release.restore(scratch / name, without=without)
-    with release.soon_afterwards(), closing(Site(Settings())) as site:
-        release.write(name, answers(site.drained(), release))
+    with release.soon_afterwards(), ExitStack() as sites:
+        answers = STATES[name](
+            release,
+            partial(release.restore, scratch / name),
+            lambda **given: sites.enter_context(closing(Site(Settings(**given)))),
+        )
+    release.write(name, answers)
 
 
 def record_interface(release, scratch):
@@ -78,8 +85,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder, ExitStack() as on_failure:
         on_failure.callback(shutil.rmtree, release.folder, ignore_errors=True)
         record_data(release, Path(folder))
-        record_answers(release, Path(folder), "answers-stored", without=["spool"])
-        record_answers(release, Path(folder), "answers-drained", without=[])
+        for name in STATES:
+            record_answers(release, Path(folder), name)
         record_interface(release, Path(folder))
         on_failure.pop_all()
     print(f"Pinned in {release.folder.relative_to(needs.ROOT)}. Commit it, then raise the version.")

@@ -3,14 +3,18 @@
 import sqlite3
 import subprocess
 from contextlib import closing
+from datetime import timedelta
 
 import pyotp
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from tests.support import needs
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.receipt import Outcome, Receipt, first_id_at
+from ecall_gateway.store import tables
+from tests.support import maps, needs, sip
 from tests.support.certificates import Certificate
-from tests.support.messages import cap, envelope, operation
+from tests.support.messages import cap, envelope, msd, operation
 from tests.support.mlp import ADDRESS, SHAPES, LocationServer, circle, eme_lia, emerep, failed, position
 from tests.support.processes import eventually
 from tests.support.register import GYOR, PECS, delimited, polish
@@ -23,8 +27,10 @@ PULLED, ABSENT, PULLED_IN_OUTAGE = "+40722000001", "+40722000002", "+40722000003
 PUSHED = {f"+407230000{n:02}": shape for n, shape in enumerate(SHAPES.values())}
 MOVING, VAGUE = "+40724000001", "+40724000002"
 HUNGARIAN_MOBILE = "+36301234567"
+DIRECT, BY_SMS, BY_HTTPS, UNCLAIMED = (f"+4072500000{n}" for n in range(1, 5))
 REGISTERED = ["+" + number for number in (GYOR[1], PECS[1], "3696000003", "48600000001", "48600000002")]
 NUMBERS = [PULLED, ABSENT, PULLED_IN_OUTAGE, *PUSHED, MOVING, VAGUE, HUNGARIAN_MOBILE, *REGISTERED]
+NUMBERS += [DIRECT, BY_SMS, BY_HTTPS]
 # With ERA-GLONASS crash data: a severity, a fault, an impact and a coordinate system.
 ERA_MSD = (
     b"0330501A03AE3A69CA8000000000000008291B4DA86DEC4C14900428DAFC04A4090040700010180820103BC5A20000311400"
@@ -76,9 +82,13 @@ def play(server, scratch):
     with closing(LocationServer("")) as gmlc:
         held = open_accounts(server, gmlc)
         link_with_every_setting(scratch)
+        command("map", "import", *maps.written(scratch))
         handle_cases(server)
+        handle_cases_of_other_kinds(server)
         load_register(server, scratch)
         locate_callers(server, gmlc)
+        held["ended_header"] = log_out(server, "desk1")
+        eventually(lambda: len(server.rows(tables.tallies)) > 1, 150)
         spool_every_kind_of_call(server, gmlc)
     return held
 
@@ -94,6 +104,8 @@ def open_accounts(server, gmlc):
         ("plus", "carrier", ["--country", "PL", "--network", "198.51.100.0/24", "--known-by-network"]),
         ("desk1", "dispatcher", []),
         ("root", "admin", []),
+        ("inspector", "auditor", []),
+        ("exchange", "pbx", []),
     ):  # fmt: skip
         command("account", "add", name, "--role", role, "--password-stdin", *options, input=PASSWORD)
     command("account", "disable", "retired")
@@ -169,6 +181,50 @@ def handle_cases(server):
     assert not server.send("<alert/>").accepted and not server.get_acces("opel", "a wrong guess")
 
 
+def handle_cases_of_other_kinds(server):
+    """Case 9 is on the imported map, 10 is an NG eCall, and 11 is from a day whose statistics are final."""
+    lorry = {"ADDITIONAL_DATA": "Șofer încarcerat. ADR UN1005", "PLATE": "B 112 ADR"}
+    tsd = b"<TSD><injured>2</injured><trapped>true</trapped></TSD>"
+    server.send_all(
+        crash(12, **maps.eastbound(3000)),
+        crash(12, 2, **maps.eastbound(3000), **lorry, tsd=tsd).replace(
+            "</headline>", "</headline><instruction>Approach from upwind.</instruction>"
+        ),
+        crash(12, 3, **maps.eastbound(3000)),
+    )
+    post(server, "/cases/9/acknowledge", seq=server.case(9)["alert_seq"])
+    ng_ecall(server, sip.request(sender=DIRECT, location=sip.pidf()))
+    earlier = clock.now() - timedelta(days=2)
+    body, name = crash(13, circle="44.43,26.1 0").encode(), first_id_at(earlier) + "0" * 18
+    server.installation.spool.add(
+        Receipt("SendData", Outcome.STORED, "127.0.0.1", "opel", body=body, id=name, received_at=earlier)
+    )
+    eventually(lambda: server.api("/cases/11").ok)
+    handsets_report(server, 12)
+    assert server.request("POST", "/aml", data=sip.form(number=UNCLAIMED)).ok
+    for number in (BY_SMS, BY_HTTPS):
+        post(server, "/calls", caller=number)
+        eventually(
+            lambda number=number: any(each["source"].startswith("aml") for each in server.locations(number))
+        )
+
+
+def ng_ecall(server, message):
+    assert server.request("POST", "/ng-ecall", data=message, auth=("exchange", PASSWORD)).ok
+
+
+def handsets_report(server, radius):
+    text = {"from": BY_SMS, "text": sip.sms(radius=radius)}
+    assert server.request("GET", "/aml/sms", params=text, auth=("orange", PASSWORD)).ok
+    assert server.request("POST", "/aml", data=sip.form(number=BY_HTTPS, radius=radius)).ok
+
+
+def log_out(server, name):
+    header = server.bearer_of(name, "dispatcher")
+    assert server.request("POST", "/api/v1/logout", headers=header).ok
+    return header
+
+
 def load_register(server, scratch):
     full = polish(("48600000001", "Łódź"), ("48600000002", "Kraków"))
     full = full.replace("</msid>", f"</msid><pd><shape>{circle(51.76, 19.46)}</shape></pd>", 1)
@@ -228,6 +284,10 @@ def spool_every_kind_of_call(server, gmlc):
         hungarian(server, "/ksa", "InsertModify", sk="901", msid=GYOR[1], address_line1="Gödöllő")
         hungarian(server, "/ksa", "DeleteRekord", sk="901", msid=PECS[1])
 
+        ng_ecall(server, sip.request("INFO", cseq=2, sender=DIRECT, data=msd(message_id=2, occupants=5)))
+        handsets_report(server, 8)
+        work_without_the_database(server, data)
+
         assert not server.get_acces("retired") and not server.send(crash(10), "forged").accepted
         assert server.soap(b"<broken").status_code == 500
         # More denials than are journalled singly, so that stopping writes their summary.
@@ -236,3 +296,16 @@ def spool_every_kind_of_call(server, gmlc):
         server.http.close()
         server.process.terminate()
         server.process.wait(60)
+
+
+def work_without_the_database(server, data):
+    """Each kind of action that a console node keeps, on a stored case and on a queued one."""
+    [queued] = [case for case in server.queued() if case["seq_no"] == "8"]
+    for case in (queued, server.case(3), server.case(4)):
+        path = f"/cases/{case['id'] or case['queued_id']}"
+        post(server, f"{path}/acknowledge", seq=case["alert_seq"])
+        post(server, f"{path}/notes", text=f"Notă fără bază de date, {case['seq_no']}")
+    call = post(server, "/calls", caller="0210000112", sid="DEM0008")
+    post(server, f"/calls/{call['id']}/link", case_id=queued["queued_id"])
+    post(server, "/alarms/silence", key=server.alarm("database_down")["key"])
+    eventually(lambda: len(list(data.glob("lifeline/*/*.call"))) == len(list(data.glob("spool/*.call"))))

@@ -12,8 +12,8 @@ from ecall_gateway.services.location import links
 from ecall_gateway.store import schema
 from ecall_gateway.store.database import Database
 from ecall_gateway.store.spool import Spool
-from tests.releases import story
-from tests.releases.answers import answers, differences
+from tests.releases import corrections, story
+from tests.releases.answers import STATES, UNSTORED, answers, differences
 from tests.releases.release import RELEASES
 from tests.support.mlp import emerep
 from tests.support.postgresql import PostgreSQL
@@ -74,7 +74,7 @@ def upgrade(request, release, cli, tmp_path, monkeypatch):
     """Puts the release's data in place, and takes the operator's step to today's schema."""
 
     def run(*, without=()):
-        if request.param == "sqlite":
+        if request.param == "sqlite" or "gateway.sqlite3" in without:
             release.restore(tmp_path / "data", without=without)
         else:
             release.restore(tmp_path / "data", without=[*without, "gateway.sqlite3"])
@@ -86,17 +86,22 @@ def upgrade(request, release, cli, tmp_path, monkeypatch):
     return run
 
 
-def test_the_database_gives_the_answers_that_the_release_gave(release, upgrade, make_site):
-    upgrade(without=["spool"])
-    assert list(differences(release.read("answers-stored"), answers(make_site(), release))) == []
+@pytest.mark.parametrize("state", STATES)
+def test_stored_data_gives_the_answers_that_the_release_gave(release, upgrade, make_site, state):
+    if not (release.folder / f"{state}.json").exists():
+        pytest.skip(f"Release {release.version} kept nothing of this kind.")
+    today = STATES[state](release, upgrade, make_site)
+    found = dict(differences(release.read(state), today))
+    assert corrections.unexplained(release.version, state, found) == {}
 
 
-def test_the_spool_drains_to_the_answers_that_the_release_gave(release, upgrade, make_site, tmp_path):
-    upgrade()
-    # As the release leaves a call that once failed on its own. The last, so that the order holds.
+def test_a_call_that_the_release_set_aside_is_stored(release, upgrade, make_site, tmp_path):
+    upgrade(without=["deeds", "lifeline"])
+    # The last call is chosen, so that the order of the rest holds.
     spool = Spool(tmp_path / "data/spool")
     spool.set_aside(spool.waiting(1000)[-1])
-    assert list(differences(release.read("answers-drained"), answers(make_site().drained(), release))) == []
+    found = dict(differences(release.read("answers-drained"), answers(make_site().drained(), release)))
+    assert corrections.unexplained(release.version, "answers-drained", found) == {}
 
 
 def test_no_stored_value_is_lost_or_changed(release, cli, tmp_path):
@@ -109,7 +114,7 @@ def test_no_stored_value_is_lost_or_changed(release, cli, tmp_path):
 
 
 def test_credentials_keep_their_meaning(release, upgrade, make_site):
-    upgrade(without=["spool"])
+    upgrade(without=UNSTORED)
     site = make_site()
     assert site.send(story.crash(20), release.facts["tpsp_token"]).accepted
     assert site.get_acces("opel", story.NEW_PASSWORD) and site.get_acces("opel", PASSWORD)
@@ -121,7 +126,7 @@ def test_credentials_keep_their_meaning(release, upgrade, make_site):
 
 
 def test_stored_cases_go_on(release, upgrade, make_site):
-    upgrade(without=["spool"])
+    upgrade(without=UNSTORED)
     site = make_site()
     before = site.api("/cases").json()
     events = [story.example("update"), story.crash(3, 2, VEH_PASS_NUM="5", area=""), story.crash(20)]
@@ -182,3 +187,11 @@ def test_the_pinned_spool_has_every_kind_of_call(release):
 )
 def test_the_comparison_allows_new_fields_and_nothing_else(today, count):
     assert len(list(differences({"a": [{"b": 1}]}, today))) == count
+
+
+def test_a_correction_excuses_only_its_own_place_and_must_be_needed():
+    listed = [corrections.Correction("It was wrong.", ("1",), ("stored",), r"/a/\d")]
+    found = {"/a/0": "differs", "/b": "differs"}
+    assert list(corrections.unexplained("1", "stored", found, listed)) == ["/b"]
+    assert list(corrections.unexplained("2", "stored", found, listed)) == ["/a/0", "/b"]
+    assert list(corrections.unexplained("1", "stored", {}, listed)) == [r"/a/\d"]
