@@ -27,7 +27,7 @@ fuzz: .venv/.dev
 	$(BIN)/python -m tests.fuzz $(ARGS)
 
 simulate: .venv/.dev
-	ECALL_TEST_STORIES=126000 $(BIN)/pytest -n 2 -q --timeout 0 tests/domain/test_stories.py::test_stories $(ARGS)
+	ECALL_TEST_STORIES=126000 $(BIN)/pytest -n 2 -q --timeout 0 tests/domain/crash/test_stories.py::test_stories $(ARGS)
 
 # mutmut expects the package in src/, so it gets a copy.
 mutate: .venv/.dev

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks import load, servers
 from ecall_gateway.store import schema
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.db.database import Database
 from tests.support.postgresql import PostgreSQL
 from tests.support.server import Server
 

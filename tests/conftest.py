@@ -8,7 +8,7 @@ from hypothesis import settings as hypothesis_settings
 
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.db.database import Database
 from tests.support import commands, databases, machine, shortcuts, tsql
 from tests.support.directory import Slapd
 from tests.support.mlp import LocationServer

@@ -1,4 +1,4 @@
-"""Programs that use the module paths of release 0.1.0. releases/test_interface.py checks each name."""
+"""Programs that use the names of earlier releases. releases/test_interface.py checks each name."""
 
 import subprocess
 import sys
@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import ecall_gateway
-from ecall_gateway._moved import _MODULES
-from tests.releases.release import Release
+from ecall_gateway._old_names import MODULES
+from tests.releases.release import RELEASES
 from tests.support.messages import cap
 
 
@@ -45,11 +45,12 @@ assert old is placement and placement.__spec__.name == placement.__name__ == "ec
 def test_only_released_paths_are_mapped_and_no_file_stays_behind():
     released = {
         name.partition(":")[0].removeprefix("ecall_gateway.")
-        for name in Release("0.1.0").read("python-names")
+        for release in RELEASES
+        for name in release.read("python-names")
     }
-    assert set(_MODULES) <= released
+    assert set(MODULES) <= released
     package = Path(ecall_gateway.__file__).parent
-    assert [old for old in _MODULES if list(package.glob(old.replace(".", "/") + ".py"))] == []
+    assert [old for old in MODULES if list(package.glob(old.replace(".", "/") + ".py"))] == []
     with pytest.raises(ModuleNotFoundError):
         import_module("ecall_gateway.services.never_was")
 

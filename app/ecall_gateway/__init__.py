@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 _HOMES = {
     "Answer": "clients.tpsp",
     "Box": "domain.geometry",
-    "Event": "domain.event",
+    "Event": "domain.crash.event",
     "Finding": "domain.finding",
     "Findings": "domain.finding",
     "Forbidden": "domain.errors",
     "GatewayError": "domain.errors",
-    "Location": "domain.location",
-    "Msd": "domain.msd",
-    "ServiceArea": "domain.event",
+    "Location": "domain.locating.location",
+    "Msd": "domain.crash.msd",
+    "ServiceArea": "domain.crash.event",
     "Settings": "settings",
     "SetupError": "domain.errors",
     "TpspClient": "clients.tpsp",
@@ -55,12 +55,12 @@ __all__ = [
 
 if TYPE_CHECKING:
     from ecall_gateway.clients.tpsp import Answer, TpspClient
+    from ecall_gateway.domain.crash.event import Event, ServiceArea
+    from ecall_gateway.domain.crash.msd import Msd
     from ecall_gateway.domain.errors import Forbidden, GatewayError, SetupError, Unavailable, Unreadable
-    from ecall_gateway.domain.event import Event, ServiceArea
     from ecall_gateway.domain.finding import Finding, Findings
     from ecall_gateway.domain.geometry import Box
-    from ecall_gateway.domain.location import Location
-    from ecall_gateway.domain.msd import Msd
+    from ecall_gateway.domain.locating.location import Location
     from ecall_gateway.formats.cap import read_event, read_events
     from ecall_gateway.formats.mlp.reader import read_mlp
     from ecall_gateway.formats.msd import read_msd

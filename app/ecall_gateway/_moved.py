@@ -1,109 +1,54 @@
-"""Keeps the module paths of release 0.1.0 importable.
+"""Keeps the names in `_old_names` working, each with a DeprecationWarning.
 
-An old path gives the very module that has the new one, so that classes, caches and patches are shared.
+An old name gives the very object that has the new one, so that classes, caches and patches are shared.
 """
 
 import sys
 import warnings
-from functools import partial
+from collections.abc import Callable
+from functools import partial, reduce, wraps
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
+from typing import Any
+
+from ecall_gateway._old_names import MODULES, NAMES
 
 _PACKAGE = "ecall_gateway."
+_WITH_OLD_NAMES = NAMES.keys() | {old.rpartition(".")[0] for old in MODULES}
 
-_MODULES = {
-    "cli.demo_run": "cli.demo.run",
-    "services.access": "services.tpsp.access",
-    "services.accounts": "services.identity.accounts",
-    "services.auditing": "runtime.auditing",
-    "services.background": "runtime.background",
-    "services.board": "services.dispatch.board",
-    "services.calls": "services.dispatch.calls",
-    "services.carrier_access": "services.location.push",
-    "services.carrier_links": "services.location.links",
-    "services.carrier_messages": "services.location.messages",
-    "services.cases": "services.dispatch.cases",
-    "services.check": "services.operations.check",
-    "services.concentrator": "services.location.concentrator",
-    "services.denials": "runtime.auth.denials",
-    "services.directory": "runtime.auth.account_cache",
-    "services.doctor": "services.operations.doctor",
-    "services.documents": "formats.api_json",
-    "services.doorman": "runtime.auth.password_check",
-    "services.exports": "services.dispatch.exports",
-    "services.feed": "runtime.feed",
-    "services.gateway": "services.filing",
-    "services.handling": "services.dispatch.actions",
-    "services.installation": "runtime.installation",
-    "services.intake": "services.tpsp.intake",
-    "services.late_data": "services.tpsp.waiting_calls",
-    "services.locate": "services.location.locate",
-    "services.metrics": "services.operations.metrics",
-    "services.monitor": "runtime.monitor",
-    "services.own_account": "services.identity.own_account",
-    "services.passwords": "runtime.auth.passwords",
-    "services.places": "services.dispatch.places",
-    "services.preflight": "services.operations.preflight",
-    "services.profiles": "services.identity.profiles",
-    "services.pull": "services.location.pull",
-    "services.purge": "services.operations.purge",
-    "services.recorder": "runtime.recorder",
-    "services.records": "services.operations.journal",
-    "services.reports": "services.tpsp.conformance",
-    "services.reprocess": "services.tpsp.reprocess",
-    "services.safety": "runtime.production_checks",
-    "services.samples": "cli.demo.samples",
-    "services.staff_login": "services.identity.staff_login",
-    "services.subscriber_files": "services.register.files",
-    "services.subscriber_import": "services.register.load",
-    "services.subscriber_mail": "services.register.mail",
-    "services.subscriber_sync": "services.register.sync",
-    "services.throttle": "runtime.auth.throttle",
-    "services.tokens": "runtime.auth.tokens",
-    "services.vehicle_locator": "services.location.vehicle_locator",
-    "web.body": "web.edge.body",
-    "web.carrier": "web.edge.carrier",
-    "web.gunicorn_conf": "web.serving.gunicorn_conf",
-    "web.language": "web.staff.language",
-    "web.login": "web.staff.login",
-    "web.mlp": "web.edge.mlp",
-    "web.own_account": "web.staff.own_account",
-    "web.pages": "web.staff.pages",
-    "web.partner": "web.edge.partner",
-    "web.placement": "web.serving.placement",
-    "web.server": "web.serving.options",
-    "web.sessions": "web.staff.sessions",
-    "web.tpsp": "web.edge.tpsp",
-    "web.worker": "web.serving.worker",
-}
 
-# What an old module had that its new one has not, and where that is now.
-_NAMES = {
-    "services.directory": {"Directory": "runtime.auth.account_cache.AccountCache"},
-    "services.doorman": {"Doorman": "runtime.auth.password_check.PasswordCheck"},
-    "services.gateway": {"Gateway": "services.filing.FilingGateway"},
-    "services.places": {"T": "services.map.gazetteer.T"},
-    "services.monitor": {"forget_node": "services.operations.nodes.forget_node"},
-}
+def keep_old_paths(package: str) -> None:
+    """Each layer's package calls this.
+
+    The top level cannot: a worker that a reload forks from a master of 0.1.0 never runs that file again.
+    """
+    if _FINDER not in sys.meta_path:
+        sys.meta_path.insert(0, _FINDER)
+    _add_old_names(sys.modules[package])
 
 
 class _OldPaths:
-    """A finder and loader. Without importlib.abc's base classes, which would slow every command's start."""
+    """A finder and loader. It has none of importlib.abc's base classes, which slow every command's start."""
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if _is_old(name) else None  # type: ignore[arg-type]
+    def find_spec(self, name: str, path: Any = None, target: object = None) -> ModuleSpec | None:
+        if not name.startswith(_PACKAGE):
+            return None
+        if name.removeprefix(_PACKAGE) in MODULES:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        spec = PathFinder.find_spec(name, path) if name.removeprefix(_PACKAGE) in _WITH_OLD_NAMES else None
+        if spec and spec.origin:
+            spec.loader = _WithOldNames(name, spec.origin)
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
-        """The new module itself: another thread could get hold of a placeholder."""
-        old = spec.name.removeprefix(_PACKAGE)
-        new, names = _PACKAGE + _MODULES[old], _NAMES.get(old, {})
-        also = "".join(f" {name} is {_PACKAGE}{place}." for name, place in names.items())
-        warnings.warn(f"{spec.name} has moved to {new}.{also}", DeprecationWarning, stacklevel=_importer())
-        module = import_module(new)
-        for name, place in names.items():
-            home, _, new_name = place.rpartition(".")
-            setattr(module, name, getattr(import_module(_PACKAGE + home), new_name))
+        """It gives the new module itself, since another thread could get hold of a placeholder."""
+        new = MODULES[spec.name.removeprefix(_PACKAGE)]
+        _warn(spec.name, _PACKAGE + new)
+        module = import_module(_PACKAGE + new)
+        # `from … import *` takes only what the module really has.
+        for name in filter(str.isidentifier, NAMES.get(new, ())):
+            setattr(module, name, _resolve(new, NAMES[new][name])[1])
         spec.loader_state = module.__spec__
         return module
 
@@ -116,31 +61,81 @@ class _OldPaths:
 _FINDER = _OldPaths()
 
 
-def keep_old_paths(package: str) -> None:
-    """Called by each package that lost modules.
-
-    Not by the top level: a worker forked by a reload from a master of 0.1.0 never runs that file again.
-    """
-    if _FINDER not in sys.meta_path:
-        sys.meta_path.insert(0, _FINDER)
-    vars(sys.modules[package])["__getattr__"] = partial(_as_attribute, package)
+class _WithOldNames(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _add_old_names(module)
 
 
-def _as_attribute(package: str, name: str) -> ModuleType:
-    """Loading the application used to make most modules attributes of their package."""
-    if not _is_old(f"{package}.{name}"):
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return import_module(f"{package}.{name}")
+def _add_old_names(module: ModuleType) -> None:
+    home = module.__name__.removeprefix(_PACKAGE)
+    vars(module)["__getattr__"] = partial(_by_old_name, home)
+    for old, new in NAMES.get(home, {}).items():
+        path, _, argument = old.removesuffix(")").partition("(")
+        *owners, name = path.split(".")
+        owner: Any = reduce(getattr, owners, module)
+        if argument:
+            if isinstance(getattr(owner, name), type):
+                owner, name = getattr(owner, name), "__init__"
+            setattr(owner, name, _taking(argument, new, getattr(owner, name), f"{module.__name__}.{path}"))
+        elif owners:
+            setattr(owner, name, _OldMember(f"{module.__name__}.{old}", new))
 
 
-def _is_old(name: str) -> bool:
-    return name.startswith(_PACKAGE) and name.removeprefix(_PACKAGE) in _MODULES
+def _by_old_name(home: str, name: str) -> object:
+    if f"{home}.{name}" in MODULES:
+        # Loading the application used to make most modules attributes of their package.
+        return import_module(f"{_PACKAGE}{home}.{name}")
+    names = NAMES.get(home, {})
+    if name in names:
+        place, value = _resolve(home, names[name])
+    elif "*" in names and not name.startswith("__") and not _is_submodule(home, name):
+        place, value = _resolve(home, f"{names['*']}:{name}")
+    else:
+        raise AttributeError(f"module {_PACKAGE + home!r} has no attribute {name!r}")
+    _warn(f"{_PACKAGE}{home}.{name}", place)
+    return value
 
 
-def _importer() -> int:
-    """The stack level of the line that used the old path. `warn` does not count frozen frames."""
-    level, frame = 1, sys._getframe(1)
+def _is_submodule(home: str, name: str) -> bool:
+    return PathFinder.find_spec(name, sys.modules[_PACKAGE + home].__path__) is not None
+
+
+def _resolve(home: str, place: str) -> tuple[str, object]:
+    module, _, name = place.rpartition(":")
+    module = _PACKAGE + (module or home)
+    return f"{module}.{name}", getattr(import_module(module), name)
+
+
+class _OldMember:
+    def __init__(self, old: str, new: str) -> None:
+        self._old, self._new = old, new
+
+    def __get__(self, instance: object, owner: type) -> object:
+        _warn(self._old, self._new)
+        # The class itself has no attribute that only its instances set.
+        return getattr(owner, self._new, self) if instance is None else getattr(instance, self._new)
+
+    def __set__(self, instance: object, value: object) -> None:
+        _warn(self._old, self._new)
+        setattr(instance, self._new, value)
+
+
+def _taking(old: str, new: str, function: Callable[..., object], name: str) -> Callable[..., object]:
+    @wraps(function)
+    def call(*arguments: object, **keywords: object) -> object:
+        if old in keywords:
+            _warn(f"{name}({old}=)", f"{new}=")
+            keywords[new] = keywords.pop(old)
+        return function(*arguments, **keywords)
+
+    return call
+
+
+def _warn(old: str, new: str) -> None:
+    """It names the line that used the old name. `warn` does not count frozen frames."""
+    level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith((__name__, "importlib")):
         level += "importlib._bootstrap" not in frame.f_code.co_filename
         frame = frame.f_back
-    return level
+    warnings.warn(f"{old} has moved to {new}.", DeprecationWarning, stacklevel=level)

@@ -13,8 +13,8 @@ import phonenumbers
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from ecall_gateway.domain.crash.event import ServiceArea
 from ecall_gateway.domain.errors import SetupError
-from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.domain.geometry import ROMANIA, Box, on_earth
 
 Positive = Annotated[int, Field(gt=0)]

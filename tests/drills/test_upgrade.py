@@ -14,7 +14,7 @@ import pytest
 import requests
 
 from ecall_gateway.store import schema
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.db.database import Database
 from tests.support import needs
 from tests.support.certificates import Certificate
 from tests.support.databases import sqlite_only

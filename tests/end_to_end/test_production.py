@@ -13,7 +13,8 @@ from ecall_gateway.clients.tpsp import TpspClient
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.errors import Forbidden, SetupError
 from ecall_gateway.runtime.auth import tokens
-from ecall_gateway.store import accounts, tables
+from ecall_gateway.store import tables
+from ecall_gateway.store.identity import accounts
 from tests.support import needs
 from tests.support.certificates import Certificate
 from tests.support.databases import sqlite_only

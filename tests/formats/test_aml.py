@@ -6,8 +6,8 @@ from functools import partial
 
 import pytest
 
+from ecall_gateway.domain.crash.event import ServiceArea
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.formats.aml import form as forms
 from ecall_gateway.services.operations.check import check
 from tests.support import needs, sip

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import pytest
 from lxml import etree
 
+from ecall_gateway.domain.crash.msd import Field, Msd
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.msd import Field, Msd
 from ecall_gateway.formats.cap import read_event
 from ecall_gateway.formats.msd import uper
 from tests.support import needs

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
+from ecall_gateway.domain.crash.msd import PROPULSION, AdditionalData, Msd
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.msd import PROPULSION, AdditionalData, Msd
 from ecall_gateway.formats.msd import read_msd, uper
 from tests.support.messages import VIN, msd
 

@@ -6,13 +6,13 @@ from itertools import pairwise
 import pytest
 from geographiclib.geodesic import Geodesic
 
-from ecall_gateway.domain import shapes
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.location import Address
-from ecall_gateway.formats import xml
+from ecall_gateway.domain.locating import shapes
+from ecall_gateway.domain.locating.location import Address
 from ecall_gateway.formats.mlp import reader, writer
+from ecall_gateway.formats.parsing import xml
 from tests.support import needs
 from tests.support.mlp import ADDRESS, CIRCLE, NUMBER, SHAPES, arc, circle, eme_lia, emerep, failed, position
 

@@ -2,8 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ecall_gateway.domain import shapes
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.locating import shapes
 from ecall_gateway.formats.cap import read_event
 from ecall_gateway.formats.mlp.reader import read_mlp
 from tests.support.messages import cap

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.msd import AdditionalData, Crash, Msd, Tsd
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.msd import AdditionalData, Crash, Msd, Tsd
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
 
 HERE, NEAR, FAR = Point(45, 25), Point(45.0005, 25), Point(45.01, 25)

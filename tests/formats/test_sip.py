@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecall_gateway.domain.event import ServiceArea
+from ecall_gateway.domain.crash.event import ServiceArea
 from ecall_gateway.formats.sip.message import read_message
 from ecall_gateway.services.operations.check import check
 from tests.support import needs

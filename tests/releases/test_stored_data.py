@@ -10,8 +10,8 @@ import pytest
 
 from ecall_gateway.services.location import links
 from ecall_gateway.store import schema
-from ecall_gateway.store.database import Database
-from ecall_gateway.store.spool import Spool
+from ecall_gateway.store.db.database import Database
+from ecall_gateway.store.local.spool import Spool
 from tests.releases import corrections, story
 from tests.releases.answers import STATES, UNSTORED, answers, differences
 from tests.releases.release import RELEASES

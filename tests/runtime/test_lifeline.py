@@ -16,10 +16,11 @@ from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.lifeline import edges
-from ecall_gateway.store import spool, tables
-from ecall_gateway.store.deeds import Deeds
-from ecall_gateway.store.locks import file_lock
-from ecall_gateway.store.spool import Spool
+from ecall_gateway.store import tables
+from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.local import spool
+from ecall_gateway.store.local.pending_actions import Deeds
+from ecall_gateway.store.local.spool import Spool
 from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.mlp import NUMBER, emerep
 from tests.support.outage import copied

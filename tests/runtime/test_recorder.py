@@ -8,7 +8,10 @@ import pytest
 import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
-from ecall_gateway.store import cases, feed, journal, spool, tables
+from ecall_gateway.store import tables
+from ecall_gateway.store.dispatch import cases
+from ecall_gateway.store.local import spool
+from ecall_gateway.store.log import feed, journal
 from tests.support.messages import cap
 from tests.support.processes import eventually
 

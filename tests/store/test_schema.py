@@ -6,8 +6,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from ecall_gateway.domain.errors import SetupError, Unavailable
-from ecall_gateway.store import feed, schema, tables
-from ecall_gateway.store.database import Database
+from ecall_gateway.store import schema, tables
+from ecall_gateway.store.db.database import Database
+from ecall_gateway.store.log import feed
 from tests.support import needs
 from tests.support.databases import sqlite_only
 from tests.support.messages import cap

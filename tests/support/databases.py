@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from ecall_gateway.store import schema, tables
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.db.database import Database
 
 GIVEN = os.environ.get("ECALL_TEST_DATABASE_URL")
 ON_A_SERVER = bool(GIVEN or os.environ.get("ECALL_TEST_POSTGRESQL"))

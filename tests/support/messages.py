@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from xml.sax.saxutils import escape
 
+from ecall_gateway.domain.crash.msd import Msd
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.msd import Msd
 from ecall_gateway.formats.msd import uper
 
 SOAP_11 = "http://schemas.xmlsoap.org/soap/envelope/"

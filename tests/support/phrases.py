@@ -7,7 +7,7 @@ from pathlib import Path
 from babel.messages.extract import extract_from_dir
 
 import ecall_gateway.web
-from ecall_gateway.domain.alarms import TEXTS
+from ecall_gateway.domain.dispatch.alarms import TEXTS
 from ecall_gateway.web.console.vocabulary import TERMS
 
 

@@ -4,10 +4,10 @@ import io
 import json
 from contextlib import suppress
 
+from ecall_gateway.domain.crash.event import ServiceArea
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.event import ServiceArea
-from ecall_gateway.formats import soap
 from ecall_gateway.formats.register import hungarian, polish
+from ecall_gateway.formats.soap.envelope import Fault, read_request
 from ecall_gateway.services.operations.check import check
 from tests.support import needs, sip
 from tests.support.messages import cap, envelope, operation
@@ -25,8 +25,8 @@ SEEDS += [emerep(shape).encode() for shape in SHAPES.values()]
 def survives(data):
     with suppress(Unreadable):
         json.dumps(check(data, ServiceArea()), allow_nan=False, ensure_ascii=False).encode()
-    with suppress(soap.Fault):
-        soap.read_request(data, "multipart/related; boundary=x" if len(data) % 5 == 0 else "text/xml")
+    with suppress(Fault):
+        read_request(data, "multipart/related; boundary=x" if len(data) % 5 == 0 else "text/xml")
     text = data.decode("utf-8", "replace")
     list(polish.read_file(io.StringIO(text)))
     list(hungarian.read_file(io.StringIO(text, None), hungarian.delimiter_of(text), deletion=False))

@@ -21,9 +21,10 @@ from ecall_gateway.formats.msd import asn1
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.services.map.gazetteer import gazetteer
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import engines, schema
-from ecall_gateway.store.case_copy import CaseCopy
-from ecall_gateway.store.database import Database
+from ecall_gateway.store import schema
+from ecall_gateway.store.db import engines
+from ecall_gateway.store.db.database import Database
+from ecall_gateway.store.local.case_copy import CaseCopy
 
 REAL_HASHER = passwords._hasher
 passwords._hasher = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)

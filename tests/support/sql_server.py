@@ -19,7 +19,7 @@ import pytest
 import sqlalchemy as sa
 
 from ecall_gateway.store import schema, tables
-from ecall_gateway.store.database import Database
+from ecall_gateway.store.db.database import Database
 from tests.support import tds
 
 # What a fault can be, beside an error's number.

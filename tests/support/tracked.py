@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from ecall_gateway.domain.tracking import Arrival, Retry, track
+from ecall_gateway.domain.crash.tracking import Arrival, Retry, track
 from ecall_gateway.formats.cap import read_events
 
 START = datetime(2026, 3, 14, 7, 27, tzinfo=UTC)

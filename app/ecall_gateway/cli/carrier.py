@@ -3,7 +3,7 @@ from typing import Any, TextIO
 import click
 
 from ecall_gateway.cli.common import installation, operator, table
-from ecall_gateway.domain.register import ENCODINGS
+from ecall_gateway.domain.locating.register import ENCODINGS
 
 
 @click.group()

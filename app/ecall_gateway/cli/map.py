@@ -65,7 +65,7 @@ def import_(sources: tuple[str, ...], credits: tuple[str, ...], example: bool) -
 
 
 def _degrees(_context: click.Context, _parameter: click.Parameter, text: str) -> float:
-    from ecall_gateway.formats import values
+    from ecall_gateway.formats.parsing import values
 
     try:
         # With the comma that the console's Copy puts between the two.
@@ -82,7 +82,7 @@ def _degrees(_context: click.Context, _parameter: click.Parameter, text: str) ->
 @click.option("--json", "as_json", is_flag=True, help="As a case's place in the API.")
 def where(lat: float, lon: float, heading: float | None, as_json: bool) -> None:
     """Print the place of a position, as a case would have it."""
-    from ecall_gateway.formats import api_json
+    from ecall_gateway.formats.export import api_json
     from ecall_gateway.services.map import where as places
     from ecall_gateway.services.map.current import required_map
     from ecall_gateway.settings import load_settings

@@ -12,7 +12,7 @@ def nodes() -> None:
 @nodes.command("list")
 def list_nodes() -> None:
     """List the edges, and the console nodes heard from in the last 24 hours."""
-    from ecall_gateway.runtime.monitor import known_nodes
+    from ecall_gateway.runtime.health.monitor import known_nodes
 
     rows = [
         [

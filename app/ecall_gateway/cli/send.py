@@ -33,7 +33,7 @@ def send(
     from ecall_gateway.clients.tpsp import TpspClient
     from ecall_gateway.domain.finding import Findings
     from ecall_gateway.domain.text import printable
-    from ecall_gateway.formats.encoding import decode
+    from ecall_gateway.formats.parsing.encoding import decode
 
     password = None if password_stdin else os.environ.get("ECALL_PASSWORD")
     if password is None:

@@ -8,7 +8,7 @@ import click
 
 from ecall_gateway.cli.common import installation, operator, printed, table
 from ecall_gateway.domain.clock import rfc3339
-from ecall_gateway.domain.register import ENCODINGS, LOADED
+from ecall_gateway.domain.locating.register import ENCODINGS, LOADED
 
 
 @click.group()

@@ -10,8 +10,8 @@ from contextlib import closing, suppress
 from functools import lru_cache
 from urllib.parse import urlsplit
 
-from ecall_gateway.domain.carrier import Link
 from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.locating.carrier import Link
 
 _LARGEST_ANSWER = 1 << 20
 

@@ -17,8 +17,8 @@ from urllib.parse import unquote, urlsplit
 import paramiko
 from paramiko.pkey import UnknownKeyType
 
-from ecall_gateway.domain.carrier import Link
 from ecall_gateway.domain.errors import Invalid, Unavailable
+from ecall_gateway.domain.locating.carrier import Link
 from ecall_gateway.domain.text import quote
 
 _SECONDS = 30

@@ -7,8 +7,9 @@ from contextlib import suppress
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.formats import payload, vehicle
+from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.msd import read_msd
+from ecall_gateway.formats.parsing import payload
 
 # A CAP in base64, with a TSD, with an MSD.
 _DEPTH = 3

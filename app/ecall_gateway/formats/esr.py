@@ -6,12 +6,12 @@ import re
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.location import Location
-from ecall_gateway.domain.register import Record
+from ecall_gateway.domain.locating.location import Location
+from ecall_gateway.domain.locating.register import Record
 from ecall_gateway.domain.text import clip, quote
-from ecall_gateway.formats import values, xml
 from ecall_gateway.formats.mlp import shapes
 from ecall_gateway.formats.mlp.address import LINES, read_address
+from ecall_gateway.formats.parsing import values, xml
 from ecall_gateway.formats.register import hungarian
 
 _EMERGENCY_NUMBERS = ("112", "104", "105", "107")

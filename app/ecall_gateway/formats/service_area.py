@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import ROMANIA, Box, Point
-from ecall_gateway.domain.location import Location
+from ecall_gateway.domain.locating.location import Location
 
 
 def check_inside(position: Point, area: Box, field: str, findings: Findings) -> None:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+from ecall_gateway.domain.crash.msd import Field, Msd, Tsd
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.msd import Field, Msd, Tsd
 from ecall_gateway.domain.text import clip
-from ecall_gateway.formats import payload, vehicle, xml
+from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.msd import read_msd, xer
+from ecall_gateway.formats.parsing import payload, xml
 
 MAX_FIELDS = 200
 

@@ -3,11 +3,11 @@
 import re
 
 from ecall_gateway.domain import phone
+from ecall_gateway.domain.crash.msd import PROPULSION, VEHICLE_CLASSES
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.msd import PROPULSION, VEHICLE_CLASSES
 from ecall_gateway.domain.text import clip, quote
-from ecall_gateway.formats import values
-from ecall_gateway.formats.values import BadValue
+from ecall_gateway.formats.parsing import values
+from ecall_gateway.formats.parsing.values import BadValue
 
 UNKNOWN = 255
 

@@ -5,11 +5,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ecall_gateway.domain.change import Change
+from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import Gone, Unavailable
 from ecall_gateway.runtime.background import Loop
-from ecall_gateway.store import feed
-from ecall_gateway.store.database import Connection, Database
+from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.log import feed
 
 # Each waiting reader holds a thread. The worker has more threads than this, so intake always has some.
 MAX_READERS = 300

@@ -5,22 +5,23 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ecall_gateway.domain.account import Realm, Role
+from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.overlay import Picture
 from ecall_gateway.domain.errors import SetupError, Unavailable
-from ecall_gateway.domain.queued import Deed, Picture
 from ecall_gateway.domain.receipt import AML_HTTPS, Outcome
-from ecall_gateway.runtime import production_checks
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.auth.denials import Denials
 from ecall_gateway.runtime.auth.password_check import PasswordCheck
 from ecall_gateway.runtime.auth.throttle import Throttle
 from ecall_gateway.runtime.background import Loop, in_time
 from ecall_gateway.runtime.feed import Feed
+from ecall_gateway.runtime.health import production_checks
+from ecall_gateway.runtime.health.monitor import Monitor
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.runtime.lifeline.desk import Lifeline
-from ecall_gateway.runtime.monitor import Monitor
+from ecall_gateway.runtime.lifeline.console_store import Lifeline
 from ecall_gateway.runtime.recorder import Filer, Recorder
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.database import Connection, Database
+from ecall_gateway.store.db.database import Connection, Database
 
 T = TypeVar("T")
 

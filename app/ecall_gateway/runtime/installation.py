@@ -8,12 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.overlay import Picture
 from ecall_gateway.domain.errors import SetupError, Unavailable
-from ecall_gateway.domain.queued import Deed, Picture
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
-from ecall_gateway.store.database import Connection, Database
-from ecall_gateway.store.spool import Spool
+from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.local.spool import Spool
 
 T = TypeVar("T")
 

@@ -14,14 +14,15 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.errors import Unavailable, Unreadable
-from ecall_gateway.domain.event import Event
-from ecall_gateway.domain.location import Sighting
+from ecall_gateway.domain.locating.location import Sighting
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.background import Loop
-from ecall_gateway.store import feed, journal, probes
-from ecall_gateway.store.database import Connection, Database
-from ecall_gateway.store.spool import Spool
+from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.local.spool import Spool
+from ecall_gateway.store.log import feed, journal
+from ecall_gateway.store.operations import probes
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,5 @@
 """Tables, queries, migrations and the outage spool."""
+
+from ecall_gateway._moved import keep_old_paths
+
+keep_old_paths(__name__)

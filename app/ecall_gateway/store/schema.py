@@ -10,8 +10,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.errors import SetupError
-from ecall_gateway.store.database import Connection, Database
-from ecall_gateway.store.locks import file_lock
+from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.fs.locks import file_lock
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _VERSION = sa.table("alembic_version", sa.column("version_num"))

@@ -10,7 +10,7 @@ from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.formats.msd import asn1
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.background import Loop
-from ecall_gateway.services.dispatch import alarms, deeds, places
+from ecall_gateway.services.dispatch import alarms, places, staff_actions
 from ecall_gateway.services.filing import FilingGateway
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import handsets, vehicle_locator
@@ -61,7 +61,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     if settings.serves_staff:
         vehicle_locator.start(gateway)
         handsets.start_settling(gateway)
-        deeds.start_catching_up(gateway)
+        staff_actions.start_catching_up(gateway)
         logout.start_sharing(gateway)
         command_log.start(gateway)
         directory_login.start_reviewing(gateway)

@@ -11,7 +11,7 @@ from flask import current_app, request
 from ecall_gateway.domain.account import Caller, in_networks
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.runtime.node_facts import end_of
+from ecall_gateway.runtime.health.node_facts import end_of
 from ecall_gateway.services.dispatch.alarms import Watch
 
 _HOST = re.compile(r"[A-Za-z0-9.\-_]+(:[0-9]+)?|\[[0-9A-Fa-f:]+\](:[0-9]+)?")

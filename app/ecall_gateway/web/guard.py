@@ -8,7 +8,7 @@ from flask import abort, current_app, g, request
 from ecall_gateway.domain.account import Account, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
-from ecall_gateway.runtime import security_log
+from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.web.context import bearer_token, caller, gateway
 from ecall_gateway.web.staff import sessions

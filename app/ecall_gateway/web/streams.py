@@ -6,9 +6,9 @@ from contextlib import ExitStack
 
 from flask import Response, stream_with_context
 
-from ecall_gateway.domain.change import Change
+from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import GatewayError
-from ecall_gateway.runtime.monitor import FEED_READERS
+from ecall_gateway.runtime.health.monitor import FEED_READERS
 from ecall_gateway.web import guard
 from ecall_gateway.web.context import gateway
 

@@ -12,7 +12,9 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.node import Node
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.store import nodes, spool, tables
+from ecall_gateway.store import tables
+from ecall_gateway.store.local import spool
+from ecall_gateway.store.operations import nodes
 from tests.support.certificates import Certificate
 from tests.support.messages import cap
 from tests.support.processes import eventually

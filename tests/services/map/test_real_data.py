@@ -15,7 +15,7 @@ from ecall_gateway.domain.text import folded
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.build import import_map
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.locks import file_lock
+from ecall_gateway.store.fs.locks import file_lock
 from tests.support import needs
 
 pytestmark = needs.samples

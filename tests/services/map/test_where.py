@@ -4,8 +4,8 @@ import random
 import pytest
 
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.map.places import encloses
 from ecall_gateway.domain.map.route import Route
-from ecall_gateway.domain.places import encloses
 from ecall_gateway.formats.cap import read_event
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.build import import_map

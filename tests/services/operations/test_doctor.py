@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from ecall_gateway.domain.errors import SetupError
-from ecall_gateway.runtime.production_checks import unsafe_settings
+from ecall_gateway.runtime.health.production_checks import unsafe_settings
 from ecall_gateway.services.operations import doctor
 from ecall_gateway.settings import Settings
 from tests.support import needs

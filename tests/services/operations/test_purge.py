@@ -3,7 +3,8 @@ from datetime import timedelta
 import pytest
 
 from ecall_gateway.domain import clock
-from ecall_gateway.store import retention, tables
+from ecall_gateway.store import tables
+from ecall_gateway.store.operations import retention
 from tests.support.messages import cap
 
 

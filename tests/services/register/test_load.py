@@ -5,7 +5,8 @@ import pytest
 from ecall_gateway.domain import clock
 from ecall_gateway.formats.register import polish as polish_reader
 from ecall_gateway.services.register import load as loading
-from ecall_gateway.store import register, tables
+from ecall_gateway.store import tables
+from ecall_gateway.store.location import register
 from tests.support import needs
 from tests.support.messages import envelope, operation
 from tests.support.mlp import CIRCLE, emerep

@@ -13,7 +13,8 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from ecall_gateway.clients import sftp
-from ecall_gateway.store import register, tables
+from ecall_gateway.store import tables
+from ecall_gateway.store.location import register
 from tests.support import needs
 from tests.support.processes import eventually, free_port
 from tests.support.register import GYOR, PECS, delimited, fixed, polish

@@ -8,7 +8,7 @@ import pytest
 
 from ecall_gateway.cli.demo import history
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.statistics import Tally
+from ecall_gateway.domain.dispatch.statistics import Tally
 from ecall_gateway.services.reporting import statistics
 from ecall_gateway.store import tables
 from tests.support.messages import SECOND, cap

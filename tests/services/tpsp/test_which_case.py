@@ -8,7 +8,8 @@ import time_machine
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.store import retention, tables
+from ecall_gateway.store import tables
+from ecall_gateway.store.operations import retention
 from tests.support.messages import NAMELESS, SECOND, VIN, bare, cap, envelope, msd, with_blocks
 from tests.support.site import result_of
 

@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 from ecall_gateway.cli.demo import samples
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.call import Call
-from ecall_gateway.domain.change import Kind
+from ecall_gateway.domain.dispatch.actions import Deed, done_to
+from ecall_gateway.domain.dispatch.call import Call
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.domain.queued import Deed, done_to
 from ecall_gateway.domain.receipt import first_id_at
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import actions, cases, deeds
+from ecall_gateway.services.dispatch import actions, cases, staff_actions
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.tpsp import intake
 
@@ -45,13 +45,13 @@ def invent(gateway: Gateway, days: int, providers: list[str], actor: Actor) -> i
             at + timedelta(seconds=chance.lognormvariate(1.8, 0.7)),
         )
         digests = (file.events[0].event.digest,)
-        deeds.do(
+        staff_actions.do(
             gateway,
             done_to(file.case, file.events, Deed(Kind.CASE_ACKNOWLEDGED.value, seen_at, actor, seen=digests)),
         )
         call = Call(0, seen_at, samples.CALL_CENTRE, file.case.facts.sid, None, actor.name)
         linked = Deed(Kind.CALL_LINKED.value, seen_at, actor, text=samples.CALL_CENTRE, call=call)
-        deeds.do(gateway, done_to(file.case, file.events, linked))
+        staff_actions.do(gateway, done_to(file.case, file.events, linked))
         [outcome] = chance.choices(list(_OUTCOMES), list(_OUTCOMES.values()))
         actions.close(gateway, actor, case_id, file.case.alert_seq, outcome)
     return len(times)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.msd import AdditionalData, Msd
 from ecall_gateway.domain.geometry import Point, destination
-from ecall_gateway.domain.msd import AdditionalData, Msd
 from ecall_gateway.formats.cap.writer import write_alert
 from ecall_gateway.formats.msd import asn1, uper
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.map.places import Locality
 from ecall_gateway.domain.map.plane import Plane
-from ecall_gateway.domain.places import Locality
 
 # Posts disagree with the line by their own error, and where a coarse line cuts bends.
 _SLACK_M, _SLACK_SHARE = 700, 0.25

@@ -5,9 +5,9 @@ from datetime import datetime
 from urllib.parse import parse_qsl
 
 from ecall_gateway.domain import phone
-from ecall_gateway.domain.location import Location
-from ecall_gateway.formats import values
+from ecall_gateway.domain.locating.location import Location
 from ecall_gateway.formats.aml.report import Fields, Report, between, known, unix_time
+from ecall_gateway.formats.parsing import values
 
 _OF_THE_FIX = "time latitude longitude accuracy confidence certainty altitude floor source bearing speed"
 _NAMES = {"v", "emergency_number", "source", "time", "device_number"}

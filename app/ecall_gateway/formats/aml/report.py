@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Point, on_earth
-from ecall_gateway.domain.location import Location
-from ecall_gateway.domain.shapes import Shape
+from ecall_gateway.domain.locating.location import Location
+from ecall_gateway.domain.locating.shapes import Shape
 from ecall_gateway.domain.text import printable
-from ecall_gateway.formats import values
 from ecall_gateway.formats.mlp.shapes import LONGEST_M
-from ecall_gateway.formats.values import BadValue
+from ecall_gateway.formats.parsing import values
+from ecall_gateway.formats.parsing.values import BadValue
 
 T = TypeVar("T")
 Fields = dict[str, str]

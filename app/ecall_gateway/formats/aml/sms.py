@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 from urllib.parse import parse_qsl
 
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.location import Location
+from ecall_gateway.domain.locating.location import Location
 from ecall_gateway.domain.text import printable, quote
-from ecall_gateway.formats import values
 from ecall_gateway.formats.aml.report import Fields, Report, between, known, unix_time
-from ecall_gateway.formats.payload import from_hex
-from ecall_gateway.formats.values import BadValue
+from ecall_gateway.formats.parsing import values
+from ecall_gateway.formats.parsing.payload import from_hex
+from ecall_gateway.formats.parsing.values import BadValue
 
 _KEYS = {
     "1": ("lt", "lg", "rd", "top", "lc", "pm", "si", "ei", "mcc", "mnc", "al", "toc", "ml"),

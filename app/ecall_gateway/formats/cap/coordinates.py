@@ -7,10 +7,10 @@ from statistics import median_low
 
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Point, on_earth
-from ecall_gateway.domain.shapes import Shape
+from ecall_gateway.domain.locating.shapes import Shape
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import values
-from ecall_gateway.formats.values import Ambiguous, BadValue
+from ecall_gateway.formats.parsing import values
+from ecall_gateway.formats.parsing.values import Ambiguous, BadValue
 
 _DECIMAL = r"[+-]?[0-9]{1,3}(?:\.[0-9]+)?"
 _STANDARD = re.compile(rf"({_DECIMAL}),({_DECIMAL})(?: ([0-9]{{1,5}}(?:\.[0-9]+)?))?")

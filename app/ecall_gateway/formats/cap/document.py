@@ -12,7 +12,7 @@ from itertools import islice, pairwise
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import encoding, xml
+from ecall_gateway.formats.parsing import encoding, xml
 
 MOST_EVENTS = 100
 

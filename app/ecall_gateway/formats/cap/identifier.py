@@ -6,7 +6,7 @@ from datetime import datetime
 
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.text import clip, quote
-from ecall_gateway.formats import values
+from ecall_gateway.formats.parsing import values
 
 MAX_LENGTH = 100
 

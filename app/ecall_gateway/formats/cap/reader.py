@@ -3,18 +3,19 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+from ecall_gateway.domain.crash.event import Event, Facts, ServiceArea
+from ecall_gateway.domain.crash.msd import Field
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.event import Event, Facts, ServiceArea
 from ecall_gateway.domain.finding import MAX_FINDINGS, Code, Findings
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.msd import Field
 from ecall_gateway.domain.text import clip
-from ecall_gateway.formats import values, vehicle
+from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.cap import coordinates, identifier, profile
 from ecall_gateway.formats.cap.document import MOST_EVENTS, Alert, Document, only, read_alerts
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
 from ecall_gateway.formats.cap.resources import read_resources
 from ecall_gateway.formats.cap.vehicles import by_vehicle
+from ecall_gateway.formats.parsing import values
 
 _TEST_STATUSES = frozenset({"test", "exercise", "system", "draft"})
 _MAX_PARAMETERS = 200

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from ecall_gateway.domain.event import POSITION_TOLERANCE_M, Facts, is_known
+from ecall_gateway.domain.crash.event import POSITION_TOLERANCE_M, Facts, is_known
+from ecall_gateway.domain.crash.msd import Msd, Tsd, all_fuels
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import course, within
-from ecall_gateway.domain.msd import Msd, Tsd, all_fuels
 
 _SHARED_WITH_MSD = {
     "vin": "VIN",

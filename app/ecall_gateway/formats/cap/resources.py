@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import TypeVar
 
+from ecall_gateway.domain.crash.msd import Msd, Tsd
+from ecall_gateway.domain.crash.same_vehicle import codes_differ
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.msd import Msd, Tsd
-from ecall_gateway.domain.same_vehicle import codes_differ
-from ecall_gateway.formats import payload
 from ecall_gateway.formats.msd import read_msd
+from ecall_gateway.formats.parsing import payload
 from ecall_gateway.formats.tsd import read_tsd
 
 T = TypeVar("T")

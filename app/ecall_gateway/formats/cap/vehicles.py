@@ -2,10 +2,8 @@
 
 from itertools import chain
 
-from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.event import Facts
-from ecall_gateway.domain.finding import Findings
-from ecall_gateway.domain.same_vehicle import (
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.same_vehicle import (
     agreement,
     apart,
     codes_differ,
@@ -13,11 +11,14 @@ from ecall_gateway.domain.same_vehicle import (
     numbers_differ,
     same_vin,
 )
-from ecall_gateway.formats import values, vehicle
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.finding import Findings
+from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.cap import coordinates, profile
 from ecall_gateway.formats.cap.document import MOST_EVENTS, Alert, Document, joined
 from ecall_gateway.formats.cap.reconcile import reconcile
 from ecall_gateway.formats.cap.resources import may_hold_several_msds, msds_of, read_resources
+from ecall_gateway.formats.parsing import values
 
 
 def by_vehicle(alert: Alert, region: str) -> list[Document]:

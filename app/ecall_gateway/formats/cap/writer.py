@@ -6,12 +6,13 @@ from datetime import UTC, datetime
 
 from lxml import etree
 
-from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.msd import VEHICLE_CLASSES
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.msd import VEHICLE_CLASSES
-from ecall_gateway.domain.places import Place, Road
-from ecall_gateway.formats import vehicle, xml
+from ecall_gateway.domain.map.places import Place, Road
+from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.cap import profile
+from ecall_gateway.formats.parsing import xml
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 

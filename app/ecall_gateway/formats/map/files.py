@@ -9,9 +9,9 @@ from typing import Any
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.formats import encoding
 from ecall_gateway.formats.map import geojson, osm, posts
 from ecall_gateway.formats.map.tags import Feature
+from ecall_gateway.formats.parsing import encoding
 
 _PACKINGS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": (".gz", gzip.open),

@@ -14,9 +14,9 @@ from ecall_gateway.domain.map.description import kilometres
 from ecall_gateway.domain.map.features import Post, key_of
 from ecall_gateway.domain.map.plane import Line, start_of
 from ecall_gateway.domain.text import folded
-from ecall_gateway.formats import encoding
 from ecall_gateway.formats.map import tags as tagging
 from ecall_gateway.formats.map.tags import Feature
+from ecall_gateway.formats.parsing import encoding
 
 _SYNONYMS = {
     "road": "ref",

@@ -11,7 +11,7 @@ from ecall_gateway.domain.geometry import Point, on_earth
 from ecall_gateway.domain.map.description import kilometres
 from ecall_gateway.domain.map.features import Post
 from ecall_gateway.domain.text import folded, quote
-from ecall_gateway.formats import encoding, values
+from ecall_gateway.formats.parsing import encoding, values
 
 _COLUMNS = ("road|ref|drum", "km|kilomet(?:re|er|ru)", "lat(?:itud(?:in)?e)?", "lon(?:gitud(?:in)?e|g)?|lng")
 _MOST_TITLE_LINES, _MOST_FAULTS = 20, 20

@@ -7,8 +7,8 @@ from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map import features
 from ecall_gateway.domain.map.description import kilometres
 from ecall_gateway.domain.map.features import Border, Post, Water, Way
+from ecall_gateway.domain.map.places import Locality
 from ecall_gateway.domain.map.plane import Line
-from ecall_gateway.domain.places import Locality
 from ecall_gateway.domain.text import clip, printable
 
 Feature = Way | Water | Border | Post | Locality

@@ -1,8 +1,8 @@
 """ETSI's caller_location extension, with Hungary's comment."""
 
-from ecall_gateway.domain.location import Address
+from ecall_gateway.domain.locating.location import Address
 from ecall_gateway.domain.text import clip
-from ecall_gateway.formats import xml
+from ecall_gateway.formats.parsing import xml
 
 LINES = tuple(f"address_line{number}" for number in range(1, 7))
 # ETSI's own examples of the element call it line1.

@@ -4,8 +4,8 @@ import re
 
 from ecall_gateway.domain.geometry import Point, on_earth
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import values, xml
-from ecall_gateway.formats.values import BadValue
+from ecall_gateway.formats.parsing import values, xml
+from ecall_gateway.formats.parsing.values import BadValue
 
 _NUMBER = r"[0-9]{1,3}(?:[.,][0-9]+)?"
 # As Java and .NET print a double. An E that ends the text is east.

@@ -11,12 +11,13 @@ from ecall_gateway.domain import phone
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Box
-from ecall_gateway.domain.location import Location
+from ecall_gateway.domain.locating.location import Location
 from ecall_gateway.domain.text import clip, quote
-from ecall_gateway.formats import service_area, values, xml
+from ecall_gateway.formats import service_area
 from ecall_gateway.formats.mlp import results, shapes
 from ecall_gateway.formats.mlp.address import read_address
-from ecall_gateway.formats.values import BadValue
+from ecall_gateway.formats.parsing import values, xml
+from ecall_gateway.formats.parsing.values import BadValue
 
 _ANSWERS = ("emerep", "eme_lia", "eme_lirep", "gem", "slia", "slirep", "slrep", "tlrep")
 _POSITIONS = ("eme_pos", "pos", "trl_pos")

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.shapes import Ring, Shape
+from ecall_gateway.domain.locating.shapes import Ring, Shape
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import values, xml
 from ecall_gateway.formats.mlp import coordinates
-from ecall_gateway.formats.values import BadValue
+from ecall_gateway.formats.parsing import values, xml
+from ecall_gateway.formats.parsing.values import BadValue
 
 _ROUND = ("circulararea", "circulararcarea", "ellipticalarea")
 _AREAS = ("polygon", "box", *_ROUND)

@@ -10,11 +10,11 @@ from lxml.builder import E
 
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.location import Address, Location
-from ecall_gateway.domain.shapes import Ring, Shape
+from ecall_gateway.domain.locating.location import Address, Location
+from ecall_gateway.domain.locating.shapes import Ring, Shape
 from ecall_gateway.domain.text import printable
-from ecall_gateway.formats import encoding, xml
 from ecall_gateway.formats.mlp import results
+from ecall_gateway.formats.parsing import encoding, xml
 
 _PASSWORD = re.compile(
     r"(<(?:[\w.-]+:)?(pwd|password)\b[^<>]*(?<!/)>).*?(?=</(?:[\w.-]+:)?\2|\Z)", re.IGNORECASE | re.DOTALL

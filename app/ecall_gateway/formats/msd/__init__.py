@@ -1,10 +1,10 @@
 """The MSD (EN 15722) in whichever form it comes: UPER bytes, hex text or XML."""
 
+from ecall_gateway.domain.crash.msd import Msd
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.domain.msd import Msd
-from ecall_gateway.formats import payload, xml
 from ecall_gateway.formats.msd import uper, xer
+from ecall_gateway.formats.parsing import payload, xml
 
 
 def read_msd(data: bytes | str, findings: Findings | None = None) -> Msd:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ecall_gateway.domain.crash.msd import AdditionalData, Crash
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.msd import AdditionalData, Crash
 from ecall_gateway.formats.msd import asn1
 
 FIELD = "MSD.optionalAdditionalData"

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from ecall_gateway.domain.crash.msd import PROPULSION, VEHICLE_CLASSES, Msd
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.msd import PROPULSION, VEHICLE_CLASSES, Msd
-from ecall_gateway.formats import values, vehicle
+from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.msd import additional, asn1, framing, units
+from ecall_gateway.formats.parsing import values
 
 VERSIONS = framing.VERSIONS
 

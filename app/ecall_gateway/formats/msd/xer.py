@@ -5,12 +5,13 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TypeVar
 
+from ecall_gateway.domain.crash.msd import PROPULSION, AdditionalData, Msd
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.msd import PROPULSION, AdditionalData, Msd
-from ecall_gateway.formats import payload, values, vehicle, xml
+from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.msd import additional, units, uper
-from ecall_gateway.formats.values import BadValue
+from ecall_gateway.formats.parsing import payload, values, xml
+from ecall_gateway.formats.parsing.values import BadValue
 
 T = TypeVar("T")
 

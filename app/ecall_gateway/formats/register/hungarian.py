@@ -9,10 +9,10 @@ from typing import TextIO
 
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.location import Address
-from ecall_gateway.domain.register import BadRecord, Record
+from ecall_gateway.domain.locating.location import Address
+from ecall_gateway.domain.locating.register import BadRecord, Record
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import mojibake
+from ecall_gateway.formats.parsing import mojibake
 from ecall_gateway.formats.register.text import LONGEST_LINE
 
 COLUMNS = {

@@ -9,12 +9,12 @@ from typing import TextIO
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.domain.location import Address
-from ecall_gateway.domain.register import BadRecord, Record
+from ecall_gateway.domain.locating.location import Address
+from ecall_gateway.domain.locating.register import BadRecord, Record
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import xml
 from ecall_gateway.formats.mlp import shapes
 from ecall_gateway.formats.mlp.address import read_address
+from ecall_gateway.formats.parsing import xml
 
 _EDGE = re.compile(r"<(?:(!--)|(/?)(?:\w+:)?(?:emerep|eme_lia)\b[^<>]*>)", re.IGNORECASE)
 # Between messages there may be declarations, DOCTYPEs and wrappers, and nothing else.

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.register import ENCODINGS as ENCODINGS
-from ecall_gateway.formats import encoding
+from ecall_gateway.domain.locating.register import ENCODINGS as ENCODINGS
+from ecall_gateway.formats.parsing import encoding
 
 LONGEST_LINE = 1 << 20
 

@@ -3,7 +3,7 @@
 from lxml import etree
 
 from ecall_gateway.domain.text import printable
-from ecall_gateway.formats import xml
+from ecall_gateway.formats.parsing import xml
 
 TYPE = "application/EmergencyCallData.Control+xml"
 ROOT = "emergencycalldata.control"

@@ -4,17 +4,19 @@ import hashlib
 import re
 from dataclasses import dataclass, replace
 
-from ecall_gateway.domain import phone, shapes
+from ecall_gateway.domain import phone
+from ecall_gateway.domain.crash.event import Event, Facts, ServiceArea
+from ecall_gateway.domain.crash.msd import Field, Msd
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.event import Event, Facts, ServiceArea
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.location import DISAGREEMENT_M, Location
-from ecall_gateway.domain.msd import Field, Msd
+from ecall_gateway.domain.locating import shapes
+from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location
 from ecall_gateway.domain.text import clip, quote
-from ecall_gateway.formats import pidf, xml
 from ecall_gateway.formats.cap import identifier, profile
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
 from ecall_gateway.formats.msd import read_msd
+from ecall_gateway.formats.parsing import xml
+from ecall_gateway.formats.sip import pidf
 from ecall_gateway.formats.sip.message import Message, Part, content_id, parameter, uri_of
 
 _MSD = "emergencycalldata.ecall.msd"

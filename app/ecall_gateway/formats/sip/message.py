@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.text import printable
-from ecall_gateway.formats.payload import from_base64
+from ecall_gateway.formats.parsing.payload import from_base64
 
 _START = re.compile(
     rb"(?:\xef\xbb\xbf)?\s*(?:([A-Za-z]+) +(\S+) +SIP/2\.0|SIP/2\.0 +[0-9]{3}[^\r\n]*)[ \t]*\r?\n",

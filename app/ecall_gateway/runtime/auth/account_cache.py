@@ -11,10 +11,11 @@ from pathlib import Path
 from ecall_gateway.domain.account import Realm, Roster
 from ecall_gateway.domain.errors import GatewayError
 from ecall_gateway.runtime.background import Loop
-from ecall_gateway.store import accounts, schema, sessions
-from ecall_gateway.store.database import Database
-from ecall_gateway.store.files import write_durably
-from ecall_gateway.store.rows import Json
+from ecall_gateway.store import schema
+from ecall_gateway.store.db.database import Database
+from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.fs.files import write_durably
+from ecall_gateway.store.identity import accounts, sessions
 
 log = logging.getLogger(__name__)
 

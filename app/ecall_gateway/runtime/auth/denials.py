@@ -6,7 +6,7 @@ from collections import Counter
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.runtime import security_log
+from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.recorder import Recorder
 
 WINDOW = 300

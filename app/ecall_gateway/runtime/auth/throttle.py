@@ -14,8 +14,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from ecall_gateway.store.counters import map_file
-from ecall_gateway.store.locks import file_lock
+from ecall_gateway.store.fs.counters import map_file
+from ecall_gateway.store.fs.locks import file_lock
 
 log = logging.getLogger(__name__)
 

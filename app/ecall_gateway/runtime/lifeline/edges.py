@@ -18,11 +18,11 @@ from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.background import Loop, in_time
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import journal
-from ecall_gateway.store.files import write_whole
-from ecall_gateway.store.locks import Turn
-from ecall_gateway.store.rows import Json
-from ecall_gateway.store.spool import Spool
+from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.fs.files import write_whole
+from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.local.spool import Spool
+from ecall_gateway.store.log import journal
 
 log = logging.getLogger(__name__)
 

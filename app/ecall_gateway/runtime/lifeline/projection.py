@@ -6,24 +6,17 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 
-from ecall_gateway.domain.case import Action, Case, CaseEvent
-from ecall_gateway.domain.event import Event
-from ecall_gateway.domain.location import Sighting
-from ecall_gateway.domain.queued import (
-    Anchor,
-    Deed,
-    Picture,
-    acknowledged,
-    is_provisional,
-    is_recorded,
-    provisional_id,
-    provisional_seq,
-)
+from ecall_gateway.domain.crash.case import Action, Case, CaseEvent
+from ecall_gateway.domain.crash.event import Event
+from ecall_gateway.domain.crash.tracking import Arrival, Retry, names_of_case, names_of_event, track
+from ecall_gateway.domain.dispatch.actions import Anchor, Deed, acknowledged, is_recorded
+from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, provisional_seq
+from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.locating.location import Sighting
 from ecall_gateway.domain.receipt import Receipt
-from ecall_gateway.domain.tracking import Arrival, Retry, names_of_case, names_of_event, track
 from ecall_gateway.runtime.lifeline.queue import Waiting
-from ecall_gateway.store import anchors, calls, cases
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import calls, case_refs, cases
 
 # What a message would show a dispatcher.
 Preview = Callable[[Receipt], tuple[Event | Sighting, ...]]
@@ -138,7 +131,7 @@ def case_of(connection: Connection, picture: Picture, anchor: Anchor) -> Case | 
     case_id = picture.homes.get(anchor.case_id, anchor.case_id)
     if (case := picture.cases.get(case_id)) and anchor.is_in(case):
         return case
-    stored = anchors.stored_case(connection, replace(anchor, case_id=case_id))
+    stored = case_refs.stored_case(connection, replace(anchor, case_id=case_id))
     return stored and picture.cases.get(stored.id, stored)
 
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from ecall_gateway.domain.dispatch.actions import Deed
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.queued import Deed
 from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
-from ecall_gateway.store.deeds import Deeds
-from ecall_gateway.store.spool import Spool
+from ecall_gateway.store.local.pending_actions import Deeds
+from ecall_gateway.store.local.spool import Spool
 
 T = TypeVar("T")
 

@@ -7,16 +7,18 @@ from functools import partial
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.case import CLOSED, DUPLICATE, OPEN, OUTCOMES, Action, Case, CaseEvent
-from ecall_gateway.domain.change import Kind
+from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, OPEN, OUTCOMES, Action, Case, CaseEvent
+from ecall_gateway.domain.dispatch.actions import Deed, done_to
+from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_seq
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.domain.queued import Deed, done_to, is_provisional, provisional_seq
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.services.dispatch import deeds, places
+from ecall_gateway.services.dispatch import places, staff_actions
 from ecall_gateway.services.dispatch.cases import current, is_covered, kin, required, timeline
-from ecall_gateway.store import cases, feed
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import cases
+from ecall_gateway.store.log import feed
 
 MAX_NOTE = 4000
 
@@ -56,7 +58,7 @@ def note(site: Installation, actor: Actor, case_id: int, text: str) -> Case:
 
 
 def _do(site: Installation, case: Case, events: list[CaseEvent], deed: Deed) -> Case:
-    deeds.do(site, done_to(case, events, deed))
+    staff_actions.do(site, done_to(case, events, deed))
     return site.read(partial(current, case.id))
 
 

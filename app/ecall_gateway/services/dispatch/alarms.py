@@ -9,23 +9,24 @@ from datetime import datetime, timedelta
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Realm
-from ecall_gateway.domain.alarms import Alarm, Situation, raised
 from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.alarms import Alarm, Situation, raised
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound, Unavailable
 from ecall_gateway.domain.node import Node
-from ecall_gateway.domain.queued import Deed
-from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.auth.account_cache import saved_roster
 from ecall_gateway.runtime.background import Loop, until
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.runtime.lifeline.queue import Queue
-from ecall_gateway.services.dispatch import situation, troubles
-from ecall_gateway.services.dispatch.situation import CLEARED, SILENCED, Stored
-from ecall_gateway.store import accounts, alarm_memory
-from ecall_gateway.store.alarm_memory import Memory
-from ecall_gateway.store.troubles import SUBJECT
+from ecall_gateway.services.dispatch import alarm_inputs, provider_problems
+from ecall_gateway.services.dispatch.alarm_inputs import CLEARED, SILENCED, Stored
+from ecall_gateway.store.dispatch.alarm_queries import SUBJECT
+from ecall_gateway.store.identity import accounts
+from ecall_gateway.store.local import alarm_memory
+from ecall_gateway.store.local.alarm_memory import Memory
 
 _INTERVAL = 0.25
 _READ_EVERY, _READ_CALLS_EVERY = 0.7, 2
@@ -41,10 +42,10 @@ def at_one_look(site: Installation, own: Node, others: list[Node] | None) -> lis
     if works and site.settings.serves_staff:
         with site.database.read() as connection:
             roster = accounts.roster(connection, Realm.PARTNERS)
-            stored = situation.read(connection, stored, roster)
+            stored = alarm_inputs.read(connection, stored, roster)
     base = Situation(clock.now(), works, own, others or (), edges.reports(site.settings), works)
     base = replace(base, stored_when_last_read=alarm_memory.load(folder).stored)
-    return raised(situation.completed(base, stored, Queue(site).waiting(), roster))
+    return raised(alarm_inputs.completed(base, stored, Queue(site).waiting(), roster))
 
 
 class Watch:
@@ -71,9 +72,9 @@ class Watch:
             return [Alarm("alarms_stale", grave=True, since=clock.now() - timedelta(seconds=_STALE))]
         return self._alarms
 
-    def refusals(self, provider: str) -> list[troubles.Refusal]:
+    def refusals(self, provider: str) -> list[provider_problems.Refusal]:
         """Newest first."""
-        listed = situation.refusals(self._stored, self._gateway.lifeline.queue.waiting())
+        listed = alarm_inputs.refusals(self._stored, self._gateway.lifeline.queue.waiting())
         return [each for each in reversed(listed) if each.account == provider]
 
     def silence(self, actor: Actor, key: str) -> None:
@@ -99,8 +100,8 @@ class Watch:
         covered = listed[listed.index(newest) :]
         if len(covered) > int(count):
             raise Conflict("An earlier message has come in late. Read them all again.")
-        marks = situation.cleared(self._stored, self._gateway.lifeline.queue.waiting())
-        return troubles.ClearedRefusals.of(marks, provider).with_more(covered)
+        marks = alarm_inputs.cleared(self._stored, self._gateway.lifeline.queue.waiting())
+        return provider_problems.ClearedRefusals.of(marks, provider).with_more(covered)
 
     def _required(self, key: str) -> Alarm:
         self._query()  # Another worker may know more than this one did.
@@ -121,7 +122,7 @@ class Watch:
 
         def read() -> Stored:
             with gateway.database.read() as connection:
-                return situation.read(connection, before, roster)
+                return alarm_inputs.read(connection, before, roster)
 
         if not gateway.lifeline.standby.answering:
             self._read_at = now  # That is an alarm of its own.
@@ -138,12 +139,12 @@ class Watch:
             waiting, base = gateway.lifeline.queue.waiting(), self._base()
             if waiting.events() or any(each.answers(base.now) and not each.writing for each in base.edges):
                 gateway.recorder.doubt()
-            alarms = raised(situation.completed(base, self._stored, waiting, gateway.partners.held))
+            alarms = raised(alarm_inputs.completed(base, self._stored, waiting, gateway.partners.held))
             if not gateway.partners.held.keys:
                 self._started = time.monotonic()
             if base.database_works and time.monotonic() - self._started < _GRACE:
                 alarms = [each for each in alarms if each.code != "lifeline_down"]
-            marks = situation.last_marks(self._stored, waiting, SILENCED, CLEARED)
+            marks = alarm_inputs.last_marks(self._stored, waiting, SILENCED, CLEARED)
             earlier = {each.key: each for each in self._memory.alarms}
             alarms = [
                 _continued(each, earlier.get(each.key), marks.get(each.key), base.now) for each in alarms

@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from ecall_gateway.domain.case import OPEN, Case, Difference, Pin
+from ecall_gateway.domain.crash.case import OPEN, Case, Difference, Pin
+from ecall_gateway.domain.dispatch.ids import short_name
+from ecall_gateway.domain.dispatch.overlay import Picture
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.queued import Picture, short_name
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import case_search, cases
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import case_search, cases
 
 # Beyond these, the board says how many it leaves out between the longest-waiting and the newest.
 LONGEST_WAITING, NEWEST = 400, 100

@@ -8,27 +8,23 @@ from functools import partial
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.call import SID, VEHICLE, Call, Match, ambiguous
-from ecall_gateway.domain.case import OPEN
-from ecall_gateway.domain.change import Kind
+from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.dispatch.actions import Deed, done_to
+from ecall_gateway.domain.dispatch.call import SID, VEHICLE, Call, Match, ambiguous
+from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_call_id, time_of_call
+from ecall_gateway.domain.dispatch.overlay import Picture
 from ecall_gateway.domain.errors import NotFound, Unavailable
 from ecall_gateway.domain.finding import Code, Findings
-from ecall_gateway.domain.queued import (
-    Deed,
-    Picture,
-    done_to,
-    is_provisional,
-    provisional_call_id,
-    time_of_call,
-)
 from ecall_gateway.domain.text import clip, printable, quote
-from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import cases as case_service
-from ecall_gateway.services.dispatch import deeds, matching
+from ecall_gateway.services.dispatch import matching, staff_actions
 from ecall_gateway.services.dispatch.matching import MOST_MATCHES
-from ecall_gateway.store import calls, feed
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import calls
+from ecall_gateway.store.log import feed
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +80,7 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
 
     def record(connection: Connection) -> int:
         with feed.ledger(connection) as ledger:
-            return deeds.record_call(ledger, actor, call, _listed(file.matches))
+            return staff_actions.record_call(ledger, actor, call, _listed(file.matches))
 
     try:
         call_id = gateway.write(record)
@@ -152,7 +148,7 @@ def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
             text=call.caller or "",
             call=call,
         )
-        deeds.do(gateway, done_to(case, events, deed))
+        staff_actions.do(gateway, done_to(case, events, deed))
 
 
 def _listed(matches: list[Match]) -> str:

@@ -6,20 +6,22 @@ from datetime import datetime, timedelta
 
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.case import CLOSED, DUPLICATE, OPEN, Action, Case, CaseEvent
+from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, OPEN, Action, Case, CaseEvent
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.merging import older_sources
+from ecall_gateway.domain.crash.same_vehicle import contradiction, same_vin
+from ecall_gateway.domain.dispatch.ids import is_provisional
+from ecall_gateway.domain.dispatch.overlay import Picture
 from ecall_gateway.domain.errors import Invalid, NotFound, Unavailable
-from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Box, course, destination
-from ecall_gateway.domain.merging import older_sources
-from ecall_gateway.domain.places import ShownPlace
-from ecall_gateway.domain.queued import Picture, is_provisional
+from ecall_gateway.domain.map.places import ShownPlace
 from ecall_gateway.domain.receipt import Receipt
-from ecall_gateway.domain.same_vehicle import contradiction, same_vin
 from ecall_gateway.domain.text import folded, printable
-from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import anchors, case_search, cases, journal, shown
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import case_refs, case_search, cases, place_snapshots
+from ecall_gateway.store.log import journal
 
 SAME_CRASH_M = 300
 SAME_CRASH_TIME = timedelta(minutes=10)
@@ -138,7 +140,7 @@ def queued(site: Installation) -> list[Case]:
 def current(case_id: int, connection: Connection, picture: Picture) -> Case:
     """By its id, or by the provisional one that it has or had."""
     if is_provisional(case_id) and case_id < 2**63:
-        case_id = picture.homes.get(case_id) or anchors.stored_id(connection, case_id) or case_id
+        case_id = picture.homes.get(case_id) or case_refs.stored_id(connection, case_id) or case_id
     try:
         return picture.cases.get(case_id) or required(connection, case_id)
     except NotFound:
@@ -173,7 +175,7 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
         done = picture.actions.get(case.id) or cases.actions_of(connection, case.id)
         # What was kept in an outage can be stored after what was done since.
         actions = sorted(done, key=_time_of)
-        places = shown.of_case(connection, case.id)
+        places = place_snapshots.of_case(connection, case.id)
         return CaseFile(case, events, actions, *kin(connection, case, picture), sources(case, events), places)
 
     return site.read(read)

@@ -1,10 +1,10 @@
 """A case in the forms that other systems take."""
 
-from ecall_gateway.domain.case import Case
+from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.formats import api_json
-from ecall_gateway.formats.api_json import Document
 from ecall_gateway.formats.cap.writer import write_alert
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.settings import Settings

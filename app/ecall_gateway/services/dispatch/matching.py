@@ -3,11 +3,11 @@
 from datetime import timedelta
 
 from ecall_gateway.domain import phone
-from ecall_gateway.domain.call import Call, Match, rank
-from ecall_gateway.domain.queued import Picture
+from ecall_gateway.domain.dispatch.call import Call, Match, rank
+from ecall_gateway.domain.dispatch.overlay import Picture
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.store import case_search
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import case_search
 
 MOST_MATCHES = 200
 

@@ -5,17 +5,18 @@ from contextlib import suppress
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.case import OPEN, Case
+from ecall_gateway.domain.crash.case import OPEN, Case
+from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.places import Place, ShownPlace
+from ecall_gateway.domain.map.places import Place, ShownPlace
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.gazetteer import gazetteer as gazetteer
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import feed, shown
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import place_snapshots
+from ecall_gateway.store.log import feed
 
 
 def place_of(settings: Settings, position: Point | None) -> Place | None:
@@ -47,7 +48,7 @@ def keep_as_shown(site: Installation, actor: Actor, case: Case, earlier: Sequenc
 
         def add(connection: Connection) -> None:
             feed.lock(connection)
-            shown.add(connection, case.id, now)
+            place_snapshots.add(connection, case.id, now)
 
         with suppress(Unavailable):
             site.write(add)

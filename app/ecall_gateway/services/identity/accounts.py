@@ -15,8 +15,9 @@ from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.identity import profiles
 from ecall_gateway.services.identity.change_log import audited
-from ecall_gateway.store import accounts, feed
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.identity import accounts
+from ecall_gateway.store.log import feed
 
 MAX_OVERLAP = timedelta(days=30)
 

@@ -12,11 +12,11 @@ from typing import TypeVar
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import COMMAND, Actor, AuditEntry
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.runtime import security_log
+from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import audit
-from ecall_gateway.store.database import Connection
-from ecall_gateway.store.rows import Json
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.log import audit
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from functools import partial
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import COMMAND, Actor
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.runtime import security_log
+from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity.change_log import without_values
-from ecall_gateway.store import audit
-from ecall_gateway.store.files import write_whole
-from ecall_gateway.store.locks import file_lock
+from ecall_gateway.store.fs.files import write_whole
+from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.log import audit
 
 _LOGGED = ("account.", "carrier.", "key.")
 # The first accounts are made before the first start.

@@ -13,7 +13,7 @@ from ecall_gateway.runtime.auth.password_check import Verdict
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.store.locks import Turn
+from ecall_gateway.store.fs.locks import Turn
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,13 @@ from functools import partial
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.runtime import auditing, security_log
+from ecall_gateway.runtime.audit import auditing, security_log
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.store import feed, sessions
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.identity import sessions
+from ecall_gateway.store.log import feed
 
 
 def log_out(gateway: Gateway, actor: Actor, token: str) -> None:

@@ -7,11 +7,11 @@ import pyotp
 from ecall_gateway.domain.account import Account, Caller
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
-from ecall_gateway.runtime import security_log
+from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity import accounts, directory_login, staff_login
-from ecall_gateway.store import accounts as account_store
+from ecall_gateway.store.identity import accounts as account_store
 
 
 def change_password(gateway: Gateway, account: Account, caller: Caller, old: str, new: str) -> str:

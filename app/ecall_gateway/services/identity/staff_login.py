@@ -8,11 +8,12 @@ import pyotp
 from ecall_gateway.domain.account import Account, Caller
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Forbidden, Unavailable
-from ecall_gateway.runtime import auditing, security_log
+from ecall_gateway.runtime.audit import auditing, security_log
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity import directory_login
-from ecall_gateway.store import accounts, used_codes
+from ecall_gateway.store.identity import accounts
+from ecall_gateway.store.local import used_codes
 
 _STEP_SECONDS = 30
 

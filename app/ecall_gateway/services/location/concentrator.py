@@ -9,10 +9,10 @@ from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import NotFound, Unavailable
-from ecall_gateway.domain.location import REGISTER, Location
+from ecall_gateway.domain.locating.location import REGISTER, Location
 from ecall_gateway.formats.mlp import results, writer
 from ecall_gateway.formats.mlp.reader import Request
-from ecall_gateway.runtime import auditing, security_log
+from ecall_gateway.runtime.audit import auditing, security_log
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import calls

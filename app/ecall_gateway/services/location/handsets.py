@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Caller
 from ecall_gateway.domain.errors import Unavailable, Unreadable
-from ecall_gateway.domain.location import AML, AML_UNVERIFIED, Location, Sighting
+from ecall_gateway.domain.locating.location import AML, AML_UNVERIFIED, Location, Sighting
 from ecall_gateway.domain.receipt import AML_HTTPS, AML_SMS, Outcome, Receipt
 from ecall_gateway.formats import service_area
 from ecall_gateway.formats.aml import form, sms
@@ -20,9 +20,10 @@ from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.recorder import Entry, Filer
 from ecall_gateway.services.location import messages, push
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import feed, unclaimed
-from ecall_gateway.store.database import Connection
-from ecall_gateway.store.locks import Turn
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.location import unmatched_aml
+from ecall_gateway.store.log import feed
 
 KEPT_UNCLAIMED = timedelta(minutes=10)
 # In an outage, the rest of the spool's disk is the partners'.
@@ -76,7 +77,7 @@ def _file(ledger: feed.Ledger, entries: Sequence[tuple[Receipt, Location]]) -> l
     receipts = []
     for receipt, location in entries:
         if (sighting := _sighting(receipt, location)).is_unverified:
-            unclaimed.add(ledger.connection, sighting, receipt.id)
+            unmatched_aml.add(ledger.connection, sighting, receipt.id)
         elif not messages.store(ledger, sighting):
             receipt = replace(receipt, outcome=Outcome.DUPLICATE)
         receipts.append(receipt)
@@ -108,10 +109,10 @@ def settle(gateway: Gateway) -> None:
 
     def work(connection: Connection) -> None:
         with feed.ledger(connection) as ledger:
-            for sighting in unclaimed.take_settled(connection, *moments):
+            for sighting in unmatched_aml.take_settled(connection, *moments):
                 messages.store(ledger, sighting)
 
     with gateway.database.read() as connection:
-        is_due = unclaimed.has_settled(connection, *moments)
+        is_due = unmatched_aml.has_settled(connection, *moments)
     if is_due:
         gateway.write(work)

@@ -11,15 +11,16 @@ from urllib.parse import urlsplit
 from ecall_gateway.clients import location_server
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.carrier import SECRETS, Link
 from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.domain.locating.carrier import SECRETS, Link
 from ecall_gateway.domain.text import printable, quote
 from ecall_gateway.formats.register.text import ENCODINGS
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.identity.change_log import audited
-from ecall_gateway.store import feed, locations
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.location import locations
+from ecall_gateway.store.log import feed
 
 _MOST_SITES = 4
 

@@ -8,17 +8,27 @@ from datetime import datetime, timedelta
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.carrier import choose, op_id_of
+from ecall_gateway.domain.dispatch.overlay import Picture
 from ecall_gateway.domain.errors import Forbidden, Invalid, NotFound, Unavailable
-from ecall_gateway.domain.location import AML, PULL, PUSH, REGISTER, Location, Sighting, with_addresses
-from ecall_gateway.domain.queued import Picture
+from ecall_gateway.domain.locating.carrier import choose, op_id_of
+from ecall_gateway.domain.locating.location import (
+    AML,
+    PULL,
+    PUSH,
+    REGISTER,
+    Location,
+    Sighting,
+    with_addresses,
+)
 from ecall_gateway.domain.text import clip, printable
-from ecall_gateway.runtime import auditing
+from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.location.pull import pull
 from ecall_gateway.services.location.whereabouts import Whereabouts as Whereabouts
-from ecall_gateway.store import audit, calls, case_search, feed, locations, register
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import calls, case_search
+from ecall_gateway.store.location import locations, register
+from ecall_gateway.store.log import audit, feed
 
 log = logging.getLogger(__name__)
 

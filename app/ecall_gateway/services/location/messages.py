@@ -7,22 +7,24 @@ from datetime import timedelta
 
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.account import Account
-from ecall_gateway.domain.carrier import may_write
-from ecall_gateway.domain.change import Kind
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Box
-from ecall_gateway.domain.location import PULL, PUSH, Location, Sighting
+from ecall_gateway.domain.locating.carrier import may_write
+from ecall_gateway.domain.locating.location import PULL, PUSH, Location, Sighting
+from ecall_gateway.domain.locating.register import Record
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.domain.register import Record
 from ecall_gateway.domain.text import clip, printable, quote
-from ecall_gateway.formats import encoding, esr, service_area, soap, xml
+from ecall_gateway.formats import esr, service_area
 from ecall_gateway.formats.mlp import reader, results
 from ecall_gateway.formats.mlp.writer import without_password
+from ecall_gateway.formats.parsing import encoding, xml
+from ecall_gateway.formats.soap import envelope
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Entry, Filer
-from ecall_gateway.store import locations, register
-from ecall_gateway.store.feed import Ledger
+from ecall_gateway.store.location import locations, register
+from ecall_gateway.store.log.feed import Ledger
 
 REPORT, ANSWER, ETSI_MESSAGE = "emerep", "eme_lia", "SendEtsiMessage"
 INSERT, DELETE = "InsertModify", "DeleteRekord"
@@ -68,7 +70,7 @@ def _read(receipt: Receipt, carrier: Account, habits: reader.Habits) -> Entry:
             raise Unreadable(f"{quote(xml.name(reader.service_of(root)))} is not an emerep.")
         found = reader.read_locations(root, habits, findings)
     else:
-        call = soap.read_request(body, receipt.content_type)
+        call = envelope.read_request(body, receipt.content_type)
         if receipt.operation != ETSI_MESSAGE:
             record = esr.read_record(call.operation, deletion=receipt.operation == DELETE)
             _check_code(carrier, record.operator_code)

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from ecall_gateway.clients import location_server
 from ecall_gateway.domain.account import Account
-from ecall_gateway.domain.carrier import Link
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.domain.location import Location
+from ecall_gateway.domain.locating.carrier import Link
+from ecall_gateway.domain.locating.location import Location
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.formats.mlp import results, writer
 from ecall_gateway.runtime.gateway import Gateway

@@ -12,7 +12,7 @@ from ecall_gateway.domain.errors import NotFound, Unavailable
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.location import locate
-from ecall_gateway.store import locations
+from ecall_gateway.store.location import locations
 
 _LOOK_BACK = timedelta(minutes=10)
 _AT_A_TIME = 20

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
-from ecall_gateway.domain import shapes
-from ecall_gateway.domain.event import Facts
-from ecall_gateway.domain.location import AML, AML_UNVERIFIED, DISAGREEMENT_M, REGISTER, Sighting
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.locating import shapes
+from ecall_gateway.domain.locating.location import AML, AML_UNVERIFIED, DISAGREEMENT_M, REGISTER, Sighting
 
 # A fix that is this much older than another is no longer current.
 _CURRENT = timedelta(minutes=2)

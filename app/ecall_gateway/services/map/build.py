@@ -16,16 +16,16 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.errors import Conflict, Invalid, Unavailable, Unreadable
 from ecall_gateway.domain.map import features
 from ecall_gateway.domain.map.features import Border, Post, Water, Way
+from ecall_gateway.domain.map.places import Locality
 from ecall_gateway.domain.map.plane import Line, Plane, start_of, thinned
-from ecall_gateway.domain.places import Locality
 from ecall_gateway.domain.text import folded
 from ecall_gateway.formats.map import files
 from ecall_gateway.formats.map.tags import Feature
 from ecall_gateway.services.map import gazetteer, routes
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.locks import file_lock
-from ecall_gateway.store.map_file import DETAIL, MAIN, OVERVIEW, About
-from ecall_gateway.store.map_writer import MapWriter
+from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.map.reader import DETAIL, MAIN, OVERVIEW, About
+from ecall_gateway.store.map.writer import MapWriter
 
 # The step, and how far it is, in its own words.
 Progress = Callable[[str, str], None]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.map_file import MapFile
+from ecall_gateway.store.map.reader import MapFile
 
 log = logging.getLogger(__name__)
 

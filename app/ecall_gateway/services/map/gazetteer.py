@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from ecall_gateway.domain.errors import SetupError, Unreadable
-from ecall_gateway.domain.places import Gazetteer
-from ecall_gateway.formats.gazetteer import read_counties, read_localities
+from ecall_gateway.domain.map.places import Gazetteer
+from ecall_gateway.formats.map.gazetteer import read_counties, read_localities
 from ecall_gateway.settings import Settings
 
 T = TypeVar("T")

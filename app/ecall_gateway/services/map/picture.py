@@ -11,12 +11,12 @@ from ecall_gateway.domain.errors import NotFound, Unavailable, Unreadable
 from ecall_gateway.domain.geometry import Box, Point
 from ecall_gateway.domain.map import features
 from ecall_gateway.domain.map.features import Way
+from ecall_gateway.domain.map.places import Gazetteer
 from ecall_gateway.domain.map.plane import Line
-from ecall_gateway.domain.places import Gazetteer
 from ecall_gateway.services.map.current import current_map
 from ecall_gateway.services.map.gazetteer import gazetteer
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.map_file import DETAIL, MAIN, OVERVIEW, MapFile, rings_of
+from ecall_gateway.store.map.reader import DETAIL, MAIN, OVERVIEW, MapFile, rings_of
 
 # As in roads.js. At zoom 1 the world is one tile.
 TILE_PX = 512

@@ -9,12 +9,12 @@ from itertools import pairwise
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map.centre_line import centre_lines
 from ecall_gateway.domain.map.features import Post, Way, key_of, refs_in
+from ecall_gateway.domain.map.places import Locality
 from ecall_gateway.domain.map.plane import Line, Plane, foot_on, length, pieces, start_of, thinned
 from ecall_gateway.domain.map.route import Route, Towns, misplaced
-from ecall_gateway.domain.places import Locality
 from ecall_gateway.domain.text import quote
-from ecall_gateway.store.map_file import OVERVIEW, Stretch
-from ecall_gateway.store.map_writer import POINTS_IN_A_PIECE, MapWriter
+from ecall_gateway.store.map.reader import OVERVIEW, Stretch
+from ecall_gateway.store.map.writer import POINTS_IN_A_PIECE, MapWriter
 
 _IN_THE_OVERVIEW, _OVERVIEW_M = ("motorway", "trunk", "primary", "secondary"), 120
 _SAMPLE_M = 2000

@@ -6,13 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map import description, features, matching, plane
 from ecall_gateway.domain.map.features import Way, key_of
 from ecall_gateway.domain.map.matching import Candidate, Movement
-from ecall_gateway.domain.map.plane import Foot, Plane
-from ecall_gateway.domain.places import (
+from ecall_gateway.domain.map.places import (
     NO_COUNTY,
     OTHER_KM,
     OTHER_ROAD,
@@ -22,10 +21,11 @@ from ecall_gateway.domain.places import (
     compass_point,
     near_to,
 )
+from ecall_gateway.domain.map.plane import Foot, Plane
 from ecall_gateway.services.map.current import current_map
 from ecall_gateway.services.map.gazetteer import gazetteer
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.map_file import DETAIL, MAIN, MapFile, Stretch
+from ecall_gateway.store.map.reader import DETAIL, MAIN, MapFile, Stretch
 
 log = logging.getLogger(__name__)
 

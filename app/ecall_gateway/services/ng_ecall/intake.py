@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ecall_gateway.domain.account import Caller, Role
-from ecall_gateway.domain.event import Event, ServiceArea
-from ecall_gateway.domain.location import PUSH, Sighting
+from ecall_gateway.domain.crash.event import Event, ServiceArea
+from ecall_gateway.domain.locating.location import PUSH, Sighting
 from ecall_gateway.domain.receipt import NG_ECALL, Outcome, Receipt
 from ecall_gateway.formats import service_area
 from ecall_gateway.formats.sip import control
@@ -17,7 +17,7 @@ from ecall_gateway.runtime.recorder import Entry, Filer
 from ecall_gateway.services.location import messages
 from ecall_gateway.services.location.push import Login
 from ecall_gateway.services.tpsp import intake
-from ecall_gateway.store.feed import Ledger
+from ecall_gateway.store.log.feed import Ledger
 
 
 def receive(gateway: Gateway, body: bytes, caller: Caller, login: Login | None) -> tuple[Receipt, bytes]:

@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 
 from ecall_gateway.domain import phone
+from ecall_gateway.domain.crash.event import ServiceArea
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.event import ServiceArea
 from ecall_gateway.domain.finding import Findings
-from ecall_gateway.domain.location import Location
-from ecall_gateway.formats import api_json, esr, pidf, service_area, soap, xml
+from ecall_gateway.domain.locating.location import Location
+from ecall_gateway.formats import esr, service_area
 from ecall_gateway.formats.aml import form, sms
-from ecall_gateway.formats.api_json import Document
 from ecall_gateway.formats.cap import read_events
 from ecall_gateway.formats.cap.document import unwrap
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.formats.mlp import reader as mlp
 from ecall_gateway.formats.msd import read_msd, uper, xer
-from ecall_gateway.formats.payload import as_text, from_hex
-from ecall_gateway.formats.sip import control
+from ecall_gateway.formats.parsing import xml
+from ecall_gateway.formats.parsing.payload import as_text, from_hex
+from ecall_gateway.formats.sip import control, pidf
 from ecall_gateway.formats.sip.ecall import read_ecall
 from ecall_gateway.formats.sip.message import read_message, unwrapped
+from ecall_gateway.formats.soap import envelope
 
 
 def check(data: bytes, area: ServiceArea) -> Document:
@@ -105,9 +108,9 @@ def _msd(data: bytes) -> Document:
 
 def _soap(data: bytes, area: ServiceArea) -> Document:
     try:
-        request = soap.read_request(data, "")
+        request = envelope.read_request(data, "")
         messages = request.parameters("Event_CAP")
-    except soap.Fault as fault:
+    except envelope.Fault as fault:
         raise Unreadable(fault.reason) from None
     if request.name == "sendetsimessage":
         location = esr.read_location(request.operation, request.findings)

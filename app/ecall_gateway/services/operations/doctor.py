@@ -9,16 +9,18 @@ from threading import Thread
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.errors import GatewayError, SetupError, Unavailable, Unreadable
 from ecall_gateway.domain.node import Node
-from ecall_gateway.runtime import monitor, node_facts, production_checks
+from ecall_gateway.runtime.health import monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.identity import change_log
 from ecall_gateway.services.map.current import required_map
 from ecall_gateway.services.operations.preflight import missing_rights
 from ecall_gateway.settings import Settings, load_settings, unknown_variables
-from ecall_gateway.store import probes, schema, server_facts
-from ecall_gateway.store.database import is_denial
-from ecall_gateway.store.files import write_durably
+from ecall_gateway.store import schema
+from ecall_gateway.store.db import server_facts
+from ecall_gateway.store.db.database import is_denial
+from ecall_gateway.store.fs.files import write_durably
+from ecall_gateway.store.operations import probes
 
 OK, WARNING, FAILED = "ok", "warning", "FAILED"
 _TEN_YEARS = 3653

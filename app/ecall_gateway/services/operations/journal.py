@@ -11,11 +11,11 @@ from ecall_gateway.domain.audit import Actor, AuditEntry
 from ecall_gateway.domain.errors import Invalid, NotFound
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.domain.text import printable, quote
-from ecall_gateway.formats.spreadsheet import write_csv
-from ecall_gateway.runtime import auditing
+from ecall_gateway.formats.export.spreadsheet import write_csv
+from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.store import audit, journal
+from ecall_gateway.store.log import audit, journal
 
 JournalFilter = journal.Filter
 AuditFilter = audit.Filter

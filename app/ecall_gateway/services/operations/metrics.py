@@ -10,11 +10,11 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.alarms import Alarm
+from ecall_gateway.domain.dispatch.alarms import Alarm
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import Node
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.runtime.monitor import BUCKETS, DESKS, FEED_READERS
+from ecall_gateway.runtime.health.monitor import BUCKETS, DESKS, FEED_READERS
 from ecall_gateway.services.dispatch import board
 
 

@@ -3,8 +3,9 @@
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import NotFound
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import audit, nodes
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.log import audit
+from ecall_gateway.store.operations import nodes
 
 
 def forget_node(site: Installation, actor: Actor, name: str) -> None:

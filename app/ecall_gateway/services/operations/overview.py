@@ -7,7 +7,8 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Account, Realm
 from ecall_gateway.domain.node import Node
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.store import accounts, journal
+from ecall_gateway.store.identity import accounts
+from ecall_gateway.store.log import journal
 
 RECENT = timedelta(hours=24)
 

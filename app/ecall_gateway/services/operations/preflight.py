@@ -12,8 +12,8 @@ from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import rights, server_facts
-from ecall_gateway.store.database import is_denial
+from ecall_gateway.store.db import rights, server_facts
+from ecall_gateway.store.db.database import is_denial
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,9 @@ from typing import Any
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import audit, feed, retention
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.log import audit, feed
+from ecall_gateway.store.operations import retention
 
 
 def purge(site: Installation, actor: Actor, *, dry_run: bool) -> dict[str, int]:

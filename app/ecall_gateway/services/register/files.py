@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecall_gateway.domain.account import Account
-from ecall_gateway.domain.carrier import may_write
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.domain.register import (
-    BadRecord,
-    Record,
-)
+from ecall_gateway.domain.locating.carrier import may_write
+from ecall_gateway.domain.locating.register import BadRecord, Record
 from ecall_gateway.formats.register import hungarian, names, polish, text
 
 _MOST_FAULTS_LISTED = 10_000

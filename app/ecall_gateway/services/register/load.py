@@ -11,9 +11,9 @@ from pathlib import Path
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Account, Role
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.carrier import may_write
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound, Unreadable
-from ecall_gateway.domain.register import (
+from ecall_gateway.domain.locating.carrier import may_write
+from ecall_gateway.domain.locating.register import (
     CHANGES,
     DELETIONS,
     FULL,
@@ -28,9 +28,10 @@ from ecall_gateway.formats.register import names
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.location import links
 from ecall_gateway.services.register.files import Layout, Progress, checked_records, layout_of
-from ecall_gateway.store import audit, feed, imports, register
-from ecall_gateway.store.database import Connection
-from ecall_gateway.store.staging import Staging
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.local.staging import Staging
+from ecall_gateway.store.location import register, register_imports
+from ecall_gateway.store.log import audit, feed
 
 # Small enough that intake never waits long for the database, and within one IN list.
 BATCH = 1000
@@ -73,9 +74,9 @@ def import_file(
         actor.name,
     )
     with site.database.read() as connection:
-        for earlier in imports.of_file(connection, carrier.name, name):
+        for earlier in register_imports.of_file(connection, carrier.name, name):
             if (earlier.state, earlier.digest, earlier.kind == DELETIONS) == (LOADED, digest, deletion):
-                return Result(imports.get(connection, earlier.id) or earlier, repeated=True)
+                return Result(register_imports.get(connection, earlier.id) or earlier, repeated=True)
     with (
         site.scratch() as folder,
         closing(Staging(folder)) as staging,
@@ -120,14 +121,16 @@ def _date(site: Installation, job: Import, said: names.FileName) -> tuple[dateti
     if said.country != "PL":
         return said.made, ""
     with site.database.read() as connection:
-        same_day = imports.loaded_between(connection, job.account, said.made, said.made + timedelta(days=1))
+        same_day = register_imports.loaded_between(
+            connection, job.account, said.made, said.made + timedelta(days=1)
+        )
     # Within a day the last delivered counts, whatever its markers say (PLI CBD, 4.3.3).
     return max([said.made, *(each.as_of for each in same_day)]), ""
 
 
 def _is_stale(site: Installation, job: Import) -> bool:
     with site.database.read() as connection:
-        newest = imports.newest_full(connection, job.account)
+        newest = register_imports.newest_full(connection, job.account)
     return newest is not None and job.as_of < newest
 
 
@@ -135,7 +138,7 @@ def _record(site: Installation, actor: Actor, job: Import) -> Import:
     def work(connection: Connection) -> Import:
         feed.lock(connection)
         audit.add(connection, actor, "subscribers.import", job.account, f"{job.file_name}: {job.state}")
-        return imports.add(connection, job)
+        return register_imports.add(connection, job)
 
     return site.database.write(work)
 
@@ -145,7 +148,7 @@ def _load(site: Installation, job: Import, staging: Staging, report: str, progre
         progress("Loading", index * BATCH / job.records)
         site.database.write(partial(register.add_rows, job=job, rows=rows))
     job = replace(job, state=LOADED, report=report)
-    if not site.database.write(partial(imports.activate, job=job)):
+    if not site.database.write(partial(register_imports.activate, job=job)):
         raise Conflict(
             "Another import for this carrier began meanwhile. Nothing was loaded; import it again."
         )
@@ -196,17 +199,17 @@ def pages(site: Installation, job: Import) -> Iterator[list[register.Row]]:
 
 def add_to_report(site: Installation, job: Import, line: str) -> Import:
     job = replace(job, report=f"{job.report}\n{line}")
-    site.database.write(partial(imports.save_report, job=job))
+    site.database.write(partial(register_imports.save_report, job=job))
     return job
 
 
 def history(site: Installation, *, before: int | None = None, limit: int = 100) -> list[Import]:
     with site.database.read() as connection:
-        return imports.newest(connection, before=before, limit=limit)
+        return register_imports.newest(connection, before=before, limit=limit)
 
 
 def get(site: Installation, import_id: int) -> Import:
     with site.database.read() as connection:
-        if import_id < 2**63 and (job := imports.get(connection, import_id)):
+        if import_id < 2**63 and (job := register_imports.get(connection, import_id)):
             return job
     raise NotFound(f"There is no import {import_id}.")

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from ecall_gateway.clients import mail
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.domain.register import CHANGES, LOADED, Import, Record
+from ecall_gateway.domain.locating.register import CHANGES, LOADED, Import, Record
 from ecall_gateway.formats.register import hungarian
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.location import links
 from ecall_gateway.services.register import load
 from ecall_gateway.services.register.files import Layout
 from ecall_gateway.services.register.load import Result
-from ecall_gateway.store.register import ADDRESS
+from ecall_gateway.store.location.register import ADDRESS
 
 _COMPRESS_ABOVE = 2000  # records
 _LARGEST_ATTACHMENT = 10 * 2**20

@@ -9,9 +9,9 @@ from pathlib import Path
 from ecall_gateway.clients import sftp
 from ecall_gateway.domain.account import Account, Role
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.carrier import Link
 from ecall_gateway.domain.errors import Conflict, GatewayError, Invalid
-from ecall_gateway.domain.register import LOADED, REJECTED, STALE
+from ecall_gateway.domain.locating.carrier import Link
+from ecall_gateway.domain.locating.register import LOADED, REJECTED, STALE
 from ecall_gateway.formats.register import names
 from ecall_gateway.formats.register.names import DELETIONS, PROCESSED, RESPONSES
 from ecall_gateway.runtime.installation import Installation
@@ -19,9 +19,9 @@ from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.location import links
 from ecall_gateway.services.register import mail
 from ecall_gateway.services.register.load import Result, import_file
-from ecall_gateway.store import imports
-from ecall_gateway.store.files import write_durably
-from ecall_gateway.store.locks import file_lock
+from ecall_gateway.store.fs.files import write_durably
+from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.location import register_imports
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +108,7 @@ def _from_sftp(site: Installation, actor: Actor, carrier: Account, link: Link) -
             # With the encoding, so that a file refused for want of one is tried again once it is set.
             stamp = f"{file.size} {file.modified} {link.file_encoding}"
             with site.database.read() as connection:
-                earlier = imports.of_file(connection, carrier.name, file.name)
+                earlier = register_imports.of_file(connection, carrier.name, file.name)
             if any(job.stamp == stamp and job.state in (LOADED, REJECTED, STALE) for job in earlier):
                 continue
             with site.scratch() as folder:

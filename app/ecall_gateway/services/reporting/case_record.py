@@ -10,20 +10,22 @@ from datetime import timedelta
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor, AuditEntry
-from ecall_gateway.domain.call import Call
+from ecall_gateway.domain.dispatch.call import Call
+from ecall_gateway.domain.dispatch.ids import provisional_id
 from ecall_gateway.domain.errors import Conflict
-from ecall_gateway.domain.location import Sighting
-from ecall_gateway.domain.places import Translate
-from ecall_gateway.domain.queued import provisional_id
+from ecall_gateway.domain.locating.location import Sighting
+from ecall_gateway.domain.map.places import Translate
 from ecall_gateway.domain.receipt import NG_ECALL, Receipt
-from ecall_gateway.formats import api_json
-from ecall_gateway.formats.api_json import Document
-from ecall_gateway.formats.spreadsheet import write_csv
-from ecall_gateway.runtime import auditing
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
+from ecall_gateway.formats.export.spreadsheet import write_csv
+from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import cases, exports
 from ecall_gateway.services.dispatch.cases import CaseFile
-from ecall_gateway.store import audit, calls, journal, locations
+from ecall_gateway.store.dispatch import calls
+from ecall_gateway.store.location import locations
+from ecall_gateway.store.log import audit, journal
 
 
 @dataclass(frozen=True, slots=True)

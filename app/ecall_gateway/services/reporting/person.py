@@ -9,22 +9,25 @@ from typing import Any
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.case import OPEN, Case
-from ecall_gateway.domain.change import Kind
+from ecall_gateway.domain.crash.case import OPEN, Case
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.domain.event import Facts
 from ecall_gateway.domain.receipt import further_id
 from ecall_gateway.domain.text import quote
-from ecall_gateway.formats import api_json, embedded, vehicle
+from ecall_gateway.formats import embedded, vehicle
 from ecall_gateway.formats.cap.document import MOST_EVENTS
-from ecall_gateway.runtime import auditing
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch import alarm_inputs
 from ecall_gateway.services.dispatch import cases as case_service
-from ecall_gateway.services.dispatch import situation
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.reporting import case_record
-from ecall_gateway.store import audit, case_search, cases, feed, journal, personal
-from ecall_gateway.store.database import Connection
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import case_search, cases
+from ecall_gateway.store.log import audit, feed, journal
+from ecall_gateway.store.operations import erasure
 
 ERASED = "[erased]"
 IN_A_CALL = "A call from this number may be in progress, so its calls and locations are spared."
@@ -135,7 +138,7 @@ def _subject(site: Installation, text: str) -> Subject:
 
 def _cases(connection: Connection, found: Holdings) -> None:
     subject, named, called_back = found.subject, [], []
-    for case in cases.get_many(connection, personal.cases_mentioning(connection, subject.core)):
+    for case in cases.get_many(connection, erasure.cases_mentioning(connection, subject.core)):
         told = [each.event for each in cases.events_of(connection, case.id)]
         if any(subject.is_named_by(event.facts) for event in told):
             named.append(case)
@@ -155,14 +158,14 @@ def _find(site: Installation, text: str) -> Holdings:
         _cases(connection, found)
         ids = {case.id for case in found.closed + found.open}
         found.rows = {
-            kind: personal.rows(connection, column, subject.numbers)
-            for kind, column in personal.BY_NUMBER.items()
+            kind: erasure.rows(connection, column, subject.numbers)
+            for kind, column in erasure.BY_NUMBER.items()
         }
-        notes = personal.notes_with(connection, subject.core)
+        notes = erasure.notes_with(connection, subject.core)
         found.rows["notes"] = [
             row for row in notes if row.case_id not in ids and subject.pattern.search(row.text)
         ]
-        for line in personal.journal_lines(connection, ids):
+        for line in erasure.journal_lines(connection, ids):
             if line.case_id:
                 found.of_cases[line.id] = line.case_id
             else:
@@ -198,9 +201,9 @@ def _loose_message(connection: Connection, found: Holdings, line: Any, own: Coll
 def _spare_messages(connection: Connection, found: Holdings, own: Collection[int]) -> None:
     for receipt_id in found.of_cases:
         lines = [receipt_id, *(further_id(receipt_id, number) for number in range(2, MOST_EVENTS + 1))]
-        if others := [each for each in personal.cases_of_lines(connection, lines) if each not in own]:
+        if others := [each for each in erasure.cases_of_lines(connection, lines) if each not in own]:
             found.share(receipt_id, others)
-    found.undealt = set(found.loose_messages) & situation.undealt_refusals(connection).keys()
+    found.undealt = set(found.loose_messages) & alarm_inputs.undealt_refusals(connection).keys()
 
 
 def _spare_other_open_cases(connection: Connection, found: Holdings, own: Collection[int]) -> None:
@@ -268,17 +271,17 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
 
     def work(connection: Connection) -> None:
         feed.lock(connection)
-        if not personal.delete_closed_cases(connection, [case.id for case in found.closed]):
+        if not erasure.delete_closed_cases(connection, [case.id for case in found.closed]):
             raise Conflict("One of the cases has reopened. Nothing was erased; search again.")
-        personal.delete_messages(connection, found.erasable_messages)
-        personal.delete_calls(connection, [row.id for row in found.erasable("calls")])
-        personal.blank_feed_entries(connection, [row.id for row in found.erasable("locations")])
-        personal.rewrite_notes(
+        erasure.delete_messages(connection, found.erasable_messages)
+        erasure.delete_calls(connection, [row.id for row in found.erasable("calls")])
+        erasure.blank_feed_entries(connection, [row.id for row in found.erasable("locations")])
+        erasure.rewrite_notes(
             connection,
             {row.seq: subject.pattern.sub(ERASED, row.text)[:4000] for row in found.erasable("notes")},
         )
         for kind in ("locations", "requests", "register") if not found.is_live else ():
-            personal.delete(connection, personal.BY_NUMBER[kind], subject.numbers)
+            erasure.delete(connection, erasure.BY_NUMBER[kind], subject.numbers)
         audit.add(connection, actor, "person.erased", subject.name, _summary(found, 1))
 
     site.database.write(work)

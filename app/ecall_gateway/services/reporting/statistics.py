@@ -12,23 +12,24 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.case import OPEN
+from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.dispatch.statistics import GROUPS, UNKNOWN, Tally
 from ecall_gateway.domain.errors import Invalid, Unavailable
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.statistics import GROUPS, UNKNOWN, Tally
-from ecall_gateway.formats import api_json
-from ecall_gateway.formats.api_json import Document
-from ecall_gateway.formats.spreadsheet import write_csv
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
+from ecall_gateway.formats.export.spreadsheet import write_csv
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.map import where
 from ecall_gateway.services.operations.journal import period
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import feed, tallies
-from ecall_gateway.store.database import Connection
-from ecall_gateway.store.locks import Turn
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.log import feed
+from ecall_gateway.store.operations import daily_statistics
 
 USUAL_DAYS = 30
 # What an answer may spend on days that are not counted yet, as after an upgrade.
@@ -69,9 +70,9 @@ def _name(settings: Settings, day: date) -> str:
 
 
 def _count(settings: Settings, connection: Connection, since: datetime, until: datetime) -> Tally:
-    tally = Tally(calls=tallies.count_calls(connection, since, until))
+    tally = Tally(calls=daily_statistics.count_calls(connection, since, until))
     county_of = where.county_finder(settings)
-    for case in tallies.real_cases(connection, since, until):
+    for case in daily_statistics.real_cases(connection, since, until):
         local = case.opened_at.astimezone(settings.zone)
         seen = min(filter(None, (case.first_seen, case.acknowledged_at)), default=None)
         county = county_of(Point(case.lat, case.lon)) if case.lat is not None else None
@@ -84,14 +85,17 @@ def _count(settings: Settings, connection: Connection, since: datetime, until: d
             activation=_ACTIVATIONS[case.automatic],
             outcome=case.outcome or OPEN,
         )
-    for provider, codes, times in tallies.stored_messages(connection, since, until):
+    for provider, codes, times in daily_statistics.stored_messages(connection, since, until):
         # Onboarding is the admin's doing, not a defect of the provider's.
         tally.count_messages(provider, codes - {Code.ONBOARDING}, times)
     return tally
 
 
 def _outdated(settings: Settings, connection: Connection, after: int, last: int) -> set[str]:
-    return {_name(settings, _day(settings, each)) for each in tallies.times_touched(connection, after, last)}
+    return {
+        _name(settings, _day(settings, each))
+        for each in daily_statistics.times_touched(connection, after, last)
+    }
 
 
 def _uncounted(
@@ -101,7 +105,7 @@ def _uncounted(
     while since < until:
         day = _day(settings, since)
         if _name(settings, day) not in counted:
-            if (active := tallies.next_activity(connection, since)) is None or active >= until:
+            if (active := daily_statistics.next_activity(connection, since)) is None or active >= until:
                 return
             if _name(settings, day := _day(settings, active)) not in counted:
                 yield (
@@ -149,8 +153,8 @@ def _add_up(site: Installation, since: datetime, until: datetime) -> Statistics:
     whole_from = _day(settings, since - timedelta(microseconds=1)) + timedelta(days=1)
     whole_to = _day(settings, until) - timedelta(days=1)
     with site.database.read() as connection:
-        mark = tallies.mark(connection)
-        counted = tallies.between(connection, _name(settings, whole_from), _name(settings, whole_to))
+        mark = daily_statistics.mark(connection)
+        counted = daily_statistics.between(connection, _name(settings, whole_from), _name(settings, whole_to))
         outdated = (
             _outdated(settings, connection, mark, feed.bounds(connection)[1])
             if mark is not None
@@ -186,7 +190,7 @@ def count_days(site: Installation) -> Iterator[float]:
         yield 0.1
     with site.database.read() as connection:
         today = _start(settings, _day(settings, clock.now()))
-        days = list(_uncounted(settings, connection, _EARLIEST, today, tallies.names(connection)))
+        days = list(_uncounted(settings, connection, _EARLIEST, today, daily_statistics.names(connection)))
     for day, start, end in reversed(days):
         began = time.monotonic()
         with site.database.read() as connection:
@@ -199,19 +203,19 @@ def count_days(site: Installation) -> Iterator[float]:
 def _forget_outdated(site: Installation) -> int | None:
     """The new mark; None while there are more changes to look at."""
     with site.database.read() as connection:
-        before, head = tallies.mark(connection), feed.bounds(connection)[1]
+        before, head = daily_statistics.mark(connection), feed.bounds(connection)[1]
         mark = head if before is None else min(head, before + _CHANGES_AT_A_TIME)
         outdated = (
-            tallies.names(connection)
+            daily_statistics.names(connection)
             if before is None
             else _outdated(site.settings, connection, before, mark)
         )
 
     def advance(connection: Connection) -> None:
         feed.lock(connection)
-        if tallies.mark(connection) == before:
-            tallies.forget(connection, outdated)
-            tallies.set_mark(connection, mark)
+        if daily_statistics.mark(connection) == before:
+            daily_statistics.forget(connection, outdated)
+            daily_statistics.set_mark(connection, mark)
 
     if mark != before:
         site.database.write(advance)
@@ -221,8 +225,8 @@ def _forget_outdated(site: Installation) -> int | None:
 def _save(mark: int, name: str, tally: Tally, connection: Connection) -> bool:
     """False if another node has moved the mark: a change that this tally lacks could be behind it."""
     feed.lock(connection)
-    if is_current := tallies.mark(connection) == mark:
-        tallies.save(connection, name, tally)
+    if is_current := daily_statistics.mark(connection) == mark:
+        daily_statistics.save(connection, name, tally)
     return is_current
 
 

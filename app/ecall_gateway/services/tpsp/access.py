@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Account, Caller, Role
-from ecall_gateway.domain.alarms import CERTIFICATE_NOTICE
 from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.dispatch.alarms import CERTIFICATE_NOTICE
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
-from ecall_gateway.formats import soap_remains
-from ecall_gateway.runtime import security_log
+from ecall_gateway.formats.soap import salvage
+from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.runtime.gateway import Gateway
@@ -53,14 +53,14 @@ def deny_without_token(gateway: Gateway, caller: Caller, parameters: str, body: 
 
 def refuse_unread(gateway: Gateway, body: bytes, caller: Caller, reason: str) -> Receipt | None:
     """A provider's token anywhere in a broken request makes it a refusal, of which the desks hear."""
-    holders = (_provider(gateway, token, caller) for token in soap_remains.tokens_of(body))
+    holders = (_provider(gateway, token, caller) for token in salvage.tokens_of(body))
     known = [(account, objection) for account, objection in holders if account]
     if not known:
         return None
     account, objection = min(known, key=lambda each: each[1] is not None)
     if objection:
         return _deny(gateway, caller, account, f"{reason} ({objection})")
-    receipt = intake.receipt_for(account, caller.address, soap_remains.events_of(body), Findings())
+    receipt = intake.receipt_for(account, caller.address, salvage.events_of(body), Findings())
     return gateway.recorder.record(replace(receipt, outcome=Outcome.REFUSED, reason=reason))
 
 

@@ -9,7 +9,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Account, Realm
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.store import audit, journal
+from ecall_gateway.store.log import audit, journal
 
 DAYS = 14
 # Findings are counted over this many of the newest calls, so that a report's cost is bounded.

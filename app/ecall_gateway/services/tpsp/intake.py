@@ -5,19 +5,19 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from ecall_gateway.domain.account import Account
-from ecall_gateway.domain.case import Case, CaseEvent
-from ecall_gateway.domain.change import Kind
-from ecall_gateway.domain.event import Event, ServiceArea
+from ecall_gateway.domain.crash.case import Case, CaseEvent
+from ecall_gateway.domain.crash.event import Event, ServiceArea
+from ecall_gateway.domain.crash.tracking import Arrival, Retry, track
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import Outcome, Receipt, further_id
 from ecall_gateway.domain.text import quote
-from ecall_gateway.domain.tracking import Arrival, Retry, track
 from ecall_gateway.formats.cap import Reading, read_events
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Entry
 from ecall_gateway.services.tpsp import waiting_calls
-from ecall_gateway.store import cases
-from ecall_gateway.store.feed import Ledger
+from ecall_gateway.store.dispatch import cases
+from ecall_gateway.store.log.feed import Ledger
 
 OPERATION = "SendData"
 

@@ -3,11 +3,11 @@
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.formats.soap_remains import LEFT_OUT
+from ecall_gateway.formats.soap.salvage import LEFT_OUT
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.operations import journal
 from ecall_gateway.services.tpsp import intake
-from ecall_gateway.store import audit
+from ecall_gateway.store.log import audit
 
 
 def reprocess(gateway: Gateway, actor: Actor, receipt_id: str, corrected: bytes | None = None) -> Receipt:

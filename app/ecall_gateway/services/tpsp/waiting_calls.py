@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Roster
-from ecall_gateway.domain.call import LATE_DATA, rank
-from ecall_gateway.domain.case import Case
-from ecall_gateway.domain.change import Kind
-from ecall_gateway.store import calls
-from ecall_gateway.store.feed import Ledger
-from ecall_gateway.store.rows import chunks
+from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.dispatch.call import LATE_DATA, rank
+from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.store.db.rows import chunks
+from ecall_gateway.store.dispatch import calls
+from ecall_gateway.store.log.feed import Ledger
 
 CLUES = ("sid", "vehicle_number", "callback_number")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from flask import Blueprint, render_template, request
 
-from ecall_gateway.domain.carrier import SECRETS, Link
+from ecall_gateway.domain.locating.carrier import SECRETS, Link
 from ecall_gateway.services.location import links
 from ecall_gateway.services.register import load
 from ecall_gateway.web.admin.accounts import Page, change

@@ -10,7 +10,7 @@ from ecall_gateway.domain.errors import NotFound
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.receipt import JOURNALLED, Outcome
 from ecall_gateway.domain.text import printable
-from ecall_gateway.formats.encoding import decode
+from ecall_gateway.formats.parsing.encoding import decode
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.operations import journal as journal_service
 from ecall_gateway.services.tpsp.reprocess import reprocess as run_again

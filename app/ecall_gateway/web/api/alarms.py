@@ -1,7 +1,7 @@
 from flask import Blueprint
 
-from ecall_gateway.formats import api_json
-from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import alarms
 from ecall_gateway.web.guard import actor, any_staff, staff_only

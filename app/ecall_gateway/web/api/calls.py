@@ -4,8 +4,8 @@ from flask import Blueprint
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
-from ecall_gateway.formats import api_json
-from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import calls
 from ecall_gateway.services.dispatch.calls import CallFile

@@ -6,8 +6,8 @@ from flask import Blueprint, Response, request
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
-from ecall_gateway.formats import api_json
-from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.services.dispatch import actions, cases, exports, places
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import gateway, public_url, whole_number

@@ -6,12 +6,12 @@ from functools import lru_cache
 from flask import Blueprint, Response, request
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.alarms import Alarm
-from ecall_gateway.domain.change import Change
+from ecall_gateway.domain.dispatch.alarms import Alarm
+from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import Gone, Invalid, Unavailable
-from ecall_gateway.formats import api_json
-from ecall_gateway.formats.api_json import Document
-from ecall_gateway.runtime.monitor import FEED_READERS
+from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export.api_json import Document
+from ecall_gateway.runtime.health.monitor import FEED_READERS
 from ecall_gateway.services.dispatch import cases
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.context import alarms, gateway, whole_number

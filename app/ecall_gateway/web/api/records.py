@@ -2,7 +2,7 @@ from flask import Blueprint, request
 from werkzeug import Response
 
 from ecall_gateway.domain.errors import Invalid
-from ecall_gateway.formats.api_json import Document
+from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.services.reporting import case_record, statistics
 from ecall_gateway.web.admin import people
 from ecall_gateway.web.context import gateway

@@ -4,7 +4,7 @@ from typing import NotRequired, TypedDict
 
 from flask import url_for
 
-from ecall_gateway.domain.alarms import TEXTS, Alarm
+from ecall_gateway.domain.dispatch.alarms import TEXTS, Alarm
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.web.context import alarms
 from ecall_gateway.web.staff.language import gettext as _

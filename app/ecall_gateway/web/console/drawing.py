@@ -10,7 +10,7 @@ from typing import Any
 from flask import current_app, render_template
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.case import Case
+from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.services.dispatch import board
 from ecall_gateway.services.map.current import current_map
 from ecall_gateway.web.context import gateway

@@ -4,10 +4,10 @@ import time
 
 from flask import Blueprint, Response, g, request
 
-from ecall_gateway.domain.change import Change, Kind
+from ecall_gateway.domain.dispatch.change import Change, Kind
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.auth import tokens
-from ecall_gateway.runtime.monitor import DESKS
+from ecall_gateway.runtime.health.monitor import DESKS
 from ecall_gateway.web.console import banners
 from ecall_gateway.web.console.drawing import Drawing, frame, look
 from ecall_gateway.web.console.memo import shared

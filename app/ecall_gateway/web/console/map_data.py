@@ -4,8 +4,8 @@ import json
 
 from flask import Blueprint, Response
 
-from ecall_gateway.domain import shapes
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.locating import shapes
 from ecall_gateway.services.dispatch import board
 from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.services.location.locate import Whereabouts

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
 from werkzeug import Response as AnyResponse
 
-from ecall_gateway.domain.case import OPEN
+from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.runtime import auditing
-from ecall_gateway.services.dispatch import calls, cases, places, troubles
+from ecall_gateway.runtime.audit import auditing
+from ecall_gateway.services.dispatch import calls, cases, places, provider_problems
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import live, map_data
@@ -93,7 +93,7 @@ def refused() -> str:
     provider = request.args.get("provider", "")
     listed, account = alarms().refusals(provider), gateway().partners.held.accounts.get(provider)
     auditing.note(gateway(), actor(), "refusals.read", provider)
-    is_cut = len(listed) >= troubles.MOST_REFUSALS
+    is_cut = len(listed) >= provider_problems.MOST_REFUSALS
     return _page("console/refused.html", provider=provider, account=account, refusals=listed, is_cut=is_cut)
 
 

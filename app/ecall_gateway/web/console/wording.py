@@ -6,17 +6,18 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from ecall_gateway.domain import clock, phone, shapes
+from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Role
-from ecall_gateway.domain.case import OUTCOMES, Case, Difference
-from ecall_gateway.domain.event import Facts
+from ecall_gateway.domain.crash.case import OUTCOMES, Case, Difference
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.msd import Crash, Field
+from ecall_gateway.domain.dispatch.ids import is_provisional, short_name
 from ecall_gateway.domain.geometry import Point, course
-from ecall_gateway.domain.location import DISAGREEMENT_M, Location, Sighting
-from ecall_gateway.domain.msd import Crash, Field
-from ecall_gateway.domain.places import COMPASS_POINTS, NO_COUNTY, Place, Road
-from ecall_gateway.domain.queued import is_provisional, short_name
+from ecall_gateway.domain.locating import shapes
+from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location, Sighting
+from ecall_gateway.domain.map.places import COMPASS_POINTS, NO_COUNTY, Place, Road
 from ecall_gateway.domain.text import clip
-from ecall_gateway.formats import api_json
+from ecall_gateway.formats.export import api_json
 from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.dispatch.board import net_changes
 from ecall_gateway.services.dispatch.cases import CaseFile, Source, is_same_vehicle

@@ -14,7 +14,7 @@ from werkzeug.exceptions import (
     UnsupportedMediaType,
 )
 
-from ecall_gateway.formats.soap_remains import LEFT_OUT
+from ecall_gateway.formats.soap.salvage import LEFT_OUT
 from ecall_gateway.web.context import gateway
 
 # An event is a tenth of this, and never waits for the larger requests.

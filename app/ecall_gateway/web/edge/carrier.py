@@ -6,7 +6,7 @@ from functools import partial
 from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.formats import soap
+from ecall_gateway.formats.soap import envelope
 from ecall_gateway.services.location import push
 from ecall_gateway.services.location.messages import DELETE, ETSI_MESSAGE, INSERT
 from ecall_gateway.web.context import basic_login, caller, gateway
@@ -30,7 +30,7 @@ def call(service: str) -> Response:
     )
 
 
-def _operation(known: Sequence[str], call: soap.Request) -> tuple[bytes, Receipt]:
+def _operation(known: Sequence[str], call: envelope.Request) -> tuple[bytes, Receipt]:
     operation = next((name for name in known if name.lower() == call.name.removesuffix("request")), None)
     if operation is None:
         raise call.unknown_operation(" and ".join(known))

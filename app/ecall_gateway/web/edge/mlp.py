@@ -6,8 +6,8 @@ from werkzeug.exceptions import HTTPException
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.receipt import Outcome
-from ecall_gateway.formats import encoding, xml
 from ecall_gateway.formats.mlp import reader, results, writer
+from ecall_gateway.formats.parsing import encoding, xml
 from ecall_gateway.services.location import concentrator, push
 from ecall_gateway.services.location.messages import REPORT
 from ecall_gateway.web.context import basic_login, bearer_token, caller, gateway

@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
-from ecall_gateway.formats import soap, wsdl
+from ecall_gateway.formats.soap import envelope, wsdl
 from ecall_gateway.web.context import caller, gateway, public_url
 from ecall_gateway.web.edge.body import TooLarge, request_body
 
@@ -29,35 +29,37 @@ def contract(name: str) -> Response:
 
 
 def serve_soap(
-    operation: Callable[[soap.Request], tuple[bytes, Receipt]],
+    operation: Callable[[envelope.Request], tuple[bytes, Receipt]],
     *,
     challenges: bool = False,
     keep: Callable[[bytes, str], Receipt | None] | None = None,
 ) -> Response:
     """`keep` gets a request that would fail again as it is, and why. It records one from a known partner."""
     content_type = request.content_type or ""
-    dialect, status, unread = soap.dialect_of(content_type), None, b""
+    dialect, status, unread = envelope.dialect_of(content_type), None, b""
     try:
         with request_body(wants_ends=bool(keep)) as body:
-            call = soap.read_request(body, content_type)
+            call = envelope.read_request(body, content_type)
             dialect = call.dialect
-            envelope, receipt = operation(call)
+            answer, receipt = operation(call)
         headers = receipt_headers(receipt)
         # Many clients send Basic credentials only once they are challenged.
         if challenges and receipt.outcome == Outcome.DENIED:
-            return Response(envelope, 401, headers | CHALLENGE, content_type=dialect.content_type)
-        return Response(envelope, headers=headers, content_type=dialect.content_type)
-    except soap.Fault as raised:
+            return Response(answer, 401, headers | CHALLENGE, content_type=dialect.content_type)
+        return Response(answer, headers=headers, content_type=dialect.content_type)
+    except envelope.Fault as raised:
         fault, unread = raised, body
     except HTTPException as error:
         fault, status = (
-            soap.Fault("Server" if error.code == 503 else "Client", error.description or error.name, dialect),
+            envelope.Fault(
+                "Server" if error.code == 503 else "Client", error.description or error.name, dialect
+            ),
             error.code,
         )
         unread = error.ends if isinstance(error, TooLarge) else b""
     except Exception:
         log.exception("A SOAP call failed")
-        fault = soap.Fault("Server", "The gateway failed. Send the message again.", dialect)
+        fault = envelope.Fault("Server", "The gateway failed. Send the message again.", dialect)
     reason, headers = f"SOAP fault {fault.code}" + (f", HTTP {status}" if status else ""), {}
     if kept := keep and unread and keep(unread, reason):
         headers = receipt_headers(kept)

@@ -3,7 +3,7 @@
 from flask import Blueprint, Response
 
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.formats import soap, soap_encoding
+from ecall_gateway.formats.soap import envelope, parameters
 from ecall_gateway.services.tpsp import access
 from ecall_gateway.web.context import caller, gateway
 from ecall_gateway.web.edge import partner
@@ -42,11 +42,11 @@ def _keep(body: bytes, reason: str) -> Receipt | None:
     )
 
 
-def _send_data(call: soap.Request) -> Receipt:
+def _send_data(call: envelope.Request) -> Receipt:
     """Each Event_CAP is a message of its own. The answer is about the one that fared worst."""
     if not call.has("Token"):
-        parameters = soap_encoding.describe(call.operation)
-        return access.deny_without_token(gateway(), caller(), parameters, call.body)
+        described = parameters.describe(call.operation)
+        return access.deny_without_token(gateway(), caller(), described, call.body)
     token, receipts = call.parameter("Token"), []
     for message in call.parameters("Event_CAP"):
         receipts.append(access.send_data(gateway(), token, message, caller(), call.findings))
@@ -58,7 +58,7 @@ def _send_data(call: soap.Request) -> Receipt:
     return worst
 
 
-def _operation(call: soap.Request) -> tuple[bytes, Receipt]:
+def _operation(call: envelope.Request) -> tuple[bytes, Receipt]:
     # By the body's element: SOAPAction arrives quoted, unquoted, empty or not at all.
     if call.name == "senddata":
         receipt = _send_data(call)

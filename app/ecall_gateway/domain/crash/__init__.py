@@ -1,0 +1,1 @@
+"""A crash: its events, and the case that they add up to."""

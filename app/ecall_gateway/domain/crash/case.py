@@ -1,0 +1,182 @@
+"""A case: one crash, as its events describe it and as dispatchers handle it."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.crash.event import Event, Facts
+from ecall_gateway.domain.finding import Finding
+from ecall_gateway.domain.geometry import Point
+
+OPEN, CLOSED = "open", "closed"
+DUPLICATE = "duplicate"
+OUTCOMES = ("dispatched", "no_emergency", DUPLICATE, "transferred", "withdrawn", "test", "other")
+CALLBACK_WINDOW = timedelta(minutes=60)
+# A provider's operator talks to the occupants first, so some delay is usual.
+LATE = timedelta(minutes=15)
+# An old heading on a new position would point the wrong way, so these move together.
+FIX = ("position", "position_trusted", "heading_deg", "trail", "radius_m")
+
+# UpdateNo, then the time sent. Of two values for a field, the one of higher rank is shown.
+Rank = tuple[int, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Seen:
+    """Enough of an earlier event to recognise its retry, and a reference to it."""
+
+    identifier: str
+    update_no: int | None
+    digest: str
+    sent: datetime | None = None
+    references: tuple[str, ...] = ()
+    # None where release 0.1.0 stored it.
+    is_insert: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    """What one event said, and what decides its place among the others."""
+
+    identifier: str
+    update_no: int | None
+    # By the sender's clock, in seconds.
+    sent: float
+    received_at: datetime
+    facts: Facts
+    digest: str = ""
+    msg_type: str | None = None
+    references: tuple[str, ...] = ()
+    from_msd: tuple[str, ...] = ()
+    # Its list of fuels had a word that could not be read.
+    fuels_incomplete: bool = False
+    # Its rank, once the events that decided it are no longer at hand.
+    settled: Rank | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class EarlierArea:
+    """A place description, and the position that it described."""
+
+    text: str
+    position: Point
+
+
+@dataclass(frozen=True, slots=True)
+class Knowledge:
+    """What a case's events add up to."""
+
+    facts: Facts = field(default_factory=Facts)
+    withdrawn: bool = False
+    findings: tuple[Finding, ...] = ()
+    # For workers of release 0.1.0, which drop the fields after `insert_uid` when they update a case.
+    ranks: dict[str, Rank] = field(default_factory=dict)
+    seen: tuple[Seen, ...] = ()
+    insert_uid: str | None = None
+    # Oldest first.
+    statements: tuple[Statement, ...] = ()
+    # In place of `facts.area`, once the position has moved away from it.
+    earlier_area: EarlierArea | None = None
+    # Only while the position shown is a newer, untrusted one.
+    last_trusted: Point | None = None
+    # Cases that shared a name with this one, and were kept apart.
+    apart_from: tuple[int, ...] = ()
+    # Opened by an event that fitted several of those equally.
+    in_doubt: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    id: int
+    account: str
+    seq_no: str
+    test: bool
+    opened_at: datetime
+    updated_at: datetime
+    update_no: int | None = None
+    knowledge: Knowledge = field(default_factory=Knowledge)
+    status: str = OPEN
+    # Feed numbers of the newest event, and of the newest that a dispatcher has seen.
+    alert_seq: int = 0
+    acknowledged_seq: int = 0
+    alerting_since: datetime | None = None
+    acknowledged_by: str | None = None
+    acknowledged_at: datetime | None = None
+    closed_by: str | None = None
+    closed_at: datetime | None = None
+    outcome: str | None = None
+    # Sent as real, but a test because its provider is in onboarding. None in older rows.
+    held_back: bool | None = None
+    # Some of its events are still in a spool.
+    queued: bool = False
+
+    @property
+    def facts(self) -> Facts:
+        return self.knowledge.facts
+
+    @property
+    def alerting(self) -> bool:
+        """Whether the console sounds for this case."""
+        return self.alerting_since is not None
+
+    @property
+    def began_at(self) -> datetime:
+        """When the crash was. Where it has no plausible time, the first message may."""
+        first_sent = min((seen.sent for seen in self.knowledge.seen if seen.sent), default=None)
+        told = {self.facts.occurred_at, *(each.facts.occurred_at for each in self.knowledge.statements)}
+        # The latest, so that one wrong time cannot make a live crash look old.
+        plausible = [time for time in told if time and time == clock.believed(time, self.opened_at)]
+        return max(plausible, default=clock.believed(first_sent, self.opened_at))
+
+    @property
+    def late(self) -> bool:
+        """Whether the crash was already old when word of it came."""
+        return self.opened_at - self.began_at > LATE
+
+    @property
+    def callback_until(self) -> datetime:
+        return self.began_at + CALLBACK_WINDOW
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """One field that an event changed, with JSON values."""
+
+    field: str
+    old: Any
+    new: Any
+
+
+@dataclass(frozen=True, slots=True)
+class CaseEvent:
+    """An event in a case's timeline."""
+
+    seq: int
+    case_id: int
+    receipt_id: str
+    received_at: datetime
+    event: Event
+    changes: tuple[Difference, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    """Something that a dispatcher did to a case. `kind` is its change's."""
+
+    seq: int
+    case_id: int
+    at: datetime
+    actor: str
+    kind: str
+    text: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Pin:
+    """An open case, as the map of the country shows it."""
+
+    case_id: int
+    name: str
+    position: Point
+    is_alerting: bool

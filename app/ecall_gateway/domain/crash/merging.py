@@ -1,0 +1,202 @@
+"""Which value a case shows: its events' statements, added up from the oldest to the newest."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from ecall_gateway.domain.crash.case import (
+    FIX,
+    Case,
+    Difference,
+    EarlierArea,
+    Knowledge,
+    Rank,
+    Seen,
+    Statement,
+)
+from ecall_gateway.domain.crash.event import Event, Facts, is_known
+from ecall_gateway.domain.crash.msd import Msd, all_fuels
+from ecall_gateway.domain.crash.same_vehicle import SAME_PLACE_M, says_less
+from ecall_gateway.domain.crash.statements import in_order, statement, statements_of
+from ecall_gateway.domain.finding import MAX_FINDINGS
+from ecall_gateway.domain.geometry import Point, within
+
+# Beyond this many of the newest, a case keeps only the statements that it still shows something of.
+KEPT_STATEMENTS = 16
+
+_SINGLE = tuple(f.name for f in fields(Facts) if f.name not in (*FIX, "msd"))
+# The MSD and TSD are shown whole; what matters in them also stands in the other fields.
+_COMPARED = tuple(f.name for f in fields(Facts) if f.name not in ("msd", "tsd"))
+
+
+@dataclass(slots=True)
+class _Sum:
+    values: dict[str, Any] = field(default_factory=dict)
+    # By the name of the value; the parts of a fix share one.
+    sources: dict[str, Statement] = field(default_factory=dict)
+    msds: list[Msd] = field(default_factory=list)
+    # The position that the place description came with.
+    described: Point | None = None
+    trusted: Point | None = None
+    withdrawn: bool = False
+
+    def add(self, said: Statement) -> None:
+        # What an MSD repeats only fills gaps: it must not undo a correction made since.
+        repeated = self._repeated(said)
+        self._add_msd(said)
+        for name in _SINGLE:
+            value = getattr(said.facts, name)
+            if is_known(value) and not (name in repeated and name in self.values):
+                self._add_value(name, value, said)
+        has_position = "position" in self.sources
+        if said.facts.position and not (has_position and "position" in repeated):
+            self._add_fix("position", said)
+        elif not has_position and any(is_known(getattr(said.facts, name)) for name in FIX):
+            self._add_fix("fix_without_position", said)
+        if said.facts.area or self.described is None:
+            self.described = self.values.get("position")
+        self.sources["event"] = said
+        # Not by an Ack, say, which tells nothing of the crash.
+        if said.msg_type or said.facts.position:
+            self.withdrawn, self.sources["withdrawn"] = said.msg_type == "Cancel", said
+
+    def _is_news(self, msd: Msd) -> bool:
+        held = self.values.get("msd")
+        return not held or held.is_older_than(msd) or not (msd in self.msds or msd.is_older_than(held))
+
+    def _repeated(self, said: Statement) -> list[str]:
+        """Those of its MSD's values that are no newer than what the case has."""
+        new, held = said.facts.msd, self.values.get("msd")
+        if new is None or said.settled:
+            return []
+        if not self._is_news(new):
+            return list(said.from_msd)
+        if held:
+            return [name for name in said.from_msd if _told(new, name) == _told(held, name)]
+        if (new.message_id or 1) > 1:
+            return []
+        # The MSD of the crash itself, attached late, is older than any update.
+        return [n for n in said.from_msd if n in self.sources and self.sources[n].msg_type == "Update"]
+
+    def _add_msd(self, said: Statement) -> None:
+        if said.facts.msd and self._is_news(said.facts.msd):
+            self.msds.append(said.facts.msd)
+            self.values["msd"], self.sources["msd"] = said.facts.msd, said
+
+    def _add_value(self, name: str, value: Any, said: Statement) -> None:
+        old = self.values.get(name)
+        if old and name in ("vin", "uid") and says_less(value, old):
+            return
+        if old and name == "propulsion" and said.fuels_incomplete:
+            value = all_fuels(value, old)
+            self.sources |= {
+                f"fuel:{fuel}": self.sources.get(f"fuel:{fuel}", self.sources[name]) for fuel in old
+            }
+        self.values[name], self.sources[name] = value, said
+
+    def _add_fix(self, key: str, said: Statement) -> None:
+        self.values |= {name: getattr(said.facts, name) for name in FIX}
+        self.sources[key] = said
+        if said.facts.position and said.facts.position_trusted:
+            self.trusted, self.sources["last_trusted"] = said.facts.position, said
+
+    def result(self) -> Knowledge:
+        facts, earlier_area = Facts(**self.values), None
+        here = facts.position
+        if facts.msd:
+            facts = replace(facts, propulsion=all_fuels(facts.propulsion, facts.msd.propulsion))
+        if facts.area and here and self.described and not within(self.described, here, SAME_PLACE_M):
+            earlier_area = EarlierArea(facts.area, self.described)
+            facts = replace(facts, area=None)
+        return Knowledge(
+            facts,
+            withdrawn=self.withdrawn,
+            earlier_area=earlier_area,
+            last_trusted=self.trusted if facts.position_trusted is False and self.trusted != here else None,
+        )
+
+
+def _told(msd: Msd, name: str) -> object:
+    if name == "position":
+        return msd.position, msd.position_trusted
+    return getattr(msd, {"occurred_at": "time", "crash": "additional_data"}.get(name, name))
+
+
+def _add_up(statements: Iterable[Statement]) -> _Sum:
+    total = _Sum()
+    for each in statements:
+        total.add(each)
+    return total
+
+
+def merge(case: Case, event: Event, received_at: datetime) -> Knowledge:
+    old, said = case.knowledge, statement(case, event, received_at)
+    ordered = in_order([*statements_of(case), said])
+    total = _add_up(each for each, _ in ordered)
+    rank_of = {id(each): rank for each, rank in ordered}
+
+    is_newest = total.sources["event"] is said
+    first, second = (event.findings, old.findings) if is_newest else (old.findings, event.findings)
+    told = {(finding.code, finding.field) for finding in first}
+    findings = (*first, *(f for f in second if (f.code, f.field) not in told))
+    seen = Seen(
+        event.identifier, event.update_no, event.digest, event.sent, event.references, event.is_insert
+    )
+    return replace(
+        total.result(),
+        findings=findings[:MAX_FINDINGS],
+        ranks={name: rank_of[id(source)] for name, source in total.sources.items()},
+        seen=(*old.seen, seen),
+        insert_uid=old.insert_uid or (event.facts.uid if event.update_no == 1 else None),
+        statements=_worth_keeping(ordered, total.sources),
+        apart_from=old.apart_from,
+        in_doubt=old.in_doubt,
+    )
+
+
+def _worth_keeping(
+    ordered: list[tuple[Statement, Rank]], sources: dict[str, Statement]
+) -> tuple[Statement, ...]:
+    """So that a case with thousands of updates costs no more to update than one with twenty."""
+    kept = [each for each, _ in ordered]
+    if len(ordered) > 2 * KEPT_STATEMENTS:
+        needed = {id(each) for each in (*sources.values(), *kept[-KEPT_STATEMENTS:])}
+        # The references that gave the order may go, so the order is written down.
+        kept = [_settled(each, rank, sources) for each, rank in ordered if id(each) in needed]
+    # A TSD can be large, and is only ever replaced whole.
+    shown = sources["tsd"].digest if "tsd" in sources else None
+    return tuple(
+        replace(each, facts=replace(each.facts, tsd=None))
+        if each.facts.tsd and each.digest != shown
+        else each
+        for each in kept
+    )
+
+
+def _settled(said: Statement, rank: Rank, sources: dict[str, Statement]) -> Statement:
+    """Without the MSD's values that the case does not show: the MSD that they repeated may go."""
+    shown = {"position" if name == "last_trusted" else name for name, each in sources.items() if each is said}
+    unshown = {name for name in said.from_msd if name not in (*shown, *FIX[1:])}
+    blank = {name: getattr(Facts(), name) for name in unshown}
+    return replace(said, facts=replace(said.facts, **blank), settled=rank)
+
+
+def older_sources(case: Case) -> dict[str, Statement]:
+    """Which statement gave each value that the newest event did not give."""
+    sources = _add_up(statements_of(case)).sources
+    return {name: said for name, said in sources.items() if said is not sources["event"]}
+
+
+def differences(old: Knowledge, new: Knowledge) -> tuple[Difference, ...]:
+    pairs = [(name, getattr(old.facts, name), getattr(new.facts, name)) for name in _COMPARED]
+    # A description that became the earlier one was not erased.
+    pairs = [pair for pair in pairs if pair[0] != "area" or not new.earlier_area]
+    pairs.append(("withdrawn", old.withdrawn, new.withdrawn))
+    return tuple(
+        Difference(name, to_jsonable_python(before), to_jsonable_python(after))
+        for name, before, after in pairs
+        if before != after
+    )

@@ -1,0 +1,80 @@
+"""What staff do to a case or a call."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import takewhile
+
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.crash.case import Action, Case, CaseEvent
+from ecall_gateway.domain.dispatch.call import Call
+from ecall_gateway.domain.dispatch.ids import is_provisional
+
+
+@dataclass(frozen=True, slots=True)
+class Anchor:
+    """A case, by one of its events: an id may be provisional, or another case's after a restore."""
+
+    receipt_id: str
+    digest: str
+    case_id: int
+    # To find the same event in a message that was sent again.
+    account: str = ""
+    identifier: str = ""
+
+    def is_in(self, case: Case) -> bool:
+        return any(seen.digest == self.digest for seen in case.knowledge.seen)
+
+
+@dataclass(frozen=True, slots=True)
+class Deed:
+    """Something that a member of staff did. `kind` is its change's, or its audit entry's action."""
+
+    kind: str
+    at: datetime
+    actor: Actor
+    case: Anchor | None = None
+    text: str = ""
+    # The digests of the events that an acknowledgement covers, or of one in each case that a call found.
+    seen: tuple[str, ...] = ()
+    # The digests of the queued events that must be stored first.
+    awaits: tuple[str, ...] = ()
+    call: Call | None = None
+    # Only for an audit entry.
+    subject: str | None = None
+
+
+def done_to(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Deed:
+    """The deed, tied to the case whose timeline starts with these events."""
+    first = events[0]
+    queued = [
+        e.event.digest
+        for e in events
+        if is_provisional(e.seq) and (e is first or e.event.digest in deed.seen)
+    ]
+    anchor = Anchor(first.receipt_id, first.event.digest, case.id, case.account, first.event.identifier)
+    return replace(deed, case=anchor, awaits=tuple(queued))
+
+
+def acknowledged(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Case:
+    covered = list(takewhile(lambda e: e.seq <= case.acknowledged_seq or e.event.digest in deed.seen, events))
+    if not covered or covered[-1].seq <= case.acknowledged_seq:
+        # An unseen event may stand before those seen. The case goes on sounding, but as one that is known.
+        return (
+            case
+            if case.acknowledged_by
+            else replace(case, acknowledged_by=deed.actor.name, acknowledged_at=deed.at)
+        )
+    unseen = [event.received_at for event in events[len(covered) :] if not case.test]
+    return replace(
+        case,
+        acknowledged_seq=covered[-1].seq,
+        acknowledged_by=deed.actor.name,
+        acknowledged_at=deed.at,
+        alerting_since=min(unseen, default=None),
+    )
+
+
+def is_recorded(action: Action, stored: Collection[Action]) -> bool:
+    """A write that was given up on may have succeeded all the same."""
+    return any(replace(action, seq=each.seq) == each for each in stored)

@@ -1,0 +1,90 @@
+"""Domain values as the JSON that the API and `check` publish."""
+
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from ecall_gateway.domain.crash.case import Case, CaseEvent
+from ecall_gateway.domain.crash.event import Event
+from ecall_gateway.domain.dispatch.alarms import Alarm
+from ecall_gateway.domain.dispatch.ids import is_provisional
+from ecall_gateway.domain.locating import shapes
+from ecall_gateway.domain.locating.location import Location, Sighting
+
+Document = dict[str, Any]
+
+_CASE_FIELDS = (
+    *("id", "account", "seq_no", "update_no", "status", "test", "opened_at", "updated_at"),
+    *("alerting", "alert_seq", "acknowledged_seq", "acknowledged_by", "acknowledged_at"),
+    *("closed_by", "closed_at", "outcome", "began_at", "late", "queued"),
+)
+
+
+def plain(value: object) -> Any:
+    return to_jsonable_python(value)
+
+
+def stored_id(number: int) -> int | None:
+    return None if is_provisional(number) else number
+
+
+def alarm(value: Alarm) -> Document:
+    names = ("code", "text", "sounds", "since", "grave", "subject", "key", "mark", "silenced_by")
+    document: Document = plain({name: getattr(value, name) for name in names})
+    return document
+
+
+def case(value: Case) -> Document:
+    return {
+        **plain({name: getattr(value, name) for name in _CASE_FIELDS}),
+        # Programs keep ids, and a provisional one names no row.
+        "id": stored_id(value.id),
+        "queued_id": value.id if is_provisional(value.id) else None,
+        "held_back": bool(value.held_back),
+        "withdrawn": value.knowledge.withdrawn,
+        **plain(value.facts),
+        "earlier_area": plain(value.knowledge.earlier_area),
+        "last_trusted_position": plain(value.knowledge.last_trusted),
+        "findings": plain(value.knowledge.findings),
+    }
+
+
+def event(value: Event) -> Document:
+    document: Document = plain(value)
+    del document["digest"], document["references_sent"], document["held_back"], document["is_in_dialog"]
+    facts = document.pop("facts")
+    return {**document, **facts}
+
+
+def case_event(value: CaseEvent) -> Document:
+    head = {"seq": value.seq, "receipt_id": value.receipt_id, "received_at": value.received_at}
+    return {**plain(head), **event(value.event), "changes": plain(value.changes)}
+
+
+def location(value: Location) -> Document:
+    document: Document = plain(value)
+    del document["lone_centre"], document["request_id"]
+    if value.address:
+        document["address"]["lines"] = [line for line in value.address.lines if line]
+    shape = value.shape
+    return {
+        **document,
+        "shape": shape and shape.kind,
+        "centre": plain(value.centre),
+        "focus": plain(value.focus),
+        "reach_m": shape and round(shapes.reach(shape)),
+        "geometry": shape and shapes.geojson(shape),
+        "account": None,
+    }
+
+
+def sighting(value: Sighting) -> Document:
+    own = (value.source, value.account) if value.location.address else (None, None)
+    source, account = value.address_from or own
+    return {
+        **location(value.location),
+        **plain({"account": value.account, "source": value.source, "received_at": value.received_at}),
+        "unverified": value.is_unverified,
+        "address_source": source,
+        "address_account": account,
+    }

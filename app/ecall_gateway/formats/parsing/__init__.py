@@ -1,0 +1,1 @@
+"""What every reader shares: XML, encodings and single values."""

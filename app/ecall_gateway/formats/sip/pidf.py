@@ -1,0 +1,153 @@
+"""PIDF-LO (RFC 5491): a location within a SIP call, as a shape or a civic address."""
+
+import math
+from contextlib import suppress
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.locating.location import Address, Location
+from ecall_gateway.domain.locating.shapes import Ring, Shape
+from ecall_gateway.domain.text import clip, quote
+from ecall_gateway.formats.mlp import coordinates
+from ecall_gateway.formats.mlp.shapes import LONGEST_M, MOST_POINTS, WGS84
+from ecall_gateway.formats.parsing import values, xml
+from ecall_gateway.formats.parsing.values import BadValue
+
+_SHAPES = ("point", "circle", "sphere", "ellipse", "ellipsoid", "arcband", "polygon", "prism")
+# In the RFC's order of preference.
+_HOLDERS = ("device", "tuple", "person")
+# By the end of the unit's EPSG name.
+_METRES, _DEGREES = {"": 1.0, "9001": 1.0}, {"": 1.0, "9102": 1.0, "9101": 180 / math.pi}
+# RFC 7459.
+_USUAL_CONFIDENCE = 95
+_ADDRESS_LINES = (
+    "nam lmk",
+    "prd rd a6 sts pod hno hns",
+    "bld flr unit room loc",
+    "a5 a4 a3",
+    "a2 a1 country",
+)
+
+
+def read_location(root: xml.Element, number: str | None = None) -> Location:
+    """The first shape that can be read, and the first address."""
+    infos = [
+        (holder, info)
+        for kind in _HOLDERS
+        for holder in xml.descendants(root, kind)
+        for info in xml.descendants(holder, "location-info")
+    ]
+    if not infos:
+        raise Unreadable("It has no location-info.")
+    findings = Findings()
+    shaped = ((*each, shape) for each in infos if (shape := _first_shape(each[1], findings)))
+    holder, info, shape = next(shaped, (*infos[0], None))
+    address = next(filter(None, (_address(xml.find(each, "civicaddress")) for _, each in infos)), None)
+    if not shape and not address:
+        findings.add(Code.POSITION_MISSING, "PIDF-LO", "The message gives no usable position or address.")
+
+    def number_in(name: str) -> float | None:
+        # A heading may have an elevation after it.
+        return values.read(values.number, xml.text(xml.find(info, name)).partition(" ")[0], name, findings)
+
+    percent = number_in("confidence") if xml.text(xml.find(info, "confidence")) != "unknown" else 0
+    percent = _USUAL_CONFIDENCE if percent is None else percent
+    return Location(
+        number,
+        values.read(values.moment, xml.text(xml.find(holder, "timestamp")), "timestamp", findings),
+        shape,
+        confidence=int(percent) if shape and shape.kind != "Point" and 0 < percent <= 100 else None,
+        altitude_m=_altitude(info),
+        speed_mps=number_in("speed"),
+        heading_deg=number_in("heading"),
+        address=address,
+        method=clip(xml.text(xml.find(holder, "method")), 32).lower() or None,
+        findings=tuple(findings),
+    )
+
+
+def _first_shape(info: xml.Element, findings: Findings) -> Shape | None:
+    if (element := xml.find(info, *_SHAPES)) is None:
+        return None
+    if (system := xml.attribute(element, "srsname")) and not WGS84.search(system):
+        message = f"{quote(system)} is not WGS84, so the position is not used."
+        findings.add(Code.REFERENCE_SYSTEM, "srsName", message)
+        return None
+    try:
+        return _shape(element)
+    except BadValue as problem:
+        findings.add(problem.code, "shape", f"{problem}.")
+        return None
+
+
+def _shape(element: xml.Element) -> Shape:
+    points, name = _points(element), xml.name(element)
+    if len(set(points)) < (least := 3 if name in ("polygon", "prism") else 1):
+        raise BadValue(f"The {name} needs at least {least} different point(s)")
+    match name:
+        case "polygon" | "prism":
+            return Shape("Polygon", points)
+        case "circle" | "sphere" if radius := _length(element, "radius"):
+            return Shape("CircularArea", points[:1], outer=radius)
+        case "ellipse" | "ellipsoid":
+            major, minor = _length(element, "semiMajorAxis"), _length(element, "semiMinorAxis")
+            angle = _measure(element, "orientation", _DEGREES) % 360
+            return Shape("EllipticalArea", points[:1], outer=major, inner=minor, angle=angle)
+        case "arcband":
+            inner, outer = _length(element, "innerRadius"), _length(element, "outerRadius")
+            start, sweep = (_measure(element, each, _DEGREES) for each in ("startAngle", "openingAngle"))
+            if inner > outer or not outer or not 0 < round(sweep, 2) <= 360:
+                raise BadValue("The arc's radii or angles enclose nothing")
+            return Shape("CircularArcArea", points[:1], (), outer, inner, start % 360, min(sweep, 360))
+    return Shape("Point", points[:1])
+
+
+def _points(element: xml.Element) -> Ring:
+    """Of the outline alone: RFC 5491 allows no holes."""
+    outline = next(xml.descendants(element, "exterior"), element)
+    rows = [xml.text(each).split() for each in xml.descendants(outline, "pos")]
+    rows += [xml.text(each).replace(",", " ").split() for each in xml.descendants(outline, "coordinates")]
+    if any(len(row) not in (2, 3) for row in rows):
+        raise BadValue("It has no known shape with readable coordinates")
+    if (listed := xml.find(outline, "poslist")) is not None:
+        numbers = xml.text(listed).split()
+        is_3d = xml.attribute(element, "srsname").endswith("4979") or xml.name(element) == "prism"
+        size = 3 if is_3d or xml.attribute(listed, "srsdimension") == "3" else 2
+        # A ring ends where it began. If it does not, the numbers may be out of step.
+        if len(numbers) % size or numbers[:2] != numbers[-size:][:2]:
+            raise BadValue("It has no known shape with readable coordinates")
+        rows += [numbers[at : at + size] for at in range(0, len(numbers), size)]
+    if len(rows) > MOST_POINTS:
+        raise BadValue(f"It has more than {MOST_POINTS} points")
+    return tuple(coordinates.point_of(row[0], row[1]) for row in rows)
+
+
+def _measure(element: xml.Element, name: str, units: dict[str, float]) -> float:
+    given = xml.find(element, name.lower())
+    if (unit := xml.attribute(given, "uom").rpartition(":")[2]) not in units:
+        raise BadValue(f"The unit {quote(unit)} is unknown")
+    try:
+        return values.number(xml.text(given)) * units[unit]
+    except BadValue:
+        raise BadValue(f"{name} {quote(xml.text(given))} is not a number") from None
+
+
+def _length(element: xml.Element, name: str) -> float:
+    if not 0 <= (metres := _measure(element, name, _METRES)) <= LONGEST_M:
+        raise BadValue(f"{name} cannot be {metres:g} m")
+    return metres
+
+
+def _altitude(info: xml.Element) -> float | None:
+    with suppress(BadValue, IndexError):
+        return values.number(xml.text(xml.find(info, "pos")).split()[2])
+    return None
+
+
+def _address(civic: xml.Element | None) -> Address | None:
+    given = {} if civic is None else xml.fields(civic)
+    lines = (" ".join(filter(None, map(given.get, names.split()))) for names in _ADDRESS_LINES)
+    address = Address(
+        lines=tuple(clip(each, 200) for each in lines if each), postcode=clip(given.get("pc", ""), 20) or None
+    )
+    return address if address.is_place else None

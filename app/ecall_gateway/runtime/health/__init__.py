@@ -1,0 +1,1 @@
+"""Whether this node and the others are well."""

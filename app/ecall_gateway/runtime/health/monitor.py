@@ -1,0 +1,126 @@
+"""A node's health and counts, and what it knows of the other nodes'.
+
+The edge serves no metrics, and one that is cut off from the database queues emergencies that no desk
+can see. So every node writes a heartbeat, and the inside reports on all of them.
+"""
+
+import hashlib
+import secrets
+import time
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.node import FORGOTTEN_AFTER, Node
+from ecall_gateway.domain.receipt import OPERATIONS, Outcome, Receipt
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.health import node_facts
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.settings import Settings
+from ecall_gateway.store.fs.counters import Counters
+from ecall_gateway.store.fs.files import write_durably
+from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.operations import nodes
+
+BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, float("inf"))
+
+_NAMES = [f"calls {operation} {outcome}" for operation in OPERATIONS for outcome in Outcome]
+_NAMES += [*(f"within {bucket}" for bucket in BUCKETS), "seconds"]
+_INTERVAL = 1
+DESKS, FEED_READERS = "desks", "feed_readers"
+
+
+class Monitor:
+    def __init__(self, site: Installation) -> None:
+        self._site, self._settings = site, site.settings
+        self._others: list[Node] = []
+        # A release that counts other things starts afresh rather than misread the files.
+        layout = hashlib.sha256(repr(_NAMES).encode()).hexdigest()[:8]
+        self._counters = Counters(
+            site.settings.data_dir / "counters" / f"{site.settings.role}-{layout}", _NAMES
+        )
+        self._connected = Counters(
+            site.settings.data_dir / "counters" / f"{site.settings.role}-connected",
+            [DESKS, FEED_READERS],
+            live=True,
+        )
+        self._loop = Loop("monitor", self._step, _INTERVAL)
+        # Now: an upgrade changes what is installed before it changes what runs.
+        self._version = version("ecall-gateway")[:32]
+        self.name = ""
+        self.spooled = 0
+
+    def start(self) -> None:
+        self.name = name_of(self._settings)
+        self._loop.start()
+
+    def stop(self) -> None:
+        self._loop.stop()
+        self._counters.close()
+        self._connected.close()
+
+    def count(self, receipt: Receipt) -> None:
+        amounts = [(f"calls {receipt.operation} {receipt.outcome}", 1.0)]
+        if receipt.body is not None:
+            seconds = max(0, time.time() - receipt.received_at.timestamp())
+            amounts += [(f"within {BUCKETS[bisect_left(BUCKETS, seconds)]}", 1), ("seconds", seconds)]
+        self._counters.add(*amounts)
+
+    @contextmanager
+    def connected(self, kind: str) -> Iterator[None]:
+        self._connected.add((kind, 1))
+        try:
+            yield
+        finally:
+            self._connected.add((kind, -1))
+
+    def own(self) -> Node:
+        spool = self._site.spool
+        return Node(
+            self.name,
+            self._settings.role,
+            clock.now(),
+            *spool.depth(),
+            spool.has_room(),
+            self._counters.totals() | self._connected.totals() | node_facts.gauges(self._settings),
+            self._version,
+        )
+
+    def others(self) -> list[Node]:
+        """As last read, so that asking never waits for the database."""
+        return self._others
+
+    def _step(self) -> None:
+        node = self.own()
+        self.spooled = node.spooled
+        if self._site.takes_writes():
+            # Workers write the same row; the lock keeps two from inserting it at once.
+            with (
+                suppress(Unavailable),
+                file_lock(self._settings.data_dir / "heartbeat.lock", wait=False) as ours,
+            ):
+                if ours:
+                    self._site.database.write(lambda connection: nodes.save(connection, node))
+        if self._settings.serves_staff:
+            with suppress(Unavailable):
+                self._others = [other for other in known_nodes(self._site) if other.name != self.name]
+
+
+def name_of(settings: Settings) -> str:
+    # Two nodes may share a host name, but never a data directory.
+    mark, path = "0000", settings.data_dir / "node-id"
+    with suppress(OSError):
+        if not path.exists():
+            with file_lock(settings.data_dir / "heartbeat.lock"):
+                if not path.exists():
+                    write_durably(path, secrets.token_hex(2).encode())
+        mark = path.read_text()[:4]
+    return f"{settings.node_name}-{settings.role}-{mark}"
+
+
+def known_nodes(site: Installation) -> list[Node]:
+    with site.database.read() as connection:
+        return nodes.seen_since(connection, clock.now() - FORGOTTEN_AFTER)

@@ -1,0 +1,125 @@
+"""What dispatchers' use cases read and write through, so that they work with or without the database."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+from ecall_gateway.domain.crash.event import Event
+from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.locating.location import Sighting
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.runtime.auth.account_cache import AccountCache
+from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.runtime.lifeline import edges
+from ecall_gateway.runtime.lifeline.failover import Standby
+from ecall_gateway.runtime.lifeline.projection import Projection
+from ecall_gateway.runtime.lifeline.queue import Queue, Waiting
+from ecall_gateway.runtime.recorder import Filer
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.log import feed
+
+T = TypeVar("T")
+
+_INTERVAL = 0.1
+_ATTEMPTS = 3
+
+
+class Position(NamedTuple):
+    """Of the change feed."""
+
+    purged: int
+    head: int
+    from_copy: bool
+
+
+class Lifeline:
+    def __init__(
+        self,
+        site: Installation,
+        partners: AccountCache,
+        filers: Mapping[str, Filer],
+        on_news: Callable[[], None],
+    ) -> None:
+        self._site, self._partners, self._filers, self._on_news = site, partners, filers, on_news
+        self.standby = Standby(site.settings, site.database)
+        self.queue = Queue(site)
+        self._previews: dict[str, tuple[Event | Sighting, ...]] = {}
+        # Apart, since a query on a frozen database keeps the first one's lock.
+        self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
+        self._readers: list[edges.EdgeReader] = []
+        self._loop = Loop("queue", self._watch, _INTERVAL)
+        self._state: object = ((), True)
+        # Rises soon after the state changes.
+        self.version = 0
+
+    def start(self) -> None:
+        edges.adopt_unlisted(self._site)
+        urls = self._site.settings.edge_urls
+        self._readers = [edges.EdgeReader(self._site, self._partners, url) for url in urls]
+        self.standby.start()
+        self._loop.start()
+        for reader in self._readers:
+            reader.start()
+
+    def stop(self) -> None:
+        for reader in self._readers:
+            reader.stop()
+        self._loop.stop()
+        self.standby.stop()
+
+    def read(self, work: Callable[[Connection, Picture], T]) -> T:
+        waiting = self.queue.waiting()
+        for receipt in waiting.messages.values():
+            self._preview(receipt)
+        return self.standby.read(partial(self._with_picture, work, waiting))
+
+    def position(self) -> Position:
+        return self.standby.read(lambda connection, from_copy: Position(*feed.bounds(connection), from_copy))
+
+    def state(self) -> object:
+        """Differs when desks must draw again for a reason that the change feed does not tell."""
+        return self.queue.waiting().on_screens, self.standby.answering
+
+    def keep(self, deed: Deed) -> None:
+        try:
+            self.queue.deeds.add(deed)
+        except OSError as error:
+            raise Unavailable("Neither the database nor this node's disk can keep it.") from error
+        self._loop.poke()
+
+    def _with_picture(
+        self,
+        work: Callable[[Connection, Picture], T],
+        waiting: Waiting,
+        connection: Connection,
+        from_copy: bool,
+    ) -> T:
+        if not waiting.on_screens:
+            return work(connection, Picture(from_copy))
+        head = feed.bounds(connection)
+        for _ in range(_ATTEMPTS):
+            result = work(connection, self._projections[from_copy].picture(connection, waiting, head))
+            # An event stored in between would be shown twice, once without its acknowledgement.
+            if head == (head := feed.bounds(connection)):
+                break
+        return result
+
+    def _preview(self, receipt: Receipt) -> tuple[Event | Sighting, ...]:
+        if (shown := self._previews.get(receipt.id)) is None:
+            filer = self._filers.get(receipt.operation) if receipt.outcome == Outcome.STORED else None
+            read, content = filer.read(receipt) if filer else (receipt, None)
+            shown = filer.preview(read, content) if filer and content is not None else ()
+            self._previews[receipt.id] = shown
+        return shown
+
+    def _watch(self) -> None:
+        waiting = self.queue.waiting()
+        for name in self._previews.keys() - waiting.messages.keys():
+            self._previews.pop(name, None)
+        if self._state != (state := (waiting.on_screens, self.standby.answering)):
+            self._state = state
+            self.version += 1
+            self._on_news()

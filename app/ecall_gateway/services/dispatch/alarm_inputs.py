@@ -1,0 +1,97 @@
+"""Gathering what the alarms are worked out from: what the database last said, and what is queued."""
+
+from dataclasses import dataclass, field, replace
+
+from ecall_gateway.domain.account import Roster
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.alarms import Situation
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
+from ecall_gateway.runtime.lifeline.queue import Waiting
+from ecall_gateway.services.dispatch import provider_problems
+from ecall_gateway.services.dispatch.provider_problems import Refusal
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import alarm_queries as store
+
+SILENCED, CLEARED = "alarm.silenced", "alarm.cleared"
+
+
+@dataclass(frozen=True, slots=True)
+class Stored:
+    """An outage leaves it as it was."""
+
+    marks: list[Deed] = field(default_factory=list)
+    refusals: dict[str, Refusal] = field(default_factory=dict)
+    calls: dict[str, list[Receipt]] = field(default_factory=dict)
+    held_back: dict[str, int] = field(default_factory=dict)
+
+
+def read(connection: Connection, before: Stored, roster: Roster | None) -> Stored:
+    """With a roster, its providers' latest calls too."""
+    marks = _marks(connection)
+    return Stored(
+        marks,
+        provider_problems.stored_refusals(connection, cleared(Stored(marks), Waiting()), before.refusals),
+        provider_problems.latest_calls(connection, roster) if roster else before.calls,
+        store.held_back(connection),
+    )
+
+
+def last_marks(stored: Stored, waiting: Waiting, *kinds: str) -> dict[str, Deed]:
+    """By the alarm's key."""
+    of_kind = [mark for mark in (*stored.marks, *waiting.deeds.values()) if mark.kind in kinds]
+    return {(m.subject or "").removeprefix(store.SUBJECT): m for m in sorted(of_kind, key=lambda m: m.at)}
+
+
+def _marks(connection: Connection) -> list[Deed]:
+    return [
+        Deed(each.action, each.at, Actor(each.actor, each.source), text=each.detail, subject=each.subject)
+        for each in store.marks(connection)
+    ]
+
+
+def undealt_refusals(connection: Connection) -> dict[str, provider_problems.Refusal]:
+    marks = Stored(_marks(connection))
+    return provider_problems.stored_refusals(connection, cleared(marks, Waiting()), {})
+
+
+def cleared(stored: Stored, waiting: Waiting) -> dict[str, str]:
+    return {key: mark.text for key, mark in last_marks(stored, waiting, CLEARED).items()}
+
+
+def refusals(stored: Stored, waiting: Waiting) -> list[Refusal]:
+    """Those that nobody has cleared, oldest first."""
+    marks = cleared(stored, waiting)
+    queued = {
+        r.id: provider_problems.refusal(r)
+        for r in waiting.events(Outcome.REFUSED)[-provider_problems.MOST_REFUSALS :]
+    }
+    return [
+        each
+        for _, each in sorted((queued | stored.refusals).items())
+        if each.id not in provider_problems.ClearedRefusals.of(marks, each.account)
+    ]
+
+
+def completed(base: Situation, stored: Stored, waiting: Waiting, roster: Roster) -> Situation:
+    marks, providers = cleared(stored, waiting), []
+    for account in provider_problems.providers(roster):
+        queued = (call for call in waiting.calls.values() if call.account == account.name)
+        calls = {call.id: call for call in (*queued, *stored.calls.get(account.name, ()))}
+        providers.append((account, [call for _, call in sorted(calls.items(), reverse=True)]))
+    strangers = [c for c in waiting.calls.values() if c.outcome == Outcome.DENIED and not c.account]
+    return replace(
+        base,
+        # Before the first partner there is no key to open a lifeline, and nothing to read through it.
+        edges=base.edges if roster.keys or not base.database_works else (),
+        queued=len(waiting.events()),
+        unreadable=waiting.unreadable,
+        denied_unknown=sum(call.operation in (*EVENT_OPERATIONS, "GetAcces") for call in strangers),
+        refusals=provider_problems.of_refusals(refusals(stored, waiting), roster),
+        denials=[found for each in providers if (found := provider_problems.of_denials(*each, marks))],
+        held_back=stored.held_back,
+        certificates={
+            each[0].name: ends for each in providers if (ends := provider_problems.certificate_end(*each))
+        },
+        cleared=marks,
+    )

@@ -1,0 +1,107 @@
+"""Reading and writing, with failures turned into `Unavailable`."""
+
+import random
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.text import clip
+from ecall_gateway.store.db import engines
+from ecall_gateway.store.fs.locks import file_lock
+
+T = TypeVar("T")
+Connection = sa.Connection
+
+_ATTEMPTS = 4
+_DEADLOCKS = ("40001", "40P01")
+
+
+class Database:
+    def __init__(self, url: str, *, timeout: int = 10, pool_size: int = 8, ping: bool = True) -> None:
+        parsed = engines.parse_url(url)
+        self.file = Path(parsed.database or "") if parsed.get_backend_name() == "sqlite" else None
+        self.engine = engines.create(parsed, timeout=timeout, pool_size=pool_size, ping=ping)
+        # Set by whoever watches the server, so that callers fail at once rather than hang on it.
+        self.is_reachable: Callable[[], bool] = lambda: True
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        if not self.is_reachable():
+            raise Unavailable("The database is not answering.")
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+            raise Unavailable(f"The database failed: {_summary(error)}") from error
+
+    def write(self, work: Callable[[Connection], T]) -> T:
+        """Run `work` in one transaction, again if it loses a deadlock. Any error undoes all of it."""
+        for attempt in range(1, _ATTEMPTS):
+            try:
+                return self._transaction(work)
+            except Unavailable as error:
+                if _sqlstate(error.__cause__) not in _DEADLOCKS:
+                    raise
+                time.sleep(random.uniform(0, 0.02 * attempt))
+        return self._transaction(work)
+
+    def _transaction(self, work: Callable[[Connection], T]) -> T:
+        with self.read() as connection, self._turn():
+            try:
+                if self.file:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                elif connection.dialect.name == "mssql":
+                    connection.begin()
+                    connection.connection.begin()
+                result = work(connection)
+                connection.commit()
+            except BaseException:
+                if not connection.invalidated:
+                    connection.rollback()
+                raise
+            return result
+
+    def _turn(self) -> AbstractContextManager[object]:
+        # SQLite's own answer to a busy database is to sleep and try again; a lock queues writers.
+        return file_lock(self.file.with_name(self.file.name + "-writer")) if self.file else nullcontext()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+@contextmanager
+def pipelined(connection: Connection) -> Iterator[None]:
+    """Within it, writes to SQL Server travel with the next query or the commit, and give no row count."""
+    session: Any = (
+        connection.connection.dbapi_connection if connection.dialect.name == "mssql" else SimpleNamespace()
+    )
+    session.pipelined = True
+    try:
+        yield
+    finally:
+        session.pipelined = False
+
+
+def _sqlstate(error: BaseException | None) -> object:
+    cause = getattr(error, "orig", None)
+    # pyodbc gives it as the first argument; psycopg as an attribute.
+    return getattr(cause, "sqlstate", None) or next(iter(getattr(cause, "args", ())), None)
+
+
+def is_denial(problem: Unavailable) -> bool:
+    """For want of a right. SQL Server has no SQLSTATE for that, only its errors 229 and 230."""
+    return _sqlstate(problem.__cause__) == "42501" or bool(
+        re.search(r"permission denied|\(2(29|30)\)", str(problem))
+    )
+
+
+def _summary(error: Exception) -> str:
+    # Later lines of a driver's message can quote the row.
+    return clip(str(getattr(error, "orig", None) or error).partition("\n")[0], 300)

@@ -1,0 +1,1 @@
+"""Cases, calls and what the alarms ask of the database."""

@@ -1,0 +1,200 @@
+"""Cases and their events."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import timedelta
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.crash.case import Action, Case, CaseEvent, Difference, Knowledge
+from ecall_gateway.domain.crash.event import Event
+from ecall_gateway.domain.crash.tracking import SILENCE, Arrival
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, values_of
+from ecall_gateway.store.tables import actions, cases, events, journal
+
+_KNOWLEDGE = Json(Knowledge)
+_EVENT = Json(Event)
+_CHANGED = Json(tuple[Difference, ...])
+_COLUMNS = columns_of(Case, cases)
+_COPIED = (
+    *("uid", "sid", "vin", "callback_number", "vehicle_number", "position_trusted", "heading_deg"),
+    *("area", "vehicle_class", "automatic", "occupants"),
+)
+
+SELECT = sa.select(*_COLUMNS)
+# As the driver gives them: converting the times would take longer than the query.
+_RAW_BY_IDS = sa.select(*(sa.type_coerce(column, sa.types.NULLTYPE) for column in _COLUMNS)).where(
+    cases.c.id.in_(sa.bindparam("ids", expanding=True))
+)
+_REACH_OF_A_REFERENCE = timedelta(days=7)
+# Each gives up to 35 parameters.
+_ARRIVALS_A_QUERY = 50
+_INSERT = cases.insert()
+_UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
+_INSERT_EVENT = events.insert()
+
+_last_read: dict[int, tuple[tuple[Any, ...], Case]] = {}
+
+
+def load(
+    connection: Connection, query: sa.Select[Any], parameters: dict[str, Any] | None = None
+) -> list[Case]:
+    return [_case(row) for row in connection.execute(query, parameters).mappings().all()]
+
+
+def _case(row: Mapping[Any, Any]) -> Case:
+    return Case(**{**row, "knowledge": _KNOWLEDGE.load(row["knowledge"])})
+
+
+def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
+    """For the board, which reads the same few hundred cases again and again. Decodes changed rows only."""
+    global _last_read
+    found: Sequence[Any] = connection.execute(_RAW_BY_IDS, {"ids": list(ids)}).all() if ids else ()
+    rows = {row[0]: tuple(row) for row in found}
+    now = {each: held for each, held in _last_read.items() if held[0] == rows.get(each)}
+    now |= {case.id: (rows[case.id], case) for case in get_many(connection, rows.keys() - now.keys())}
+    _last_read = now
+    return [case for _, case in now.values()]
+
+
+def get(connection: Connection, case_id: int) -> Case | None:
+    return next(iter(load(connection, SELECT.where(cases.c.id == case_id))), None)
+
+
+def get_many(connection: Connection, ids: Collection[int]) -> list[Case]:
+    """Newest first."""
+    found = [
+        case for part in chunks(list(ids)) for case in load(connection, SELECT.where(cases.c.id.in_(part)))
+    ]
+    return sorted(found, key=lambda case: -case.id)
+
+
+def _named(column: sa.ColumnElement[str], parameter: str) -> sa.ColumnElement[bool]:
+    return column.in_(sa.bindparam(parameter, expanding=True, type_=column.type))
+
+
+@cache
+def _candidates(*, referenced: bool, unnumbered: bool) -> sa.Select[Any]:
+    """A union, since an OR over several indexes would be a scan."""
+    since, reach = (sa.bindparam(name, type_=cases.c.updated_at.type) for name in ("since", "reach"))
+    other = cases.alias("other")
+    recent = sa.select(other.c.id).where(other.c.updated_at >= since)
+    of_seq_no = _named(other.c.seq_no, "seq_nos")
+    # Where identifiers are a counter, one SeqNo names a provider's whole archive: of that, only the last.
+    ids = [
+        recent.where(of_seq_no),
+        sa.select(sa.func.max(other.c.id)).where(of_seq_no).group_by(other.c.seq_no, other.c.account),
+    ]
+    if referenced:
+        of_journal = sa.select(journal.c.case_id).where(_named(journal.c.identifier, "identifiers"))
+        ids.append(sa.select(other.c.id).where(other.c.id.in_(of_journal), other.c.updated_at >= reach))
+    if unnumbered:
+        ids += [recent.where(_named(other.c.uid, "uids")), recent.where(_named(other.c.sid, "sids"))]
+    return SELECT.where(cases.c.id.in_(sa.union_all(*ids)))
+
+
+def candidates(connection: Connection, arrivals: Collection[Arrival]) -> dict[int, Case]:
+    """Every case that one of the events may belong to; one query for a batch."""
+    listed, found = list(arrivals), dict[int, Case]()
+    for start in range(0, len(listed), _ARRIVALS_A_QUERY):
+        part = listed[start : start + _ARRIVALS_A_QUERY]
+        told, earliest = [each.event for each in part], min(each.received_at for each in part)
+        unnumbered = [event for event in told if event.update_no is None]
+        names = {
+            n for e in told if e.references or e.update_no is None for n in (e.identifier, *e.references)
+        }
+        parameters = {
+            "seq_nos": sorted(names | {name for event in told for name in (event.seq_no, event.identifier)}),
+            "identifiers": sorted(names),
+            "uids": [event.facts.uid for event in unnumbered],
+            "sids": [event.facts.sid for event in unnumbered],
+            "since": earliest - SILENCE,
+            "reach": earliest - _REACH_OF_A_REFERENCE,
+        }
+        query = _candidates(referenced=bool(names), unnumbered=bool(unnumbered))
+        found |= {case.id: case for case in load(connection, query, parameters)}
+    return found
+
+
+def _row(case: Case) -> dict[str, Any]:
+    facts = case.facts
+    return {
+        **values_of(case, _COLUMNS),
+        **{name: getattr(facts, name) for name in _COPIED},
+        "knowledge": _KNOWLEDGE.dump(case.knowledge),
+        "withdrawn": case.knowledge.withdrawn,
+        "lat": facts.position and facts.position.lat,
+        "lon": facts.position and facts.position.lon,
+        "propulsion": ",".join(facts.propulsion) or None,
+    }
+
+
+def add(connection: Connection, new: Iterable[Case]) -> None:
+    if rows := [_row(case) for case in new]:
+        connection.execute(_INSERT, rows)
+
+
+def save(connection: Connection, changed: Iterable[Case]) -> None:
+    rows = [_row(case) for case in changed]
+    for row in rows:
+        row["case_id"] = row.pop("id")
+    if rows:
+        connection.execute(_UPDATE, rows)
+
+
+def add_events(connection: Connection, entries: Iterable[CaseEvent]) -> None:
+    rows = [
+        {
+            "seq": entry.seq,
+            "case_id": entry.case_id,
+            "receipt_id": entry.receipt_id,
+            "received_at": entry.received_at,
+            "identifier": (event := entry.event).identifier,
+            "update_no": event.update_no,
+            "msg_type": event.msg_type,
+            "sender": event.facts.sender,
+            "sent": event.sent,
+            "lat": event.facts.position and event.facts.position.lat,
+            "lon": event.facts.position and event.facts.position.lon,
+            "content": _EVENT.dump(event),
+            "changed": _CHANGED.dump(entry.changes),
+        }
+        for entry in entries
+    ]
+    if rows:
+        connection.execute(_INSERT_EVENT, rows)
+
+
+def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
+    """In the order stored."""
+    query = events.select().where(events.c.case_id == case_id).order_by(events.c.seq)
+    return [
+        CaseEvent(
+            r.seq, r.case_id, r.receipt_id, r.received_at, _EVENT.load(r.content), _CHANGED.load(r.changed)
+        )
+        for r in connection.execute(query).all()
+    ]
+
+
+def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict[int, list[Difference]]:
+    query = (
+        sa.select(events.c.case_id, events.c.changed)
+        .join_from(cases, events, events.c.case_id == cases.c.id)
+        .where(cases.c.id.in_(ids), events.c.seq > cases.c.acknowledged_seq)
+        .order_by(events.c.seq)
+    )
+    changed: dict[int, list[Difference]] = {}
+    for case_id, text in connection.execute(query).all() if ids else ():
+        changed.setdefault(case_id, []).extend(_CHANGED.load(text))
+    return changed
+
+
+def add_action(connection: Connection, action: Action) -> None:
+    connection.execute(actions.insert(), values_of(action, list(actions.columns)))
+
+
+def actions_of(connection: Connection, case_id: int) -> list[Action]:
+    query = actions.select().where(actions.c.case_id == case_id).order_by(actions.c.seq)
+    return [Action(*row) for row in connection.execute(query).all()]

@@ -1,0 +1,31 @@
+"""The places that dispatchers were shown, since the map that gave them will be replaced."""
+
+import hashlib
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.map.places import ShownPlace
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.tables import shown_places
+
+_SHOWN = Json(ShownPlace)
+
+
+def of_case(connection: Connection, case_id: int) -> list[ShownPlace]:
+    """Oldest first."""
+    query = (
+        sa.select(shown_places.c.content).where(shown_places.c.case_id == case_id).order_by(shown_places.c.at)
+    )
+    return [_SHOWN.load(content) for content in connection.scalars(query).all()]
+
+
+def add(connection: Connection, case_id: int, shown: ShownPlace) -> None:
+    """Under the counter lock. Nothing, if it is what was shown last."""
+    earlier = of_case(connection, case_id)
+    if not (earlier and earlier[-1].is_same(shown)):
+        content = _SHOWN.dump(shown)
+        digest = hashlib.blake2b(content.encode(), digest_size=16).hexdigest()
+        connection.execute(
+            shown_places.insert(), {"case_id": case_id, "digest": digest, "at": shown.at, "content": content}
+        )

@@ -1,0 +1,1 @@
+"""Files, locks and counters that the workers of a node share."""

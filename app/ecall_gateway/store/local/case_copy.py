@@ -1,0 +1,209 @@
+"""A console node's copy of the open cases, and of the last hour's calls and locations, for an outage.
+
+It is an SQLite file with the database's own tables, so every query reads it unchanged.
+"""
+
+import shutil
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.dispatch.change import Change
+from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.store import schema
+from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.db.rows import chunks
+from ecall_gateway.store.log import feed
+from ecall_gateway.store.tables import (
+    actions,
+    calls,
+    cases,
+    changes,
+    counter,
+    events,
+    journal,
+    locations,
+    metadata,
+)
+
+# Of the newest open cases, and again of the longest-waiting.
+MOST_CASES = 1000
+_PAGE, _CASES_IN_MEMORY = 500, 100
+_LEFT_FOR_THE_SPOOL = 32 * 2**20
+
+Rows = dict[sa.Table, list[dict[str, Any]]]
+
+
+class CaseCopy:
+    def __init__(self, folder: Path) -> None:
+        self._file = folder / f"open-cases-{schema.revisions()[-1]}.sqlite3"
+        self._database = Database(f"sqlite:///{self._file}", pool_size=16)
+        self._inode = 0
+
+    def close(self) -> None:
+        self._database.close()
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """Without a usable copy it reads as empty, so that the queue can still be shown."""
+        if self._position():
+            with self._database.read() as connection:
+                yield connection
+            return
+        with sa.create_engine("sqlite://", poolclass=sa.NullPool).connect() as connection:
+            _create(connection)
+            yield connection
+
+    def follow(self, source: Database, recent: datetime) -> None:
+        """Catch up with the change feed. One process at a time may call it."""
+        if shutil.disk_usage(self._file.parent).free < _LEFT_FOR_THE_SPOOL:
+            self._remove()
+            return
+        position = self._position()
+        with source.read() as connection:
+            purged, last = feed.bounds(connection)
+            news = None
+            if (
+                position
+                and purged <= position[0] <= last < position[0] + _PAGE
+                and position[1] <= 3 * MOST_CASES
+            ):
+                news = self._news(connection, position[0])
+            if position and news is not None:
+                last = news[-1].seq if news else position[0]
+            if news == [] and not self._holds_older_than(recent):
+                return
+            if not position:
+                self._start_afresh()
+            self._database.write(partial(_bring_up_to_date, connection, news, last, recent))
+
+    def _position(self) -> tuple[int, int] | None:
+        """The feed number that it has reached, and its number of cases."""
+        with suppress(FileNotFoundError, Unavailable):
+            if self._inode != (inode := self._file.stat().st_ino):
+                # Another worker has made the file anew, and our connections are to the old one.
+                self._inode = inode
+                self._database.close()
+            with self._database.read() as copy:
+                count = sa.select(sa.func.count()).select_from(cases).scalar_subquery()
+                seq, held = copy.execute(sa.select(counter.c.last_seq, count)).one()
+                return seq, held
+        return None
+
+    def _news(self, connection: Connection, seq: int) -> list[Change] | None:
+        """None if the database has gone back, as after a restore."""
+        with self._database.read() as copy:
+            ours = feed.after(copy, seq - 1, 1)
+        theirs = feed.after(connection, seq - 1, _PAGE)
+        return [change for change in theirs if change.seq > seq] if theirs[: len(ours)] == ours else None
+
+    def _holds_older_than(self, recent: datetime) -> bool:
+        with self._database.read() as copy:
+            return any(copy.scalar(sa.select(at).where(at < recent).limit(1)) for at in _AGEING)
+
+    def _remove(self) -> None:
+        self._database.close()
+        for old in self._file.parent.glob("open-cases-*"):
+            old.unlink(missing_ok=True)
+
+    def _start_afresh(self) -> None:
+        self._remove()
+        self._file.touch(0o600)
+        with self._database.read() as copy:
+            copy.exec_driver_sql("PRAGMA journal_mode=WAL")
+
+
+_AGEING = (calls.c.at, locations.c.received_at)
+
+
+def _create(copy: Connection) -> None:
+    metadata.create_all(copy)
+    if copy.scalar(sa.select(counter.c.id)) is None:
+        copy.execute(counter.insert(), {"id": 1, "last_seq": 0, "last_case_id": 0, "purged_seq": 0})
+
+
+def _select(connection: Connection, key: sa.Column[Any], values: Collection[Any]) -> list[dict[str, Any]]:
+    return [
+        dict(row)
+        for part in chunks(list(values))
+        for row in connection.execute(key.table.select().where(key.in_(part))).mappings().all()
+    ]
+
+
+def _open_ids(connection: Connection) -> set[int]:
+    ids = sa.select(cases.c.id).limit(MOST_CASES)
+    return {
+        case_id
+        for query in (
+            ids.where(cases.c.status == OPEN).order_by(cases.c.id.desc()),
+            ids.where(cases.c.alerting_since.is_not(None)).order_by(cases.c.alerting_since),
+        )
+        for case_id in connection.scalars(query).all()
+    }
+
+
+def _of_recent_callers(connection: Connection, recent: datetime) -> Rows:
+    rows: Rows = {}
+    for at in _AGEING:
+        newest = at.table.select().order_by(at.table.c.id.desc()).limit(MOST_CASES)
+        rows[at.table] = [
+            dict(r) for r in connection.execute(newest).mappings().all() if r[at.name] >= recent
+        ]
+    return rows
+
+
+def _of_cases(connection: Connection, ids: Collection[int]) -> Rows:
+    still_open = [row for row in _select(connection, cases.c.id, ids) if row["status"] == OPEN]
+    newest = {row["id"]: row["alert_seq"] for row in still_open}
+    # An event that came after its case was read is taken with the next change.
+    told = [
+        row for row in _select(connection, events.c.case_id, newest) if row["seq"] <= newest[row["case_id"]]
+    ]
+    return {
+        cases: still_open,
+        events: told,
+        actions: _select(connection, actions.c.case_id, newest),
+        journal: _select(connection, journal.c.id, {row["receipt_id"] for row in told}),
+    }
+
+
+def _of_callers(connection: Connection, news: Sequence[Change]) -> Rows:
+    return {
+        calls: _select(connection, calls.c.id, {change.call_id for change in news if change.call_id}),
+        locations: _select(connection, locations.c.id, [change.seq for change in news if change.number]),
+    }
+
+
+def _put(copy: Connection, rows: Rows) -> None:
+    for table, new in rows.items():
+        if new:
+            copy.execute(table.insert().prefix_with("OR REPLACE", dialect="sqlite"), new)
+
+
+def _bring_up_to_date(
+    source: Connection, news: Sequence[Change] | None, last: int, recent: datetime, copy: Connection
+) -> None:
+    """With the rows that the news is about, or with None all of them."""
+    if news is None:
+        _create(copy)
+        for table in (cases, events, actions, journal, calls, locations, changes):
+            copy.execute(table.delete())
+    ids = list(_open_ids(source) if news is None else {change.case_id for change in news if change.case_id})
+    for start in range(0, len(ids), _CASES_IN_MEMORY):
+        part = ids[start : start + _CASES_IN_MEMORY]
+        for key in (cases.c.id, events.c.case_id, actions.c.case_id):
+            copy.execute(key.table.delete().where(key.in_(part)))
+        _put(copy, _of_cases(source, part))
+    _put(copy, _of_recent_callers(source, recent) if news is None else _of_callers(source, news))
+    _put(copy, {changes: _select(source, changes.c.seq, [last])})
+    copy.execute(journal.delete().where(journal.c.id.not_in(sa.select(events.c.receipt_id))))
+    copy.execute(changes.delete().where(changes.c.seq != last))
+    for at in _AGEING:
+        copy.execute(at.table.delete().where(at < recent))
+    copy.execute(counter.update().values(last_seq=last))

@@ -1,0 +1,50 @@
+"""What staff do while the database cannot take it, in spool files of its own."""
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.fs.files import write_whole
+from ecall_gateway.store.local.spool import Spool
+
+_RESERVE = 2 * 2**20
+_DEED = Json(Deed)
+
+
+class Deeds:
+    def __init__(self, folder: Path) -> None:
+        self.spool, self._reserve = Spool(folder), folder / "reserve"
+
+    def add(self, deed: Deed) -> None:
+        """Raises OSError if it is not safely on disk."""
+        self.spool.folder.mkdir(mode=0o700, exist_ok=True)
+        receipt = Receipt("deed", Outcome.STORED, deed.actor.source, body=_DEED.dump(deed).encode())
+        try:
+            self.spool.add(receipt)
+        except OSError:
+            self._reserve.unlink()
+            self.spool.add(receipt)
+
+    def reserve_room(self) -> None:
+        """So that dispatchers can still acknowledge on a disk that something else has filled."""
+        with suppress(OSError):
+            if not self._reserve.exists() and shutil.disk_usage(self.spool.folder.parent).free > 8 * _RESERVE:
+                self.spool.folder.mkdir(mode=0o700, exist_ok=True)
+                write_whole(self._reserve, os.urandom(_RESERVE))
+
+    def ids(self) -> list[str]:
+        return self.spool.ids()
+
+    def get(self, name: str) -> Deed:
+        try:
+            return _DEED.load(self.spool.get(name).body or b"")
+        except ValueError:
+            raise Unreadable("The file holds no deed.") from None
+
+    def remove(self, name: str) -> None:
+        self.spool.move(name, None)

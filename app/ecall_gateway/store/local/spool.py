@@ -1,0 +1,111 @@
+"""Calls kept on the local disk while the database cannot take them: one fsynced file each."""
+
+import hashlib
+import os
+import time
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.receipt import Receipt
+from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.fs.files import PARTIAL, write_durably
+from ecall_gateway.store.fs.locks import file_lock
+
+_RECEIPT = Json(Receipt, complete=True)
+_MAGIC = b"ecall-spool 1 "
+_WAITING, _STUCK = ".call", ".stuck"
+
+
+def parse(file: bytes) -> Receipt:
+    head, _, content = file.partition(b"\n")
+    line, _, body = content.partition(b"\n")
+    with suppress(ValueError):
+        if head == _MAGIC + hashlib.sha256(content).hexdigest().encode():
+            return replace(_RECEIPT.load(line), body=body or None)
+    raise Unreadable("The spool file is damaged.")
+
+
+class Spool:
+    """A file is a line with the format and a checksum, a line of JSON, then the message as received."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def add(self, receipt: Receipt) -> None:
+        """Raises OSError if the call is not safely on disk."""
+        content = _RECEIPT.dump(replace(receipt, body=None)).encode() + b"\n" + (receipt.body or b"")
+        checksum = hashlib.sha256(content).hexdigest().encode()
+        write_durably(self.folder / (receipt.id + _WAITING), _MAGIC + checksum + b"\n" + content)
+
+    def add_file(self, receipt_id: str, content: bytes) -> None:
+        """One that another spool wrote. Raises Unreadable unless it is whole and is that receipt's."""
+        if parse(content).id != receipt_id:
+            raise Unreadable("The spool file is another receipt's.")
+        write_durably(self.folder / (receipt_id + _WAITING), content)
+
+    def read(self, path: Path) -> Receipt:
+        return parse(path.read_bytes())
+
+    def ids(self) -> list[str]:
+        """Of the calls that wait and of those that are stuck, oldest first."""
+        return sorted({name.rpartition(".")[0] for name in self._names((_WAITING, _STUCK))})
+
+    def file(self, receipt_id: str) -> bytes:
+        # A stuck call is renamed to and fro as it is tried again.
+        for suffix in (_WAITING, _STUCK):
+            with suppress(FileNotFoundError):
+                return (self.folder / (receipt_id + suffix)).read_bytes()
+        return (self.folder / (receipt_id + _WAITING)).read_bytes()
+
+    def get(self, receipt_id: str) -> Receipt:
+        return parse(self.file(receipt_id))
+
+    def move(self, receipt_id: str, to: "Spool | None") -> None:
+        """To a spool on the same disk, or with None away."""
+        path = self.folder / (receipt_id + _WAITING)
+        with suppress(FileNotFoundError):
+            path.replace(to.folder / path.name) if to else path.unlink()
+
+    def waiting(self, limit: int) -> list[Path]:
+        """Oldest first."""
+        return [self.folder / name for name in sorted(self._names(_WAITING))[:limit]]
+
+    def depth(self) -> tuple[int, int]:
+        """How many calls wait, and how many of those have failed on their own."""
+        stuck = len(self._names(_STUCK))
+        return len(self._names(_WAITING)) + stuck, stuck
+
+    def set_aside(self, path: Path) -> None:
+        path.rename(path.with_suffix(_STUCK))
+
+    def retry_stuck(self) -> None:
+        for name in self._names(_STUCK):
+            (self.folder / name).rename((self.folder / name).with_suffix(_WAITING))
+        # Left by a process killed while writing. Its caller was never answered true.
+        for name in self._names(PARTIAL):
+            with suppress(FileNotFoundError):
+                if (self.folder / name).stat().st_mtime < time.time() - 600:
+                    (self.folder / name).unlink()
+
+    def draining(self) -> AbstractContextManager[bool]:
+        """One worker drains at a time, which keeps the order of receipt."""
+        return file_lock(self.folder.with_name(self.folder.name + ".lock"), wait=False)
+
+    def has_room(self) -> bool:
+        try:
+            disk = os.statvfs(self.folder)
+        except OSError:
+            return False
+        return (
+            self.folder.is_dir()
+            and os.access(self.folder, os.W_OK)
+            and disk.f_bavail * disk.f_frsize > 64 * 1024
+        )
+
+    def _names(self, suffix: str | tuple[str, ...]) -> list[str]:
+        try:
+            return [name for name in os.listdir(self.folder) if name.endswith(suffix)]
+        except OSError:
+            return []

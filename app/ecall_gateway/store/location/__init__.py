@@ -1,0 +1,1 @@
+"""Callers' locations and the subscriber register."""

@@ -1,0 +1,100 @@
+"""The journal: every call from a partner, with the message as received."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.finding import Finding
+from ecall_gateway.domain.receipt import Outcome, Receipt, first_id_at
+from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import Json, columns_of, values_of
+from ecall_gateway.store.tables import journal
+
+FINDINGS = Json(tuple[Finding, ...])
+_COLUMNS = columns_of(Receipt, journal)
+_HEADS = sa.select(*(column for column in _COLUMNS if column.name != "body"))
+_BY_IDS = _HEADS.where(journal.c.id.in_(sa.bindparam("ids", expanding=True)))
+_INSERT = journal.insert()
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    account: str | None = None
+    operation: str | None = None
+    outcome: str | None = None
+    identifier: str | None = None
+    receipt_id: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+
+def _receipt(row: Any) -> Receipt:
+    return Receipt(**{**row, "outcome": Outcome(row["outcome"]), "findings": FINDINGS.load(row["findings"])})
+
+
+def add(connection: Connection, receipts: Iterable[Receipt]) -> None:
+    rows = [
+        {
+            **values_of(receipt, _COLUMNS),
+            "outcome": receipt.outcome.value,
+            "reason": receipt.reason and printable(clip(receipt.reason, 1000)),
+            "findings": FINDINGS.dump(receipt.findings),
+        }
+        for receipt in receipts
+    ]
+    if rows:
+        connection.execute(_INSERT, rows)
+
+
+def already_recorded(connection: Connection, ids: Sequence[str]) -> dict[str, Receipt]:
+    return {row["id"]: _receipt(row) for row in connection.execute(_BY_IDS, {"ids": ids}).mappings().all()}
+
+
+def get(connection: Connection, receipt_id: str) -> Receipt | None:
+    row = connection.execute(sa.select(*_COLUMNS).where(journal.c.id == receipt_id)).mappings().first()
+    return _receipt(row) if row else None
+
+
+def search(connection: Connection, wanted: Filter, *, before: str | None, limit: int) -> list[Receipt]:
+    """Newest first, without bodies."""
+    query = _HEADS.order_by(journal.c.id.desc()).limit(limit)
+    for column, value in (
+        (journal.c.account, wanted.account),
+        (journal.c.operation, wanted.operation),
+        (journal.c.outcome, wanted.outcome),
+        (journal.c.id, wanted.receipt_id),
+    ):
+        if value:
+            query = query.where(column == value)
+    if name := wanted.identifier:
+        # A SeqNo finds all its updates: "." is the character after "-".
+        updates = sa.and_(journal.c.identifier > name + "-", journal.c.identifier < name + ".")
+        query = query.where(sa.or_(journal.c.identifier == name, updates))
+    if wanted.since:
+        query = query.where(journal.c.id >= first_id_at(wanted.since))
+    for bound in (before, wanted.until and first_id_at(wanted.until)):
+        if bound:
+            query = query.where(journal.c.id < bound)
+    return [_receipt(row) for row in connection.execute(query).mappings().all()]
+
+
+def tally(connection: Connection, account: str, since: datetime, until: datetime) -> dict[str, int]:
+    """How many of an account's calls had each outcome."""
+    query = sa.select(journal.c.outcome, sa.func.count()).group_by(journal.c.outcome)
+    query = query.where(
+        journal.c.account == account, journal.c.id >= first_id_at(since), journal.c.id < first_id_at(until)
+    )
+    return {row[0]: row[1] for row in connection.execute(query).all()}
+
+
+def last_authenticated(connection: Connection, account: str) -> datetime | None:
+    strangers = (Outcome.DENIED.value, Outcome.THROTTLED.value)
+    query = sa.select(journal.c.received_at).where(
+        journal.c.account == account, journal.c.outcome.not_in(strangers)
+    )
+    moment: datetime | None = connection.scalar(query.order_by(journal.c.id.desc()).limit(1))
+    return moment

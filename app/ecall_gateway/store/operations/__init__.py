@@ -1,0 +1,1 @@
+"""Nodes, retention, erasure and statistics."""

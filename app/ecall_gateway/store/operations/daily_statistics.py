@@ -1,0 +1,133 @@
+"""Each day's statistics as last counted, and the rows that they are counted from."""
+
+import json
+from collections import Counter
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.domain.dispatch.statistics import Tally
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, first_id_at
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import Json, chunks
+from ecall_gateway.store.log.journal import FINDINGS
+from ecall_gateway.store.tables import actions, audit, calls, cases, changes, journal, tallies
+
+_TALLY = Json(Tally)
+# The feed number up to which every change has made its day's tally be counted again.
+_MARK = "mark"
+_NO_MATCH = "cases: none"
+# Data that a call waited for comes within minutes, and so within this many changes.
+_CHANGES_AFTER_A_CALL = 50_000
+
+
+def between(connection: Connection, first: str, last: str) -> dict[str, Tally]:
+    rows = connection.execute(tallies.select().where(tallies.c.name.between(first, last))).all()
+    return {name: _TALLY.load(content) for name, content in rows}
+
+
+def names(connection: Connection) -> set[str]:
+    return set(connection.scalars(sa.select(tallies.c.name)).all())
+
+
+def forget(connection: Connection, of: Collection[str]) -> None:
+    for part in chunks(list(of)):
+        connection.execute(tallies.delete().where(tallies.c.name.in_(part)))
+
+
+def _put(connection: Connection, name: str, content: str) -> None:
+    forget(connection, [name])
+    connection.execute(tallies.insert(), {"name": name, "content": content})
+
+
+def save(connection: Connection, name: str, tally: Tally) -> None:
+    _put(connection, name, _TALLY.dump(tally))
+
+
+def mark(connection: Connection) -> int | None:
+    content = connection.scalar(sa.select(tallies.c.content).where(tallies.c.name == _MARK))
+    return None if content is None else int(content)
+
+
+def set_mark(connection: Connection, seq: int) -> None:
+    _put(connection, _MARK, json.dumps(seq))
+
+
+def times_touched(connection: Connection, after: int, last: int) -> set[datetime]:
+    """When these changes happened, and when their cases and calls began."""
+    query = (
+        sa.select(changes.c.at, cases.c.opened_at, calls.c.at)
+        .select_from(changes.outerjoin(cases, cases.c.id == changes.c.case_id))
+        .outerjoin(calls, calls.c.id == changes.c.call_id)
+        .where(changes.c.seq > after, changes.c.seq <= last)
+    )
+    return {time for row in connection.execute(query).all() for time in row if time}
+
+
+def next_activity(connection: Connection, since: datetime) -> datetime | None:
+    queries = (
+        sa.select(sa.func.min(cases.c.opened_at)).where(cases.c.opened_at >= since),
+        sa.select(sa.func.min(calls.c.at)).where(calls.c.at >= since),
+        sa.select(journal.c.received_at)
+        .where(journal.c.id >= first_id_at(since))
+        .order_by(journal.c.id)
+        .limit(1),
+    )
+    return min((max(since, time) for query in queries if (time := connection.scalar(query))), default=None)
+
+
+def real_cases(connection: Connection, since: datetime, until: datetime) -> Sequence[Any]:
+    """Each with `first_seen`: a case's own time of acknowledgement is that of its last update."""
+    seen = sa.select(sa.func.min(actions.c.at)).where(
+        actions.c.case_id == cases.c.id,
+        actions.c.kind.in_([Kind.CASE_ACKNOWLEDGED.value, Kind.CASE_CLOSED.value]),
+    )
+    columns = (
+        cases.c[name]
+        for name in ("opened_at", "acknowledged_at", "account", "lat", "lon", "automatic", "outcome")
+    )
+    query = sa.select(*columns, seen.scalar_subquery().label("first_seen"))
+    return connection.execute(
+        query.where(cases.c.opened_at >= since, cases.c.opened_at < until, cases.c.test == sa.false())
+    ).all()
+
+
+def count_calls(connection: Connection, since: datetime, until: datetime) -> Counter[str]:
+    """A call is matched if a case fitted it, at once or later, or a dispatcher chose one."""
+    rows = connection.execute(
+        sa.select(calls.c.id, calls.c.case_id).where(calls.c.at >= since, calls.c.at < until)
+    ).all()
+    if not rows:
+        return Counter()
+    ids, linked = [row.id for row in rows], {row.id for row in rows if row.case_id}
+    late = sa.select(changes.c.call_id).where(
+        changes.c.seq.between(min(ids), max(ids) + _CHANGES_AFTER_A_CALL),
+        changes.c.kind == Kind.CALL_MATCHED.value,
+    )
+    matched = linked | set(connection.scalars(late).all())
+    for part in chunks(list(map(str, ids))):
+        at_once = sa.select(audit.c.subject).where(
+            audit.c.subject.in_(part), audit.c.action == "call.matched", audit.c.detail != _NO_MATCH
+        )
+        matched |= set(map(int, connection.scalars(at_once).all()))
+    return Counter(total=len(ids), matched=len(matched & set(ids)), linked=len(linked))
+
+
+def stored_messages(
+    connection: Connection, since: datetime, until: datetime
+) -> list[tuple[str, set[str], int]]:
+    """A provider, the codes of some findings, and how many of its messages had just those."""
+    query = sa.select(journal.c.account, journal.c.findings).where(
+        journal.c.id >= first_id_at(since),
+        journal.c.id < first_id_at(until),
+        journal.c.outcome + "." == Outcome.STORED.value + ".",  # keeps planners on the key
+        journal.c.operation.in_(EVENT_OPERATIONS),
+    )
+    alike = Counter((account, findings) for account, findings in connection.execute(query).all())
+    return [
+        (account, {each.code for each in FINDINGS.load(text)}, times)
+        for (account, text), times in alike.items()
+    ]

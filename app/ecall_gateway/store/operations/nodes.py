@@ -1,0 +1,39 @@
+"""Each node's last heartbeat."""
+
+from datetime import datetime, timedelta
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.node import Node
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import Json, values_of
+from ecall_gateway.store.tables import nodes
+
+_BETWEEN_BEATS = timedelta(seconds=2)
+_COUNTS = Json(dict[str, float])
+
+
+def save(connection: Connection, node: Node) -> None:
+    row = {**values_of(node, list(nodes.columns)), "counts": _COUNTS.dump(node.counts)}
+    if connection.execute(nodes.update().where(nodes.c.name == node.name).values(row)).rowcount:
+        return
+    # A name ends with its data directory's mark. Under a new host name or role, it is the same node.
+    former = sa.select(nodes.c.name).where(
+        nodes.c.name.endswith(node.name[-5:]), nodes.c.seen_at < node.seen_at - _BETWEEN_BEATS
+    )
+    if name := connection.scalar(former.order_by(nodes.c.seen_at.desc()).limit(1)):
+        connection.execute(nodes.update().where(nodes.c.name == name).values(row))
+    else:
+        connection.execute(nodes.insert(), row)
+
+
+def seen_since(connection: Connection, since: datetime) -> list[Node]:
+    """And every node that takes calls."""
+    rows = connection.execute(
+        nodes.select().where((nodes.c.seen_at >= since) | (nodes.c.role != "console")).order_by(nodes.c.name)
+    ).mappings()
+    return [Node(**{**row, "counts": _COUNTS.load(row["counts"])}) for row in rows.all()]
+
+
+def forget(connection: Connection, name: str) -> bool:
+    return bool(connection.execute(nodes.delete().where(nodes.c.name == name)).rowcount)
