@@ -1,14 +1,16 @@
 """Programs that use the names of earlier releases. releases/test_interface.py checks each name."""
 
+import inspect
 import subprocess
 import sys
+from functools import reduce
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import ecall_gateway
-from ecall_gateway._old_names import MODULES
+from ecall_gateway._old_names import MODULES, NAMES
 from tests.releases.release import RELEASES
 from tests.support.messages import cap
 
@@ -40,6 +42,35 @@ assert old is placement and placement.__spec__.name == placement.__name__ == "ec
     assert result.stderr.splitlines()[0] == (
         "<string>:2: DeprecationWarning: ecall_gateway.web.placement has moved to ecall_gateway.web.serving.placement."
     )
+
+
+def test_a_program_in_the_words_of_0_2_0_works_and_is_told_the_new_ones():
+    result = run("""from ecall_gateway.domain.queued import Deed, Picture
+from ecall_gateway.domain.alarms import Situation
+from ecall_gateway.formats.soap import Fault, read_request
+from ecall_gateway.runtime.recorder import Filer
+from ecall_gateway.runtime import recorder
+deed = Deed("case.acknowledged", None, None, seen=("a",), awaits=("b",))
+assert (deed.seen, deed.awaits) == (deed.covered_digests, deed.depends_on) == (("a",), ("b",))
+assert Picture(homes={1: 2}).homes == {1: 2}
+assert Filer is recorder.MessageHandler and recorder.Recorder.doubt is recorder.Recorder.request_probe
+""")
+    assert (
+        "<string>:4: DeprecationWarning: ecall_gateway.runtime.recorder.Filer has moved to"
+        " ecall_gateway.runtime.recorder.MessageHandler."
+    ) in result.stderr.splitlines()
+
+
+def test_each_renamed_argument_is_taken_under_its_old_name():
+    renamed = [(home, old, new) for home, names in NAMES.items() for old, new in names.items() if "(" in old]
+    assert renamed
+    for home, old, new in renamed:
+        path, _, argument = old.removesuffix(")").partition("(")
+        function = reduce(getattr, path.split("."), import_module(f"ecall_gateway.{home}"))
+        assert new in inspect.signature(function).parameters, old
+        # Python reports an unknown keyword before it reports too many positional arguments.
+        with pytest.warns(DeprecationWarning), pytest.raises(TypeError, match=r"multiple values|positional"):
+            function(*[None] * 30, **{argument: None})
 
 
 def test_only_released_paths_are_mapped_and_no_file_stays_behind():

@@ -142,7 +142,7 @@ def test_nginx_serves_the_lifeline_to_consoles_only_and_passes_an_expired_certif
     eventually(lambda: not console.alarms())
 
     with edge.installation.database.read() as connection:
-        [key] = accounts.roster(connection, Realm.PARTNERS).keys
+        [key] = accounts.snapshot(connection, Realm.PARTNERS).keys
     asking = {
         "json": {},
         "headers": {"Authorization": f"Bearer {tokens.for_lifeline(key)}"},

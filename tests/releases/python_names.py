@@ -7,6 +7,7 @@ from importlib import import_module
 from inspect import Parameter
 
 import ecall_gateway
+from ecall_gateway._old_names import NAMES
 
 
 def python_names():
@@ -70,6 +71,14 @@ def _default(value):
         return ""
     is_plain = value is None or value == () or type(value) in (bool, int, float, str)
     return "=" + (repr(value).replace(", ", ",") if is_plain else "…")
+
+
+def in_todays_words(parameters, value):
+    """Released parameters, with the renamed ones under their new names. test_moved.py calls each of those."""
+    renamed = NAMES.get(getattr(value, "__module__", "").removeprefix("ecall_gateway."), {})
+    words = (word.partition("=") for word in parameters.split(", "))
+    name = getattr(value, "__qualname__", "")
+    return ", ".join(renamed.get(f"{name}({old})", old) + sign + default for old, sign, default in words)
 
 
 def takes_every_call_of(released, today):

@@ -5,7 +5,7 @@ import pkgutil
 import pytest
 
 from tests.releases.interface import interface
-from tests.releases.python_names import parameters_of, takes_every_call_of
+from tests.releases.python_names import in_todays_words, parameters_of, takes_every_call_of
 from tests.releases.release import RELEASES
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.version)
@@ -29,11 +29,12 @@ def test_python_names_remain_and_take_the_same_calls(release):
     broken = []
     for name, released in release.read("python-names").items():
         try:
-            today = parameters_of(pkgutil.resolve_name(name))
+            value = pkgutil.resolve_name(name)
         except (ImportError, AttributeError) as error:
             broken.append(f"{name}: {error}")
             continue
-        if released is not None and not takes_every_call_of(released, today):
+        today = parameters_of(value)
+        if released is not None and not takes_every_call_of(in_todays_words(released, value), today):
             broken.append(f"{name}({released}) is now ({today})")
     assert broken == []
 

@@ -1,4 +1,4 @@
-"""The order in which kept deeds reach the database, whichever of its writers is quicker."""
+"""The order in which kept actions reach the database, whichever of its writers is quicker."""
 
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +9,7 @@ import sqlalchemy as sa
 import time_machine
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.lifeline.projection import Projection
 from ecall_gateway.services.dispatch import staff_actions
@@ -21,7 +21,7 @@ from tests.support.processes import eventually
 
 @pytest.fixture
 def site(outage, make_site, monkeypatch):
-    """Deeds are stored only when a test says so."""
+    """Actions are stored only when a test says so."""
     monkeypatch.setattr(staff_actions, "start_catching_up", lambda _gateway: None)
     made = make_site()
     assert made.token and made.bearer
@@ -34,7 +34,7 @@ def received(event, edge="edge1"):
 
 
 def store(site, receipt):
-    site.gateway.recorder.record(*site.gateway.filers["SendData"].read(receipt))
+    site.gateway.recorder.record(*site.gateway.handlers["SendData"].read(receipt))
 
 
 @contextmanager
@@ -51,11 +51,11 @@ def on_a_cut_off_edge(site, event):
 
 @contextmanager
 def in_an_outage(site, outage):
-    standby = copied(site).gateway.lifeline.standby
+    failover = copied(site).gateway.lifeline.failover
     outage.on = True
     yield
     outage.on = False
-    eventually(lambda: site.gateway.takes_writes() and standby.answering)
+    eventually(lambda: site.gateway.takes_writes() and failover.answering)
 
 
 def call_in_an_outage(site, outage, **told):
@@ -74,7 +74,7 @@ def assert_timeline(site, *newest_first):
 
 def caught_up(site):
     staff_actions._step(site.drained().gateway)
-    assert not site.gateway.lifeline.queue.deeds.ids()
+    assert not site.gateway.lifeline.queue.actions.ids()
     return site
 
 
@@ -117,7 +117,7 @@ def test_a_call_does_not_wait_for_a_case_that_only_shares_its_line(site, outage)
 
 
 @pytest.mark.parametrize("is_earlier", [True, False])
-def test_deeds_follow_an_event_that_also_came_by_another_way(site, outage, is_earlier):
+def test_actions_follow_an_event_that_also_came_by_another_way(site, outage, is_earlier):
     earlier = received(cap(), "edge2")
     with on_a_cut_off_edge(site, cap()) as queued_id:
         call_in_an_outage(site, outage)
@@ -127,7 +127,7 @@ def test_deeds_follow_an_event_that_also_came_by_another_way(site, outage, is_ea
         assert site.changes() == [("case.opened", 1), ("call.received", None), ("case.noted", 1)]
 
 
-def test_deeds_whose_message_was_lost_find_its_case_and_no_other_providers(site):
+def test_actions_whose_message_was_lost_find_its_case_and_no_other_providers(site):
     with on_a_cut_off_edge(site, cap()) as queued_id:
         assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
         site.gateway.spool.move(*site.gateway.spool.ids(), None)
@@ -137,7 +137,7 @@ def test_deeds_whose_message_was_lost_find_its_case_and_no_other_providers(site)
     assert caught_up(site).changes() == [("case.opened", 1), ("case.opened", 2), ("case.noted", 2)]
 
 
-def test_deeds_whose_message_was_lost_stay_off_the_same_event_of_yesterday(site):
+def test_actions_whose_message_was_lost_stay_off_the_same_event_of_yesterday(site):
     with time_machine.travel(clock.now() - timedelta(hours=25)):
         yesterday = received(cap())
     store(site, yesterday)
@@ -149,7 +149,7 @@ def test_deeds_whose_message_was_lost_stay_off_the_same_event_of_yesterday(site)
     assert "Trapped" in kept
 
 
-def test_a_deed_stays_with_its_vehicle_when_the_alert_is_sent_again_in_another_order(site):
+def test_an_action_stays_with_its_vehicle_when_the_alert_is_sent_again_in_another_order(site):
     vehicles = cap(), cap(**SECOND)
     with on_a_cut_off_edge(site, with_blocks(*vehicles)):
         [queued_id] = [case["queued_id"] for case in site.queued() if case["sid"] == "DEM0001"]
@@ -181,20 +181,20 @@ def test_a_timeline_is_in_the_order_received_when_an_update_is_stored_before_its
     assert_timeline(site, "1-2", "1-2", "Trapped", "1-1")
 
 
-def test_no_deed_overtakes_an_earlier_one_when_their_event_is_stored_in_between(site, monkeypatch):
-    queued_events, edge = Picture.queued_events, on_a_cut_off_edge(site, cap())
+def test_no_action_overtakes_an_earlier_one_when_their_event_is_stored_in_between(site, monkeypatch):
+    queued_events, edge = PendingOverlay.queued_events, on_a_cut_off_edge(site, cap())
     queued_id = edge.__enter__()
     for text in ("Trapped", "Freed"):
         assert site.api(f"/cases/{queued_id}/notes", {"text": text}).ok
 
     def and_then_the_event_is_stored(*arguments):
         answer = queued_events(*arguments)
-        monkeypatch.setattr(Picture, "queued_events", queued_events)
+        monkeypatch.setattr(PendingOverlay, "queued_events", queued_events)
         edge.__exit__(None, None, None)
         eventually(lambda: site.rows(tables.events))
         return answer
 
-    monkeypatch.setattr(Picture, "queued_events", and_then_the_event_is_stored)
+    monkeypatch.setattr(PendingOverlay, "queued_events", and_then_the_event_is_stored)
     staff_actions._step(site.gateway)
     assert [action["text"] for action in caught_up(site).case()["actions"]] == ["Trapped", "Freed"]
 
@@ -235,7 +235,7 @@ def test_a_kept_link_shows_under_both_ids_of_its_call(site, outage):
 def test_a_link_made_again_in_an_outage_outweighs_another_nodes(site, outage):
     site.send_all(cap(), cap("2-1", **SECOND))
     call = f"/calls/{site.api('/calls', {'caller': '0721000001'}).json()['id']}"
-    kept = site.gateway.lifeline.queue.deeds
+    kept = site.gateway.lifeline.queue.actions
     with in_an_outage(site, outage):
         for case_id in (1, 2):
             assert site.api(call + "/link", {"case_id": case_id}).ok
@@ -256,19 +256,19 @@ def test_a_link_corrected_in_an_outage_stands_though_the_nodes_clock_is_slow(sit
     assert caught_up(site).api(call).json()["case_id"] == 2
 
 
-def test_many_deeds_on_one_case_cost_a_desk_no_more_queries_than_one(site, outage):
+def test_many_actions_on_one_case_cost_a_desk_no_more_queries_than_one(site, outage):
     site.send_all(cap())
     with in_an_outage(site, outage):
         for number in range(20):
             assert site.api("/cases/1/notes", {"text": f"Note {number}"}).ok
     waiting, counts = site.gateway.lifeline.queue.waiting(), []
-    for kept in (dict([*waiting.deeds.items()][:1]), waiting.deeds):
+    for kept in (dict([*waiting.actions.items()][:1]), waiting.actions):
         with site.gateway.database.read() as connection:
             asked = []
             sa.event.listen(
                 connection, "before_cursor_execute", lambda *told, asked=asked: asked.append(told)
             )
-            picture = Projection(None, from_copy=False).picture(connection, replace(waiting, deeds=kept), 0)
-        assert len(picture.actions[1]) == len(kept)
+            overlay = Projection(None, from_copy=False).overlay(connection, replace(waiting, actions=kept), 0)
+        assert len(overlay.actions[1]) == len(kept)
         counts.append(len(asked))
     assert counts[0] == counts[1] > 0

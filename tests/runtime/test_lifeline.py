@@ -19,7 +19,7 @@ from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.store import tables
 from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.local import spool
-from ecall_gateway.store.local.pending_actions import Deeds
+from ecall_gateway.store.local.pending_actions import PendingActions
 from ecall_gateway.store.local.spool import Spool
 from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.mlp import NUMBER, emerep
@@ -38,7 +38,7 @@ def site(outage, make_site):
 
 
 def settled(site):
-    eventually(lambda: not site.gateway.lifeline.queue.deeds.ids() and not site.drained().alarms())
+    eventually(lambda: not site.gateway.lifeline.queue.actions.ids() and not site.drained().alarms())
     return site
 
 
@@ -174,14 +174,14 @@ def test_staff_log_in_after_a_restart_and_a_code_works_once(site, outage, make_s
     )
 
 
-def test_a_deed_that_is_stored_twice_counts_once(site, outage, tmp_path):
+def test_an_action_that_is_stored_twice_counts_once(site, outage, tmp_path):
     site.send_all(cap())
     copied(site)
     outage.on = True
     site.api("/calls", {"caller": "0721000001"})
     site.api("/cases/1/notes", {"text": "once"})
     site.api("/cases/1/acknowledge", {"seq": 1})
-    folder = site.gateway.lifeline.queue.deeds.spool.folder
+    folder = site.gateway.lifeline.queue.actions.spool.folder
     shutil.copytree(folder, tmp_path / "kept")
     outage.on = False
     changes = settled(site).changes()
@@ -205,7 +205,7 @@ def test_a_note_never_lands_on_the_case_that_has_its_id_after_a_restore(site, ou
     assert (settled(site).case()["sid"], site.case()["actions"]) == ("DEM0002", [])
     assert "for the lost case" in site.dump(tables.audit)
     restored = time.monotonic()
-    eventually(lambda: site.gateway.lifeline.standby._copied_at > restored)
+    eventually(lambda: site.gateway.lifeline.failover._copied_at > restored)
     outage.on = True
     assert [case["sid"] for case in site.cases(status="open")] == ["DEM0002"]
 
@@ -301,7 +301,7 @@ def test_an_acknowledged_case_is_no_new_one_when_its_update_is_stored_first(site
     assert (case["alerting"], case["acknowledged_by"], len(case["actions"])) == (True, "desk1", 1)
 
 
-def test_on_a_full_disk_a_reserve_takes_deeds_and_then_the_screen_pop_still_finds_its_case(
+def test_on_a_full_disk_a_reserve_takes_actions_and_then_the_screen_pop_still_finds_its_case(
     site, outage, monkeypatch
 ):
     site.send_all(cap())
@@ -309,13 +309,13 @@ def test_on_a_full_disk_a_reserve_takes_deeds_and_then_the_screen_pop_still_find
     eventually(reserve.exists)
 
     def on_a_full_disk(*arguments):
-        if reserve.exists() or site.gateway.lifeline.queue.deeds.ids():
+        if reserve.exists() or site.gateway.lifeline.queue.actions.ids():
             raise OSError(errno.ENOSPC, "No space left on device")
         write(*arguments)
 
     desk, outage.on = site.enter(), True
     monkeypatch.setattr(spool, "write_durably", on_a_full_disk)
-    monkeypatch.setattr(Deeds, "reserve_room", lambda _: None)
+    monkeypatch.setattr(PendingActions, "reserve_room", lambda _: None)
     assert not site.api("/cases/1/acknowledge", {"seq": 1}).json()["alerting"]
     assert desk.request("GET", "/console/call?sid=DEM0001").headers["Location"] == "/console/cases/1"
     assert [case["id"] for case in site.api("/calls", {"sid": "DEM0001"}).json()["cases"]] == [1]

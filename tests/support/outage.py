@@ -20,6 +20,6 @@ class Outage:
 
 def copied(site):
     """Waits until the node's copy has caught up."""
-    standby, head = site.gateway.lifeline.standby, site.gateway.feed.head()
-    eventually(lambda: (standby._copy._position() or [-1])[0] == head)
+    failover, head = site.gateway.lifeline.failover, site.gateway.feed.head()
+    eventually(lambda: (failover._copy._position() or [-1])[0] == head)
     return site

@@ -12,7 +12,7 @@ class Desk:
     def __init__(self, *messages):
         self.by_id, self.now = {}, START
         # The case of each event, and the newest result that was no retry.
-        self.homes, self.last, self.stored = [], None, 0
+        self.case_id_of_event, self.last, self.stored = [], None, 0
         self.take(*messages)
 
     def take(self, *messages, after=timedelta(seconds=1), account="opel"):
@@ -21,7 +21,7 @@ class Desk:
             for event in read_events(message).events:
                 arrival, new_id = Arrival(account, self.now, event), len(self.by_id) + 1
                 result = track(arrival, self.cases, new_case_id=new_id, seq=self.stored + 1)
-                self.homes.append(result.case.id)
+                self.case_id_of_event.append(result.case.id)
                 if not isinstance(result, Retry):
                     self.last, self.stored = result, self.stored + 1
                     self.by_id |= {case.id: case for case in (*result.apart, result.case)}

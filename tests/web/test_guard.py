@@ -48,15 +48,17 @@ def roles_of(method, path):
 
 @pytest.mark.parametrize("role", [None, "tpsp", "carrier", "pbx", "dispatcher", "admin", "auditor"])
 def test_each_role_reaches_its_own_routes_only(make_site, role):
-    site, roster = make_site(language="en"), None
+    site, snapshot = make_site(language="en"), None
     if role:
         site.add("someone", role)
-        roster = (site.gateway.partners if role in ("tpsp", "carrier", "pbx") else site.gateway.staff).fresh()
+        snapshot = (
+            site.gateway.partners if role in ("tpsp", "carrier", "pbx") else site.gateway.staff
+        ).fresh()
     guarded = [(method, path) for method, path in routes(site) if path not in OPEN_TO_ALL]
     assert len(guarded) > 40
     for method, path in guarded:
         # A new one each time, since one of the routes ends it.
-        token = roster and tokens.issue(roster, roster.accounts["someone"], 1, 600)
+        token = snapshot and tokens.issue(snapshot, snapshot.accounts["someone"], 1, 600)
         assert admitted(site, method, path, token) == (role in roles_of(method, path)), (method, path)
 
 

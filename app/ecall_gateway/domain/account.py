@@ -110,7 +110,7 @@ class SigningKey:
 
 
 @dataclass(frozen=True, slots=True)
-class Roster:
+class AccountSnapshot:
     """One realm's accounts and keys, as a worker holds them."""
 
     accounts: dict[str, Account] = field(default_factory=dict)

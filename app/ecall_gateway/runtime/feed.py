@@ -38,7 +38,7 @@ class Feed:
         self._next_check = 0.0
         # Raised when the database turns out to have gone back, which voids every cursor and cache.
         self.generation = 0
-        self.nudges = 0
+        self.wakings = 0
         self._loop = Loop("feed", self._poll, _POLL)
 
     def start(self) -> None:
@@ -52,10 +52,10 @@ class Feed:
         if self._readers and time.monotonic() >= self._quiet_until:
             self._loop.poke()
 
-    def nudge(self) -> None:
+    def wake_streams(self) -> None:
         """Wake the streams: the queue or the alarms have changed."""
         with self._news:
-            self.nudges += 1
+            self.wakings += 1
             self._news.notify_all()
 
     def release_readers(self) -> None:
@@ -106,10 +106,10 @@ class Feed:
             raise Gone(f"Changes up to {purged} were purged. Reload the cases, then follow from {last}.")
         return changes
 
-    def wait(self, after: int, limit: int, seconds: float, *, nudges: int | None = None) -> list[Change]:
+    def wait(self, after: int, limit: int, seconds: float, *, wakings: int | None = None) -> list[Change]:
         """The changes after a number, as soon as there are any. Call it inside `reader`.
 
-        Given the `nudges` that the reader knows of, a further one ends the wait too.
+        Given the `wakings` that the reader knows of, a further one ends the wait too.
         """
         deadline, generation = time.monotonic() + seconds, self.generation
         with self._news:
@@ -119,7 +119,7 @@ class Feed:
                     self._loop.poke()
                 elif changes := self._recent[after - self._floor : after - self._floor + limit]:
                     return changes
-                if self._closing or self._last_wanted >= deadline or nudges not in (None, self.nudges):
+                if self._closing or self._last_wanted >= deadline or wakings not in (None, self.wakings):
                     return []
                 self._news.wait(deadline - self._last_wanted)
                 if self.generation != generation:

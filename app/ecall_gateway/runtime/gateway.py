@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ecall_gateway.domain.account import Realm, Role
-from ecall_gateway.domain.dispatch.actions import Deed
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.actions import StaffAction
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.domain.receipt import AML_HTTPS, Outcome
 from ecall_gateway.runtime.auth.account_cache import AccountCache
@@ -19,7 +19,7 @@ from ecall_gateway.runtime.health import production_checks
 from ecall_gateway.runtime.health.monitor import Monitor
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline.console_store import Lifeline
-from ecall_gateway.runtime.recorder import Filer, Recorder
+from ecall_gateway.runtime.recorder import MessageHandler, Recorder
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection, Database
 
@@ -29,8 +29,10 @@ T = TypeVar("T")
 class Gateway(Installation):
     """An installation that is serving."""
 
-    def __init__(self, settings: Settings, filers_for: Callable[[AccountCache], dict[str, Filer]]) -> None:
-        """`filers_for` gets the partners' accounts, and gives each operation's filer."""
+    def __init__(
+        self, settings: Settings, handlers_for: Callable[[AccountCache], dict[str, MessageHandler]]
+    ) -> None:
+        """`handlers_for` gets the partners' accounts, and gives each operation's handler."""
         if problems := production_checks.unsafe_settings(settings):
             raise SetupError("Unsafe settings:\n" + "\n".join(f"- {problem}" for problem in problems))
         super().__init__(settings)
@@ -47,16 +49,16 @@ class Gateway(Installation):
             self._intake_database, Realm.STAFF, patience, staff_copy if settings.serves_staff else None
         )
         self.feed = Feed(self.database)
-        self.filers = filers_for(self.partners)
+        self.handlers = handlers_for(self.partners)
         self.recorder = Recorder(
             self._intake_database,
             self.spool,
-            self.filers,
+            self.handlers,
             patience=settings.spool_after_seconds,
             reachable=lambda: self.partners.reachable,
             on_commit=self.feed.poke,
         )
-        self.lifeline = Lifeline(self, self.partners, self.filers, self.feed.nudge)
+        self.lifeline = Lifeline(self, self.partners, self.handlers, self.feed.wake_streams)
         self.denials = Denials(self.recorder)
         self.monitor = Monitor(self)
         self._loops: list[Loop] = []
@@ -112,21 +114,21 @@ class Gateway(Installation):
     def takes_writes(self) -> bool:
         return self.recorder.writing
 
-    def read(self, work: Callable[[Connection, Picture], T]) -> T:
+    def read(self, work: Callable[[Connection, PendingOverlay], T]) -> T:
         return self.lifeline.read(work) if self.settings.serves_staff else super().read(work)
 
     def write(self, work: Callable[[Connection], T]) -> T:
         """For staff, who must not be left waiting on a frozen database. Given up, it may yet succeed."""
-        if not self.takes_writes() or not self.lifeline.standby.answering:
+        if not self.takes_writes() or not self.lifeline.failover.answering:
             raise Unavailable("The database is not answering.")
         try:
             return in_time(self.settings.spool_after_seconds, lambda: self.database.write(work))
         except Unavailable:
-            self.recorder.doubt()
+            self.recorder.request_probe()
             raise
 
-    def keep(self, deed: Deed) -> None:
-        self.lifeline.keep(deed)
+    def enqueue(self, action: StaffAction) -> None:
+        self.lifeline.enqueue(action)
 
     def close(self) -> None:
         self.denials.summarise(now=True)

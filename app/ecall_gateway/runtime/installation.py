@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from ecall_gateway.domain.dispatch.actions import Deed
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.actions import StaffAction
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
@@ -51,15 +51,15 @@ class Installation:
         """False when a write is known to fail or hang. Only a serving gateway can know."""
         return True
 
-    def read(self, work: Callable[[Connection, Picture], T]) -> T:
+    def read(self, work: Callable[[Connection, PendingOverlay], T]) -> T:
         """For dispatchers. A serving console adds what is queued, and answers in an outage too."""
         with self.database.read() as connection:
-            return work(connection, Picture())
+            return work(connection, PendingOverlay())
 
     def write(self, work: Callable[[Connection], T]) -> T:
         return self.database.write(work)
 
-    def keep(self, deed: Deed) -> None:
+    def enqueue(self, action: StaffAction) -> None:
         """Until the database takes it. Only a serving console can."""
         raise Unavailable("The database is not answering.")
 

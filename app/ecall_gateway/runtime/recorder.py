@@ -16,7 +16,7 @@ from typing import Any
 
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.errors import Unavailable, Unreadable
-from ecall_gateway.domain.locating.location import Sighting
+from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.store.db.database import Connection, Database
@@ -38,15 +38,15 @@ Entry = tuple[Receipt, Any]
 
 
 @dataclass(frozen=True, slots=True)
-class Filer:
+class MessageHandler:
     """How one operation's messages become rows."""
 
     # From the message as received: when it comes, and again if it comes back from the spool.
     reader: Callable[[Receipt], Entry]
     # Within the transaction; returns each receipt as the journal should hold it.
-    file: Callable[[feed.Ledger, Sequence[Entry]], list[Receipt]]
+    file: Callable[[feed.FeedTransaction, Sequence[Entry]], list[Receipt]]
     # What dispatchers are to see of a message while it is still in a spool.
-    preview: Callable[[Receipt, Any], tuple[Event | Sighting, ...]] = lambda _receipt, _content: ()
+    preview: Callable[[Receipt, Any], tuple[Event | LocationReport, ...]] = lambda _receipt, _content: ()
 
     def read(self, receipt: Receipt) -> Entry:
         """A message that cannot be read is refused and kept, also when the fault is the reader's."""
@@ -73,20 +73,20 @@ class Recorder:
         self,
         database: Database,
         spool: Spool,
-        filers: Mapping[str, Filer],
+        handlers: Mapping[str, MessageHandler],
         *,
         patience: float,
         reachable: Callable[[], bool],
         on_commit: Callable[[], None],
     ) -> None:
-        self._database, self._spool, self._filers = database, spool, filers
+        self._database, self._spool, self._handlers = database, spool, handlers
         self._reachable, self._on_commit = reachable, on_commit
         self._patience = patience
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._failing = False
         self._busy_since: float | None = None
         self._next_tend = self._next_stuck_retry = 0.0
-        self._probed_at, self._doubted = time.monotonic(), False
+        self._probed_at, self._probe_requested = time.monotonic(), False
         self._loop = Loop("recorder", self._step, 0)
 
     def start(self) -> None:
@@ -105,9 +105,9 @@ class Recorder:
             and self._reachable()
         )
 
-    def doubt(self) -> None:
+    def request_probe(self) -> None:
         """Another write has failed, here or on an edge: find out soon whether the database takes rows."""
-        self._doubted = True
+        self._probe_requested = True
 
     def record(self, receipt: Receipt, content: object = None, *, hurried: bool = False) -> Receipt:
         """Returns what to tell the caller. Without `content`, only the journal is written."""
@@ -177,7 +177,7 @@ class Recorder:
 
     def _probe(self, size: int = probes.LARGE) -> bool:
         self._busy_since = self._probed_at = time.monotonic()
-        self._doubted = False
+        self._probe_requested = False
         try:
             self._database.write(lambda connection: probes.write(connection, size))
         except Exception as error:
@@ -213,7 +213,7 @@ class Recorder:
         top_up: Callable[[], None] | None,
         connection: Connection,
     ) -> dict[str, Receipt]:
-        with feed.ledger(connection) as ledger:
+        with feed.transaction(connection) as transaction:
             if top_up:
                 top_up()
             # A first attempt needs no look-up: the journal's key refuses a receipt that is already there.
@@ -221,16 +221,16 @@ class Recorder:
                 journal.already_recorded(connection, [receipt.id for receipt, _ in entries]) if replay else {}
             )
             receipts: list[Receipt] = []
-            by_filer: dict[Filer, list[Entry]] = {}
+            by_handler: dict[MessageHandler, list[Entry]] = {}
             for receipt, content in entries:
                 if receipt.id in done:
                     continue
                 if content is None:
                     receipts.append(receipt)
                 else:
-                    by_filer.setdefault(self._filers[receipt.operation], []).append((receipt, content))
-            for filer, group in by_filer.items():
-                receipts += filer.file(ledger, group)
+                    by_handler.setdefault(self._handlers[receipt.operation], []).append((receipt, content))
+            for handler, group in by_handler.items():
+                receipts += handler.file(transaction, group)
             journal.add(connection, receipts)
         return done | {receipt.id: receipt for receipt in receipts}
 
@@ -239,7 +239,7 @@ class Recorder:
         if not self._reachable():
             return False
         since_probe = time.monotonic() - self._probed_at
-        if self._failing or (self._doubted and since_probe > 1):
+        if self._failing or (self._probe_requested and since_probe > 1):
             self._probe()
         elif since_probe > _PROBE_INTERVAL:
             self._probe(0)  # A large one every time would fill the log.
@@ -261,7 +261,7 @@ class Recorder:
                 receipt = self._spool.read(path)
                 needs_filing = receipt.outcome == Outcome.STORED
                 entries[path] = (
-                    self._filers[receipt.operation].read(receipt) if needs_filing else (receipt, None)
+                    self._handlers[receipt.operation].read(receipt) if needs_filing else (receipt, None)
                 )
             except Exception:
                 log.exception("A spooled call cannot be read", extra={"receipt_id": path.stem})

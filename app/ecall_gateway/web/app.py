@@ -66,7 +66,7 @@ def create_app(settings: Settings | None = None) -> Flask:
         command_log.start(gateway)
         directory_login.start_reviewing(gateway)
         statistics.start_counting(gateway)
-        app.extensions["alarms"] = alarms.Watch(gateway)
+        app.extensions["alarms"] = alarms.AlarmMonitor(gateway)
         pages.install(app)
         for part in (api, login, own_account, console, admin, metrics):
             app.register_blueprint(part.blueprint)

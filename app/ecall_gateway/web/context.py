@@ -12,7 +12,7 @@ from ecall_gateway.domain.account import Caller, in_networks
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.health.node_facts import end_of
-from ecall_gateway.services.dispatch.alarms import Watch
+from ecall_gateway.services.dispatch.alarms import AlarmMonitor
 
 _HOST = re.compile(r"[A-Za-z0-9.\-_]+(:[0-9]+)?|\[[0-9A-Fa-f:]+\](:[0-9]+)?")
 
@@ -22,8 +22,8 @@ def gateway() -> Gateway:
     return running
 
 
-def alarms() -> Watch:
-    watch: Watch = current_app.extensions["alarms"]
+def alarms() -> AlarmMonitor:
+    watch: AlarmMonitor = current_app.extensions["alarms"]
     return watch
 
 

@@ -30,23 +30,23 @@ def event_stream(
     A stream whose cursor is `unverified` ends when the database is back, and is checked as it reconnects.
     """
     running, still_valid = gateway(), guard.still_valid()
-    feed, standby = running.feed, running.lifeline.standby
+    feed, failover = running.feed, running.lifeline.failover
     generation = feed.generation
     place = ExitStack()
     place.enter_context(feed.reader())
     place.enter_context(running.monitor.connected(kind))
 
     def follow(cursor: int) -> Iterator[bytes]:
-        nudges = feed.nudges
+        wakings = feed.wakings
         yield b"retry: 1000\n" + greeting + frames([], cursor)
         while not feed.closing and feed.generation == generation:
             try:
-                changes = feed.wait(cursor, 1000, HEARTBEAT, nudges=nudges)
+                changes = feed.wait(cursor, 1000, HEARTBEAT, wakings=wakings)
             except GatewayError:
                 return  # On reconnecting, the reader gets the status that says why.
-            if not still_valid() or (unverified and standby.answering):
+            if not still_valid() or (unverified and failover.answering):
                 return
-            nudges = feed.nudges
+            wakings = feed.wakings
             cursor = changes[-1].seq if changes else cursor
             yield frames(changes, cursor)
             if spacing and changes:

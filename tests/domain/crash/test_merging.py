@@ -316,7 +316,10 @@ def test_a_case_of_the_first_release_is_outranked_by_a_reference_and_takes_no_se
     nameless = {"VIN": "", "TPS_ECALL_SID": "", "VEH_PHONE_NUM": "", "TPS_ECALL_UID": "0" * 17 + "1773473213"}
     for first, second in (("a", "b"), ("7-1", "7-1")):
         desk = as_the_first_release_stores_it(Desk(cap(first, msg_type="Alert", **nameless)))
-        assert desk.take(cap(second, msg_type="Alert", circle="47,27 0", **nameless)).homes == [1, 2]
+        assert desk.take(cap(second, msg_type="Alert", circle="47,27 0", **nameless)).case_id_of_event == [
+            1,
+            2,
+        ]
 
 
 @pytest.mark.parametrize("last", ["Update", "Cancel"])

@@ -19,9 +19,9 @@ _SEEDS = (1, 2)
 _EACH = int(os.environ.get("ECALL_TEST_STORIES", 600)) // len(_SEEDS)
 
 
-def check(story, crashes, deliveries, homes, by_id):
+def check(story, crashes, deliveries, case_id_of_event, by_id):
     owners, cases_of = defaultdict(set), defaultdict(set)
-    for (crash, _), home in zip(deliveries, homes, strict=True):
+    for (crash, _), home in zip(deliveries, case_id_of_event, strict=True):
         owners[home].add(crash.number)
         cases_of[crash.number].add(home)
     assert all(len(each) == 1 for each in owners.values()), "two crashes share a case"
@@ -58,7 +58,7 @@ def test_stories(number):
     def run(story):
         crashes, deliveries = story.tell()
         desk = Desk(*(message for _, message in deliveries))
-        check(story, crashes, deliveries, desk.homes, desk.by_id)
+        check(story, crashes, deliveries, desk.case_id_of_event, desk.by_id)
         assert desk.stored == len({message for _, message in deliveries}), (
             "a retry was stored, or an event was not"
         )
@@ -78,12 +78,18 @@ def test_stories_through_the_database(site):
     @given(STORIES)
     def run(story):
         crashes, deliveries = story.tell()
-        account, homes = replace(opel, name=f"tpsp{next(names)}"), []
+        account, case_id_of_event = replace(opel, name=f"tpsp{next(names)}"), []
         for _, message in deliveries:
             receipt = intake.receipt_for(account, "local", message, Findings())
-            homes.append(gateway.recorder.record(*gateway.filers[intake.OPERATION].read(receipt)).case_id)
+            case_id_of_event.append(
+                gateway.recorder.record(*gateway.handlers[intake.OPERATION].read(receipt)).case_id
+            )
         check(
-            story, crashes, deliveries, homes, {each: cases.read_file(gateway, each).case for each in homes}
+            story,
+            crashes,
+            deliveries,
+            case_id_of_event,
+            {each: cases.read_file(gateway, each).case for each in case_id_of_event},
         )
 
     run()

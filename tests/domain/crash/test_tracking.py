@@ -160,11 +160,11 @@ ROUTES = {
 
 @pytest.mark.parametrize("name", ROUTES)
 def test_which_case(name):
-    messages, homes = ROUTES[name]
+    messages, case_id_of_event = ROUTES[name]
     desk = Desk(*messages)
-    assert desk.homes == homes
+    assert desk.case_id_of_event == case_id_of_event
     stored = desk.stored
-    assert (desk.take(*messages).homes, desk.stored) == (homes * 2, stored)
+    assert (desk.take(*messages).case_id_of_event, desk.stored) == (case_id_of_event * 2, stored)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_a_case_in_doubt_names_only_its_rivals_and_stays_so():
         == "It may be about case 1 or 2. Nothing decides it, so it has its own."
     )
     known = desk.take(cap("1-3", references=f"X,1-2,{SENT}", **NAMELESS)).last.case.knowledge
-    assert (desk.homes[-1], known.in_doubt, known.apart_from) == (4, True, (1, 2))
+    assert (desk.case_id_of_event[-1], known.in_doubt, known.apart_from) == (4, True, (1, 2))
     assert ": it is not known which crash that one is about." in str(
         Desk(
             cap(), cap(**B), bare("1-2"), cap("1-3", references="1-2", **only(TPS_ECALL_SID="DEM0003"))
@@ -258,7 +258,11 @@ def test_what_a_cases_history_shows(messages, findings):
 
 
 def test_accounts_and_tests_have_their_own_cases():
-    assert Desk(cap(), cap("1-2", status="Test")).take(cap("1-3"), account="bmw").homes == [1, 2, 3]
+    assert Desk(cap(), cap("1-2", status="Test")).take(cap("1-3"), account="bmw").case_id_of_event == [
+        1,
+        2,
+        3,
+    ]
     assert not Desk(cap(status="Test")).case.alerting
 
 
@@ -280,7 +284,7 @@ def test_an_event_from_a_spool_may_be_older_than_its_case_by_less_than_a_day():
     opened = desk.now
     case = desk.take(cap(), after=timedelta(hours=-23)).case
     assert (case.opened_at, case.updated_at) == (desk.now, opened)
-    assert desk.take(cap("1-3"), after=timedelta(hours=-24)).homes == [1, 1, 2]
+    assert desk.take(cap("1-3"), after=timedelta(hours=-24)).case_id_of_event == [1, 1, 2]
     assert desk.findings["seq_no_reused", "identifier"].endswith(": that one has been silent for 24 hours.")
 
 

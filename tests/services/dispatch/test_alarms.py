@@ -77,7 +77,7 @@ def test_a_refusal_is_heard_and_can_be_cleared_in_an_outage(site, outage):
     alarm = site.alarm("events_refused", sounds=True)
     site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]})
     outage.on = False
-    eventually(lambda: not site.drained().gateway.lifeline.queue.deeds.ids() and not site.alarms())
+    eventually(lambda: not site.drained().gateway.lifeline.queue.actions.ids() and not site.alarms())
 
 
 def test_a_refusal_that_comes_in_late_is_not_cleared_with_a_later_one(site):

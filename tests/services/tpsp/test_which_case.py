@@ -23,7 +23,7 @@ def site(make_site):
     return make_site(language="en")
 
 
-def homes(site):
+def case_id_of_event(site):
     return [case_id for _, case_id in site.changes()]
 
 
@@ -123,7 +123,7 @@ def test_a_later_alert_of_a_call_can_be_referenced(site):
         cap("first", msg_type="Alert") + cap("second", references="first", **NAMELESS),
         bare("third", references="second"),
     )
-    assert homes(site) == [1, 1, 1]
+    assert case_id_of_event(site) == [1, 1, 1]
 
 
 def test_a_message_is_kept_while_any_of_its_cases_is_open(site):
@@ -146,7 +146,7 @@ def test_each_vehicle_of_an_alert_has_a_case_that_its_sid_finds(site):
     site.send_all(
         message, message, with_blocks(cap("1-2", **SECOND, VEH_PASS_NUM="6"), cap(VEH_PASS_NUM="1"))
     )
-    assert homes(site) == [1, 2, 2, 1]
+    assert case_id_of_event(site) == [1, 2, 2, 1]
     for sid, occupants in (("DEM0001", 1), ("DEM0002", 6)):
         assert [case["occupants"] for case in site.api("/calls", {"sid": sid}).json()["cases"]] == [occupants]
 
@@ -156,9 +156,9 @@ def test_vehicles_in_another_order_are_a_retry_and_values_that_change_places_are
         return cap(VEH_PASS_NUM=first), cap(**SECOND, VEH_PASS_NUM=second)
 
     site.send_all(with_blocks(*both("1", "5")), with_blocks(*both("1", "5")[::-1]))
-    assert homes(site) == [1, 2]
+    assert case_id_of_event(site) == [1, 2]
     site.send_all(with_blocks(*both("5", "1")))
-    assert homes(site) == [1, 2, 1, 2]
+    assert case_id_of_event(site) == [1, 2, 1, 2]
     assert {case["sid"]: case["occupants"] for case in site.cases()} == {"DEM0001": 5, "DEM0002": 1}
 
 
@@ -186,4 +186,4 @@ def test_after_a_silent_day_only_a_reference_with_its_time_joins(site):
     with time_machine.travel(clock.now() + timedelta(hours=25)):
         for event in (bare("7-2", references="X,7-1,2026-03-14T09:26:55+02:00"), bare("8-2")):
             answer = site.send(event, token)
-    assert homes(site) == [1, 2, 1, 3] and "seq_no_reused" in answer.headers["X-ECall-Findings"]
+    assert case_id_of_event(site) == [1, 2, 1, 3] and "seq_no_reused" in answer.headers["X-ECall-Findings"]

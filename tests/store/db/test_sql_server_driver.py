@@ -38,7 +38,7 @@ def gateway(sql_server):
 
 
 def entries(gateway, *messages):
-    read = gateway.filers["SendData"].read
+    read = gateway.handlers["SendData"].read
     return [
         read(Receipt("SendData", Outcome.STORED, "local", "opel", body=each.encode())) for each in messages
     ]

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from ecall_gateway.cli.demo import samples
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.dispatch.actions import Deed, done_to
+from ecall_gateway.domain.dispatch.actions import StaffAction, for_case
 from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.finding import Findings
@@ -45,13 +45,17 @@ def invent(gateway: Gateway, days: int, providers: list[str], actor: Actor) -> i
             at + timedelta(seconds=chance.lognormvariate(1.8, 0.7)),
         )
         digests = (file.events[0].event.digest,)
-        staff_actions.do(
+        staff_actions.submit(
             gateway,
-            done_to(file.case, file.events, Deed(Kind.CASE_ACKNOWLEDGED.value, seen_at, actor, seen=digests)),
+            for_case(
+                file.case,
+                file.events,
+                StaffAction(Kind.CASE_ACKNOWLEDGED.value, seen_at, actor, covered_digests=digests),
+            ),
         )
         call = Call(0, seen_at, samples.CALL_CENTRE, file.case.facts.sid, None, actor.name)
-        linked = Deed(Kind.CALL_LINKED.value, seen_at, actor, text=samples.CALL_CENTRE, call=call)
-        staff_actions.do(gateway, done_to(file.case, file.events, linked))
+        linked = StaffAction(Kind.CALL_LINKED.value, seen_at, actor, text=samples.CALL_CENTRE, call=call)
+        staff_actions.submit(gateway, for_case(file.case, file.events, linked))
         [outcome] = chance.choices(list(_OUTCOMES), list(_OUTCOMES.values()))
         actions.close(gateway, actor, case_id, file.case.alert_seq, outcome)
     return len(times)
@@ -60,4 +64,4 @@ def invent(gateway: Gateway, days: int, providers: list[str], actor: Actor) -> i
 def _receive(gateway: Gateway, provider: str, message: str, at: datetime) -> int:
     receipt = intake.receipt_for(accounts.get(gateway, provider), "127.0.0.1", message, Findings())
     receipt = replace(receipt, id=first_id_at(at) + secrets.token_hex(9), received_at=at)
-    return gateway.recorder.record(*gateway.filers[intake.OPERATION].read(receipt)).case_id or 0
+    return gateway.recorder.record(*gateway.handlers[intake.OPERATION].read(receipt)).case_id or 0

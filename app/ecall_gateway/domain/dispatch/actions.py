@@ -1,7 +1,7 @@
 """What staff do to a case or a call."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import takewhile
 
@@ -12,7 +12,7 @@ from ecall_gateway.domain.dispatch.ids import is_provisional
 
 
 @dataclass(frozen=True, slots=True)
-class Anchor:
+class CaseRef:
     """A case, by one of its events: an id may be provisional, or another case's after a restore."""
 
     receipt_id: str
@@ -27,50 +27,54 @@ class Anchor:
 
 
 @dataclass(frozen=True, slots=True)
-class Deed:
+class StaffAction:
     """Something that a member of staff did. `kind` is its change's, or its audit entry's action."""
 
     kind: str
     at: datetime
     actor: Actor
-    case: Anchor | None = None
+    case: CaseRef | None = None
     text: str = ""
     # The digests of the events that an acknowledgement covers, or of one in each case that a call found.
-    seen: tuple[str, ...] = ()
+    covered_digests: tuple[str, ...] = field(default=(), metadata={"alias": "seen"})
     # The digests of the queued events that must be stored first.
-    awaits: tuple[str, ...] = ()
+    depends_on: tuple[str, ...] = field(default=(), metadata={"alias": "awaits"})
     call: Call | None = None
     # Only for an audit entry.
     subject: str | None = None
 
 
-def done_to(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Deed:
-    """The deed, tied to the case whose timeline starts with these events."""
+def for_case(case: Case, events: Sequence[CaseEvent], action: StaffAction) -> StaffAction:
+    """The action, tied to the case whose timeline starts with these events."""
     first = events[0]
     queued = [
         e.event.digest
         for e in events
-        if is_provisional(e.seq) and (e is first or e.event.digest in deed.seen)
+        if is_provisional(e.seq) and (e is first or e.event.digest in action.covered_digests)
     ]
-    anchor = Anchor(first.receipt_id, first.event.digest, case.id, case.account, first.event.identifier)
-    return replace(deed, case=anchor, awaits=tuple(queued))
+    ref = CaseRef(first.receipt_id, first.event.digest, case.id, case.account, first.event.identifier)
+    return replace(action, case=ref, depends_on=tuple(queued))
 
 
-def acknowledged(case: Case, events: Sequence[CaseEvent], deed: Deed) -> Case:
-    covered = list(takewhile(lambda e: e.seq <= case.acknowledged_seq or e.event.digest in deed.seen, events))
+def acknowledged(case: Case, events: Sequence[CaseEvent], action: StaffAction) -> Case:
+    covered = list(
+        takewhile(
+            lambda e: e.seq <= case.acknowledged_seq or e.event.digest in action.covered_digests, events
+        )
+    )
     if not covered or covered[-1].seq <= case.acknowledged_seq:
         # An unseen event may stand before those seen. The case goes on sounding, but as one that is known.
         return (
             case
             if case.acknowledged_by
-            else replace(case, acknowledged_by=deed.actor.name, acknowledged_at=deed.at)
+            else replace(case, acknowledged_by=action.actor.name, acknowledged_at=action.at)
         )
     unseen = [event.received_at for event in events[len(covered) :] if not case.test]
     return replace(
         case,
         acknowledged_seq=covered[-1].seq,
-        acknowledged_by=deed.actor.name,
-        acknowledged_at=deed.at,
+        acknowledged_by=action.actor.name,
+        acknowledged_at=action.at,
         alerting_since=min(unseen, default=None),
     )
 

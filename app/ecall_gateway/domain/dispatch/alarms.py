@@ -89,7 +89,7 @@ class Alarm:
 
 
 @dataclass(frozen=True, slots=True)
-class Trouble:
+class ProviderProblem:
     """A provider's refused messages, or its denied calls, that nobody has dealt with."""
 
     name: str
@@ -105,7 +105,7 @@ class Trouble:
 
 
 @dataclass(frozen=True, slots=True)
-class Situation:
+class AlarmInputs:
     now: datetime
     database_works: bool
     own: Node
@@ -116,8 +116,8 @@ class Situation:
     # Events that the lifeline shows, and this node's spool files that it cannot read.
     queued: int = 0
     unreadable: int = 0
-    refusals: Sequence[Trouble] = ()
-    denials: Sequence[Trouble] = ()
+    refusals: Sequence[ProviderProblem] = ()
+    denials: Sequence[ProviderProblem] = ()
     # By provider: its open cases that were sent as real, and when its certificate ends.
     held_back: dict[str, int] = field(default_factory=dict)
     certificates: dict[str, datetime] = field(default_factory=dict)
@@ -140,70 +140,70 @@ class Situation:
         return {node.name: node.counts.get("calls SendData stored", 0) for node in self.edge_nodes}
 
 
-def raised(situation: Situation) -> list[Alarm]:
+def raised(inputs: AlarmInputs) -> list[Alarm]:
     """The grave ones first."""
-    heard = {e.node.name: e for e in situation.edges if e.node and e.answers(situation.now)}
-    nodes = {node.name: node for node in situation.others}
+    heard = {e.node.name: e for e in inputs.edges if e.node and e.answers(inputs.now)}
+    nodes = {node.name: node for node in inputs.others}
     nodes |= {name: edge.node for name, edge in heard.items() if edge.node}
-    nodes[situation.own.name] = situation.own
-    of_intake = list(_of_intake(situation, heard))
+    nodes[inputs.own.name] = inputs.own
+    of_intake = list(_of_intake(inputs, heard))
     alarms = [
-        *_of_database(situation, is_blind=any(alarm.grave for alarm in of_intake)),
+        *_of_database(inputs, is_blind=any(alarm.grave for alarm in of_intake)),
         *of_intake,
-        *_of_providers(situation),
-        *(alarm for node in nodes.values() for alarm in _of_node(node, situation)),
+        *_of_providers(inputs),
+        *(alarm for node in nodes.values() for alarm in _of_node(node, inputs)),
     ]
     return sorted(alarms, key=lambda alarm: not alarm.grave)
 
 
-def _of_database(situation: Situation, *, is_blind: bool) -> Iterator[Alarm]:
-    if not situation.database_works:
+def _of_database(inputs: AlarmInputs, *, is_blind: bool) -> Iterator[Alarm]:
+    if not inputs.database_works:
         # What an edge still writes to the database comes through no lifeline.
-        is_blind = is_blind or (not situation.database_answers and any(e.writing for e in situation.edges))
-        is_blind = is_blind or not (situation.own.takes_calls or situation.edges)
-        is_blind = is_blind or not all(node.spool_writable for node in situation.edge_nodes)
-        before = {} if situation.database_answers else situation.stored_when_last_read
-        missed = int(sum(max(0, count - before.get(name, count)) for name, count in situation.stored.items()))
+        is_blind = is_blind or (not inputs.database_answers and any(e.writing for e in inputs.edges))
+        is_blind = is_blind or not (inputs.own.takes_calls or inputs.edges)
+        is_blind = is_blind or not all(node.spool_writable for node in inputs.edge_nodes)
+        before = {} if inputs.database_answers else inputs.stored_when_last_read
+        missed = int(sum(max(0, count - before.get(name, count)) for name, count in inputs.stored.items()))
         variant = ".blind" if is_blind else ".gap" if missed else ""
         yield Alarm("database_down" + variant, values={"count": missed}, grave=True, weight=is_blind + missed)
-    elif situation.is_stale:
+    elif inputs.is_stale:
         yield Alarm("alarms_stale", grave=True)
-    if situation.denied_unknown >= DENIALS:
-        yield Alarm("provider_denied.unknown", values={"count": situation.denied_unknown}, grave=True)
-    if situation.queued:
-        yield Alarm("queued", values={"count": situation.queued})
+    if inputs.denied_unknown >= DENIALS:
+        yield Alarm("provider_denied.unknown", values={"count": inputs.denied_unknown}, grave=True)
+    if inputs.queued:
+        yield Alarm("queued", values={"count": inputs.queued})
 
 
-def _of_intake(situation: Situation, heard: dict[str, EdgeReport]) -> Iterator[Alarm]:
+def _of_intake(inputs: AlarmInputs, heard: dict[str, EdgeReport]) -> Iterator[Alarm]:
     """Whether all that was accepted can be seen here, through the database or the lifeline."""
-    now, own = situation.now, situation.own
-    unseen = {own.name: situation.unreadable, **{name: edge.unseen for name, edge in heard.items()}}
-    for node in situation.others:
+    now, own = inputs.now, inputs.own
+    unseen = {own.name: inputs.unreadable, **{name: edge.unseen for name, edge in heard.items()}}
+    for node in inputs.others:
         if not node.takes_calls or node.name in heard:
             continue
-        if now - node.seen_at > QUIET or not situation.database_works:
+        if now - node.seen_at > QUIET or not inputs.database_works:
             yield Alarm("edge_silent", node.name, {"node": node.name}, grave=True, since=node.seen_at)
         unseen[node.name] = node.spooled
     for name, count in unseen.items():
         if count:
             yield Alarm("queue_unseen", name, {"node": name, "count": count}, grave=True, weight=count)
-    beating = {node.name for node in situation.others}
-    for edge in situation.edges:
+    beating = {node.name for node in inputs.others}
+    for edge in inputs.edges:
         if not edge.answers(now):
             # Where its node has a heartbeat, that says whether anything is hidden.
             is_unknown = edge.node is None or edge.node.name not in beating
             values: dict[str, object] = {"url": edge.url, "problem": edge.problem or "no answer"}
             yield Alarm("lifeline_down", edge.url, values, grave=is_unknown)
-        elif edge.node and not edge.writing and situation.database_works:
+        elif edge.node and not edge.writing and inputs.database_works:
             yield Alarm("edge_cut_off", edge.node.name, {"node": edge.node.name})
 
 
-def _of_providers(situation: Situation) -> Iterator[Alarm]:
-    for code, not_live, troubles in (
-        ("events_refused", "onboarding", situation.refusals),
-        ("provider_denied", "not_live", situation.denials),
+def _of_providers(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for code, not_live, problems in (
+        ("events_refused", "onboarding", inputs.refusals),
+        ("provider_denied", "not_live", inputs.denials),
     ):
-        for each in troubles:
+        for each in problems:
             values: dict[str, object] = {"count": each.count, "text": each.text, "reason": each.text}
             yield Alarm(
                 code if each.is_live else f"{code}.{not_live}",
@@ -216,41 +216,41 @@ def _of_providers(situation: Situation) -> Iterator[Alarm]:
                 worsened_at=each.news_at if code == "events_refused" else None,
                 mark=each.mark,
             )
-    for name, count in situation.held_back.items():
+    for name, count in inputs.held_back.items():
         yield Alarm("actual_in_onboarding", name, {"provider": name, "count": count})
-    for name, ends in situation.certificates.items():
+    for name, ends in inputs.certificates.items():
         yield _certificate(name, ends)
 
 
-def _contact(trouble: Trouble) -> dict[str, object]:
-    profile = trouble.account.profile if trouble.account else None
-    named = f"{profile.organisation} ({trouble.name})" if profile and profile.organisation else trouble.name
+def _contact(problem: ProviderProblem) -> dict[str, object]:
+    profile = problem.account.profile if problem.account else None
+    named = f"{profile.organisation} ({problem.name})" if profile and profile.organisation else problem.name
     ways = filter(None, (*profile.voice_numbers, profile.contact)) if profile else ()
     return {"provider": named, "numbers": ", ".join(ways) or named}
 
 
-def _of_node(node: Node, situation: Situation) -> Iterator[Alarm]:
+def _of_node(node: Node, inputs: AlarmInputs) -> Iterator[Alarm]:
     name: dict[str, object] = {"node": node.name}
     if node.stuck:
         yield Alarm("spool_stuck", node.name, {**name, "count": node.stuck})
     failed = int(node.counts.get("calls SendData failed", 0))
-    cleared = situation.cleared.get(Alarm("events_failed", node.name).key, "")
+    cleared = inputs.cleared.get(Alarm("events_failed", node.name).key, "")
     # A count below the mark has started afresh.
     if news := failed - (int(cleared) if cleared.isdecimal() and int(cleared) <= failed else 0):
         yield Alarm("events_failed", node.name, {**name, "count": news}, True, failed, mark=str(failed))
     free, size = node.counts.get("disk_free"), node.counts.get("disk_size", 0)
     if not node.spool_writable:
-        yield Alarm("disk_low.full", node.name, name, grave=not situation.database_works)
+        yield Alarm("disk_low.full", node.name, name, grave=not inputs.database_works)
     elif free is not None and free < max(256 * _MIB, min(size / 20, 5120 * _MIB)):
         yield Alarm("disk_low", node.name, {**name, "free": int(free // _MIB)})
     if (seconds := node.counts.get("certificate_ends")) is None:
         return
-    ends = datetime.fromtimestamp(seconds, situation.now.tzinfo)
+    ends = datetime.fromtimestamp(seconds, inputs.now.tzinfo)
     if not seconds:
         yield Alarm("certificate_ending.unreadable", node.name, {"owner": node.name})
-    elif ends < situation.now + CERTIFICATE_NOTICE:
+    elif ends < inputs.now + CERTIFICATE_NOTICE:
         # Past its end, no partner or desk that checks it can connect.
-        yield _certificate(node.name, ends, grave=ends <= situation.now)
+        yield _certificate(node.name, ends, grave=ends <= inputs.now)
 
 
 def _certificate(owner: str, ends: datetime, *, grave: bool = False) -> Alarm:

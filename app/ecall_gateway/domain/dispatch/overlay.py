@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from ecall_gateway.domain.crash.case import Action, Case, CaseEvent
 from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.ids import is_provisional
-from ecall_gateway.domain.locating.location import Sighting
+from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Receipt
 
 
 @dataclass(frozen=True, slots=True)
-class Picture:
+class PendingOverlay:
     """What the queue makes of the stored cases. Empty while nothing is queued."""
 
     # The database is not answering, so beneath it is only this node's copy of the open cases.
@@ -21,9 +21,9 @@ class Picture:
     events: dict[int, list[CaseEvent]] = field(default_factory=dict)
     actions: dict[int, list[Action]] = field(default_factory=dict)
     # By the provisional id of each queued event, the case that it belongs to.
-    homes: dict[int, int] = field(default_factory=dict)
+    case_id_of_event: dict[int, int] = field(default_factory=dict)
     calls: dict[int, Call] = field(default_factory=dict)
-    sightings: list[Sighting] = field(default_factory=list)
+    reports: list[LocationReport] = field(default_factory=list)
     messages: dict[str, Receipt] = field(default_factory=dict)
 
     def queued_events(self, cases: Iterable[Case]) -> tuple[str, ...]:

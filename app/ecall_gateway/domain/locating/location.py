@@ -83,14 +83,14 @@ class Location:
 
 
 @dataclass(frozen=True, slots=True)
-class Sighting:
+class LocationReport:
     """A location as the gateway holds it."""
 
     location: Location
     account: str
     source: str
     received_at: datetime
-    # Whose address it is, when that came from another sighting: (source, account).
+    # Whose address it is, when that came from another report: (source, account).
     address_from: tuple[str, str] | None = None
 
     @property
@@ -111,7 +111,7 @@ class Sighting:
         return min(self.location.time or self.received_at, self.received_at)
 
 
-def with_addresses(measured: list[Sighting], registered: list[Sighting]) -> list[Sighting]:
+def with_addresses(measured: list[LocationReport], registered: list[LocationReport]) -> list[LocationReport]:
     """A position from one operator joins the subscriber data from another. Both lists are newest first."""
     donor = next((each for each in measured + registered if each.location.has_place), None)
     return [

@@ -105,7 +105,7 @@ class Place:
 
 
 @dataclass(frozen=True, slots=True)
-class ShownPlace:
+class PlaceSnapshot:
     """A case's place as a dispatcher first had it."""
 
     at: datetime
@@ -118,7 +118,7 @@ class ShownPlace:
         near = {"metres": round(place.distance_m or 0), "locality": place.locality}
         return f"{words}; {_('%(metres)s m from %(locality)s') % near}" if place.locality else words
 
-    def is_same(self, other: "ShownPlace") -> bool:
+    def is_same(self, other: "PlaceSnapshot") -> bool:
         return (self.position, self.place) == (other.position, other.place)
 
 

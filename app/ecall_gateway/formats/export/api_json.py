@@ -9,7 +9,7 @@ from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.dispatch.alarms import Alarm
 from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.locating import shapes
-from ecall_gateway.domain.locating.location import Location, Sighting
+from ecall_gateway.domain.locating.location import Location, LocationReport
 
 Document = dict[str, Any]
 
@@ -78,7 +78,7 @@ def location(value: Location) -> Document:
     }
 
 
-def sighting(value: Sighting) -> Document:
+def report(value: LocationReport) -> Document:
     own = (value.source, value.account) if value.location.address else (None, None)
     source, account = value.address_from or own
     return {

@@ -4,7 +4,7 @@ import logging
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store.log import audit
@@ -29,4 +29,4 @@ def record(site: Installation, actor: Actor, action: str, subject: str, detail: 
     try:
         site.write(lambda connection: audit.add(connection, actor, action, subject, detail, at=now))
     except Unavailable:
-        site.keep(Deed(action, now, actor, text=detail, subject=subject))
+        site.enqueue(StaffAction(action, now, actor, text=detail, subject=subject))

@@ -8,7 +8,7 @@ import threading
 import time
 from pathlib import Path
 
-from ecall_gateway.domain.account import Realm, Roster
+from ecall_gateway.domain.account import AccountSnapshot, Realm
 from ecall_gateway.domain.errors import GatewayError
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.store import schema
@@ -19,16 +19,16 @@ from ecall_gateway.store.identity import accounts, sessions
 
 log = logging.getLogger(__name__)
 
-_ROSTER = Json(Roster)
+_SNAPSHOT = Json(AccountSnapshot)
 _INTERVAL = 0.4
 _STALE = 0.8
 
 
-def saved_roster(copy: Path) -> Roster:
+def saved_snapshot(copy: Path) -> AccountSnapshot:
     try:
-        return _ROSTER.load(copy.read_bytes())
+        return _SNAPSHOT.load(copy.read_bytes())
     except (OSError, ValueError):
-        return Roster()
+        return AccountSnapshot()
 
 
 class AccountCache:
@@ -37,7 +37,7 @@ class AccountCache:
         self.realm = realm
         self.problem: GatewayError | None = None
         self._database, self._copy, self._patience = database, copy, patience
-        self._roster = self._saved = saved_roster(copy) if copy else Roster()
+        self._snapshot = self._saved = saved_snapshot(copy) if copy else AccountSnapshot()
         self._schema_checked = False
         self._attempted = threading.Condition()
         self._attempt_began = self._last_began = float("-inf")
@@ -63,29 +63,29 @@ class AccountCache:
     @property
     def usable(self) -> bool:
         """Whether a login can be checked, if only against the copy."""
-        return self.reachable or bool(self._roster.keys)
+        return self.reachable or bool(self._snapshot.keys)
 
     @property
-    def held(self) -> Roster:
+    def held(self) -> AccountSnapshot:
         """Without ever waiting."""
-        return self._roster
+        return self._snapshot
 
     def has_ended(self, session_id: str) -> bool:
         is_ended_here = self._copy is not None and session_id in sessions.EndedHere(self._copy.parent)
-        return is_ended_here or session_id in self._roster.ended_sessions
+        return is_ended_here or session_id in self._snapshot.ended_sessions
 
-    def current(self) -> Roster:
+    def current(self) -> AccountSnapshot:
         """Under a second old, unless the database is not answering."""
-        return self.fresh() if time.monotonic() - self._last_began > _STALE else self._roster
+        return self.fresh() if time.monotonic() - self._last_began > _STALE else self._snapshot
 
-    def fresh(self) -> Roster:
+    def fresh(self) -> AccountSnapshot:
         """As of now, if the database answers promptly."""
         if self.reachable:
             began = time.monotonic()
             self._loop.poke()
             # A share only: the request may yet have to wait for its write.
             self._await_attempt(began, self._patience / 4)
-        return self._roster
+        return self._snapshot
 
     def _await_attempt(self, since: float, seconds: float) -> bool:
         with self._attempted:
@@ -97,7 +97,7 @@ class AccountCache:
             with self._database.read() as connection:
                 if self.problem or not self._schema_checked:
                     schema.check(connection)
-                self._roster = accounts.roster(connection, self.realm)
+                self._snapshot = accounts.snapshot(connection, self.realm)
             self._schema_checked, self.problem = True, None
             self._save_copy()
         except GatewayError as problem:
@@ -112,9 +112,9 @@ class AccountCache:
         self._loop.stopping.wait(0.01)
 
     def _save_copy(self) -> None:
-        if self._copy and self._roster != self._saved:
+        if self._copy and self._snapshot != self._saved:
             try:
-                write_durably(self._copy, _ROSTER.dump(self._roster).encode())
-                self._saved = self._roster
+                write_durably(self._copy, _SNAPSHOT.dump(self._snapshot).encode())
+                self._saved = self._snapshot
             except OSError as error:
                 log.error("The copy of the accounts cannot be written: %s", error)

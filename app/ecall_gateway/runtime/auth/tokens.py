@@ -9,7 +9,7 @@ from typing import Any
 
 import jwt
 
-from ecall_gateway.domain.account import Account, Caller, Realm, Roster, SigningKey
+from ecall_gateway.domain.account import Account, AccountSnapshot, Caller, Realm, SigningKey
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 
@@ -20,8 +20,8 @@ _LIFELINE = "lifeline"
 _LIFELINE_SECONDS = 120
 
 
-def issue(roster: Roster, account: Account, password_version: int, seconds: int) -> str:
-    key = next((key for key in roster.keys if key.valid_until is None), None)
+def issue(snapshot: AccountSnapshot, account: Account, password_version: int, seconds: int) -> str:
+    key = next((key for key in snapshot.keys if key.valid_until is None), None)
     if key is None:
         raise Unavailable("There is no signing key yet.")
     now = int(time.time())
@@ -44,9 +44,9 @@ def for_lifeline(key: SigningKey) -> str:
     return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
 
 
-def opens_lifeline(roster: Roster, token: str) -> bool:
+def opens_lifeline(snapshot: AccountSnapshot, token: str) -> bool:
     """Signed with the partners' key, for an audience that no partner's token has."""
-    signed = _signed(token, _LIFELINE, roster.keys) if len(token) <= _MAX_LENGTH else None
+    signed = _signed(token, _LIFELINE, snapshot.keys) if len(token) <= _MAX_LENGTH else None
     if signed is None:
         return False
     key, claims = signed
@@ -66,13 +66,13 @@ def token_holder(directory: AccountCache, token: str, caller: Caller) -> tuple[A
     return account, objection or (account.objection_to(caller) if account else None)
 
 
-def holder(roster: Roster, realm: Realm, token: str) -> tuple[Account | None, str | None]:
+def holder(snapshot: AccountSnapshot, realm: Realm, token: str) -> tuple[Account | None, str | None]:
     """Whose token it is, if it is genuine, and why it is not valid, if it is not."""
-    signed = _signed(token, realm, roster.keys) if len(token) <= _MAX_LENGTH else None
+    signed = _signed(token, realm, snapshot.keys) if len(token) <= _MAX_LENGTH else None
     if signed is None:
         return None, "the token is not one of this gateway's"
     key, claims = signed
-    account, now = roster.accounts.get(claims["sub"]), datetime.now(UTC)
+    account, now = snapshot.accounts.get(claims["sub"]), datetime.now(UTC)
     if account is None:
         return None, "the token's account is unknown"
     if claims["exp"] <= now.timestamp() or (key.valid_until and key.valid_until <= now):

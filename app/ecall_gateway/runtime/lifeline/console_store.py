@@ -5,19 +5,19 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from ecall_gateway.domain.crash.event import Event
-from ecall_gateway.domain.dispatch.actions import Deed
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.actions import StaffAction
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.domain.locating.location import Sighting
+from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
-from ecall_gateway.runtime.lifeline.failover import Standby
+from ecall_gateway.runtime.lifeline.failover import Failover
 from ecall_gateway.runtime.lifeline.projection import Projection
 from ecall_gateway.runtime.lifeline.queue import Queue, Waiting
-from ecall_gateway.runtime.recorder import Filer
+from ecall_gateway.runtime.recorder import MessageHandler
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.log import feed
 
@@ -40,13 +40,13 @@ class Lifeline:
         self,
         site: Installation,
         partners: AccountCache,
-        filers: Mapping[str, Filer],
+        handlers: Mapping[str, MessageHandler],
         on_news: Callable[[], None],
     ) -> None:
-        self._site, self._partners, self._filers, self._on_news = site, partners, filers, on_news
-        self.standby = Standby(site.settings, site.database)
+        self._site, self._partners, self._handlers, self._on_news = site, partners, handlers, on_news
+        self.failover = Failover(site.settings, site.database)
         self.queue = Queue(site)
-        self._previews: dict[str, tuple[Event | Sighting, ...]] = {}
+        self._previews: dict[str, tuple[Event | LocationReport, ...]] = {}
         # Apart, since a query on a frozen database keeps the first one's lock.
         self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
         self._readers: list[edges.EdgeReader] = []
@@ -59,7 +59,7 @@ class Lifeline:
         edges.adopt_unlisted(self._site)
         urls = self._site.settings.edge_urls
         self._readers = [edges.EdgeReader(self._site, self._partners, url) for url in urls]
-        self.standby.start()
+        self.failover.start()
         self._loop.start()
         for reader in self._readers:
             reader.start()
@@ -68,50 +68,50 @@ class Lifeline:
         for reader in self._readers:
             reader.stop()
         self._loop.stop()
-        self.standby.stop()
+        self.failover.stop()
 
-    def read(self, work: Callable[[Connection, Picture], T]) -> T:
+    def read(self, work: Callable[[Connection, PendingOverlay], T]) -> T:
         waiting = self.queue.waiting()
         for receipt in waiting.messages.values():
             self._preview(receipt)
-        return self.standby.read(partial(self._with_picture, work, waiting))
+        return self.failover.read(partial(self._with_overlay, work, waiting))
 
     def position(self) -> Position:
-        return self.standby.read(lambda connection, from_copy: Position(*feed.bounds(connection), from_copy))
+        return self.failover.read(lambda connection, from_copy: Position(*feed.bounds(connection), from_copy))
 
     def state(self) -> object:
         """Differs when desks must draw again for a reason that the change feed does not tell."""
-        return self.queue.waiting().on_screens, self.standby.answering
+        return self.queue.waiting().on_screens, self.failover.answering
 
-    def keep(self, deed: Deed) -> None:
+    def enqueue(self, action: StaffAction) -> None:
         try:
-            self.queue.deeds.add(deed)
+            self.queue.actions.add(action)
         except OSError as error:
             raise Unavailable("Neither the database nor this node's disk can keep it.") from error
         self._loop.poke()
 
-    def _with_picture(
+    def _with_overlay(
         self,
-        work: Callable[[Connection, Picture], T],
+        work: Callable[[Connection, PendingOverlay], T],
         waiting: Waiting,
         connection: Connection,
         from_copy: bool,
     ) -> T:
         if not waiting.on_screens:
-            return work(connection, Picture(from_copy))
+            return work(connection, PendingOverlay(from_copy))
         head = feed.bounds(connection)
         for _ in range(_ATTEMPTS):
-            result = work(connection, self._projections[from_copy].picture(connection, waiting, head))
+            result = work(connection, self._projections[from_copy].overlay(connection, waiting, head))
             # An event stored in between would be shown twice, once without its acknowledgement.
             if head == (head := feed.bounds(connection)):
                 break
         return result
 
-    def _preview(self, receipt: Receipt) -> tuple[Event | Sighting, ...]:
+    def _preview(self, receipt: Receipt) -> tuple[Event | LocationReport, ...]:
         if (shown := self._previews.get(receipt.id)) is None:
-            filer = self._filers.get(receipt.operation) if receipt.outcome == Outcome.STORED else None
-            read, content = filer.read(receipt) if filer else (receipt, None)
-            shown = filer.preview(read, content) if filer and content is not None else ()
+            handler = self._handlers.get(receipt.operation) if receipt.outcome == Outcome.STORED else None
+            read, content = handler.read(receipt) if handler else (receipt, None)
+            shown = handler.preview(read, content) if handler and content is not None else ()
             self._previews[receipt.id] = shown
         return shown
 
@@ -119,7 +119,7 @@ class Lifeline:
         waiting = self.queue.waiting()
         for name in self._previews.keys() - waiting.messages.keys():
             self._previews.pop(name, None)
-        if self._state != (state := (waiting.on_screens, self.standby.answering)):
+        if self._state != (state := (waiting.on_screens, self.failover.answering)):
             self._state = state
             self.version += 1
             self._on_news()

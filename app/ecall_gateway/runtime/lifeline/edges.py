@@ -20,7 +20,7 @@ from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.fs.files import write_whole
-from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.fs.locks import LeaderLock
 from ecall_gateway.store.local.spool import Spool
 from ecall_gateway.store.log import journal
 
@@ -67,7 +67,7 @@ class EdgeReader:
         self._client = EdgeClient(url, site.settings.edge_ca_file)
         self._spool = Spool(_folder_of(site.settings, url))
         self._spool.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._turn = Turn(self._spool.folder / "reader.lock")
+        self._leader_lock = LeaderLock(self._spool.folder / "reader.lock")
         self._key: SigningKey | None = None
         self._damaged: set[str] = set()
         self._loop = Loop("lifeline", self._step, _INTERVAL)
@@ -78,10 +78,10 @@ class EdgeReader:
     def stop(self) -> None:
         self._loop.stop()
         self._client.close()
-        self._turn.give_up()
+        self._leader_lock.give_up()
 
     def _step(self) -> None:
-        if not self._turn.is_ours() or not (self._key or self._partners.held.keys):
+        if not self._leader_lock.is_ours() or not (self._key or self._partners.held.keys):
             return
         try:
             waiting = self._fetch()

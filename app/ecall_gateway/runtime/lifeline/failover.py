@@ -11,7 +11,7 @@ from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.background import Loop, in_time, until
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection, Database
-from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.fs.locks import LeaderLock
 from ecall_gateway.store.local.case_copy import CaseCopy
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.operations import probes
@@ -25,7 +25,7 @@ _COPY_INTERVAL, _COPY_AT_LEAST_EVERY = 0.04, 1
 _REST, _BURST = 10, 3
 
 
-class Standby:
+class Failover:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings, self._database = settings, database
         # Connections of its own, so that slow searches are not taken for an outage.
@@ -33,7 +33,7 @@ class Standby:
         self._copy = CaseCopy(settings.data_dir)
         self._failing = False
         self.answered_at = float("-inf")
-        self._turn = Turn(settings.data_dir / "case-copy.lock")
+        self._leader_lock = LeaderLock(settings.data_dir / "case-copy.lock")
         self._copied: int | None = None
         self._copied_at = self._rested_at = 0.0
         self._watching = Loop("database-watch", self._watch, _INTERVAL)
@@ -48,7 +48,7 @@ class Standby:
         self._copying.stop()
         self._watched.close()
         self._copy.close()
-        self._turn.give_up()
+        self._leader_lock.give_up()
 
     @property
     def answering(self) -> bool:
@@ -84,7 +84,7 @@ class Standby:
             self._failing = True
 
     def _follow(self) -> None:
-        if not self._turn.is_ours():
+        if not self._leader_lock.is_ours():
             self._copying.stopping.wait(_INTERVAL)
             return
         if not self.answering:

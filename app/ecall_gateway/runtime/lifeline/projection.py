@@ -9,17 +9,17 @@ from functools import cache, partial
 from ecall_gateway.domain.crash.case import Action, Case, CaseEvent
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.crash.tracking import Arrival, Retry, names_of_case, names_of_event, track
-from ecall_gateway.domain.dispatch.actions import Anchor, Deed, acknowledged, is_recorded
+from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, acknowledged, is_recorded
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, provisional_seq
-from ecall_gateway.domain.dispatch.overlay import Picture
-from ecall_gateway.domain.locating.location import Sighting
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
+from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls, case_refs, cases
 
 # What a message would show a dispatcher.
-Preview = Callable[[Receipt], tuple[Event | Sighting, ...]]
+Preview = Callable[[Receipt], tuple[Event | LocationReport, ...]]
 
 
 class Projection:
@@ -29,9 +29,9 @@ class Projection:
         self._preview, self._from_copy = preview, from_copy
         self._lock = threading.Lock()
         self._tracked = _Tracked(None)
-        self._last: tuple[object, Picture] = None, Picture()
+        self._last: tuple[object, PendingOverlay] = None, PendingOverlay()
 
-    def picture(self, connection: Connection, waiting: Waiting, head: object) -> Picture:
+    def overlay(self, connection: Connection, waiting: Waiting, head: object) -> PendingOverlay:
         with self._lock:
             key = head, waiting.on_screens
             if self._last[0] != key:
@@ -45,7 +45,7 @@ class Projection:
                 self._tracked = tracked
                 self._last = (
                     key,
-                    _with_deeds(connection, tracked.picture(self._from_copy), waiting.deeds.values()),
+                    _with_actions(connection, tracked.overlay(self._from_copy), waiting.actions.values()),
                 )
             return self._last[1]
 
@@ -58,8 +58,8 @@ class _Tracked:
         # A long outage has thousands of cases, and each event must meet only its own few.
         self._by_name: dict[str, set[int]] = defaultdict(set)
         self._events: dict[int, list[CaseEvent]] = {}
-        self._homes: dict[int, int] = {}
-        self._sightings: list[Sighting] = []
+        self._case_id_of_event: dict[int, int] = {}
+        self._reports: list[LocationReport] = []
 
     def add(self, connection: Connection, receipts: list[Receipt], preview: Preview) -> None:
         arrivals = []
@@ -71,14 +71,14 @@ class _Tracked:
                         (receipt, index, Arrival(receipt.account or "", receipt.received_at, shown))
                     )
                 else:
-                    self._sightings.append(shown)
+                    self._reports.append(shown)
         for case in cases.candidates(connection, [arrival for _, _, arrival in arrivals]).values():
             self._remember(self._known.get(case.id, case))
         for receipt, index, arrival in arrivals:
             number = provisional_id(receipt.id, index)
-            while number in self._homes:
+            while number in self._case_id_of_event:
                 number += 1
-            self._homes[number] = self._track(connection, receipt, arrival, number)
+            self._case_id_of_event[number] = self._track(connection, receipt, arrival, number)
 
     def _remember(self, case: Case) -> None:
         self._known[case.id] = case
@@ -99,52 +99,61 @@ class _Tracked:
             self._remember(each)
         return case.id
 
-    def picture(self, from_copy: bool) -> Picture:
-        return Picture(
+    def overlay(self, from_copy: bool) -> PendingOverlay:
+        return PendingOverlay(
             from_copy,
             {case_id: self._known[case_id] for case_id in self._events},
             dict(self._events),
-            homes=dict(self._homes),
-            sightings=list(self._sightings),
+            case_id_of_event=dict(self._case_id_of_event),
+            reports=list(self._reports),
             messages=dict(self.messages),
         )
 
 
-def _with_deeds(connection: Connection, picture: Picture, deeds: Iterable[Deed]) -> Picture:
-    find = cache(partial(case_of, connection, picture))
-    for deed in deeds:
-        case = deed.case and find(deed.case)
-        if deed.call:
-            stored = calls.stored(connection, deed.call)
-            if stored and (not case or stored.is_linked_after(deed.at)):
+def _with_actions(
+    connection: Connection, overlay: PendingOverlay, actions: Iterable[StaffAction]
+) -> PendingOverlay:
+    find = cache(partial(case_of, connection, overlay))
+    for action in actions:
+        case = action.case and find(action.case)
+        if action.call:
+            stored = calls.stored(connection, action.call)
+            if stored and (not case or stored.is_linked_after(action.at)):
                 continue
-            link = {"case_id": case.id, "linked_by": deed.actor.name, "linked_at": deed.at} if case else {}
-            call = stored or deed.call
-            picture.calls[call.id] = replace(call, **link)  # type: ignore[arg-type]
+            link = (
+                {"case_id": case.id, "linked_by": action.actor.name, "linked_at": action.at} if case else {}
+            )
+            call = stored or action.call
+            overlay.calls[call.id] = replace(call, **link)  # type: ignore[arg-type]
         if case:
-            _apply(connection, picture, picture.cases.get(case.id, case), deed)
-    return picture
+            _apply(connection, overlay, overlay.cases.get(case.id, case), action)
+    return overlay
 
 
-def case_of(connection: Connection, picture: Picture, anchor: Anchor) -> Case | None:
+def case_of(connection: Connection, overlay: PendingOverlay, ref: CaseRef) -> Case | None:
     """None if neither the queue nor the stored cases have its event."""
-    case_id = picture.homes.get(anchor.case_id, anchor.case_id)
-    if (case := picture.cases.get(case_id)) and anchor.is_in(case):
+    case_id = overlay.case_id_of_event.get(ref.case_id, ref.case_id)
+    if (case := overlay.cases.get(case_id)) and ref.is_in(case):
         return case
-    stored = case_refs.stored_case(connection, replace(anchor, case_id=case_id))
-    return stored and picture.cases.get(stored.id, stored)
+    stored = case_refs.stored_case(connection, replace(ref, case_id=case_id))
+    return stored and overlay.cases.get(stored.id, stored)
 
 
-def _apply(connection: Connection, picture: Picture, case: Case, deed: Deed) -> None:
-    events = picture.events.get(case.id) or cases.events_of(connection, case.id)
-    if case.id not in picture.actions:
-        picture.actions[case.id] = [] if is_provisional(case.id) else cases.actions_of(connection, case.id)
-    done = picture.actions[case.id]
-    picture.events[case.id] = events
-    picture.cases[case.id] = acknowledged(case, events, deed) if deed.seen else case
-    earlier = sum(event.received_at <= deed.at for event in events)
-    action = Action(
-        provisional_seq(earlier) + 1 + len(done), case.id, deed.at, deed.actor.name, deed.kind, deed.text
+def _apply(connection: Connection, overlay: PendingOverlay, case: Case, action: StaffAction) -> None:
+    events = overlay.events.get(case.id) or cases.events_of(connection, case.id)
+    if case.id not in overlay.actions:
+        overlay.actions[case.id] = [] if is_provisional(case.id) else cases.actions_of(connection, case.id)
+    done = overlay.actions[case.id]
+    overlay.events[case.id] = events
+    overlay.cases[case.id] = acknowledged(case, events, action) if action.covered_digests else case
+    earlier = sum(event.received_at <= action.at for event in events)
+    entry = Action(
+        provisional_seq(earlier) + 1 + len(done),
+        case.id,
+        action.at,
+        action.actor.name,
+        action.kind,
+        action.text,
     )
-    if not is_recorded(action, done):
-        done.append(action)
+    if not is_recorded(entry, done):
+        done.append(entry)

@@ -1,16 +1,16 @@
-"""What waits on this node's disk: its own spool, its copies of the edges', and its staff's deeds."""
+"""What waits on this node's disk: its own spool, its copies of the edges', and its staff's actions."""
 
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
-from ecall_gateway.store.local.pending_actions import Deeds
+from ecall_gateway.store.local.pending_actions import PendingActions
 from ecall_gateway.store.local.spool import Spool
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ class Waiting:
     """Each by its receipt id, oldest first."""
 
     messages: dict[str, Receipt] = field(default_factory=dict)
-    deeds: dict[str, Deed] = field(default_factory=dict)
+    actions: dict[str, StaffAction] = field(default_factory=dict)
     unreadable: int = 0
     # The messages, and the logins and denials too.
     calls: dict[str, Receipt] = field(default_factory=dict)
@@ -32,7 +32,7 @@ class Waiting:
     @property
     def on_screens(self) -> tuple[object, ...]:
         """Changes whenever a desk has something to draw again."""
-        return (*self.messages, *(name for name, deed in self.deeds.items() if deed.subject is None))
+        return (*self.messages, *(name for name, action in self.actions.items() if action.subject is None))
 
 
 class _Files(Generic[T]):
@@ -58,10 +58,10 @@ class _Files(Generic[T]):
 class Queue:
     def __init__(self, site: Installation) -> None:
         self._site = site
-        self.deeds = Deeds(site.settings.data_dir / "deeds")
+        self.actions = PendingActions(site.settings.data_dir / "deeds")
         self._lock = threading.Lock()
         self._receipts: _Files[Receipt] = _Files()
-        self._deeds: _Files[Deed] = _Files()
+        self._actions: _Files[StaffAction] = _Files()
 
     def waiting(self) -> Waiting:
         """As of now, whichever worker put it there."""
@@ -69,10 +69,10 @@ class Queue:
             # Files move from the edges' folders to the own spool, so this order misses none.
             spools = [*map(Spool, edges.folders(self._site.settings)), self._site.spool]
             receipts = self._receipts.update({name: each.get for each in spools for name in each.ids()})
-            deeds = self._deeds.update(dict.fromkeys(self.deeds.ids(), self.deeds.get))
+            actions = self._actions.update(dict.fromkeys(self.actions.ids(), self.actions.get))
         return Waiting(
             {name: receipt for name, receipt in receipts.items() if receipt and receipt.body},
-            {name: deed for name, deed in deeds.items() if deed},
+            {name: action for name, action in actions.items() if action},
             sum(receipt is None for receipt in receipts.values()),
             {name: receipt for name, receipt in receipts.items() if receipt},
         )

@@ -8,7 +8,7 @@ from functools import partial
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, OPEN, OUTCOMES, Action, Case, CaseEvent
-from ecall_gateway.domain.dispatch.actions import Deed, done_to
+from ecall_gateway.domain.dispatch.actions import StaffAction, for_case
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_seq
 from ecall_gateway.domain.errors import Conflict, Invalid
@@ -43,9 +43,11 @@ def acknowledge(site: Installation, actor: Actor, case_id: int, seq: int) -> Cas
     digests = tuple(event.event.digest for event in seen)
     # A queued event stands after the stored ones, though it may have come before them.
     newest = max(seen, key=lambda event: (event.received_at, event.seq)).event
-    deed = Deed(Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, text=newest.identifier, seen=digests)
-    after = _do(site, case, events, deed)
-    places.keep_as_shown(site, actor, case)
+    action = StaffAction(
+        Kind.CASE_ACKNOWLEDGED.value, clock.now(), actor, text=newest.identifier, covered_digests=digests
+    )
+    after = _do(site, case, events, action)
+    places.save_place_snapshot(site, actor, case)
     return after
 
 
@@ -54,11 +56,11 @@ def note(site: Installation, actor: Actor, case_id: int, text: str) -> Case:
     if not text or clip(text, MAX_NOTE) != text:
         raise Invalid(f"A note has 1 to {MAX_NOTE} characters.")
     case, events = site.read(partial(timeline, case_id))
-    return _do(site, case, events, Deed(Kind.CASE_NOTED.value, clock.now(), actor, text=text))
+    return _do(site, case, events, StaffAction(Kind.CASE_NOTED.value, clock.now(), actor, text=text))
 
 
-def _do(site: Installation, case: Case, events: list[CaseEvent], deed: Deed) -> Case:
-    staff_actions.do(site, done_to(case, events, deed))
+def _do(site: Installation, case: Case, events: list[CaseEvent], action: StaffAction) -> Case:
+    staff_actions.submit(site, for_case(case, events, action))
     return site.read(partial(current, case.id))
 
 
@@ -103,16 +105,16 @@ def _act(site: Installation, actor: Actor, case_id: int, kind: Kind, step: _Step
     shown = site.read(partial(current, case_id))
     if shown.queued:
         raise Conflict("This case is not saved yet. It can be closed once it is.")
-    places.keep_as_shown(site, actor, shown)
+    places.save_place_snapshot(site, actor, shown)
 
     def work(connection: Connection) -> Case:
-        with feed.ledger(connection) as ledger:
+        with feed.transaction(connection) as transaction:
             before, now = required(connection, shown.id), clock.now()
             result = step(connection, before, now)
             if result is None:
                 return before
             after, text = result
-            seq = ledger.publish(kind, now, case_id=before.id, actor=actor.name)
+            seq = transaction.publish(kind, now, case_id=before.id, actor=actor.name)
             if after != before:
                 cases.save(connection, [after])
             cases.add_action(connection, Action(seq, before.id, now, actor.name, kind.value, text))

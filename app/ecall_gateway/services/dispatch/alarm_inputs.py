@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-from ecall_gateway.domain.account import Roster
+from ecall_gateway.domain.account import AccountSnapshot
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.dispatch.actions import Deed
-from ecall_gateway.domain.dispatch.alarms import Situation
+from ecall_gateway.domain.dispatch.actions import StaffAction
+from ecall_gateway.domain.dispatch.alarms import AlarmInputs
 from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.services.dispatch import provider_problems
@@ -20,32 +20,34 @@ SILENCED, CLEARED = "alarm.silenced", "alarm.cleared"
 class Stored:
     """An outage leaves it as it was."""
 
-    marks: list[Deed] = field(default_factory=list)
+    marks: list[StaffAction] = field(default_factory=list)
     refusals: dict[str, Refusal] = field(default_factory=dict)
     calls: dict[str, list[Receipt]] = field(default_factory=dict)
     held_back: dict[str, int] = field(default_factory=dict)
 
 
-def read(connection: Connection, before: Stored, roster: Roster | None) -> Stored:
-    """With a roster, its providers' latest calls too."""
+def read(connection: Connection, before: Stored, snapshot: AccountSnapshot | None) -> Stored:
+    """Given the accounts, it reads the latest calls of their providers too."""
     marks = _marks(connection)
     return Stored(
         marks,
         provider_problems.stored_refusals(connection, cleared(Stored(marks), Waiting()), before.refusals),
-        provider_problems.latest_calls(connection, roster) if roster else before.calls,
+        provider_problems.latest_calls(connection, snapshot) if snapshot else before.calls,
         store.held_back(connection),
     )
 
 
-def last_marks(stored: Stored, waiting: Waiting, *kinds: str) -> dict[str, Deed]:
+def last_marks(stored: Stored, waiting: Waiting, *kinds: str) -> dict[str, StaffAction]:
     """By the alarm's key."""
-    of_kind = [mark for mark in (*stored.marks, *waiting.deeds.values()) if mark.kind in kinds]
+    of_kind = [mark for mark in (*stored.marks, *waiting.actions.values()) if mark.kind in kinds]
     return {(m.subject or "").removeprefix(store.SUBJECT): m for m in sorted(of_kind, key=lambda m: m.at)}
 
 
-def _marks(connection: Connection) -> list[Deed]:
+def _marks(connection: Connection) -> list[StaffAction]:
     return [
-        Deed(each.action, each.at, Actor(each.actor, each.source), text=each.detail, subject=each.subject)
+        StaffAction(
+            each.action, each.at, Actor(each.actor, each.source), text=each.detail, subject=each.subject
+        )
         for each in store.marks(connection)
     ]
 
@@ -73,9 +75,9 @@ def refusals(stored: Stored, waiting: Waiting) -> list[Refusal]:
     ]
 
 
-def completed(base: Situation, stored: Stored, waiting: Waiting, roster: Roster) -> Situation:
+def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: AccountSnapshot) -> AlarmInputs:
     marks, providers = cleared(stored, waiting), []
-    for account in provider_problems.providers(roster):
+    for account in provider_problems.providers(snapshot):
         queued = (call for call in waiting.calls.values() if call.account == account.name)
         calls = {call.id: call for call in (*queued, *stored.calls.get(account.name, ()))}
         providers.append((account, [call for _, call in sorted(calls.items(), reverse=True)]))
@@ -83,11 +85,11 @@ def completed(base: Situation, stored: Stored, waiting: Waiting, roster: Roster)
     return replace(
         base,
         # Before the first partner there is no key to open a lifeline, and nothing to read through it.
-        edges=base.edges if roster.keys or not base.database_works else (),
+        edges=base.edges if snapshot.keys or not base.database_works else (),
         queued=len(waiting.events()),
         unreadable=waiting.unreadable,
         denied_unknown=sum(call.operation in (*EVENT_OPERATIONS, "GetAcces") for call in strangers),
-        refusals=provider_problems.of_refusals(refusals(stored, waiting), roster),
+        refusals=provider_problems.of_refusals(refusals(stored, waiting), snapshot),
         denials=[found for each in providers if (found := provider_problems.of_denials(*each, marks))],
         held_back=stored.held_back,
         certificates={

@@ -10,12 +10,12 @@ from datetime import datetime, timedelta
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.dispatch.actions import Deed
-from ecall_gateway.domain.dispatch.alarms import Alarm, Situation, raised
+from ecall_gateway.domain.dispatch.actions import StaffAction
+from ecall_gateway.domain.dispatch.alarms import Alarm, AlarmInputs, raised
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound, Unavailable
 from ecall_gateway.domain.node import Node
 from ecall_gateway.runtime.audit import auditing
-from ecall_gateway.runtime.auth.account_cache import saved_roster
+from ecall_gateway.runtime.auth.account_cache import saved_snapshot
 from ecall_gateway.runtime.background import Loop, until
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
@@ -38,17 +38,17 @@ _STALE = 8
 def at_one_look(site: Installation, own: Node, others: list[Node] | None) -> list[Alarm]:
     """For a command. `others` is None if the database is not working."""
     folder, works = site.settings.data_dir, others is not None
-    stored, roster = Stored(), saved_roster(folder / "partners.json")
+    stored, snapshot = Stored(), saved_snapshot(folder / "partners.json")
     if works and site.settings.serves_staff:
         with site.database.read() as connection:
-            roster = accounts.roster(connection, Realm.PARTNERS)
-            stored = alarm_inputs.read(connection, stored, roster)
-    base = Situation(clock.now(), works, own, others or (), edges.reports(site.settings), works)
+            snapshot = accounts.snapshot(connection, Realm.PARTNERS)
+            stored = alarm_inputs.read(connection, stored, snapshot)
+    base = AlarmInputs(clock.now(), works, own, others or (), edges.reports(site.settings), works)
     base = replace(base, stored_when_last_read=alarm_memory.load(folder).stored)
-    return raised(alarm_inputs.completed(base, stored, Queue(site).waiting(), roster))
+    return raised(alarm_inputs.completed(base, stored, Queue(site).waiting(), snapshot))
 
 
-class Watch:
+class AlarmMonitor:
     """A worker's list, kept up in the background so that asking for it never waits."""
 
     def __init__(self, gateway: Gateway) -> None:
@@ -118,17 +118,17 @@ class Watch:
     def _query(self) -> None:
         gateway, now = self._gateway, time.monotonic()
         with_calls = now - self._calls_read_at > _READ_CALLS_EVERY
-        before, roster = self._stored, gateway.partners.held if with_calls else None
+        before, snapshot = self._stored, gateway.partners.held if with_calls else None
 
         def read() -> Stored:
             with gateway.database.read() as connection:
-                return alarm_inputs.read(connection, before, roster)
+                return alarm_inputs.read(connection, before, snapshot)
 
-        if not gateway.lifeline.standby.answering:
+        if not gateway.lifeline.failover.answering:
             self._read_at = now  # That is an alarm of its own.
             return
         with suppress(Unavailable):
-            stored = until(lambda: not gateway.lifeline.standby.answering, read)
+            stored = until(lambda: not gateway.lifeline.failover.answering, read)
             if now >= self._read_at:
                 self._stored, self._read_at = stored, now
                 self._calls_read_at = now if with_calls else self._calls_read_at
@@ -138,7 +138,7 @@ class Watch:
         with self._lock:
             waiting, base = gateway.lifeline.queue.waiting(), self._base()
             if waiting.events() or any(each.answers(base.now) and not each.writing for each in base.edges):
-                gateway.recorder.doubt()
+                gateway.recorder.request_probe()
             alarms = raised(alarm_inputs.completed(base, self._stored, waiting, gateway.partners.held))
             if not gateway.partners.held.keys:
                 self._started = time.monotonic()
@@ -160,20 +160,20 @@ class Watch:
             changed, self._alarms = alarms != self._alarms, alarms
             self._memory, self._worked_at = memory, time.monotonic()
         if changed:
-            gateway.feed.nudge()
+            gateway.feed.wake_streams()
 
-    def _base(self) -> Situation:
-        gateway, standby = self._gateway, self._gateway.lifeline.standby
-        answers, reports = standby.answering, edges.reports(gateway.settings)
+    def _base(self) -> AlarmInputs:
+        gateway, failover = self._gateway, self._gateway.lifeline.failover
+        answers, reports = failover.answering, edges.reports(gateway.settings)
         own, others = gateway.monitor.own(), gateway.monitor.others()
-        base = Situation(clock.now(), answers and gateway.takes_writes(), own, others, reports, answers)
+        base = AlarmInputs(clock.now(), answers and gateway.takes_writes(), own, others, reports, answers)
         self._counts.append((time.monotonic(), base.stored))
-        read = (counts for at, counts in reversed(self._counts) if at <= standby.answered_at)
+        read = (counts for at, counts in reversed(self._counts) if at <= failover.answered_at)
         is_stale = time.monotonic() - self._read_at > _STALE
         return replace(base, stored_when_last_read=next(read, self._memory.stored), is_stale=is_stale)
 
 
-def _continued(alarm: Alarm, earlier: Alarm | None, mark: Deed | None, now: datetime) -> Alarm:
+def _continued(alarm: Alarm, earlier: Alarm | None, mark: StaffAction | None, now: datetime) -> Alarm:
     """A silence holds only if it came after the alarm began, and after it last got worse."""
     if earlier is None:
         since, worsened_at = alarm.since or now, alarm.worsened_at or now

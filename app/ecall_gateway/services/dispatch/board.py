@@ -8,7 +8,7 @@ from datetime import datetime
 
 from ecall_gateway.domain.crash.case import OPEN, Case, Difference, Pin
 from ecall_gateway.domain.dispatch.ids import short_name
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store.db.database import Connection
@@ -78,22 +78,22 @@ def read(site: Installation) -> Board:
     return site.read(_read)
 
 
-def _read(connection: Connection, picture: Picture) -> Board:
+def _read(connection: Connection, overlay: PendingOverlay) -> Board:
     stored = case_search.longest_waiting(connection, LONGEST_WAITING, NEWEST)
-    alerting = sorted((case for case in picture.with_all(stored) if case.alerting), key=_waiting_order)
+    alerting = sorted((case for case in overlay.with_all(stored) if case.alerting), key=_waiting_order)
     alerting = alerting[:LONGEST_WAITING] + alerting[LONGEST_WAITING:][-NEWEST:]
     updated = [case.id for case in alerting if case.acknowledged_seq]
     changed = cases.unacknowledged_changes(
-        connection, [each for each in updated if each not in picture.events]
+        connection, [each for each in updated if each not in overlay.events]
     )
-    for case in (picture.cases[each] for each in updated if each in picture.events):
-        unseen = (event for event in picture.events[case.id] if event.seq > case.acknowledged_seq)
+    for case in (overlay.cases[each] for each in updated if each in overlay.events):
+        unseen = (event for event in overlay.events[case.id] if event.seq > case.acknowledged_seq)
         changed[case.id] = [change for event in unseen for change in event.changes]
 
     def quiet(limit: int, *, test: bool, held_back: bool = False) -> tuple[list[Case], bool]:
         found = [
             case
-            for case in picture.with_all(
+            for case in overlay.with_all(
                 case_search.quiet(connection, limit + 1, test=test, held_back=held_back)
             )
             if (case.status, case.alerting, case.test, bool(case.held_back)) == (OPEN, False, test, held_back)
@@ -102,7 +102,7 @@ def _read(connection: Connection, picture: Picture) -> Board:
 
     return Board(
         [(case, net_changes(changed.get(case.id, ()))) for case in alerting],
-        max(len(alerting), unacknowledged(connection, picture)[0]),
+        max(len(alerting), unacknowledged(connection, overlay)[0]),
         *quiet(_MOST_OPEN, test=False),
         *quiet(_MOST_TESTS, test=True),
         *quiet(_MOST_OPEN, test=True, held_back=True),
@@ -112,25 +112,25 @@ def _read(connection: Connection, picture: Picture) -> Board:
 def pins(site: Installation) -> list[Pin]:
     """Every real open case that has a position, for the map of the country."""
 
-    def read(connection: Connection, picture: Picture) -> list[Pin]:
+    def read(connection: Connection, overlay: PendingOverlay) -> list[Pin]:
         stored = [
-            pin for pin in case_search.open_pins(connection, MOST_PINS) if pin.case_id not in picture.cases
+            pin for pin in case_search.open_pins(connection, MOST_PINS) if pin.case_id not in overlay.cases
         ]
         return stored + [
             Pin(case.id, short_name(case.id, case.facts.sid, case.seq_no), case.facts.position, case.alerting)
-            for case in picture.cases.values()
+            for case in overlay.cases.values()
             if case.status == OPEN and not case.test and case.facts.position
         ]
 
     return site.read(read)
 
 
-def unacknowledged(connection: Connection, picture: Picture) -> tuple[int, datetime | None]:
+def unacknowledged(connection: Connection, overlay: PendingOverlay) -> tuple[int, datetime | None]:
     """How many cases are sounding, and since when the oldest has."""
-    if not picture.cases:
+    if not overlay.cases:
         return case_search.unacknowledged(connection)
     waits = case_search.waits(connection) | {
-        each: case.alerting_since for each, case in picture.cases.items()
+        each: case.alerting_since for each, case in overlay.cases.items()
     }
     times = [since for since in waits.values() if since]
     return len(times), min(times, default=None)

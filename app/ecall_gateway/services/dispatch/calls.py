@@ -9,11 +9,11 @@ from functools import partial
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import OPEN
-from ecall_gateway.domain.dispatch.actions import Deed, done_to
+from ecall_gateway.domain.dispatch.actions import StaffAction, for_case
 from ecall_gateway.domain.dispatch.call import SID, VEHICLE, Call, Match, ambiguous
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_call_id, time_of_call
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import NotFound, Unavailable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.text import clip, printable, quote
@@ -74,19 +74,19 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     call = Call(
         provisional_call_id(now), now, number, code, routing, actor.name, unreadable_caller=unreadable
     )
-    known_before, file, picture = gateway.read(
-        lambda c, picture: (feed.bounds(c)[1], _file(gateway, call, c, picture), picture)
+    known_before, file, overlay = gateway.read(
+        lambda c, overlay: (feed.bounds(c)[1], _file(gateway, call, c, overlay), overlay)
     )
 
     def record(connection: Connection) -> int:
-        with feed.ledger(connection) as ledger:
-            return staff_actions.record_call(ledger, actor, call, _listed(file.matches))
+        with feed.transaction(connection) as transaction:
+            return staff_actions.record_call(transaction, actor, call, _listed(file.matches))
 
     try:
         call_id = gateway.write(record)
     except Unavailable:
         try:
-            gateway.keep(_as_deed(file, actor, picture))
+            gateway.enqueue(_as_action(file, actor, overlay))
         except Unavailable:
             log.error("Not recorded: %s answered a call. %s", actor.name, _listed(file.matches))
             return replace(file, is_recorded=False)
@@ -100,24 +100,26 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     )
 
 
-def _as_deed(file: CallFile, actor: Actor, picture: Picture) -> Deed:
+def _as_action(file: CallFile, actor: Actor, overlay: PendingOverlay) -> StaffAction:
     best = (match.case for match in file.matches if match.strength == file.matches[0].strength)
-    return Deed(
+    return StaffAction(
         Kind.CALL_RECEIVED.value,
         file.call.at,
         actor,
         text=_listed(file.matches),
-        seen=tuple(seen.digest for match in file.matches for seen in match.case.knowledge.seen[:1]),
+        covered_digests=tuple(
+            seen.digest for match in file.matches for seen in match.case.knowledge.seen[:1]
+        ),
         # Stored before the case that it is about, it would be matched to that again, as late data.
-        awaits=picture.queued_events(best),
+        depends_on=overlay.queued_events(best),
         call=file.call,
     )
 
 
 def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
     """Not a TPSP's line: that would put the crash at the call centre. Nor a call that is long over."""
-    roster, call = gateway.partners.current(), file.call
-    lines = {line for registered in roster.voice_lines().values() for line in registered}
+    snapshot, call = gateway.partners.current(), file.call
+    lines = {line for registered in snapshot.voice_lines().values() for line in registered}
     # Only a provider's operator quotes a SID.
     is_vehicle = any(VEHICLE in match.reasons for match in file.matches)
     is_provider = not is_vehicle and bool(call.caller in lines or call.sid or file.matches)
@@ -126,7 +128,7 @@ def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
 
 
 def look_again(gateway: Gateway, call_id: int) -> CallFile:
-    return gateway.read(lambda c, picture: _file(gateway, _required(call_id, c, picture), c, picture))
+    return gateway.read(lambda c, overlay: _file(gateway, _required(call_id, c, overlay), c, overlay))
 
 
 def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
@@ -137,26 +139,26 @@ def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
 
 def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
     """Any case may be chosen, also one that did not match; a later choice replaces an earlier."""
-    call, picture = gateway.read(lambda c, picture: (_required(call_id, c, picture), picture))
+    call, overlay = gateway.read(lambda c, overlay: (_required(call_id, c, overlay), overlay))
     case, events = gateway.read(partial(case_service.timeline, case_id))
-    # While deeds may be kept, another node may hold a later link than the one shown here.
-    if call.case_id != case.id or picture.from_copy or picture.cases:
-        deed = Deed(
+    # While actions may be kept, another node may hold a later link than the one shown here.
+    if call.case_id != case.id or overlay.from_copy or overlay.cases:
+        action = StaffAction(
             Kind.CALL_LINKED.value,
             call.time_of_next_link(clock.now()),
             actor,
             text=call.caller or "",
             call=call,
         )
-        staff_actions.do(gateway, done_to(case, events, deed))
+        staff_actions.submit(gateway, for_case(case, events, action))
 
 
 def _listed(matches: list[Match]) -> str:
     return "cases: " + (", ".join(str(match.case.id) for match in matches) or "none")
 
 
-def _required(call_id: int, connection: Connection, picture: Picture) -> Call:
-    if call := picture.calls.get(call_id):
+def _required(call_id: int, connection: Connection, overlay: PendingOverlay) -> Call:
+    if call := overlay.calls.get(call_id):
         return call
     if not is_provisional(call_id):
         found = list(filter(None, [calls.get(connection, call_id)]))
@@ -164,9 +166,9 @@ def _required(call_id: int, connection: Connection, picture: Picture) -> Call:
         found = calls.at(connection, time_of_call(call_id)) if call_id < 2**53 else []
     if len(found) != 1:
         raise NotFound(f"There is no call {call_id}.")
-    return picture.calls.get(found[0].id, found[0])
+    return overlay.calls.get(found[0].id, found[0])
 
 
-def _file(gateway: Gateway, call: Call, connection: Connection, picture: Picture) -> CallFile:
-    matches = matching.matches(gateway, call, connection, picture)
+def _file(gateway: Gateway, call: Call, connection: Connection, overlay: PendingOverlay) -> CallFile:
+    matches = matching.matches(gateway, call, connection, overlay)
     return CallFile(call, matches[:MOST_MATCHES], len(matches) > MOST_MATCHES)

@@ -11,10 +11,10 @@ from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.crash.merging import older_sources
 from ecall_gateway.domain.crash.same_vehicle import contradiction, same_vin
 from ecall_gateway.domain.dispatch.ids import is_provisional
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Invalid, NotFound, Unavailable
 from ecall_gateway.domain.geometry import Box, course, destination
-from ecall_gateway.domain.map.places import ShownPlace
+from ecall_gateway.domain.map.places import PlaceSnapshot
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.domain.text import folded, printable
 from ecall_gateway.runtime.audit import auditing
@@ -59,7 +59,7 @@ class CaseFile:
     # For each value that does not come from the newest event.
     sources: dict[str, Source] = field(default_factory=dict)
     # The places that dispatchers were shown, oldest first.
-    shown: list[ShownPlace] = field(default_factory=list)
+    shown: list[PlaceSnapshot] = field(default_factory=list)
 
     @property
     def is_last_of_crash(self) -> bool:
@@ -97,8 +97,8 @@ def search(
     terms = case_search.Terms(text, re.sub(r"[\s-]", "", text).upper(), numbers) if text else None
     wanted = None if status == "all" else status
 
-    def find(connection: Connection, picture: Picture) -> Page:
-        if picture.from_copy and not for_desk and status != OPEN:
+    def find(connection: Connection, overlay: PendingOverlay) -> Page:
+        if overlay.from_copy and not for_desk and status != OPEN:
             raise Unavailable("The database is not answering. Only the open cases can be listed.")
         found = case_search.find(
             connection,
@@ -112,12 +112,12 @@ def search(
         listed = {case.id for case in found}
         unsaved = [
             case
-            for case in picture.with_all(())
+            for case in overlay.with_all(())
             if for_desk and before is None and case.queued and status != CLOSED and case.id not in listed
             if (test is None or case.test == test or case.held_back) and (not terms or _mentions(case, terms))
         ]
         following = found[limit - 1].id if len(found) > limit else None
-        return Page(unsaved + picture.over(found[:limit]), following, picture.from_copy)
+        return Page(unsaved + overlay.over(found[:limit]), following, overlay.from_copy)
 
     return site.read(find)
 
@@ -134,25 +134,25 @@ def _mentions(case: Case, terms: case_search.Terms) -> bool:
 
 def queued(site: Installation) -> list[Case]:
     """Those with events still in a spool, newest first."""
-    return site.read(lambda _connection, picture: [case for case in picture.with_all(()) if case.queued])
+    return site.read(lambda _connection, overlay: [case for case in overlay.with_all(()) if case.queued])
 
 
-def current(case_id: int, connection: Connection, picture: Picture) -> Case:
+def current(case_id: int, connection: Connection, overlay: PendingOverlay) -> Case:
     """By its id, or by the provisional one that it has or had."""
     if is_provisional(case_id) and case_id < 2**63:
-        case_id = picture.homes.get(case_id) or case_refs.stored_id(connection, case_id) or case_id
+        case_id = overlay.case_id_of_event.get(case_id) or case_refs.stored_id(connection, case_id) or case_id
     try:
-        return picture.cases.get(case_id) or required(connection, case_id)
+        return overlay.cases.get(case_id) or required(connection, case_id)
     except NotFound:
-        if picture.from_copy:
+        if overlay.from_copy:
             raise Unavailable("The database is not answering. Only the open cases can be read.") from None
         raise
 
 
-def timeline(case_id: int, connection: Connection, picture: Picture) -> tuple[Case, list[CaseEvent]]:
+def timeline(case_id: int, connection: Connection, overlay: PendingOverlay) -> tuple[Case, list[CaseEvent]]:
     # The case first: its events then include every one that an acknowledgement of it would cover.
-    case = current(case_id, connection, picture)
-    return case, picture.events.get(case.id) or cases.events_of(connection, case.id)
+    case = current(case_id, connection, overlay)
+    return case, overlay.events.get(case.id) or cases.events_of(connection, case.id)
 
 
 def required(connection: Connection, case_id: int) -> Case:
@@ -170,21 +170,21 @@ def open_file(site: Installation, actor: Actor, case_id: int) -> CaseFile:
 def read_file(site: Installation, case_id: int) -> CaseFile:
     """The caller sees to the audit trail."""
 
-    def read(connection: Connection, picture: Picture) -> CaseFile:
-        case, events = timeline(case_id, connection, picture)
-        done = picture.actions.get(case.id) or cases.actions_of(connection, case.id)
+    def read(connection: Connection, overlay: PendingOverlay) -> CaseFile:
+        case, events = timeline(case_id, connection, overlay)
+        done = overlay.actions.get(case.id) or cases.actions_of(connection, case.id)
         # What was kept in an outage can be stored after what was done since.
         actions = sorted(done, key=_time_of)
         places = place_snapshots.of_case(connection, case.id)
-        return CaseFile(case, events, actions, *kin(connection, case, picture), sources(case, events), places)
+        return CaseFile(case, events, actions, *kin(connection, case, overlay), sources(case, events), places)
 
     return site.read(read)
 
 
 def raw_message(site: Installation, actor: Actor, case_id: int, seq: int) -> Receipt:
-    def read(connection: Connection, picture: Picture) -> Receipt | None:
-        ids = [each.receipt_id for each in timeline(case_id, connection, picture)[1] if each.seq == seq]
-        return (picture.messages.get(ids[0]) or journal.get(connection, ids[0])) if ids else None
+    def read(connection: Connection, overlay: PendingOverlay) -> Receipt | None:
+        ids = [each.receipt_id for each in timeline(case_id, connection, overlay)[1] if each.seq == seq]
+        return (overlay.messages.get(ids[0]) or journal.get(connection, ids[0])) if ids else None
 
     receipt = site.read(read)
     if receipt is None:
@@ -205,13 +205,13 @@ def sources(case: Case, events: list[CaseEvent]) -> dict[str, Source]:
 
 
 def kin(
-    connection: Connection, case: Case, picture: Picture | None = None
+    connection: Connection, case: Case, overlay: PendingOverlay | None = None
 ) -> tuple[list[tuple[Case, float]], list[Case]]:
     """The cases nearby; and those that it was kept apart from, or that have its VIN."""
-    picture, ids = picture or Picture(), case.knowledge.apart_from
+    overlay, ids = overlay or PendingOverlay(), case.knowledge.apart_from
     stored = cases.get_many(connection, {*ids, *case_search.newest_of_vin(connection, case.facts.vin)})
-    apart = [other for other in picture.with_all(stored) if other.id in ids or is_same_vehicle(case, other)]
-    return _nearby(connection, case, picture), apart
+    apart = [other for other in overlay.with_all(stored) if other.id in ids or is_same_vehicle(case, other)]
+    return _nearby(connection, case, overlay), apart
 
 
 def is_same_vehicle(case: Case, other: Case) -> bool:
@@ -226,7 +226,7 @@ def is_covered(case: Case, nearby: list[tuple[Case, float]], apart: list[Case]) 
     return any(other.outcome not in (DUPLICATE, "test") and not other.knowledge.in_doubt for other in others)
 
 
-def _nearby(connection: Connection, case: Case, picture: Picture) -> list[tuple[Case, float]]:
+def _nearby(connection: Connection, case: Case, overlay: PendingOverlay) -> list[tuple[Case, float]]:
     here = case.facts.position
     if here is None:
         return []
@@ -237,7 +237,7 @@ def _nearby(connection: Connection, case: Case, picture: Picture) -> list[tuple[
     )
     return [
         (other, metres)
-        for other in picture.with_all(others)
+        for other in overlay.with_all(others)
         if other.id != case.id and other.test == case.test and other.facts.position
         if abs(other.opened_at - case.opened_at) <= SAME_CRASH_TIME and box.contains(other.facts.position)
         if (metres := course(here, other.facts.position)[0]) <= SAME_CRASH_M

@@ -9,7 +9,7 @@ from ecall_gateway.domain.crash.case import OPEN, Case
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.domain.map.places import Place, ShownPlace
+from ecall_gateway.domain.map.places import Place, PlaceSnapshot
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.gazetteer import gazetteer as gazetteer
@@ -29,19 +29,21 @@ def place_of_crash(settings: Settings, facts: Facts) -> Place | None:
     return where.place_of(settings, fix) if fix else None
 
 
-def place_on_file(settings: Settings, case: Case, earlier: Sequence[ShownPlace]) -> Place | None:
+def place_on_file(settings: Settings, case: Case, earlier: Sequence[PlaceSnapshot]) -> Place | None:
     """A closed case keeps the place that it had, whatever map has been imported since."""
     if case.status != OPEN and earlier and earlier[-1].position == case.facts.position:
         return earlier[-1].place
     return place_of_crash(settings, case.facts)
 
 
-def as_shown(settings: Settings, actor: Actor, case: Case) -> ShownPlace | None:
+def as_shown(settings: Settings, actor: Actor, case: Case) -> PlaceSnapshot | None:
     place, position = place_of_crash(settings, case.facts), case.facts.position
-    return ShownPlace(clock.now(), actor.name, position, place) if place and position else None
+    return PlaceSnapshot(clock.now(), actor.name, position, place) if place and position else None
 
 
-def keep_as_shown(site: Installation, actor: Actor, case: Case, earlier: Sequence[ShownPlace] = ()) -> None:
+def save_place_snapshot(
+    site: Installation, actor: Actor, case: Case, earlier: Sequence[PlaceSnapshot] = ()
+) -> None:
     """In an outage it is not kept yet, but at the next reading, or when the case is closed."""
     now = as_shown(site.settings, actor, case) if case.status == OPEN and not case.queued else None
     if now and not (earlier and earlier[-1].is_same(now)):

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
-from ecall_gateway.domain.account import Account, Role, Roster
-from ecall_gateway.domain.dispatch.alarms import DENIALS, Alarm, Trouble
+from ecall_gateway.domain.account import Account, AccountSnapshot, Role
+from ecall_gateway.domain.dispatch.alarms import DENIALS, Alarm, ProviderProblem
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.domain.text import clip, printable
@@ -84,7 +84,7 @@ def cleared_up_to(cleared: dict[str, str], code: str, name: str) -> str:
     return cleared.get(Alarm(code, name).key, "")
 
 
-def of_refusals(refusals: list[Refusal], roster: Roster) -> list[Trouble]:
+def of_refusals(refusals: list[Refusal], snapshot: AccountSnapshot) -> list[ProviderProblem]:
     """One for each provider. `refusals` are oldest first."""
     found = []
     for name in sorted({each.account for each in refusals}):
@@ -94,29 +94,31 @@ def of_refusals(refusals: list[Refusal], roster: Roster) -> list[Trouble]:
         newest = max(news, key=lambda each: each.id)
         text = clip(newest.text, 200)
         is_live = any(each.is_live for each in own)
-        account = roster.accounts.get(name)
+        account = snapshot.accounts.get(name)
         mark = f"{own[-1].id}-{len(own)}"
         found.append(
-            Trouble(name, account, len(own), own[0].at, newest.at, mark, text or "—", is_live, len(news))
+            ProviderProblem(
+                name, account, len(own), own[0].at, newest.at, mark, text or "—", is_live, len(news)
+            )
         )
     return found
 
 
-def providers(roster: Roster) -> list[Account]:
-    return [account for account in roster.accounts.values() if account.role in (Role.TPSP, Role.PBX)]
+def providers(snapshot: AccountSnapshot) -> list[Account]:
+    return [account for account in snapshot.accounts.values() if account.role in (Role.TPSP, Role.PBX)]
 
 
-def latest_calls(connection: Connection, roster: Roster) -> dict[str, list[Receipt]]:
+def latest_calls(connection: Connection, snapshot: AccountSnapshot) -> dict[str, list[Receipt]]:
     """Each provider's, newest first."""
     return {
         each.name: journal.search(
             connection, journal.Filter(account=each.name), before=None, limit=_LOOKED_AT
         )
-        for each in providers(roster)
+        for each in providers(snapshot)
     }
 
 
-def of_denials(account: Account, latest: list[Receipt], cleared: dict[str, str]) -> Trouble | None:
+def of_denials(account: Account, latest: list[Receipt], cleared: dict[str, str]) -> ProviderProblem | None:
     """If nothing but denials has come of late."""
     mark, denied = cleared_up_to(cleared, "provider_denied", account.name), []
     for call in latest:
@@ -127,7 +129,9 @@ def of_denials(account: Account, latest: list[Receipt], cleared: dict[str, str])
         return None
     newest, is_live = denied[0], account.enabled and not account.profile.onboarding
     times = denied[-1].received_at, newest.received_at
-    return Trouble(account.name, account, len(denied), *times, newest.id, newest.reason or "", is_live)
+    return ProviderProblem(
+        account.name, account, len(denied), *times, newest.id, newest.reason or "", is_live
+    )
 
 
 def certificate_end(account: Account, latest: list[Receipt]) -> datetime | None:

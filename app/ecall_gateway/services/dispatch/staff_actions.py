@@ -8,10 +8,10 @@ from functools import partial
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import Action, Case
-from ecall_gateway.domain.dispatch.actions import Anchor, Deed, acknowledged, is_recorded
+from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, acknowledged, is_recorded
 from ecall_gateway.domain.dispatch.call import LATE_DATA, Call
 from ecall_gateway.domain.dispatch.change import Kind
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
@@ -21,15 +21,15 @@ from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls, case_refs, cases
 from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.log import audit, feed
-from ecall_gateway.store.log.feed import Ledger
+from ecall_gateway.store.log.feed import FeedTransaction
 
 
-def do(site: Installation, deed: Deed) -> None:
+def submit(site: Installation, action: StaffAction) -> None:
     with suppress(Unavailable):
-        if not deed.awaits:
-            site.write(partial(_store, deed))
+        if not action.depends_on:
+            site.write(partial(_store, action))
             return
-    site.keep(deed)
+    site.enqueue(action)
 
 
 def start_catching_up(gateway: Gateway) -> None:
@@ -38,81 +38,89 @@ def start_catching_up(gateway: Gateway) -> None:
 
 def _step(gateway: Gateway) -> None:
     queue = gateway.lifeline.queue
-    queue.deeds.reserve_room()
-    if not queue.deeds.ids() or not gateway.takes_writes():
+    queue.actions.reserve_room()
+    if not queue.actions.ids() or not gateway.takes_writes():
         return
     with suppress(Unavailable), file_lock(gateway.settings.data_dir / "deeds.lock", wait=False) as ours:
         if not ours:
             return
-        kept = queue.waiting().deeds
-        # One view for all: an event that is stored meanwhile then frees no deed before an earlier one.
-        picture = gateway.read(lambda _connection, seen: seen)
-        queued = set(picture.queued_events(picture.cases.values()))
-        for name, deed in kept.items():
-            if queued.isdisjoint(deed.awaits):
-                gateway.database.write(partial(_store_kept, gateway, deed))
-                queue.deeds.remove(name)
+        kept = queue.waiting().actions
+        # All share one view, so that an event that is stored meanwhile lets no action overtake another.
+        overlay = gateway.read(lambda _connection, seen: seen)
+        queued = set(overlay.queued_events(overlay.cases.values()))
+        for name, action in kept.items():
+            if queued.isdisjoint(action.depends_on):
+                gateway.database.write(partial(_store_kept, gateway, action))
+                queue.actions.remove(name)
                 gateway.feed.poke()
 
 
-def _store_kept(gateway: Gateway, deed: Deed, connection: Connection) -> None:
+def _store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -> None:
     """Harmless if repeated, but for a second audit entry: a node can die before it removes the file."""
-    if deed.call is None:
-        _store(deed, connection, was_kept=True)
+    if action.call is None:
+        _store(action, connection, was_kept=True)
         return
-    with feed.ledger(connection) as ledger:
-        stored = calls.stored(connection, deed.call)
-        if deed.case and stored and stored.is_linked_after(deed.at):
+    with feed.transaction(connection) as transaction:
+        stored = calls.stored(connection, action.call)
+        if action.case and stored and stored.is_linked_after(action.at):
             # In the feed, it would take the call from the case that was chosen since.
-            audit.add(connection, deed.actor, "call.relinked", stored.id, deed.case.receipt_id, at=deed.at)
-        elif deed.case:
-            _store_on_case(ledger, deed.case, deed, was_kept=True)
+            audit.add(
+                connection, action.actor, "call.relinked", stored.id, action.case.receipt_id, at=action.at
+            )
+        elif action.case:
+            _store_on_case(transaction, action.case, action, was_kept=True)
         elif stored:
-            _audit_call(connection, deed.actor, stored, deed.text)
+            _audit_call(connection, action.actor, stored, action.text)
         else:
-            call_id = record_call(ledger, deed.actor, deed.call, deed.text)
-            _match_late_data(gateway, ledger, replace(deed.call, id=call_id), deed.seen)
+            call_id = record_call(transaction, action.actor, action.call, action.text)
+            _match_late_data(gateway, transaction, replace(action.call, id=call_id), action.covered_digests)
 
 
-def _match_late_data(gateway: Gateway, ledger: Ledger, call: Call, found: Collection[str]) -> None:
+def _match_late_data(
+    gateway: Gateway, transaction: FeedTransaction, call: Call, found: Collection[str]
+) -> None:
     """Data that the call did not find, and that was stored before it."""
     now = clock.now()
     if now - call.at < LATE_DATA:
-        for match in matching.matches(gateway, call, ledger.connection, Picture()):
+        for match in matching.matches(gateway, call, transaction.connection, PendingOverlay()):
             if not any(seen.digest in found for seen in match.case.knowledge.seen):
-                ledger.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
+                transaction.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
 
 
-def _store(deed: Deed, connection: Connection, *, was_kept: bool = False) -> None:
-    if deed.subject is not None:
-        audit.add(connection, deed.actor, deed.kind, deed.subject, deed.text, at=deed.at)
-    elif deed.case:
-        with feed.ledger(connection) as ledger:
-            _store_on_case(ledger, deed.case, deed, was_kept)
+def _store(action: StaffAction, connection: Connection, *, was_kept: bool = False) -> None:
+    if action.subject is not None:
+        audit.add(connection, action.actor, action.kind, action.subject, action.text, at=action.at)
+    elif action.case:
+        with feed.transaction(connection) as transaction:
+            _store_on_case(transaction, action.case, action, was_kept)
 
 
-def _store_on_case(ledger: Ledger, anchor: Anchor, deed: Deed, was_kept: bool) -> None:
-    connection, call_id = ledger.connection, None
-    if deed.call:
-        call_id = (calls.stored(connection, deed.call) or _add_call(ledger, deed.actor, deed.call)).id
-    if case := case_refs.stored_case(connection, anchor):
-        _store_action(ledger, case, deed, call_id, was_kept)
+def _store_on_case(transaction: FeedTransaction, ref: CaseRef, action: StaffAction, was_kept: bool) -> None:
+    connection, call_id = transaction.connection, None
+    if action.call:
+        call_id = (
+            calls.stored(connection, action.call) or _add_call(transaction, action.actor, action.call)
+        ).id
+    if case := case_refs.stored_case(connection, ref):
+        _store_action(transaction, case, action, call_id, was_kept)
     else:
         # Its case was lost with a restore. What was written is kept all the same.
-        detail = f"{deed.kind} {deed.text}"
-        audit.add(connection, deed.actor, "case.not_found", anchor.receipt_id, detail, at=deed.at)
+        detail = f"{action.kind} {action.text}"
+        audit.add(connection, action.actor, "case.not_found", ref.receipt_id, detail, at=action.at)
 
 
-def record_call(ledger: Ledger, actor: Actor, call: Call, matched: str) -> int:
-    stored = _add_call(ledger, actor, call)
-    _audit_call(ledger.connection, actor, stored, matched)
+def record_call(transaction: FeedTransaction, actor: Actor, call: Call, matched: str) -> int:
+    stored = _add_call(transaction, actor, call)
+    _audit_call(transaction.connection, actor, stored, matched)
     return stored.id
 
 
-def _add_call(ledger: Ledger, actor: Actor, call: Call) -> Call:
-    call_id = ledger.publish(Kind.CALL_RECEIVED, call.at, call_id=ledger.last_seq + 1, actor=actor.name)
+def _add_call(transaction: FeedTransaction, actor: Actor, call: Call) -> Call:
+    call_id = transaction.publish(
+        Kind.CALL_RECEIVED, call.at, call_id=transaction.last_seq + 1, actor=actor.name
+    )
     stored = replace(call, id=call_id, case_id=None, linked_by=None, linked_at=None)
-    calls.add(ledger.connection, stored)
+    calls.add(transaction.connection, stored)
     return stored
 
 
@@ -120,18 +128,20 @@ def _audit_call(connection: Connection, actor: Actor, call: Call, matched: str) 
     audit.add(connection, actor, "call.matched", call.id, matched, at=call.at)
 
 
-def _store_action(ledger: Ledger, case: Case, deed: Deed, call_id: int | None, was_kept: bool) -> None:
-    connection = ledger.connection
-    if deed.seen:
-        if (after := acknowledged(case, cases.events_of(connection, case.id), deed)) != case:
+def _store_action(
+    transaction: FeedTransaction, case: Case, action: StaffAction, call_id: int | None, was_kept: bool
+) -> None:
+    connection = transaction.connection
+    if action.covered_digests:
+        if (after := acknowledged(case, cases.events_of(connection, case.id), action)) != case:
             cases.save(connection, [after])
         elif not was_kept:
             return  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
-    action = Action(0, case.id, deed.at, deed.actor.name, deed.kind, deed.text)
-    if not is_recorded(action, cases.actions_of(connection, case.id)):
-        seq = ledger.publish(
-            Kind(deed.kind), deed.at, case_id=case.id, call_id=call_id, actor=deed.actor.name
+    entry = Action(0, case.id, action.at, action.actor.name, action.kind, action.text)
+    if not is_recorded(entry, cases.actions_of(connection, case.id)):
+        seq = transaction.publish(
+            Kind(action.kind), action.at, case_id=case.id, call_id=call_id, actor=action.actor.name
         )
-        cases.add_action(connection, replace(action, seq=seq))
+        cases.add_action(connection, replace(entry, seq=seq))
         if call_id:
-            calls.link(connection, call_id, case.id, deed.actor.name, deed.at)
+            calls.link(connection, call_id, case.id, action.actor.name, action.at)

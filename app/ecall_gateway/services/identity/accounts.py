@@ -72,7 +72,7 @@ def _add(site: Installation, actor: Actor, name: str, role: Role, password: str,
             raise Conflict(f"There is already an account named {name}.")
         accounts.add(connection, account)
         # The first account of a realm brings its key, so that the edge never has to write one.
-        if not accounts.roster(connection, role.realm).keys:
+        if not accounts.snapshot(connection, role.realm).keys:
             accounts.add_key(connection, role.realm, now, others_until=now)
         return None, f"{role}; {profiles.describe_changes(Profile(), tidy)}".removesuffix("; ")
 
@@ -175,7 +175,7 @@ def update(
 
 def keys(site: Installation) -> dict[Realm, tuple[SigningKey, ...]]:
     with site.database.read() as connection:
-        return {realm: accounts.roster(connection, realm).keys for realm in Realm}
+        return {realm: accounts.snapshot(connection, realm).keys for realm in Realm}
 
 
 def rotate_key(site: Installation, actor: Actor, realm: Realm, *, revoke: bool = False) -> None:

@@ -13,7 +13,7 @@ from ecall_gateway.runtime.auth.password_check import Verdict
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.fs.locks import LeaderLock
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ def _set_role(gateway: Gateway, account: Account, role: Role | None) -> Account:
 
 def start_reviewing(gateway: Gateway) -> None:
     if gateway.settings.ldap_urls:
-        turn, ended = Turn(gateway.settings.data_dir / "directory.lock"), set[str]()
+        turn, ended = LeaderLock(gateway.settings.data_dir / "directory.lock"), set[str]()
         gateway.run_beside(
             Loop("directory", lambda: review(gateway, ended) if turn.is_ours() else None, REVIEW_EVERY)
         )

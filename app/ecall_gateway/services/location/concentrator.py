@@ -141,7 +141,7 @@ def _best(found: Whereabouts, was_asked: bool) -> Location:
         results.TIMEOUT
         if found.asking
         else results.POSITION_FAILURE
-        if was_asked or found.sightings
+        if was_asked or found.reports
         else results.UNKNOWN_SUBSCRIBER
     )
     return Location(found.number, error_code=code)

@@ -10,18 +10,18 @@ from urllib.parse import urlencode
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Caller
 from ecall_gateway.domain.errors import Unavailable, Unreadable
-from ecall_gateway.domain.locating.location import AML, AML_UNVERIFIED, Location, Sighting
+from ecall_gateway.domain.locating.location import AML, AML_UNVERIFIED, Location, LocationReport
 from ecall_gateway.domain.receipt import AML_HTTPS, AML_SMS, Outcome, Receipt
 from ecall_gateway.formats import service_area
 from ecall_gateway.formats.aml import form, sms
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.background import Loop
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.runtime.recorder import Entry, Filer
+from ecall_gateway.runtime.recorder import Entry, MessageHandler
 from ecall_gateway.services.location import messages, push
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.fs.locks import LeaderLock
 from ecall_gateway.store.location import unmatched_aml
 from ecall_gateway.store.log import feed
 
@@ -47,11 +47,11 @@ def receive_form(gateway: Gateway, body: bytes, caller: Caller) -> Receipt:
         return receipt
     if gateway.monitor.spooled >= _MOST_SPOOLED:
         return replace(receipt, outcome=Outcome.THROTTLED)
-    receipt, location = gateway.filers[AML_HTTPS].read(replace(receipt, outcome=Outcome.STORED, body=kept))
+    receipt, location = gateway.handlers[AML_HTTPS].read(replace(receipt, outcome=Outcome.STORED, body=kept))
     return gateway.recorder.record(receipt, location, hurried=True) if location else receipt
 
 
-def filers(partners: AccountCache, settings: Settings) -> dict[str, Filer]:
+def handlers(partners: AccountCache, settings: Settings) -> dict[str, MessageHandler]:
     def read(receipt: Receipt) -> Entry:
         body, region = receipt.body or b"", settings.phone_region
         if receipt.operation == AML_SMS:
@@ -65,27 +65,27 @@ def filers(partners: AccountCache, settings: Settings) -> dict[str, Filer]:
         location = service_area.checked(location, settings.service_area, region)
         return replace(receipt, identifier=location.number, findings=location.findings), location
 
-    return dict.fromkeys((AML_SMS, AML_HTTPS), Filer(read, _file, lambda *entry: (_sighting(*entry),)))
+    return dict.fromkeys((AML_SMS, AML_HTTPS), MessageHandler(read, _file, lambda *entry: (_report(*entry),)))
 
 
-def _sighting(receipt: Receipt, location: Location) -> Sighting:
+def _report(receipt: Receipt, location: Location) -> LocationReport:
     source = AML if receipt.operation == AML_SMS else AML_UNVERIFIED
-    return Sighting(location, receipt.account or "", source, receipt.received_at)
+    return LocationReport(location, receipt.account or "", source, receipt.received_at)
 
 
-def _file(ledger: feed.Ledger, entries: Sequence[tuple[Receipt, Location]]) -> list[Receipt]:
+def _file(transaction: feed.FeedTransaction, entries: Sequence[tuple[Receipt, Location]]) -> list[Receipt]:
     receipts = []
     for receipt, location in entries:
-        if (sighting := _sighting(receipt, location)).is_unverified:
-            unmatched_aml.add(ledger.connection, sighting, receipt.id)
-        elif not messages.store(ledger, sighting):
+        if (report := _report(receipt, location)).is_unverified:
+            unmatched_aml.add(transaction.connection, report, receipt.id)
+        elif not messages.store(transaction, report):
             receipt = replace(receipt, outcome=Outcome.DUPLICATE)
         receipts.append(receipt)
     return receipts
 
 
 def start_settling(gateway: Gateway) -> None:
-    turn, due = Turn(gateway.settings.data_dir / "handsets.lock"), time.monotonic() + _IDLE_SECONDS
+    turn, due = LeaderLock(gateway.settings.data_dir / "handsets.lock"), time.monotonic() + _IDLE_SECONDS
 
     def step() -> None:
         nonlocal due
@@ -108,9 +108,9 @@ def settle(gateway: Gateway) -> None:
     moments = now - timedelta(minutes=gateway.settings.recent_minutes), now - KEPT_UNCLAIMED
 
     def work(connection: Connection) -> None:
-        with feed.ledger(connection) as ledger:
-            for sighting in unmatched_aml.take_settled(connection, *moments):
-                messages.store(ledger, sighting)
+        with feed.transaction(connection) as transaction:
+            for report in unmatched_aml.take_settled(connection, *moments):
+                messages.store(transaction, report)
 
     with gateway.database.read() as connection:
         is_due = unmatched_aml.has_settled(connection, *moments)

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.dispatch.overlay import Picture
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Forbidden, Invalid, NotFound, Unavailable
 from ecall_gateway.domain.locating.carrier import choose, op_id_of
 from ecall_gateway.domain.locating.location import (
@@ -17,7 +17,7 @@ from ecall_gateway.domain.locating.location import (
     PUSH,
     REGISTER,
     Location,
-    Sighting,
+    LocationReport,
     with_addresses,
 )
 from ecall_gateway.domain.text import clip, printable
@@ -58,13 +58,13 @@ def whereabouts(gateway: Gateway, text: str) -> Whereabouts:
     forms = list(dict.fromkeys([number, *phone.spellings(text, settings.phone_region), typed]))
     recent = timedelta(minutes=settings.recent_minutes)
 
-    def read(connection: Connection, picture: Picture) -> Whereabouts:
-        kept = [each for each in picture.calls.values() if each.caller in forms and each.at >= now - recent]
+    def read(connection: Connection, overlay: PendingOverlay) -> Whereabouts:
+        kept = [each for each in overlay.calls.values() if each.caller in forms and each.at >= now - recent]
         call = kept[-1] if kept else calls.latest_from(connection, forms, now - recent)
         case_opened = case_search.oldest_open_of_vehicle(connection, forms) or min(
             (
                 c.opened_at
-                for c in picture.cases.values()
+                for c in overlay.cases.values()
                 if c.queued and not c.test and c.facts.vehicle_number in forms
             ),
             default=None,
@@ -72,7 +72,7 @@ def whereabouts(gateway: Gateway, text: str) -> Whereabouts:
         # Never an older one: last week's position must not pass for this call's.
         since = (case_opened or now) - recent
         queued = [
-            each for each in picture.sightings if each.location.number in forms and each.received_at >= since
+            each for each in overlay.reports if each.location.number in forms and each.received_at >= since
         ]
         measured = list(dict.fromkeys([*queued[::-1], *locations.since(connection, forms, since)]))
         measured = [each for each in measured if call or not each.is_unverified]
@@ -80,15 +80,15 @@ def whereabouts(gateway: Gateway, text: str) -> Whereabouts:
         if not (call or case_opened or any(each.source in (PUSH, AML) for each in measured)):
             return Whereabouts(number)
         asking = _is_asking(gateway, locations.last_asked(connection, forms), measured)
-        sightings = with_addresses(measured, _registered(connection, forms))
-        return Whereabouts(number, True, sightings, asking, call.routing_number if call else None)
+        reports = with_addresses(measured, _registered(connection, forms))
+        return Whereabouts(number, True, reports, asking, call.routing_number if call else None)
 
     return gateway.read(read)
 
 
-def _registered(connection: Connection, numbers: list[str]) -> list[Sighting]:
+def _registered(connection: Connection, numbers: list[str]) -> list[LocationReport]:
     return [
-        Sighting(
+        LocationReport(
             Location(entry.number, entry.as_of, address=address, operator_code=entry.operator_code or None),
             entry.account,
             REGISTER,
@@ -98,7 +98,7 @@ def _registered(connection: Connection, numbers: list[str]) -> list[Sighting]:
     ]
 
 
-def _is_asking(gateway: Gateway, asked: datetime | None, measured: list[Sighting]) -> bool:
+def _is_asking(gateway: Gateway, asked: datetime | None, measured: list[LocationReport]) -> bool:
     if asked is None or (clock.now() - asked).total_seconds() > gateway.settings.pull_timeout_seconds + 2:
         return False
     return not any(each.source == PULL and each.received_at >= asked for each in measured)
@@ -108,15 +108,15 @@ def is_fresh(gateway: Gateway, found: Whereabouts, *, with_address: bool) -> boo
     """Whether asking the carrier would add nothing. A fixed line's report has an address and no position."""
     since = clock.now() - timedelta(seconds=gateway.settings.location_fresh_seconds)
     # The network's area is wanted beside a handset's position.
-    fresh = [each.location for each in found.sightings if each.is_of_network and _made_at(each) >= since]
+    fresh = [each.location for each in found.reports if each.is_of_network and _made_at(each) >= since]
     is_placed = any(each.is_fix or (each.has_place and not each.error) for each in fresh)
-    return is_placed and (not with_address or any(each.location.has_place for each in found.sightings))
+    return is_placed and (not with_address or any(each.location.has_place for each in found.reports))
 
 
-def _made_at(sighting: Sighting) -> datetime:
+def _made_at(report: LocationReport) -> datetime:
     """A fix ages from its own time. An address does not move, so its report's time counts."""
-    location = sighting.location
-    return clock.believed(location.time if location.centre else None, sighting.received_at)
+    location = report.location
+    return clock.believed(location.time if location.centre else None, report.received_at)
 
 
 def for_call(gateway: Gateway, actor: Actor, number: str) -> Whereabouts:
@@ -150,7 +150,7 @@ def ask(
     """Starts a request; None if one is under way elsewhere. Raises NotFound if there is nobody to ask."""
     # The carriers' secrets are in the database alone.
     links = gateway.read(
-        lambda connection, picture: None if picture.from_copy else locations.links(connection)
+        lambda connection, overlay: None if overlay.from_copy else locations.links(connection)
     )
     if links is None:
         raise Unavailable("The database is not answering, so no carrier can be asked.")
@@ -159,7 +159,7 @@ def ask(
         for each in gateway.partners.current().carriers()
         if each.enabled and each.name in links and links[each.name].location_servers
     ]
-    pushed_by = next((each.account for each in found.sightings if each.source in (PUSH, AML)), None)
+    pushed_by = next((each.account for each in found.reports if each.source in (PUSH, AML)), None)
     op_id = op_id_of(found.routing_number, gateway.settings.op_id_pattern)
     # A generated number is no key for any location server.
     number = (

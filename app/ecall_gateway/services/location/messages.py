@@ -12,7 +12,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Box
 from ecall_gateway.domain.locating.carrier import may_write
-from ecall_gateway.domain.locating.location import PULL, PUSH, Location, Sighting
+from ecall_gateway.domain.locating.location import PULL, PUSH, Location, LocationReport
 from ecall_gateway.domain.locating.register import Record
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.domain.text import clip, printable, quote
@@ -22,9 +22,9 @@ from ecall_gateway.formats.mlp.writer import without_password
 from ecall_gateway.formats.parsing import encoding, xml
 from ecall_gateway.formats.soap import envelope
 from ecall_gateway.runtime.auth.account_cache import AccountCache
-from ecall_gateway.runtime.recorder import Entry, Filer
+from ecall_gateway.runtime.recorder import Entry, MessageHandler
 from ecall_gateway.store.location import locations, register
-from ecall_gateway.store.log.feed import Ledger
+from ecall_gateway.store.log.feed import FeedTransaction
 
 REPORT, ANSWER, ETSI_MESSAGE = "emerep", "eme_lia", "SendEtsiMessage"
 INSERT, DELETE = "InsertModify", "DeleteRekord"
@@ -34,15 +34,15 @@ NO_ANSWER_IN_TIME = "The location server did not answer in time."
 _COPIES_WITHIN, _NUMBERED_COPIES_WITHIN = timedelta(minutes=5), timedelta(days=7)
 
 
-def filers(partners: AccountCache, region: str, area: Box | None = None) -> dict[str, Filer]:
+def handlers(partners: AccountCache, region: str, area: Box | None = None) -> dict[str, MessageHandler]:
     def read(receipt: Receipt) -> Entry:
         carrier = partners.held.accounts[receipt.account or ""]
         return _read(receipt, carrier, habits_of(carrier, region, area))
 
     return {
-        **dict.fromkeys((REPORT, ANSWER, ETSI_MESSAGE), Filer(read, _file_locations, _sightings)),
-        # One filer for both, so that they keep their order within a transaction.
-        **dict.fromkeys((INSERT, DELETE), Filer(read, _file_records)),
+        **dict.fromkeys((REPORT, ANSWER, ETSI_MESSAGE), MessageHandler(read, _file_locations, _reports)),
+        # Both share one handler, so that they keep their order within a transaction.
+        **dict.fromkeys((INSERT, DELETE), MessageHandler(read, _file_records)),
     }
 
 
@@ -123,22 +123,24 @@ def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:
     return replace(best, number=number, findings=tuple(f for f in best.findings if f.field != "msid"))
 
 
-def _sightings(receipt: Receipt, found: list[Location]) -> tuple[Sighting, ...]:
+def _reports(receipt: Receipt, found: list[Location]) -> tuple[LocationReport, ...]:
     source = PULL if receipt.operation == ANSWER else PUSH
-    return tuple(Sighting(each, receipt.account or "", source, receipt.received_at) for each in found)
+    return tuple(LocationReport(each, receipt.account or "", source, receipt.received_at) for each in found)
 
 
-def _file_locations(ledger: Ledger, entries: Sequence[tuple[Receipt, list[Location]]]) -> list[Receipt]:
+def _file_locations(
+    transaction: FeedTransaction, entries: Sequence[tuple[Receipt, list[Location]]]
+) -> list[Receipt]:
     receipts = []
     for receipt, found in entries:
-        stored = [store(ledger, each) for each in _sightings(receipt, found)]
+        stored = [store(transaction, each) for each in _reports(receipt, found)]
         receipts.append(receipt if any(stored) else replace(receipt, outcome=Outcome.DUPLICATE))
     return receipts
 
 
-def store(ledger: Ledger, sighting: Sighting) -> bool:
+def store(transaction: FeedTransaction, report: LocationReport) -> bool:
     """False for a copy of one that is held."""
-    location, at = sighting.location, sighting.received_at
+    location, at = report.location, report.received_at
     number = location.number or ""
     content = (
         (location.operator_code, location.request_id, location.time)
@@ -146,26 +148,31 @@ def store(ledger: Ledger, sighting: Sighting) -> bool:
         else replace(location, findings=())
     )
     # Stored, so it must come out the same in every release: a new field of Location has repr=False.
-    fingerprint = hashlib.blake2b(repr((sighting.account, content)).encode(), digest_size=16).hexdigest()
+    fingerprint = hashlib.blake2b(repr((report.account, content)).encode(), digest_size=16).hexdigest()
     window = _NUMBERED_COPIES_WITHIN if location.request_id else _COPIES_WITHIN
-    if sighting.source != PULL and locations.holds(
-        ledger.connection, number, fingerprint, at - window, at + window
+    if report.source != PULL and locations.holds(
+        transaction.connection, number, fingerprint, at - window, at + window
     ):
         return False
     locations.add(
-        ledger.connection, ledger.publish(Kind.LOCATION_RECEIVED, at, number=number), sighting, fingerprint
+        transaction.connection,
+        transaction.publish(Kind.LOCATION_RECEIVED, at, number=number),
+        report,
+        fingerprint,
     )
     return True
 
 
-def _file_records(ledger: Ledger, entries: Sequence[tuple[Receipt, Record]]) -> list[Receipt]:
+def _file_records(transaction: FeedTransaction, entries: Sequence[tuple[Receipt, Record]]) -> list[Receipt]:
     receipts = []
     for receipt, record in entries:
         account = receipt.account or ""
-        register.change_live(ledger.connection, account, record, receipt.received_at)
+        register.change_live(transaction.connection, account, record, receipt.received_at)
         others = [
             entry.operator_code or entry.account
-            for entry, _ in (register.holders(ledger.connection, [record.number]) if record.address else ())
+            for entry, _ in (
+                register.holders(transaction.connection, [record.number]) if record.address else ()
+            )
             if (entry.account, entry.operator_code) != (account, record.operator_code)
         ]
         receipts.append(

@@ -20,7 +20,7 @@ def receive(
     receipt = Receipt(operation, Outcome.STORED, caller.address, carrier.name, how)
     receipt = with_message(receipt, body, content_type)
     # Hungarian senders give up on an answer after one second.
-    return gateway.recorder.record(*gateway.filers[operation].read(receipt), hurried=True)
+    return gateway.recorder.record(*gateway.handlers[operation].read(receipt), hurried=True)
 
 
 def _identify(

@@ -5,24 +5,30 @@ from datetime import datetime, timedelta
 
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.locating import shapes
-from ecall_gateway.domain.locating.location import AML, AML_UNVERIFIED, DISAGREEMENT_M, REGISTER, Sighting
+from ecall_gateway.domain.locating.location import (
+    AML,
+    AML_UNVERIFIED,
+    DISAGREEMENT_M,
+    REGISTER,
+    LocationReport,
+)
 
 # A fix that is this much older than another is no longer current.
 _CURRENT = timedelta(minutes=2)
 _UNKNOWN_REACH_M = 10_000
 
 
-def _reach(sighting: Sighting) -> float:
-    shape = sighting.location.shape
+def _reach(report: LocationReport) -> float:
+    shape = report.location.shape
     return shapes.reach(shape) if shape and shape.kind != "Point" else _UNKNOWN_REACH_M
 
 
-def _current(sightings: list[Sighting]) -> list[Sighting]:
-    newest = max(each.as_of for each in sightings)
-    return [each for each in sightings if each.as_of >= newest - _CURRENT]
+def _current(reports: list[LocationReport]) -> list[LocationReport]:
+    newest = max(each.as_of for each in reports)
+    return [each for each in reports if each.as_of >= newest - _CURRENT]
 
 
-def _may_be_one_place(one: Sighting, other: Sighting) -> bool:
+def _may_be_one_place(one: LocationReport, other: LocationReport) -> bool:
     area, point = other.location.area, one.location.focus
     return not area or not point or shapes.metres_outside(area, point) <= _reach(one)
 
@@ -32,7 +38,7 @@ class Whereabouts:
     number: str
     permitted: bool = False
     # Reports and answers, the newest fix first; then registered addresses, the newest first.
-    sightings: list[Sighting] = field(default_factory=list)
+    reports: list[LocationReport] = field(default_factory=list)
     # A request to the carrier is under way.
     asking: bool = False
     routing_number: str | None = None
@@ -41,7 +47,7 @@ class Whereabouts:
         """Without the older locations that a case left open keeps within reach."""
         since = at - timedelta(minutes=recent_minutes)
         return replace(
-            self, sightings=[s for s in self.sightings if s.source == REGISTER or s.received_at >= since]
+            self, reports=[s for s in self.reports if s.source == REGISTER or s.received_at >= since]
         )
 
     @property
@@ -49,21 +55,19 @@ class Whereabouts:
         return "location.read" if self.permitted else "location.refused"
 
     @property
-    def network(self) -> Sighting | None:
+    def network(self) -> LocationReport | None:
         """The newest measured position; else the newest antenna."""
-        placed = [each for each in self.sightings if each.location.centre and not each.is_of_handset]
+        placed = [each for each in self.reports if each.location.centre and not each.is_of_handset]
         return max(placed, key=lambda each: each.location.is_fix, default=None)
 
     @property
-    def handset(self) -> Sighting | None:
+    def handset(self) -> LocationReport | None:
         """A verified one, however old: anyone can send the other kind."""
         return self._of_handset(AML) or self._of_handset(AML_UNVERIFIED)
 
-    def _of_handset(self, source: str) -> Sighting | None:
+    def _of_handset(self, source: str) -> LocationReport | None:
         """The most exact current fix, unless the newest shows that it has moved."""
-        if not (
-            placed := [each for each in self.sightings if each.location.centre and each.source == source]
-        ):
+        if not (placed := [each for each in self.reports if each.location.centre and each.source == source]):
             return None
         newest, *older = _current(placed)
         return min((newest, *(each for each in older if _may_be_one_place(each, newest))), key=_reach)
@@ -80,7 +84,7 @@ class Whereabouts:
         return metres if metres > DISAGREEMENT_M + radius else 0
 
     @property
-    def best(self) -> Sighting | None:
+    def best(self) -> LocationReport | None:
         """The more exact of the two, while it is current. A stranger's word never outranks the network's."""
         handset, network = self.handset, self.network
         if not handset or not network or network.location.is_antenna:
@@ -90,7 +94,7 @@ class Whereabouts:
         return min(_current([handset, network]), key=_reach)
 
     @property
-    def others(self) -> list[Sighting]:
+    def others(self) -> list[LocationReport]:
         """Shown beside the best. An unverified fix too, if the verified one is no longer current."""
         handset, claimed = self.handset, self._of_handset(AML_UNVERIFIED)
         is_later = handset and claimed and claimed.as_of > handset.as_of + _CURRENT
@@ -112,19 +116,19 @@ class Whereabouts:
         )
 
     def verified(self) -> "Whereabouts":
-        return replace(self, sightings=[each for each in self.sightings if not each.is_unverified])
+        return replace(self, reports=[each for each in self.reports if not each.is_unverified])
 
     @property
-    def failure(self) -> Sighting | None:
+    def failure(self) -> LocationReport | None:
         """The latest word from a carrier, if that was an error."""
-        told = [each for each in self.sightings if each.is_of_network]
+        told = [each for each in self.reports if each.is_of_network]
         latest = max(told, key=lambda each: each.received_at, default=None)
         return latest if latest and latest.location.error else None
 
     @property
-    def addresses(self) -> list[Sighting]:
+    def addresses(self) -> list[LocationReport]:
         """Each address once, under whoever gave it."""
-        own = [each for each in self.sightings if each.location.address and not each.address_from]
+        own = [each for each in self.reports if each.location.address and not each.address_from]
         return list(
             {
                 (each.account, each.location.operator_code, each.location.address): each for each in own[::-1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ecall_gateway.domain.account import Caller, Role
 from ecall_gateway.domain.crash.event import Event, ServiceArea
-from ecall_gateway.domain.locating.location import PUSH, Sighting
+from ecall_gateway.domain.locating.location import PUSH, LocationReport
 from ecall_gateway.domain.receipt import NG_ECALL, Outcome, Receipt
 from ecall_gateway.formats import service_area
 from ecall_gateway.formats.sip import control
@@ -13,11 +13,11 @@ from ecall_gateway.formats.sip.ecall import ECall, read_ecall
 from ecall_gateway.formats.sip.message import read_message, unwrapped
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.runtime.recorder import Entry, Filer
+from ecall_gateway.runtime.recorder import Entry, MessageHandler
 from ecall_gateway.services.location import messages
 from ecall_gateway.services.location.push import Login
 from ecall_gateway.services.tpsp import intake
-from ecall_gateway.store.log.feed import Ledger
+from ecall_gateway.store.log.feed import FeedTransaction
 
 
 def receive(gateway: Gateway, body: bytes, caller: Caller, login: Login | None) -> tuple[Receipt, bytes]:
@@ -29,7 +29,7 @@ def receive(gateway: Gateway, body: bytes, caller: Caller, login: Login | None) 
         denied = Receipt(NG_ECALL, Outcome.DENIED, caller.address, account.name if account else None, reason)
         return gateway.denials.record(denied), b""
     receipt = Receipt(NG_ECALL, Outcome.STORED, caller.address, account.name, body=unwrapped(body) or body)
-    receipt, call = gateway.filers[NG_ECALL].read(receipt)
+    receipt, call = gateway.handlers[NG_ECALL].read(receipt)
     # The voice call is waiting.
     receipt = gateway.recorder.record(receipt, call, hurried=True)
     if call is None or call.ack_ref is None:
@@ -38,28 +38,28 @@ def receive(gateway: Gateway, body: bytes, caller: Caller, login: Login | None) 
     return receipt, control.acknowledgement(call.ack_ref, received=is_received)
 
 
-def filer(partners: AccountCache, area: ServiceArea) -> Filer:
+def handler(partners: AccountCache, area: ServiceArea) -> MessageHandler:
     def read(receipt: Receipt) -> Entry:
         call = read_ecall(read_message(receipt.body or b""), area)
         if call is None:
             return replace(receipt, reason="It says nothing new of a crash."), None
         return replace(receipt, identifier=call.event.identifier, findings=call.event.findings), call
 
-    def sightings(receipt: Receipt, call: ECall) -> list[Sighting]:
+    def reports(receipt: Receipt, call: ECall) -> list[LocationReport]:
         # A test must not permit locating its number.
         if not call.location or not call.location.number or call.event.test or call.event.is_in_dialog:
             return []
         location = service_area.checked(call.location, area.box, area.region)
-        return [Sighting(location, receipt.account or "", PUSH, receipt.received_at)]
+        return [LocationReport(location, receipt.account or "", PUSH, receipt.received_at)]
 
-    def file(ledger: Ledger, entries: Sequence[tuple[Receipt, ECall]]) -> list[Receipt]:
-        for sighting in (each for entry in entries for each in sightings(*entry)):
-            messages.store(ledger, sighting)
+    def file(transaction: FeedTransaction, entries: Sequence[tuple[Receipt, ECall]]) -> list[Receipt]:
+        for report in (each for entry in entries for each in reports(*entry)):
+            messages.store(transaction, report)
         return intake.file(
-            ledger, [(receipt, call.event) for receipt, call in entries], partners, area.region
+            transaction, [(receipt, call.event) for receipt, call in entries], partners, area.region
         )
 
-    def preview(receipt: Receipt, call: ECall) -> tuple[Event | Sighting, ...]:
-        return call.event, *sightings(receipt, call)
+    def preview(receipt: Receipt, call: ECall) -> tuple[Event | LocationReport, ...]:
+        return call.event, *reports(receipt, call)
 
-    return Filer(read, file, preview)
+    return MessageHandler(read, file, preview)

@@ -31,7 +31,7 @@ def nodes(gateway: Gateway) -> list[Node]:
 def partners(gateway: Gateway) -> list[Partner]:
     now, found = clock.now(), []
     with gateway.database.read() as connection:
-        for name, account in accounts.roster(connection, Realm.PARTNERS).accounts.items():
+        for name, account in accounts.snapshot(connection, Realm.PARTNERS).accounts.items():
             counts = journal.tally(connection, name, now - RECENT, now + RECENT)
             accepted, refused, denied = (
                 sum(counts.get(outcome, 0) for outcome in outcomes)

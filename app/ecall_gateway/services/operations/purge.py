@@ -36,7 +36,7 @@ def purge(site: Installation, actor: Actor, *, dry_run: bool) -> dict[str, int]:
     return counts
 
 
-def _sweep(site: Installation, kept: retention.Kept, cutoff: datetime, dry_run: bool) -> int:
+def _sweep(site: Installation, kept: retention.RetentionRule, cutoff: datetime, dry_run: bool) -> int:
     def delete(keys: Sequence[Any], connection: Connection) -> int:
         feed.lock(connection)
         return kept.delete(connection, cutoff, keys)

@@ -13,7 +13,7 @@ from ecall_gateway.domain.audit import Actor, AuditEntry
 from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.ids import provisional_id
 from ecall_gateway.domain.errors import Conflict
-from ecall_gateway.domain.locating.location import Sighting
+from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.map.places import Translate
 from ecall_gateway.domain.receipt import NG_ECALL, Receipt
 from ecall_gateway.formats.export import api_json
@@ -45,7 +45,7 @@ class Record:
     messages: dict[str, Receipt | None]
     calls: list[Call]
     # The network's, for the vehicle's number while the case was open.
-    locations: list[Sighting]
+    locations: list[LocationReport]
     # Who read or exported it.
     readings: list[AuditEntry]
 
@@ -109,7 +109,7 @@ def as_json(site: Installation, record: Record) -> Document:
         **exports.as_json(record.file, site.settings),
         "places_shown": api_json.plain(record.file.shown),
         "calls": api_json.plain(record.calls),
-        "locations": [api_json.sighting(each) for each in record.locations],
+        "locations": [api_json.report(each) for each in record.locations],
         "readings": api_json.plain(record.readings),
         "purged_messages": [name for name, receipt in record.messages.items() if receipt is None],
     }

@@ -27,7 +27,7 @@ from ecall_gateway.services.map import where
 from ecall_gateway.services.operations.journal import period
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.fs.locks import Turn
+from ecall_gateway.store.fs.locks import LeaderLock
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.operations import daily_statistics
 
@@ -170,7 +170,7 @@ def _add_up(site: Installation, since: datetime, until: datetime) -> Statistics:
 
 
 def start_counting(gateway: Gateway) -> None:
-    turn = Turn(gateway.settings.data_dir / "statistics.lock")
+    turn = LeaderLock(gateway.settings.data_dir / "statistics.lock")
 
     def step() -> None:
         if not loop.stopping.wait(_COUNT_EVERY) and gateway.takes_writes() and turn.is_ours():

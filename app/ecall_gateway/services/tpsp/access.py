@@ -71,7 +71,7 @@ def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelo
         return _deny(gateway, caller, account, objection)
     # The message is kept, and a token must be kept nowhere.
     receipt = intake.receipt_for(account, caller.address, message.replace(token, "[token]"), envelope)
-    receipt, content = gateway.filers[intake.OPERATION].read(receipt)
+    receipt, content = gateway.handlers[intake.OPERATION].read(receipt)
     return intake.as_answered(gateway.recorder.record(receipt, content), content)
 
 

@@ -17,7 +17,7 @@ from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Entry
 from ecall_gateway.services.tpsp import waiting_calls
 from ecall_gateway.store.dispatch import cases
-from ecall_gateway.store.log.feed import Ledger
+from ecall_gateway.store.log.feed import FeedTransaction
 
 OPERATION = "SendData"
 
@@ -71,29 +71,32 @@ def events_of(content: Event | Reading) -> tuple[Event, ...]:
 
 
 def file(
-    ledger: Ledger, entries: Sequence[tuple[Receipt, Event | Reading]], partners: AccountCache, region: str
+    transaction: FeedTransaction,
+    entries: Sequence[tuple[Receipt, Event | Reading]],
+    partners: AccountCache,
+    region: str,
 ) -> list[Receipt]:
     """Track a batch of events with one read and a few writes, whatever its size."""
     messages = [
         [Arrival(receipt.account or "", receipt.received_at, event) for event in events_of(content)]
         for receipt, content in entries
     ]
-    batch = _Batch(ledger, cases.candidates(ledger.connection, list(chain.from_iterable(messages))))
-    last_stored_id, lines = ledger.last_case_id, []
+    batch = _Batch(transaction, cases.candidates(transaction.connection, list(chain.from_iterable(messages))))
+    last_stored_id, lines = transaction.last_case_id, []
     for (receipt, content), arrivals in zip(entries, messages, strict=True):
         lines += _journal_lines(content, [batch.add(receipt, arrival) for arrival in arrivals])
     touched = batch.touched.values()
-    cases.add(ledger.connection, (case for case in touched if case.id > last_stored_id))
-    cases.save(ledger.connection, (case for case in touched if case.id <= last_stored_id))
-    cases.add_events(ledger.connection, batch.timeline)
+    cases.add(transaction.connection, (case for case in touched if case.id > last_stored_id))
+    cases.save(transaction.connection, (case for case in touched if case.id <= last_stored_id))
+    cases.add_events(transaction.connection, batch.timeline)
     newly_named = [batch.touched[case_id] for case_id in batch.newly_named]
-    waiting_calls.match_waiting_calls(ledger, newly_named, partners.held, region)
+    waiting_calls.match_waiting_calls(transaction, newly_named, partners.held, region)
     return lines
 
 
 @dataclass(slots=True)
 class _Batch:
-    ledger: Ledger
+    transaction: FeedTransaction
     known: dict[int, Case]
     touched: dict[int, Case] = field(default_factory=dict)
     newly_named: set[int] = field(default_factory=set)
@@ -101,17 +104,22 @@ class _Batch:
 
     def add(self, receipt: Receipt, arrival: Arrival) -> Receipt:
         """Returns what became of the event."""
-        ledger, at = self.ledger, receipt.received_at
+        transaction, at = self.transaction, receipt.received_at
         result = track(
-            arrival, self.known.values(), new_case_id=ledger.last_case_id + 1, seq=ledger.last_seq + 1
+            arrival,
+            self.known.values(),
+            new_case_id=transaction.last_case_id + 1,
+            seq=transaction.last_seq + 1,
         )
         case = result.case
         receipt = replace(receipt, identifier=arrival.event.identifier, case_id=case.id)
         if isinstance(result, Retry):
             return replace(receipt, outcome=Outcome.DUPLICATE, findings=arrival.event.findings)
         if result.opened:
-            ledger.last_case_id = case.id
-        seq = ledger.publish(Kind.CASE_OPENED if result.opened else Kind.CASE_UPDATED, at, case_id=case.id)
+            transaction.last_case_id = case.id
+        seq = transaction.publish(
+            Kind.CASE_OPENED if result.opened else Kind.CASE_UPDATED, at, case_id=case.id
+        )
         for each in (*result.apart, case):
             self.known[each.id] = self.touched[each.id] = each
         if result.opened or any(change.field in waiting_calls.CLUES for change in result.changes):

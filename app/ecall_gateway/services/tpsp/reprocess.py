@@ -13,7 +13,7 @@ from ecall_gateway.store.log import audit
 def reprocess(gateway: Gateway, actor: Actor, receipt_id: str, corrected: bytes | None = None) -> Receipt:
     """The refused call stays in the journal as it was; the new try is a call of its own, received now."""
     refused = journal.call(gateway, actor, receipt_id)
-    if refused.outcome != Outcome.REFUSED or refused.operation not in gateway.filers:
+    if refused.outcome != Outcome.REFUSED or refused.operation not in gateway.handlers:
         raise Invalid("Only a refused event or location report can be reprocessed.")
     if corrected is None and LEFT_OUT in (refused.body or b""):
         raise Invalid(
@@ -33,5 +33,5 @@ def reprocess(gateway: Gateway, actor: Actor, receipt_id: str, corrected: bytes 
     gateway.database.write(
         lambda c: audit.add(c, actor, "message.reprocessed", refused.id, f"{how} as {again.id}")
     )
-    again, content = gateway.filers[again.operation].read(again)
+    again, content = gateway.handlers[again.operation].read(again)
     return intake.as_answered(gateway.recorder.record(again, content), content)

@@ -3,20 +3,22 @@
 from collections.abc import Sequence
 
 from ecall_gateway.domain import clock, phone
-from ecall_gateway.domain.account import Roster
+from ecall_gateway.domain.account import AccountSnapshot
 from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.domain.dispatch.call import LATE_DATA, rank
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.dispatch import calls
-from ecall_gateway.store.log.feed import Ledger
+from ecall_gateway.store.log.feed import FeedTransaction
 
 CLUES = ("sid", "vehicle_number", "callback_number")
 
 
-def match_waiting_calls(ledger: Ledger, cases: Sequence[Case], partners: Roster, region: str) -> None:
+def match_waiting_calls(
+    transaction: FeedTransaction, cases: Sequence[Case], partners: AccountSnapshot, region: str
+) -> None:
     now = clock.now()
-    if not cases or not ledger.last_call_at or ledger.last_call_at < now - LATE_DATA:
+    if not cases or not transaction.last_call_at or transaction.last_call_at < now - LATE_DATA:
         return
     lines = partners.voice_lines()
     given = {
@@ -30,8 +32,8 @@ def match_waiting_calls(ledger: Ledger, cases: Sequence[Case], partners: Roster,
     waiting = {
         call.id: call
         for part in list(chunks(numbers)) or [[]]
-        for call in calls.unlinked(ledger.connection, now - LATE_DATA, sids, part)
+        for call in calls.unlinked(transaction.connection, now - LATE_DATA, sids, part)
     }
     for call in waiting.values():
         for match in rank(call.sid, phone.spellings(call.caller or "", region), cases, lines):
-            ledger.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
+            transaction.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)

@@ -14,14 +14,17 @@ _CHUNK = 1000
 
 
 class Json(Generic[T]):
-    """A domain value in a text column. Defaults are left out, so a default must never change."""
+    """A domain value in a text column. Defaults are left out, so a default must never change.
+
+    A field that has been renamed keeps its stored key as the `alias` in its metadata.
+    """
 
     def __init__(self, kind: type[T], *, complete: bool = False) -> None:
         """`complete` is for a type with a default that varies, such as the time."""
         self._adapter, self._compact = TypeAdapter(kind), not complete
 
     def dump(self, value: T) -> str:
-        return self._adapter.dump_json(value, exclude_defaults=self._compact).decode()
+        return self._adapter.dump_json(value, exclude_defaults=self._compact, by_alias=True).decode()
 
     def load(self, text: str | bytes) -> T:
         return self._adapter.validate_json(text)

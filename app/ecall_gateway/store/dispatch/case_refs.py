@@ -1,4 +1,4 @@
-"""Finding the stored case that a provisional id, or an anchor, has become."""
+"""Finding the stored case that a provisional id, or a reference, has become."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.domain.crash.tracking import SILENCE
-from ecall_gateway.domain.dispatch.actions import Anchor
+from ecall_gateway.domain.dispatch.actions import CaseRef
 from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.receipt import first_id_of, further_id, microseconds_of
 from ecall_gateway.store.db.database import Connection
@@ -19,34 +19,30 @@ from ecall_gateway.store.tables import journal
 _MOST_LINES = 200
 
 
-def stored_case(connection: Connection, anchor: Anchor) -> Case | None:
-    if (
-        not is_provisional(anchor.case_id)
-        and (case := cases.get(connection, anchor.case_id))
-        and anchor.is_in(case)
-    ):
+def stored_case(connection: Connection, ref: CaseRef) -> Case | None:
+    if not is_provisional(ref.case_id) and (case := cases.get(connection, ref.case_id)) and ref.is_in(case):
         return case
-    moment = microseconds_of(anchor.receipt_id)
+    moment = microseconds_of(ref.receipt_id)
     ids = {case_id for _, case_id in _lines(connection, moment, moment)}
-    return _among(connection, anchor, ids) or _among(connection, anchor, _sent_again(connection, anchor))
+    return _among(connection, ref, ids) or _among(connection, ref, _sent_again(connection, ref))
 
 
-def _among(connection: Connection, anchor: Anchor, ids: Collection[int]) -> Case | None:
-    return next((case for case in cases.get_many(connection, ids) if anchor.is_in(case)), None)
+def _among(connection: Connection, ref: CaseRef, ids: Collection[int]) -> Case | None:
+    return next((case for case in cases.get_many(connection, ids) if ref.is_in(case)), None)
 
 
-def _sent_again(connection: Connection, anchor: Anchor) -> set[int]:
-    """The anchor's own message may be lost, or on an edge that is cut off. Either may be the earlier."""
-    earliest = microseconds_of(anchor.receipt_id) - SILENCE // timedelta(microseconds=1)
+def _sent_again(connection: Connection, ref: CaseRef) -> set[int]:
+    """The message that it names may be lost, or on an edge that is cut off. Either may be the earlier."""
+    earliest = microseconds_of(ref.receipt_id) - SILENCE // timedelta(microseconds=1)
     query = sa.select(journal.c.case_id).where(
-        journal.c.identifier == anchor.identifier,
+        journal.c.identifier == ref.identifier,
         journal.c.id > first_id_of(earliest),
-        journal.c.account == anchor.account,
+        journal.c.account == ref.account,
         journal.c.case_id.is_not(None),
     )
     nearest = (
-        query.where(journal.c.id > anchor.receipt_id).order_by(journal.c.id),
-        query.where(journal.c.id < anchor.receipt_id).order_by(journal.c.id.desc()),
+        query.where(journal.c.id > ref.receipt_id).order_by(journal.c.id),
+        query.where(journal.c.id < ref.receipt_id).order_by(journal.c.id.desc()),
     )
     return {case_id for side in nearest for case_id in connection.scalars(side.limit(_MOST_LINES)).all()}
 

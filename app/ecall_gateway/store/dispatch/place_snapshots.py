@@ -4,15 +4,15 @@ import hashlib
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.map.places import ShownPlace
+from ecall_gateway.domain.map.places import PlaceSnapshot
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.tables import shown_places
 
-_SHOWN = Json(ShownPlace)
+_SHOWN = Json(PlaceSnapshot)
 
 
-def of_case(connection: Connection, case_id: int) -> list[ShownPlace]:
+def of_case(connection: Connection, case_id: int) -> list[PlaceSnapshot]:
     """Oldest first."""
     query = (
         sa.select(shown_places.c.content).where(shown_places.c.case_id == case_id).order_by(shown_places.c.at)
@@ -20,7 +20,7 @@ def of_case(connection: Connection, case_id: int) -> list[ShownPlace]:
     return [_SHOWN.load(content) for content in connection.scalars(query).all()]
 
 
-def add(connection: Connection, case_id: int, shown: ShownPlace) -> None:
+def add(connection: Connection, case_id: int, shown: PlaceSnapshot) -> None:
     """Under the counter lock. Nothing, if it is what was shown last."""
     earlier = of_case(connection, case_id)
     if not (earlier and earlier[-1].is_same(shown)):

@@ -22,7 +22,7 @@ def file_lock(path: Path, *, wait: bool = True) -> Iterator[bool]:
         os.close(descriptor)
 
 
-class Turn:
+class LeaderLock:
     """For a job that one of a host's workers does. It passes to another when that one ends."""
 
     def __init__(self, path: Path) -> None:

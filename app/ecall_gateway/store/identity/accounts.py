@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.account import Account, Profile, Realm, Role, Roster, SigningKey
+from ecall_gateway.domain.account import Account, AccountSnapshot, Profile, Realm, Role, SigningKey
 from ecall_gateway.store import tables
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, bare, columns_of, values_of
@@ -20,17 +20,19 @@ _SELECT_ACCOUNTS = {realm: sa.select(*_COLUMNS[realm]).order_by(t.c.name) for re
 _SELECT_KEYS = {realm: t.select().order_by(t.c.created_at.desc(), t.c.id) for realm, t in _KEYS.items()}
 
 
-def roster(connection: Connection, realm: Realm) -> Roster:
+def snapshot(connection: Connection, realm: Realm) -> AccountSnapshot:
     accounts = {
         row["name"]: Account(**{**row, "role": Role(row["role"]), "profile": _PROFILE.load(row["profile"])})
         for row in connection.execute(_SELECT_ACCOUNTS[realm]).mappings().all()
     }
     keys = tuple(SigningKey(*row) for row in connection.execute(_SELECT_KEYS[realm]).all())
-    return Roster(accounts, keys, sessions.ended(connection) if realm == Realm.STAFF else ())
+    return AccountSnapshot(accounts, keys, sessions.ended(connection) if realm == Realm.STAFF else ())
 
 
 def everyone(connection: Connection) -> dict[str, Account]:
-    return {name: account for realm in Realm for name, account in roster(connection, realm).accounts.items()}
+    return {
+        name: account for realm in Realm for name, account in snapshot(connection, realm).accounts.items()
+    }
 
 
 def _row(account: Account) -> dict[str, Any]:

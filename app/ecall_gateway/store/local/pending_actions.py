@@ -5,7 +5,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from ecall_gateway.domain.dispatch.actions import Deed
+from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.store.db.rows import Json
@@ -13,17 +13,17 @@ from ecall_gateway.store.fs.files import write_whole
 from ecall_gateway.store.local.spool import Spool
 
 _RESERVE = 2 * 2**20
-_DEED = Json(Deed)
+_ACTION = Json(StaffAction)
 
 
-class Deeds:
+class PendingActions:
     def __init__(self, folder: Path) -> None:
         self.spool, self._reserve = Spool(folder), folder / "reserve"
 
-    def add(self, deed: Deed) -> None:
+    def add(self, action: StaffAction) -> None:
         """Raises OSError if it is not safely on disk."""
         self.spool.folder.mkdir(mode=0o700, exist_ok=True)
-        receipt = Receipt("deed", Outcome.STORED, deed.actor.source, body=_DEED.dump(deed).encode())
+        receipt = Receipt("deed", Outcome.STORED, action.actor.source, body=_ACTION.dump(action).encode())
         try:
             self.spool.add(receipt)
         except OSError:
@@ -40,11 +40,11 @@ class Deeds:
     def ids(self) -> list[str]:
         return self.spool.ids()
 
-    def get(self, name: str) -> Deed:
+    def get(self, name: str) -> StaffAction:
         try:
-            return _DEED.load(self.spool.get(name).body or b"")
+            return _ACTION.load(self.spool.get(name).body or b"")
         except ValueError:
-            raise Unreadable("The file holds no deed.") from None
+            raise Unreadable("The file holds no action.") from None
 
     def remove(self, name: str) -> None:
         self.spool.move(name, None)

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.domain.locating.carrier import Link
-from ecall_gateway.domain.locating.location import AML_UNVERIFIED, Location, Sighting
+from ecall_gateway.domain.locating.location import AML_UNVERIFIED, Location, LocationReport
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.tables import carrier_links, cases, locations, pulls
@@ -17,9 +17,9 @@ _LINK = Json(Link)
 _MOST_SHOWN = 50
 
 
-def add(connection: Connection, seq: int, sighting: Sighting, fingerprint: str) -> None:
-    row = {name: getattr(sighting, name) for name in ("account", "source", "received_at")}
-    content = {"number": sighting.location.number, "content": _LOCATION.dump(sighting.location)}
+def add(connection: Connection, seq: int, report: LocationReport, fingerprint: str) -> None:
+    row = {name: getattr(report, name) for name in ("account", "source", "received_at")}
+    content = {"number": report.location.number, "content": _LOCATION.dump(report.location)}
     connection.execute(locations.insert(), {**row, **content, "id": seq, "fingerprint": fingerprint})
 
 
@@ -32,30 +32,32 @@ def holds(connection: Connection, number: str, fingerprint: str, since: datetime
     return connection.execute(query.limit(1)).first() is not None
 
 
-def since(connection: Connection, numbers: Collection[str], moment: datetime) -> list[Sighting]:
+def since(connection: Connection, numbers: Collection[str], moment: datetime) -> list[LocationReport]:
     """The newest fix first."""
     query = locations.select().where(locations.c.number.in_(numbers), locations.c.received_at >= moment)
     is_unverified = locations.c.source == AML_UNVERIFIED
     newest = locations.c.received_at.desc(), locations.c.id.desc()
-    found = sightings(connection, query.order_by(*newest).limit(_MOST_SHOWN))
+    found = reports(connection, query.order_by(*newest).limit(_MOST_SHOWN))
     if len(found) == _MOST_SHOWN:
         # A stranger's reports must not crowd out the carrier's.
-        found += sightings(connection, query.where(~is_unverified).order_by(*newest).limit(_MOST_SHOWN))
-    return sorted(dict.fromkeys(found), key=lambda sighting: sighting.as_of, reverse=True)
+        found += reports(connection, query.where(~is_unverified).order_by(*newest).limit(_MOST_SHOWN))
+    return sorted(dict.fromkeys(found), key=lambda report: report.as_of, reverse=True)
 
 
 def between(
     connection: Connection, numbers: Collection[str], first: datetime, last: datetime
-) -> list[Sighting]:
+) -> list[LocationReport]:
     query = locations.select().where(
         locations.c.number.in_(numbers), locations.c.received_at.between(first, last), locations.c.id > 0
     )
-    return sightings(connection, query.order_by(locations.c.id))
+    return reports(connection, query.order_by(locations.c.id))
 
 
-def sightings(connection: Connection, query: sa.Executable) -> list[Sighting]:
+def reports(connection: Connection, query: sa.Executable) -> list[LocationReport]:
     rows = connection.execute(query).all()
-    return [Sighting(_LOCATION.load(row.content), row.account, row.source, row.received_at) for row in rows]
+    return [
+        LocationReport(_LOCATION.load(row.content), row.account, row.source, row.received_at) for row in rows
+    ]
 
 
 def last_asked(connection: Connection, numbers: Collection[str]) -> datetime | None:

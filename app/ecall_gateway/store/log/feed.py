@@ -23,7 +23,7 @@ _APPEND = changes.insert()
 _AFTER = sa.select(*_COLUMNS).where(changes.c.seq > sa.bindparam("after")).order_by(changes.c.seq)
 
 
-class Ledger:
+class FeedTransaction:
     """Hands out feed numbers and case ids while its transaction holds the counter."""
 
     def __init__(
@@ -57,10 +57,10 @@ def lock(connection: Connection) -> None:
 
 
 @contextmanager
-def ledger(connection: Connection) -> Iterator[Ledger]:
+def transaction(connection: Connection) -> Iterator[FeedTransaction]:
     with pipelined(connection):
         lock(connection)
-        opened = Ledger(connection, *connection.execute(_READ).one())
+        opened = FeedTransaction(connection, *connection.execute(_READ).one())
         yield opened
         if opened.changes:
             connection.execute(_APPEND, [values_of(change, _COLUMNS) for change in opened.changes])

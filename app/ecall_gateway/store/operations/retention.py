@@ -28,7 +28,7 @@ BATCH = 100
 
 
 @dataclass(frozen=True, slots=True)
-class Kept:
+class RetentionRule:
     """One kind of row: its key, when it has expired, and what goes with it."""
 
     key: sa.Column[Any]
@@ -74,10 +74,10 @@ MESSAGES_OF_OPEN_CASES = sa.select(events.c.receipt_id).where(
 )
 _OF_CALLERS = [kind.value for kind in (Kind.CALL_RECEIVED, Kind.CALL_MATCHED, Kind.LOCATION_RECEIVED)]
 
-CASES = Kept(
+CASES = RetentionRule(
     cases.c.id, lambda cutoff: (cases.c.status == CLOSED) & (cases.c.closed_at < cutoff), delete_history
 )
-JOURNAL = Kept(
+JOURNAL = RetentionRule(
     journal.c.id,
     lambda cutoff: (
         (journal.c.id < first_id_at(cutoff))
@@ -85,8 +85,10 @@ JOURNAL = Kept(
         & journal.c.id.not_in(MESSAGES_OF_OPEN_CASES)
     ),
 )
-CALLS = Kept(calls.c.id, lambda cutoff: (calls.c.at < cutoff) & _no_open_case(cases.c.id == calls.c.case_id))
-CALLER_CHANGES = Kept(
+CALLS = RetentionRule(
+    calls.c.id, lambda cutoff: (calls.c.at < cutoff) & _no_open_case(cases.c.id == calls.c.case_id)
+)
+CALLER_CHANGES = RetentionRule(
     changes.c.seq,
     lambda cutoff: (
         (changes.c.at < cutoff)
@@ -95,10 +97,10 @@ CALLER_CHANGES = Kept(
     ),
     _note_purged,
 )
-LOCATIONS = Kept(
+LOCATIONS = RetentionRule(
     locations.c.id,
     lambda cutoff: (
         (locations.c.received_at < cutoff) & _no_open_case(cases.c.vehicle_number == locations.c.number)
     ),
 )
-PULLS = Kept(pulls.c.id, lambda cutoff: pulls.c.at < cutoff)
+PULLS = RetentionRule(pulls.c.id, lambda cutoff: pulls.c.at < cutoff)

@@ -26,7 +26,7 @@ _MOST_DAYS = 100
 def index() -> str:
     """It is most needed when the database is down."""
     try:
-        partners = overview.partners(gateway()) if gateway().lifeline.standby.answering else None
+        partners = overview.partners(gateway()) if gateway().lifeline.failover.answering else None
     except Unavailable:
         partners = None
     return render_template(

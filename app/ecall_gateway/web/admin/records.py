@@ -74,7 +74,7 @@ def journal() -> Response | str:
 def call(receipt_id: str) -> str:
     receipt = journal_service.call(gateway(), actor(), receipt_id)
     message = printable(decode(receipt.body or b"", Findings()))
-    can_retry = receipt.outcome == Outcome.REFUSED and receipt.operation in gateway().filers
+    can_retry = receipt.outcome == Outcome.REFUSED and receipt.operation in gateway().handlers
     return render_template("admin/call.html", receipt=receipt, message=message, can_retry=can_retry)
 
 

@@ -46,7 +46,7 @@ def _document(
     number = calls.number_to_locate(gateway(), file)
     found = find(gateway(), actor(), number) if number else Whereabouts("")
     best_first = sorted(
-        found.sightings, key=lambda each: (not each.location.centre, not each.location.has_place)
+        found.reports, key=lambda each: (not each.location.centre, not each.location.has_place)
     )
     return {
         **api_json.plain(file.call),
@@ -54,6 +54,6 @@ def _document(
         "ambiguous": file.ambiguous,
         "more_cases": file.is_cut,
         "cases": [{**api_json.case(match.case), "matched_by": match.reasons} for match in file.matches],
-        "locations": [api_json.sighting(each) for each in best_first],
+        "locations": [api_json.report(each) for each in best_first],
         "asking": found.asking,
     }

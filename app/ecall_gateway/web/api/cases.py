@@ -47,7 +47,7 @@ def search() -> Document:
 def read(case_id: int) -> Document:
     file = cases.open_file(gateway(), actor(), case_id)
     if account().role != Role.AUDITOR:
-        places.keep_as_shown(gateway(), actor(), file.case, file.shown)
+        places.save_place_snapshot(gateway(), actor(), file.case, file.shown)
     return exports.as_json(file, gateway().settings)
 
 

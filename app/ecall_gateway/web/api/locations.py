@@ -24,6 +24,6 @@ def ask_again() -> tuple[Document, int]:
 
 
 def _document(found: Whereabouts) -> Document:
-    items = [api_json.sighting(each) for each in found.sightings]
-    best = found.best and api_json.sighting(found.best)
+    items = [api_json.report(each) for each in found.reports]
+    best = found.best and api_json.report(found.best)
     return {"items": items, "best": best, "permitted": found.permitted, "asking": found.asking}

@@ -63,7 +63,7 @@ def _whereabouts(number: str | None) -> Whereabouts | None:
 
 def _case_sheet(case_id: int) -> dict[str, Any]:
     file = _read("case", case_id, lambda: cases.read_file(gateway(), case_id))
-    places.keep_as_shown(gateway(), actor(), file.case, file.shown)
+    places.save_place_snapshot(gateway(), actor(), file.case, file.shown)
     is_live = file.case.status == OPEN and not file.case.test
     return {"file": file, "network": _whereabouts(file.case.facts.vehicle_number if is_live else None)}
 

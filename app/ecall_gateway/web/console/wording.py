@@ -14,7 +14,7 @@ from ecall_gateway.domain.crash.msd import Crash, Field
 from ecall_gateway.domain.dispatch.ids import is_provisional, short_name
 from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.locating import shapes
-from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location, Sighting
+from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location, LocationReport
 from ecall_gateway.domain.map.places import COMPASS_POINTS, NO_COUNTY, Place, Road
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats.export import api_json
@@ -70,12 +70,12 @@ def area_of(position: Point) -> Place | None:
     return found and replace(found, other_roads=())
 
 
-def place_of_sighting(sighting: Sighting) -> Place | None:
+def place_of_report(report: LocationReport) -> Place | None:
     """A handset's fix may be exact enough to name the road."""
-    location = sighting.location
+    location = report.location
     if not location.focus:
         return None
-    if sighting.is_of_handset and location.shape and location.shape.outer:
+    if report.is_of_handset and location.shape and location.shape.outer:
         return places.place_of_crash(
             gateway().settings, Facts(position=location.focus, radius_m=location.shape.outer)
         )
@@ -270,9 +270,9 @@ def disagreement(case: Case, network: Whereabouts | None) -> str:
     )
     return " ".join(
         text % {"distance": distance(metres)}
-        for sighting, text in witnesses
-        if sighting and sighting.location.area
-        if (metres := shapes.metres_outside(sighting.location.area, position)) > DISAGREEMENT_M
+        for report, text in witnesses
+        if report and report.location.area
+        if (metres := shapes.metres_outside(report.location.area, position)) > DISAGREEMENT_M
     )
 
 
