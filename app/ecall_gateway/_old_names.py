@@ -160,9 +160,9 @@ NAMES = {
         "acknowledged(deed)": "action",
     },
     "domain.dispatch.alarms": {
+        "raised": "services.dispatch.alarm_rules:raised",
         "Trouble": "ProviderProblem",
         "Situation": "AlarmInputs",
-        "raised(situation)": "inputs",
     },
     "domain.dispatch.overlay": {
         "PROVISIONAL": "domain.dispatch.ids:PROVISIONAL",
@@ -197,8 +197,10 @@ NAMES = {
         "holder(roster)": "snapshot",
         "opens_lifeline(roster)": "snapshot",
     },
+    "runtime.background": {"Loop": "Job"},
     "runtime.feed": {"Feed.nudge": "wake_streams", "Feed.wait(nudges)": "wakings", "Feed.nudges": "wakings"},
     "runtime.gateway": {
+        "Gateway.run_beside(loop)": "job",
         "Gateway(filers_for)": "handlers_for",
         "Gateway.keep": "enqueue",
         "Gateway.enqueue(deed)": "action",
@@ -228,7 +230,9 @@ NAMES = {
         "Recorder(filers)": "handlers",
         "Recorder.doubt": "request_probe",
     },
+    "services.dispatch.actions": {"MAX_NOTE": "domain.dispatch.case_actions:MAX_NOTE"},
     "services.dispatch.alarm_inputs": {"read(roster)": "snapshot", "completed(roster)": "snapshot"},
+    "services.dispatch.alarm_rules": {"raised(situation)": "inputs"},
     "services.dispatch.alarms": {"Watch": "AlarmMonitor"},
     "services.dispatch.board": {"unacknowledged(picture)": "overlay"},
     "services.dispatch.cases": {
@@ -244,6 +248,7 @@ NAMES = {
         "latest_calls(roster)": "snapshot",
     },
     "services.dispatch.staff_actions": {
+        "start_catching_up": "services.dispatch.catching_up:start_catching_up",
         "do": "submit",
         "submit(deed)": "action",
         "record_call(ledger)": "transaction",

@@ -12,7 +12,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.lifeline.projection import Projection
-from ecall_gateway.services.dispatch import staff_actions
+from ecall_gateway.services.dispatch import catching_up
 from ecall_gateway.store import tables
 from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.outage import copied
@@ -22,7 +22,7 @@ from tests.support.processes import eventually
 @pytest.fixture
 def site(outage, make_site, monkeypatch):
     """Actions are stored only when a test says so."""
-    monkeypatch.setattr(staff_actions, "start_catching_up", lambda _gateway: None)
+    monkeypatch.setattr(catching_up, "start_catching_up", lambda _gateway: None)
     made = make_site()
     assert made.token and made.bearer
     yield made
@@ -73,7 +73,7 @@ def assert_timeline(site, *newest_first):
 
 
 def caught_up(site):
-    staff_actions._step(site.drained().gateway)
+    catching_up.catch_up(site.drained().gateway, {})
     assert not site.gateway.lifeline.queue.actions.ids()
     return site
 
@@ -81,7 +81,7 @@ def caught_up(site):
 def test_a_call_is_stored_after_the_queued_event_that_it_found(site, outage):
     with on_a_cut_off_edge(site, cap()):
         call_in_an_outage(site, outage)
-        staff_actions._step(site.gateway)
+        catching_up.catch_up(site.gateway, {})
     assert caught_up(site).changes() == [("case.opened", 1), ("call.received", None)]
 
 
@@ -90,7 +90,7 @@ def test_data_that_came_after_a_kept_call_is_matched_to_it_once(site, outage, ca
     call_in_an_outage(site, outage)
     with on_a_cut_off_edge(site, cap()):
         if call_first:
-            staff_actions._step(site.gateway)
+            catching_up.catch_up(site.gateway, {})
     assert matched_late(site) == [1]
 
 
@@ -112,7 +112,7 @@ def test_a_call_does_not_wait_for_a_case_that_only_shares_its_line(site, outage)
     site.send_all(cap())
     with on_a_cut_off_edge(site, cap("2-1", **SECOND)):
         call_in_an_outage(site, outage, caller="0210000112", sid="DEM0001")
-        staff_actions._step(site.gateway)
+        catching_up.catch_up(site.gateway, {})
         assert site.changes() == [("case.opened", 1), ("call.received", None)]
 
 
@@ -123,7 +123,7 @@ def test_actions_follow_an_event_that_also_came_by_another_way(site, outage, is_
         call_in_an_outage(site, outage)
         assert site.api(f"/cases/{queued_id}/notes", {"text": "Trapped"}).ok
         store(site, earlier if is_earlier else received(cap(), "edge2"))
-        staff_actions._step(site.gateway)
+        catching_up.catch_up(site.gateway, {})
         assert site.changes() == [("case.opened", 1), ("call.received", None), ("case.noted", 1)]
 
 
@@ -195,7 +195,7 @@ def test_no_action_overtakes_an_earlier_one_when_their_event_is_stored_in_betwee
         return answer
 
     monkeypatch.setattr(PendingOverlay, "queued_events", and_then_the_event_is_stored)
-    staff_actions._step(site.gateway)
+    catching_up.catch_up(site.gateway, {})
     assert [action["text"] for action in caught_up(site).case()["actions"]] == ["Trapped", "Freed"]
 
 
@@ -210,7 +210,7 @@ def test_a_corrected_link_stands_when_the_first_choice_is_stored_after_it(site, 
         )
         assert site.api(call + "/link", {"case_id": queued_id}).json()["case_id"] == queued_id
         assert site.api(call + "/link", {"case_id": 1}).json()["case_id"] == 1
-        staff_actions._step(site.gateway)
+        catching_up.catch_up(site.gateway, {})
         assert site.api(call).json()["case_id"] == 1
     assert caught_up(site).api(call).json()["case_id"] == 1
     assert [change for change in site.changes() if change[0] == "call.linked"] == [("call.linked", 1)]
@@ -225,7 +225,7 @@ def test_a_kept_link_shows_under_both_ids_of_its_call(site, outage):
             call = f"/calls/{site.api('/calls', {'caller': '0721000002'}).json()['id']}"
             for case_id in (1, queued_id):
                 assert site.api(call + "/link", {"case_id": case_id}).ok
-        staff_actions._step(site.gateway)
+        catching_up.catch_up(site.gateway, {})
         assert [site.api(each).json()["case_id"] for each in (call, "/calls/2")] == [queued_id] * 2
         assert site.api("/calls/2/link", {"case_id": 1}).ok
         assert [site.api(each).json()["case_id"] for each in (call, "/calls/2")] == [1, 1]

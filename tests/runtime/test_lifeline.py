@@ -204,8 +204,12 @@ def test_a_note_never_lands_on_the_case_that_has_its_id_after_a_restore(site, ou
     outage.on = False
     assert (settled(site).case()["sid"], site.case()["actions"]) == ("DEM0002", [])
     assert "for the lost case" in site.dump(tables.audit)
-    restored = time.monotonic()
-    eventually(lambda: site.gateway.lifeline.failover._copied_at > restored)
+
+    def copied_sids():
+        with site.gateway.lifeline.failover._copy.read() as copy:
+            return copy.scalars(sa.select(tables.cases.c.sid)).all()
+
+    eventually(lambda: copied_sids() == ["DEM0002"])
     outage.on = True
     assert [case["sid"] for case in site.cases(status="open")] == ["DEM0002"]
 

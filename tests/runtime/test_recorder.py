@@ -64,7 +64,7 @@ def test_a_queued_event_of_an_onboarding_account_is_still_a_test(outage, site):
 def test_events_that_come_while_the_writer_waits_share_its_transaction(site, monkeypatch, first_fails):
     assert site.token
     waiting, batches, add, lock = threading.Event(), [], journal.add, feed.lock
-    jobs = site.gateway.recorder._jobs
+    jobs = site.gateway.recorder._writes
 
     def lock_late(connection):
         if threading.current_thread().name == "recorder" and not waiting.is_set():

@@ -8,6 +8,7 @@ from babel.messages.extract import extract_from_dir
 
 import ecall_gateway.web
 from ecall_gateway.domain.dispatch.alarms import TEXTS
+from ecall_gateway.services.dispatch import alarm_rules  # noqa: F401
 from ecall_gateway.web.console.vocabulary import TERMS
 
 
@@ -44,8 +45,8 @@ _FOR_OTHERS = (
     "lifeline",
     "gazetteer.py",
     "feed.py",
-    "soap.py",
-    "soap_encoding.py",
+    "envelope.py",
+    "parameters.py",
     "nodes.py",
 )
 

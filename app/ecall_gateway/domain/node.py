@@ -2,11 +2,24 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from enum import IntEnum
 
 SILENT_AFTER = timedelta(seconds=30)
-# A console node only: a silent edge may be holding emergencies, however long ago it fell silent.
+# Only a console node is forgotten: a silent edge may be holding emergencies, however long ago it fell silent.
 FORGOTTEN_AFTER = timedelta(hours=24)
 _LIFELINE_LOST_AFTER = timedelta(seconds=2)
+
+
+# In a node's counts, these stand before a job's name.
+JOB_AGE, STALLED, GRAVELY_STALLED = "job ", "stalled ", "gravely-stalled "
+
+
+class Needs(IntEnum):
+    """What a job needs of the database."""
+
+    NOTHING = 0
+    READS = 1
+    WRITES = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,9 +30,9 @@ class Node:
     spooled: int
     stuck: int
     spool_writable: bool
-    # Its counters, and its gauges: disk_free, disk_size, certificate_ends, desks, feed_readers.
+    # Its counters, and its gauges: disk_free, disk_size, certificate_ends, desks, feed_readers, jobs.
     counts: dict[str, float]
-    # None from release 0.1.0.
+    # Release 0.1.0 gives none.
     version: str | None = None
 
     @property
@@ -28,6 +41,11 @@ class Node:
 
     def silent(self, now: datetime) -> bool:
         return now - self.seen_at > SILENT_AFTER
+
+    def jobs(self, *kinds: str) -> dict[str, float]:
+        """By job, the seconds since it last succeeded. The kinds are JOB_AGE, STALLED and GRAVELY_STALLED."""
+        counts = sorted(self.counts.items())
+        return {key.removeprefix(kind): age for kind in kinds for key, age in counts if key.startswith(kind)}
 
 
 @dataclass(frozen=True, slots=True)

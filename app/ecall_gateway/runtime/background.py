@@ -1,22 +1,26 @@
-"""A worker's background threads."""
+"""A worker's background threads: its jobs, and work that may have to be left behind."""
 
 import logging
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from pathlib import Path
 from typing import TypeVar
 
 from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.node import Needs
+from ecall_gateway.store.fs.locks import LeaderLock
 
 log = logging.getLogger(__name__)
 
-
 T = TypeVar("T")
+
+_ASK_FOR_LOCK_EVERY, _SHORTEST_RETRY = 0.1, 0.025
 
 
 def until(given_up: Callable[[], bool], work: Callable[[], T]) -> T:
-    """For work on a database that may be frozen. Raises Unavailable, and leaves it running, once given up."""
+    """The database may be frozen. Once given up, this raises Unavailable and leaves the work running."""
     result: Future[T] = Future()
 
     def run() -> None:
@@ -37,14 +41,35 @@ def in_time(seconds: float, work: Callable[[], T]) -> T:
     return until(lambda: time.monotonic() > deadline, work)
 
 
-class Loop:
-    """Calls `step` every `interval` seconds, sooner when poked, and outlives its failures."""
+class Job:
+    """Calls `step` every `interval` seconds, sooner when poked, and outlives its failures.
 
-    def __init__(self, name: str, step: Callable[[], object], interval: float) -> None:
+    A job has stalled once no step has ended well for `stale_after` seconds. That raises the alarm
+    `job_stalled`, unless the database is failing in a way that the job `needs`, which is an alarm of its own.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        step: Callable[[], object],
+        interval: float,
+        *,
+        stale_after: float | None = None,
+        grave: bool = False,
+        needs: Needs = Needs.NOTHING,
+        lock: Path | None = None,
+    ) -> None:
+        """A job is `grave` if its stalling can hide a case. With a `lock`, one worker of the node runs it."""
+        self.name, self.grave, self.needs = name, grave, needs
+        self.stale_after = stale_after or max(30, 3 * interval)
         self._step, self._interval = step, interval
+        self._leader_lock = LeaderLock(lock) if lock else None
+        self._is_failing = False
         self._poked = threading.Event()
         self.stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        # A long step calls this as it goes. Whoever watches the job replaces it.
+        self.note_progress: Callable[[], None] = lambda: None
 
     def start(self) -> None:
         self._thread.start()
@@ -58,14 +83,30 @@ class Loop:
         if self._thread.is_alive():
             # A thread stuck on a frozen database is left behind; nothing it holds was answered true.
             self._thread.join(2)
+        if self._leader_lock:
+            self._leader_lock.give_up()
 
     def _run(self) -> None:
         while not self.stopping.is_set():
             self._poked.clear()
-            try:
-                self._step()
-            except Exception:
-                log.exception("%s failed", self._thread.name)
-                self.stopping.wait(1)
+            self._attempt()
             if self._interval:
                 self._poked.wait(self._interval)
+
+    def _attempt(self) -> None:
+        try:
+            if self._leader_lock is None or self._leader_lock.is_ours():
+                self._step()
+            else:
+                self.stopping.wait(_ASK_FOR_LOCK_EVERY)
+        except Unavailable as problem:
+            if not self._is_failing:
+                log.warning("The job %s is held up. %s", self.name, problem)
+            self._is_failing = True
+            self.stopping.wait(_SHORTEST_RETRY)
+        except Exception:
+            log.exception("%s failed", self.name)
+            self.stopping.wait(1)
+        else:
+            self._is_failing = False
+            self.note_progress()

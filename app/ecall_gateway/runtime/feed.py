@@ -1,13 +1,14 @@
-"""Following the change feed. One thread in each worker polls, however many readers wait."""
+"""Following the change feed. One thread in each worker polls, for all its readers and jobs."""
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import Gone, Unavailable
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.domain.node import Needs
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.log import feed
 
@@ -15,6 +16,8 @@ from ecall_gateway.store.log import feed
 MAX_READERS = 300
 
 _POLL = 0.025
+# Jobs are in less of a hurry than desks.
+_PAUSE_WITHOUT_READERS = 0.035
 _CHECK_INTERVAL = 1.0
 _IDLE_AFTER = 5.0
 _KEPT = 5000
@@ -36,21 +39,31 @@ class Feed:
         self._last_wanted = self._quiet_until = 0.0
         self._closing = False
         self._next_check = 0.0
-        # Raised when the database turns out to have gone back, which voids every cursor and cache.
+        # It rises when the database turns out to have gone back, which voids every cursor and cache.
         self.generation = 0
         self.wakings = 0
-        self._loop = Loop("feed", self._poll, _POLL)
+        self._followers: list[Callable[[], None]] = []
+        self.job = Job("feed", self._poll, _POLL, stale_after=5, grave=True, needs=Needs.READS)
 
     def start(self) -> None:
-        self._loop.start()
+        self.job.start()
 
     def stop(self) -> None:
         self.release_readers()
-        self._loop.stop()
+        self.job.stop()
 
     def poke(self) -> None:
         if self._readers and time.monotonic() >= self._quiet_until:
-            self._loop.poke()
+            self.job.poke()
+
+    def wake_on_change(self, job: Job) -> None:
+        """It works while the job keeps calling `wanted_head`. The job's own interval is the fallback."""
+        self._followers.append(job.poke)
+
+    def wanted_head(self) -> int | None:
+        """Like `followed_head`, and it keeps the feed followed for some seconds more."""
+        self._last_wanted = time.monotonic()
+        return self.followed_head()
 
     def wake_streams(self) -> None:
         """Wake the streams: the queue or the alarms have changed."""
@@ -100,7 +113,7 @@ class Feed:
     def read(self, after: int, limit: int) -> list[Change]:
         with self._database.read() as connection:
             changes = feed.after(connection, after, limit)
-            # Afterwards, so that a purge during the read is noticed too.
+            # The bounds are read afterwards, so that a purge during the read is noticed too.
             purged, last = feed.bounds(connection)
         if after < purged:
             raise Gone(f"Changes up to {purged} were purged. Reload the cases, then follow from {last}.")
@@ -116,7 +129,7 @@ class Feed:
             while self._floor is None or after >= self._floor:
                 self._last_wanted = time.monotonic()
                 if self._floor is None:
-                    self._loop.poke()
+                    self.job.poke()
                 elif changes := self._recent[after - self._floor : after - self._floor + limit]:
                     return changes
                 if self._closing or self._last_wanted >= deadline or wakings not in (None, self.wakings):
@@ -134,6 +147,8 @@ class Feed:
             return
         if now < self._quiet_until:
             return
+        if not self._readers:
+            self.job.stopping.wait(_PAUSE_WITHOUT_READERS - _POLL)
         try:
             floor = self.head() if self._floor is None else self._floor
             known = floor + len(self._recent)
@@ -142,7 +157,7 @@ class Feed:
                 intact = now < self._next_check or self._still_ends_at(connection, known)
         except Unavailable:
             self._next_check = 0
-            return
+            raise
         if not intact or (changes and changes[-1].seq != known + len(changes)):
             with self._news:
                 self._floor, self._recent = None, []
@@ -155,6 +170,8 @@ class Feed:
                 surplus = max(0, len(recent) - _KEPT)
                 self._floor, self._recent = floor + surplus, recent[surplus:]
                 self._news.notify_all()
+            for wake in self._followers:
+                wake()
             if changes:
                 spacing = self._readers * _SPACING_PER_READER * min(len(changes), _BURST)
                 self._quiet_until = time.monotonic() + min(spacing, _LONGEST_SPACING)

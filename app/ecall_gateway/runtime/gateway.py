@@ -13,9 +13,11 @@ from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.auth.denials import Denials
 from ecall_gateway.runtime.auth.password_check import PasswordCheck
 from ecall_gateway.runtime.auth.throttle import Throttle
-from ecall_gateway.runtime.background import Loop, in_time
+from ecall_gateway.runtime.background import Job, in_time
+from ecall_gateway.runtime.database_health import DatabaseHealth
 from ecall_gateway.runtime.feed import Feed
 from ecall_gateway.runtime.health import production_checks
+from ecall_gateway.runtime.health.job_watch import JobWatch
 from ecall_gateway.runtime.health.monitor import Monitor
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline.console_store import Lifeline
@@ -42,8 +44,10 @@ class Gateway(Installation):
             settings.database, timeout=settings.database_timeout_seconds, ping=False
         )
         patience, staff_copy = settings.spool_after_seconds, settings.data_dir / "staff.json"
+        self.health = DatabaseHealth(patience)
+        self.job_watch = JobWatch(settings, self.health)
         self.partners = AccountCache(
-            self._intake_database, Realm.PARTNERS, patience, settings.data_dir / "partners.json"
+            self._intake_database, Realm.PARTNERS, patience, settings.data_dir / "partners.json", self.health
         )
         self.staff = AccountCache(
             self._intake_database, Realm.STAFF, patience, staff_copy if settings.serves_staff else None
@@ -55,13 +59,16 @@ class Gateway(Installation):
             self.spool,
             self.handlers,
             patience=settings.spool_after_seconds,
-            reachable=lambda: self.partners.reachable,
+            reachable=lambda: self.health.reachable,
             on_commit=self.feed.poke,
+            health=self.health,
         )
-        self.lifeline = Lifeline(self, self.partners, self.handlers, self.feed.wake_streams)
+        self.lifeline = Lifeline(
+            self, self.partners, self.handlers, self.feed.wake_streams, self.health, self.feed
+        )
         self.denials = Denials(self.recorder)
-        self.monitor = Monitor(self)
-        self._loops: list[Loop] = []
+        self.monitor = Monitor(self, self.job_watch.gauges)
+        self._beside: list[Job] = []
         self.password_check = PasswordCheck(Throttle(settings.data_dir / "failed-logins"))
 
     @property
@@ -88,12 +95,14 @@ class Gateway(Installation):
 
     def start(self) -> None:
         self.connect()
-        self.database.is_reachable = lambda: self.partners.reachable
+        self.database.is_reachable = lambda: self.health.reachable
         if self.settings.serves_staff:
-            self.staff.start(wait=15 if self.partners.reachable else 0)
+            self.staff.start(wait=15 if self.health.reachable else 0)
             self.feed.start()
             self.lifeline.start()
+            self.job_watch.watch(self.staff.job, self.feed.job, *self.lifeline.jobs)
         self.recorder.start()
+        self.job_watch.watch(self.partners.job, self.recorder.job)
 
     def takes_aml_https(self) -> bool:
         """On this node or on an edge, which has settings of its own."""
@@ -106,20 +115,21 @@ class Gateway(Installation):
         roles = {each.role for each in self.partners.current().accounts.values()}
         return bool(roles & {Role.CARRIER, Role.PBX}) or self.takes_aml_https()
 
-    def run_beside(self, loop: Loop) -> None:
-        """Until the gateway closes."""
-        self._loops.append(loop)
-        loop.start()
+    def run_beside(self, job: Job) -> None:
+        """It runs, and is watched, until the gateway closes."""
+        self._beside.append(job)
+        self.job_watch.watch(job)
+        job.start()
 
     def takes_writes(self) -> bool:
-        return self.recorder.writing
+        return self.health.takes_writes
 
     def read(self, work: Callable[[Connection, PendingOverlay], T]) -> T:
         return self.lifeline.read(work) if self.settings.serves_staff else super().read(work)
 
     def write(self, work: Callable[[Connection], T]) -> T:
         """For staff, who must not be left waiting on a frozen database. Given up, it may yet succeed."""
-        if not self.takes_writes() or not self.lifeline.failover.answering:
+        if not (self.health.takes_writes and self.health.answers):
             raise Unavailable("The database is not answering.")
         try:
             return in_time(self.settings.spool_after_seconds, lambda: self.database.write(work))
@@ -131,9 +141,10 @@ class Gateway(Installation):
         self.lifeline.enqueue(action)
 
     def close(self) -> None:
+        self.job_watch.close()
         self.denials.summarise(now=True)
-        for loop in self._loops:
-            loop.stop()
+        for job in self._beside:
+            job.stop()
         for part in (self.monitor, self.lifeline, self.feed, self.recorder, self.staff, self.partners):
             part.stop()
         self.password_check.close()

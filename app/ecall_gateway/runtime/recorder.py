@@ -12,13 +12,15 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.errors import Unavailable, Unreadable
 from ecall_gateway.domain.locating.location import LocationReport
+from ecall_gateway.domain.node import Needs
 from ecall_gateway.domain.receipt import Outcome, Receipt
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Job
+from ecall_gateway.runtime.database_health import DatabaseHealth
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.local.spool import Spool
 from ecall_gateway.store.log import feed, journal
@@ -26,10 +28,12 @@ from ecall_gateway.store.operations import probes
 
 log = logging.getLogger(__name__)
 
-# As many events as SQL Server takes the parameters of in one round trip.
+T = TypeVar("T")
+
+# SQL Server takes the parameters of this many events in one round trip.
 _BATCH = 30
 _TEND_INTERVAL = 0.25
-# Soon, since the fault may have been a passing one, and the call an emergency.
+# A stuck call is tried again soon, since the fault may have been a passing one, and the call an emergency.
 _STUCK_INTERVAL = 2
 _PROBE_INTERVAL = 10
 
@@ -61,7 +65,7 @@ class MessageHandler:
 
 
 @dataclass(slots=True)
-class _Job:
+class _Write:
     entry: Entry
     done: threading.Lock = field(default_factory=threading.Lock)
     result: Receipt | None = None
@@ -78,32 +82,29 @@ class Recorder:
         patience: float,
         reachable: Callable[[], bool],
         on_commit: Callable[[], None],
+        health: DatabaseHealth | None = None,
     ) -> None:
         self._database, self._spool, self._handlers = database, spool, handlers
         self._reachable, self._on_commit = reachable, on_commit
         self._patience = patience
-        self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
-        self._failing = False
-        self._busy_since: float | None = None
+        self._writes: queue.SimpleQueue[_Write] = queue.SimpleQueue()
+        self._writing = (health or DatabaseHealth(patience)).writing
         self._next_tend = self._next_stuck_retry = 0.0
         self._probed_at, self._probe_requested = time.monotonic(), False
-        self._loop = Loop("recorder", self._step, 0)
+        # A write that fails or times out is progress too: the outage has an alarm of its own.
+        stale_after = max(15, database.timeout + 5)
+        self.job = Job("recorder", self._step, 0, stale_after=stale_after, grave=True, needs=Needs.READS)
 
     def start(self) -> None:
-        self._loop.start()
+        self.job.start()
 
     def stop(self) -> None:
-        self._loop.stop()
+        self.job.stop()
 
     @property
     def writing(self) -> bool:
         """Whether the database is taking writes promptly."""
-        since = self._busy_since
-        return (
-            not self._failing
-            and (since is None or time.monotonic() - since < self._patience)
-            and self._reachable()
-        )
+        return self._writing.holds and self._reachable()
 
     def request_probe(self) -> None:
         """Another write has failed, here or on an edge: find out soon whether the database takes rows."""
@@ -112,13 +113,13 @@ class Recorder:
     def record(self, receipt: Receipt, content: object = None, *, hurried: bool = False) -> Receipt:
         """Returns what to tell the caller. Without `content`, only the journal is written."""
         if self.writing:
-            job = _Job((receipt, content))
-            job.done.acquire()
-            self._jobs.put(job)
-            if job.done.acquire(timeout=self._patience * (0.4 if hurried else 1)) and job.result:
-                return job.result
+            write = _Write((receipt, content))
+            write.done.acquire()
+            self._writes.put(write)
+            if write.done.acquire(timeout=self._patience * (0.4 if hurried else 1)) and write.result:
+                return write.result
             # The write may still succeed. The receipt id then keeps the spooled copy from counting twice.
-            job.abandoned = True
+            write.abandoned = True
         try:
             self._spool.add(receipt)
         except OSError as error:
@@ -132,31 +133,31 @@ class Recorder:
         return receipt if content is None else replace(receipt, outcome=Outcome.QUEUED)
 
     def _step(self) -> None:
-        jobs = self._take(_BATCH, wait=max(0, self._next_tend - time.monotonic()))
-        entries = [job.entry for job in jobs]
+        writes = self._take(_BATCH, wait=max(0, self._next_tend - time.monotonic()))
+        entries = [write.entry for write in writes]
 
         def top_up() -> None:
-            jobs.extend(self._take(_BATCH - len(jobs), wait=0))
-            entries[:] = [job.entry for job in jobs]
+            writes.extend(self._take(_BATCH - len(writes), wait=0))
+            entries[:] = [write.entry for write in writes]
 
         try:
-            if jobs:
+            if writes:
                 results = self._commit(entries, replay=False, top_up=top_up)
-                for job in jobs:
-                    job.result = results.get(job.entry[0].id)
+                for write in writes:
+                    write.result = results.get(write.entry[0].id)
         finally:
-            for job in jobs:
-                job.done.release()
+            for write in writes:
+                write.done.release()
         if time.monotonic() >= self._next_tend:
             more = self._tend()
             self._next_tend = time.monotonic() + (0 if more else _TEND_INTERVAL)
 
-    def _take(self, most: int, wait: float) -> list[_Job]:
-        jobs: list[_Job] = []
+    def _take(self, most: int, wait: float) -> list[_Write]:
+        writes: list[_Write] = []
         with suppress(queue.Empty):
-            while len(jobs) < most:
-                jobs.append(self._jobs.get(timeout=0 if jobs else wait))
-        return [job for job in jobs if not job.abandoned]
+            while len(writes) < most:
+                writes.append(self._writes.get(timeout=0 if writes else wait))
+        return [write for write in writes if not write.abandoned]
 
     def _commit(
         self, entries: Sequence[Entry], *, replay: bool, top_up: Callable[[], None] | None = None
@@ -176,35 +177,37 @@ class Recorder:
         return results
 
     def _probe(self, size: int = probes.LARGE) -> bool:
-        self._busy_since = self._probed_at = time.monotonic()
+        self._probed_at = time.monotonic()
         self._probe_requested = False
         try:
-            self._database.write(lambda connection: probes.write(connection, size))
+            self._write(lambda connection: probes.write(connection, size))
         except Exception as error:
-            if not self._failing:
+            if not self._writing.failed:
                 log.warning("The database takes no writes; spooling. %s", error)
-            self._failing = True
+            self._writing.failed = True
         else:
-            if self._failing:
+            if self._writing.failed:
                 log.warning("The database takes writes again.")
-            self._failing = False
-        finally:
-            self._busy_since = None
-        return not self._failing
+            self._writing.failed = False
+        return not self._writing.failed
 
     def _attempt(
         self, entries: Sequence[Entry], *, replay: bool, top_up: Callable[[], None] | None = None
     ) -> dict[str, Receipt] | None:
-        self._busy_since = time.monotonic()
         try:
-            results = self._database.write(partial(self._file, entries, replay, top_up))
+            results = self._write(partial(self._file, entries, replay, top_up))
         except Exception as error:
             log.error("A write was not committed. %s", error, exc_info=not isinstance(error, Unavailable))
             return None
-        finally:
-            self._busy_since = None
         self._on_commit()
         return results
+
+    def _write(self, work: Callable[[Connection], T]) -> T:
+        try:
+            with self._writing.attempt():
+                return self._database.write(work)
+        finally:
+            self.job.note_progress()
 
     def _file(
         self,
@@ -239,11 +242,11 @@ class Recorder:
         if not self._reachable():
             return False
         since_probe = time.monotonic() - self._probed_at
-        if self._failing or (self._probe_requested and since_probe > 1):
+        if self._writing.failed or (self._probe_requested and since_probe > 1):
             self._probe()
         elif since_probe > _PROBE_INTERVAL:
             self._probe(0)  # A large one every time would fill the log.
-        if self._failing or not self._spool.depth()[0]:
+        if self._writing.failed or not self._spool.depth()[0]:
             return False
         with self._spool.draining() as ours:
             if not ours:
@@ -269,6 +272,6 @@ class Recorder:
         for path in paths:
             if path in entries and entries[path][0].id in stored:
                 path.unlink()
-            elif not self._failing:
+            elif not self._writing.failed:
                 self._spool.set_aside(path)
         return len(paths) == _BATCH

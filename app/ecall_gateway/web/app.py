@@ -9,12 +9,9 @@ from ecall_gateway import logs
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.formats.msd import asn1
 from ecall_gateway.runtime.auth import passwords
-from ecall_gateway.runtime.background import Loop
-from ecall_gateway.services.dispatch import alarms, places, staff_actions
+from ecall_gateway.services import jobs
+from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.filing import FilingGateway
-from ecall_gateway.services.identity import command_log, directory_login, logout
-from ecall_gateway.services.location import handsets, vehicle_locator
-from ecall_gateway.services.reporting import statistics
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
 from ecall_gateway.web.edge import addresses, aml, carrier, lifeline, mlp, ng_ecall, tpsp
@@ -24,7 +21,7 @@ from ecall_gateway.web.staff import login, own_account, pages
 def create_app(settings: Settings | None = None) -> Flask:
     settings = settings or load_settings()
     logs.configure(settings.log_level)
-    # Now, rather than at the cost of the first emergency and the first login.
+    # These load now, rather than at the cost of the first emergency and the first login.
     asn1.codec()
     passwords.decoy()
     if settings.serves_staff:
@@ -35,8 +32,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     except SetupError:
         gateway.close()
         raise
-    gateway.monitor.start()
-    gateway.run_beside(Loop("denials", gateway.denials.summarise, 30))
+    jobs.start(gateway)
 
     app = Flask(__name__, static_folder=None)
     app.extensions["gateway"] = gateway
@@ -59,13 +55,6 @@ def create_app(settings: Settings | None = None) -> Flask:
         if settings.aml_https:
             app.register_blueprint(aml.https)
     if settings.serves_staff:
-        vehicle_locator.start(gateway)
-        handsets.start_settling(gateway)
-        staff_actions.start_catching_up(gateway)
-        logout.start_sharing(gateway)
-        command_log.start(gateway)
-        directory_login.start_reviewing(gateway)
-        statistics.start_counting(gateway)
         app.extensions["alarms"] = alarms.AlarmMonitor(gateway)
         pages.install(app)
         for part in (api, login, own_account, console, admin, metrics):

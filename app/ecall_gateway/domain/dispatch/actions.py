@@ -1,9 +1,10 @@
-"""What staff do to a case or a call."""
+"""The record of something that staff did. `case_actions` says what each kind does to a case."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import takewhile
+from typing import TypeVar
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import Action, Case, CaseEvent
@@ -13,12 +14,12 @@ from ecall_gateway.domain.dispatch.ids import is_provisional
 
 @dataclass(frozen=True, slots=True)
 class CaseRef:
-    """A case, by one of its events: an id may be provisional, or another case's after a restore."""
+    """It names a case by one of its events, since an id may be provisional, or reused after a restore."""
 
     receipt_id: str
     digest: str
     case_id: int
-    # To find the same event in a message that was sent again.
+    # These find the same event in a message that was sent again.
     account: str = ""
     identifier: str = ""
 
@@ -35,16 +36,24 @@ class StaffAction:
     actor: Actor
     case: CaseRef | None = None
     text: str = ""
-    # The digests of the events that an acknowledgement covers, or of one in each case that a call found.
+    # The digests of the events that the actor had seen, or of one in each case that a call found.
     covered_digests: tuple[str, ...] = field(default=(), metadata={"alias": "seen"})
     # The digests of the queued events that must be stored first.
     depends_on: tuple[str, ...] = field(default=(), metadata={"alias": "awaits"})
     call: Call | None = None
-    # Only for an audit entry.
+    # Only an audit entry has one.
     subject: str | None = None
+    # The names of the flags that were set.
+    flags: tuple[str, ...] = ()
+
+    def timeline_entry(self, seq: int, case_id: int) -> Action:
+        return Action(seq, case_id, self.at, self.actor.name, self.kind, self.text)
 
 
-def for_case(case: Case, events: Sequence[CaseEvent], action: StaffAction) -> StaffAction:
+A = TypeVar("A", bound=StaffAction)
+
+
+def for_case(case: Case, events: Sequence[CaseEvent], action: A) -> A:
     """The action, tied to the case whose timeline starts with these events."""
     first = events[0]
     queued = [

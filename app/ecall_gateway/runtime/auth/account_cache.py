@@ -9,8 +9,10 @@ import time
 from pathlib import Path
 
 from ecall_gateway.domain.account import AccountSnapshot, Realm
-from ecall_gateway.domain.errors import GatewayError
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.domain.errors import GatewayError, Unavailable
+from ecall_gateway.domain.node import Needs
+from ecall_gateway.runtime.background import Job
+from ecall_gateway.runtime.database_health import DatabaseHealth
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Database
 from ecall_gateway.store.db.rows import Json
@@ -32,33 +34,39 @@ def saved_snapshot(copy: Path) -> AccountSnapshot:
 
 
 class AccountCache:
-    def __init__(self, database: Database, realm: Realm, patience: float, copy: Path | None = None) -> None:
+    def __init__(
+        self,
+        database: Database,
+        realm: Realm,
+        patience: float,
+        copy: Path | None = None,
+        health: DatabaseHealth | None = None,
+    ) -> None:
         """`copy` is a file that lets a worker start, and its accounts log in, during an outage."""
         self.realm = realm
         self.problem: GatewayError | None = None
         self._database, self._copy, self._patience = database, copy, patience
         self._snapshot = self._saved = saved_snapshot(copy) if copy else AccountSnapshot()
-        self._schema_checked = False
+        self._connecting = (health or DatabaseHealth(patience)).connecting
         self._attempted = threading.Condition()
-        self._attempt_began = self._last_began = float("-inf")
-        self._loop = Loop(f"{realm}-accounts", self._refresh, _INTERVAL)
+        self._last_began = float("-inf")
+        # Stale accounts would turn away a new provider, or one with a new password.
+        self.job = Job(
+            f"{realm}-accounts", self._refresh, _INTERVAL, grave=realm == Realm.PARTNERS, needs=Needs.READS
+        )
 
     def start(self, wait: float) -> bool:
         """Whether the database answered within `wait` seconds."""
         began = time.monotonic()
-        self._loop.start()
+        self.job.start()
         return self._await_attempt(began, wait) and self.problem is None
 
     def stop(self) -> None:
-        self._loop.stop()
+        self.job.stop()
 
     @property
     def reachable(self) -> bool:
-        hung = (
-            self._attempt_began > self._last_began
-            and time.monotonic() - self._attempt_began > 2 * self._patience
-        )
-        return self._schema_checked and self.problem is None and not hung
+        return self._connecting.holds
 
     @property
     def usable(self) -> bool:
@@ -82,7 +90,7 @@ class AccountCache:
         """As of now, if the database answers promptly."""
         if self.reachable:
             began = time.monotonic()
-            self._loop.poke()
+            self.job.poke()
             # A share only: the request may yet have to wait for its write.
             self._await_attempt(began, self._patience / 4)
         return self._snapshot
@@ -92,24 +100,25 @@ class AccountCache:
             return self._attempted.wait_for(lambda: self._last_began >= since, seconds)
 
     def _refresh(self) -> None:
-        self._attempt_began = time.monotonic()
+        began = time.monotonic()
         try:
-            with self._database.read() as connection:
-                if self.problem or not self._schema_checked:
+            with self._connecting.attempt(), self._database.read() as connection:
+                if self._connecting.failed:
                     schema.check(connection)
                 self._snapshot = accounts.snapshot(connection, self.realm)
-            self._schema_checked, self.problem = True, None
+            self._connecting.failed, self.problem = False, None
             self._save_copy()
         except GatewayError as problem:
             if self.problem is None:
                 log.error("%s", problem)
-            self.problem = problem
+            self._connecting.failed, self.problem = True, problem
+            raise Unavailable("The database is not answering.") from problem
         finally:
             with self._attempted:
-                self._last_began = self._attempt_began
+                self._last_began = began
                 self._attempted.notify_all()
         # However many callers ask for a fresh copy, the database sees a bounded number of reads.
-        self._loop.stopping.wait(0.01)
+        self.job.stopping.wait(0.01)
 
     def _save_copy(self) -> None:
         if self._copy and self._snapshot != self._saved:

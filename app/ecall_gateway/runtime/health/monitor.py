@@ -8,15 +8,14 @@ import hashlib
 import secrets
 import time
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.domain.node import FORGOTTEN_AFTER, Node
+from ecall_gateway.domain.node import FORGOTTEN_AFTER, Needs, Node
 from ecall_gateway.domain.receipt import OPERATIONS, Outcome, Receipt
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.health import node_facts
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
@@ -34,8 +33,8 @@ DESKS, FEED_READERS = "desks", "feed_readers"
 
 
 class Monitor:
-    def __init__(self, site: Installation) -> None:
-        self._site, self._settings = site, site.settings
+    def __init__(self, site: Installation, job_gauges: Callable[[], dict[str, float]] = dict) -> None:
+        self._site, self._settings, self._job_gauges = site, site.settings, job_gauges
         self._others: list[Node] = []
         # A release that counts other things starts afresh rather than misread the files.
         layout = hashlib.sha256(repr(_NAMES).encode()).hexdigest()[:8]
@@ -47,18 +46,18 @@ class Monitor:
             [DESKS, FEED_READERS],
             live=True,
         )
-        self._loop = Loop("monitor", self._step, _INTERVAL)
-        # Now: an upgrade changes what is installed before it changes what runs.
+        self.job = Job("monitor", self._step, _INTERVAL, needs=Needs.WRITES)
+        # It is read now, since an upgrade changes what is installed before it changes what runs.
         self._version = version("ecall-gateway")[:32]
         self.name = ""
         self.spooled = 0
 
     def start(self) -> None:
         self.name = name_of(self._settings)
-        self._loop.start()
+        self.job.start()
 
     def stop(self) -> None:
-        self._loop.stop()
+        self.job.stop()
         self._counters.close()
         self._connected.close()
 
@@ -85,7 +84,10 @@ class Monitor:
             clock.now(),
             *spool.depth(),
             spool.has_room(),
-            self._counters.totals() | self._connected.totals() | node_facts.gauges(self._settings),
+            self._counters.totals()
+            | self._connected.totals()
+            | node_facts.gauges(self._settings)
+            | self._job_gauges(),
             self._version,
         )
 
@@ -96,16 +98,14 @@ class Monitor:
     def _step(self) -> None:
         node = self.own()
         self.spooled = node.spooled
-        if self._site.takes_writes():
-            # Workers write the same row; the lock keeps two from inserting it at once.
-            with (
-                suppress(Unavailable),
-                file_lock(self._settings.data_dir / "heartbeat.lock", wait=False) as ours,
-            ):
-                if ours:
-                    self._site.database.write(lambda connection: nodes.save(connection, node))
-        if self._settings.serves_staff:
-            with suppress(Unavailable):
+        try:
+            if self._site.takes_writes():
+                # Workers write the same row; the lock keeps two from inserting it at once.
+                with file_lock(self._settings.data_dir / "heartbeat.lock", wait=False) as ours:
+                    if ours:
+                        self._site.database.write(lambda connection: nodes.save(connection, node))
+        finally:
+            if self._settings.serves_staff:
                 self._others = [other for other in known_nodes(self._site) if other.name != self.name]
 
 

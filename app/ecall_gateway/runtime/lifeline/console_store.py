@@ -11,7 +11,9 @@ from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.auth.account_cache import AccountCache
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Job
+from ecall_gateway.runtime.database_health import DatabaseHealth
+from ecall_gateway.runtime.feed import Feed
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.runtime.lifeline.failover import Failover
@@ -42,17 +44,19 @@ class Lifeline:
         partners: AccountCache,
         handlers: Mapping[str, MessageHandler],
         on_news: Callable[[], None],
+        health: DatabaseHealth | None = None,
+        changes: Feed | None = None,
     ) -> None:
         self._site, self._partners, self._handlers, self._on_news = site, partners, handlers, on_news
-        self.failover = Failover(site.settings, site.database)
+        self.failover = Failover(site.settings, site.database, health, changes)
         self.queue = Queue(site)
         self._previews: dict[str, tuple[Event | LocationReport, ...]] = {}
-        # Apart, since a query on a frozen database keeps the first one's lock.
+        # They are kept apart, since a query on a frozen database keeps the first one's lock.
         self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
         self._readers: list[edges.EdgeReader] = []
-        self._loop = Loop("queue", self._watch, _INTERVAL)
+        self._job = Job("queue", self._watch, _INTERVAL, stale_after=10, grave=True)
         self._state: object = ((), True)
-        # Rises soon after the state changes.
+        # It rises soon after the state changes.
         self.version = 0
 
     def start(self) -> None:
@@ -60,14 +64,18 @@ class Lifeline:
         urls = self._site.settings.edge_urls
         self._readers = [edges.EdgeReader(self._site, self._partners, url) for url in urls]
         self.failover.start()
-        self._loop.start()
+        self._job.start()
         for reader in self._readers:
             reader.start()
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [self._job, *self.failover.jobs, *(reader.job for reader in self._readers)]
 
     def stop(self) -> None:
         for reader in self._readers:
             reader.stop()
-        self._loop.stop()
+        self._job.stop()
         self.failover.stop()
 
     def read(self, work: Callable[[Connection, PendingOverlay], T]) -> T:
@@ -88,7 +96,7 @@ class Lifeline:
             self.queue.actions.add(action)
         except OSError as error:
             raise Unavailable("Neither the database nor this node's disk can keep it.") from error
-        self._loop.poke()
+        self._job.poke()
 
     def _with_overlay(
         self,

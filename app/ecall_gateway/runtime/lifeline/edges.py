@@ -15,12 +15,11 @@ from ecall_gateway.domain.node import EdgeReport
 from ecall_gateway.formats import lifeline
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.account_cache import AccountCache
-from ecall_gateway.runtime.background import Loop, in_time
+from ecall_gateway.runtime.background import Job, in_time
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.fs.files import write_whole
-from ecall_gateway.store.fs.locks import LeaderLock
 from ecall_gateway.store.local.spool import Spool
 from ecall_gateway.store.log import journal
 
@@ -67,21 +66,20 @@ class EdgeReader:
         self._client = EdgeClient(url, site.settings.edge_ca_file)
         self._spool = Spool(_folder_of(site.settings, url))
         self._spool.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._leader_lock = LeaderLock(self._spool.folder / "reader.lock")
         self._key: SigningKey | None = None
         self._damaged: set[str] = set()
-        self._loop = Loop("lifeline", self._step, _INTERVAL)
+        # The alarm `lifeline_down` says whether its stalling hides anything.
+        self.job = Job("lifeline", self._step, _INTERVAL, lock=self._spool.folder / "reader.lock")
 
     def start(self) -> None:
-        self._loop.start()
+        self.job.start()
 
     def stop(self) -> None:
-        self._loop.stop()
+        self.job.stop()
         self._client.close()
-        self._leader_lock.give_up()
 
     def _step(self) -> None:
-        if not self._leader_lock.is_ours() or not (self._key or self._partners.held.keys):
+        if not (self._key or self._partners.held.keys):
             return
         try:
             waiting = self._fetch()
@@ -103,8 +101,9 @@ class EdgeReader:
             self._damaged &= waiting
             report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, len(self._damaged))
             self._tell(report)
+            self.job.note_progress()
             wanted = sorted(waiting - self._damaged - set(self._spool.ids()))
-            if not wanted or self._loop.stopping.is_set():
+            if not wanted or self.job.stopping.is_set():
                 return waiting
             answer = self._ask(wanted[: lifeline.MOST_WANTED])
             arrived = [receipt_id for receipt_id in wanted if receipt_id in answer.files]

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 
-from ecall_gateway.domain.crash.case import Action, Case, CaseEvent
+from ecall_gateway.domain.crash.case import Case, CaseEvent
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.crash.tracking import Arrival, Retry, names_of_case, names_of_event, track
-from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, acknowledged, is_recorded
+from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded
+from ecall_gateway.domain.dispatch.case_actions import case_action
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, provisional_seq
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
+from ecall_gateway.domain.errors import Conflict
 from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
@@ -38,7 +40,7 @@ class Projection:
                 tracked = self._tracked
                 if tracked.head != head or not tracked.messages.keys() <= waiting.messages.keys():
                     tracked = _Tracked(head)
-                # Forgotten meanwhile, since a query that fails leaves it half done.
+                # It is forgotten meanwhile, since a query that fails leaves it half done.
                 self._tracked = _Tracked(None)
                 news = [receipt for name, receipt in waiting.messages.items() if name not in tracked.messages]
                 tracked.add(connection, news, self._preview)
@@ -141,19 +143,15 @@ def case_of(connection: Connection, overlay: PendingOverlay, ref: CaseRef) -> Ca
 
 def _apply(connection: Connection, overlay: PendingOverlay, case: Case, action: StaffAction) -> None:
     events = overlay.events.get(case.id) or cases.events_of(connection, case.id)
+    try:
+        after = case_action(action).apply(case, events) or case
+    except Conflict:
+        return  # The commit will refuse it too, and an alarm then names it.
     if case.id not in overlay.actions:
         overlay.actions[case.id] = [] if is_provisional(case.id) else cases.actions_of(connection, case.id)
     done = overlay.actions[case.id]
-    overlay.events[case.id] = events
-    overlay.cases[case.id] = acknowledged(case, events, action) if action.covered_digests else case
+    overlay.events[case.id], overlay.cases[case.id] = events, after
     earlier = sum(event.received_at <= action.at for event in events)
-    entry = Action(
-        provisional_seq(earlier) + 1 + len(done),
-        case.id,
-        action.at,
-        action.actor.name,
-        action.kind,
-        action.text,
-    )
+    entry = action.timeline_entry(provisional_seq(earlier) + 1 + len(done), case.id)
     if not is_recorded(entry, done):
         done.append(entry)

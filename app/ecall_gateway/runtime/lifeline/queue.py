@@ -18,13 +18,16 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True)
 class Waiting:
-    """Each by its receipt id, oldest first."""
+    """Each is listed by its receipt id, oldest first."""
 
     messages: dict[str, Receipt] = field(default_factory=dict)
     actions: dict[str, StaffAction] = field(default_factory=dict)
     unreadable: int = 0
-    # The messages, and the logins and denials too.
+    # These are the messages, and the logins and denials too.
     calls: dict[str, Receipt] = field(default_factory=dict)
+    # Of the actions, those that the database will not take; and the files of actions that cannot be read.
+    refused: tuple[str, ...] = ()
+    damaged: tuple[str, ...] = ()
 
     def events(self, outcome: Outcome = Outcome.STORED) -> list[Receipt]:
         return [r for r in self.messages.values() if r.operation in EVENT_OPERATIONS and r.outcome == outcome]
@@ -64,7 +67,7 @@ class Queue:
         self._actions: _Files[StaffAction] = _Files()
 
     def waiting(self) -> Waiting:
-        """As of now, whichever worker put it there."""
+        """What waits now, whichever worker put it there."""
         with self._lock:
             # Files move from the edges' folders to the own spool, so this order misses none.
             spools = [*map(Spool, edges.folders(self._site.settings)), self._site.spool]
@@ -75,4 +78,6 @@ class Queue:
             {name: action for name, action in actions.items() if action},
             sum(receipt is None for receipt in receipts.values()),
             {name: receipt for name, receipt in receipts.items() if receipt},
+            tuple(name for name in (self.actions.refused() if actions else ()) if actions.get(name)),
+            tuple(name for name, action in actions.items() if not action),
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from ecall_gateway.domain.account import AccountSnapshot
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
-from ecall_gateway.domain.dispatch.alarms import AlarmInputs
+from ecall_gateway.domain.dispatch.alarms import RULES, AlarmInputs
 from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.services.dispatch import provider_problems
@@ -24,6 +24,7 @@ class Stored:
     refusals: dict[str, Refusal] = field(default_factory=dict)
     calls: dict[str, list[Receipt]] = field(default_factory=dict)
     held_back: dict[str, int] = field(default_factory=dict)
+    gathered: dict[str, object] = field(default_factory=dict)
 
 
 def read(connection: Connection, before: Stored, snapshot: AccountSnapshot | None) -> Stored:
@@ -34,6 +35,7 @@ def read(connection: Connection, before: Stored, snapshot: AccountSnapshot | Non
         provider_problems.stored_refusals(connection, cleared(Stored(marks), Waiting()), before.refusals),
         provider_problems.latest_calls(connection, snapshot) if snapshot else before.calls,
         store.held_back(connection),
+        {code: rule.gather(connection) for code, rule in RULES.items() if rule.gather},
     )
 
 
@@ -96,4 +98,7 @@ def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: Acc
             each[0].name: ends for each in providers if (ends := provider_problems.certificate_end(*each))
         },
         cleared=marks,
+        refused_actions={name: waiting.actions[name] for name in waiting.refused},
+        damaged_actions=waiting.damaged,
+        gathered=stored.gathered,
     )

@@ -11,18 +11,19 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
-from ecall_gateway.domain.dispatch.alarms import Alarm, AlarmInputs, raised
+from ecall_gateway.domain.dispatch.alarms import RULES, Alarm, AlarmInputs
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound, Unavailable
-from ecall_gateway.domain.node import Node
+from ecall_gateway.domain.node import Needs, Node
 from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.auth.account_cache import saved_snapshot
-from ecall_gateway.runtime.background import Loop, until
+from ecall_gateway.runtime.background import Job, until
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.runtime.lifeline.queue import Queue
 from ecall_gateway.services.dispatch import alarm_inputs, provider_problems
 from ecall_gateway.services.dispatch.alarm_inputs import CLEARED, SILENCED, Stored
+from ecall_gateway.services.dispatch.alarm_rules import raised, stalled_jobs
 from ecall_gateway.store.dispatch.alarm_queries import SUBJECT
 from ecall_gateway.store.identity import accounts
 from ecall_gateway.store.local import alarm_memory
@@ -63,13 +64,17 @@ class AlarmMonitor:
         self._counts: deque[tuple[float, dict[str, float]]] = deque(maxlen=200)
         self._started = self._worked_at = self._read_at = time.monotonic()
         self._calls_read_at = float("-inf")
-        # Apart, so that a slow query delays no alarm that needs none.
-        gateway.run_beside(Loop("alarm-queries", self._query, _READ_EVERY))
-        gateway.run_beside(Loop("alarms", self._work_out, _INTERVAL))
+        # They run apart, so that a slow query delays no alarm that needs none.
+        gateway.run_beside(
+            Job("alarm-queries", self._query, _READ_EVERY, stale_after=_STALE, grave=True, needs=Needs.READS)
+        )
+        gateway.run_beside(Job("alarms", self._work_out, _INTERVAL, stale_after=_STALE, grave=True))
 
     def current(self) -> list[Alarm]:
         if time.monotonic() - self._worked_at > _STALE:
-            return [Alarm("alarms_stale", grave=True, since=clock.now() - timedelta(seconds=_STALE))]
+            # The job that would have raised these is the one that has stalled.
+            stale = [Alarm("alarms_stale", grave=True), *stalled_jobs(self._gateway.monitor.own())]
+            return [replace(each, since=clock.now() - timedelta(seconds=_STALE)) for each in stale]
         return self._alarms
 
     def refusals(self, provider: str) -> list[provider_problems.Refusal]:
@@ -86,6 +91,10 @@ class AlarmMonitor:
         alarm = self._required(key)
         if alarm.mark is None:
             raise Invalid("This alarm ends by itself when its cause does.")
+        if end_cause := RULES[alarm.code].clear:
+            end_cause(self._gateway, actor, mark)
+            self._work_out()
+            return
         if alarm.code == "events_refused":
             mark = self._with_refusals_up_to(mark, alarm.subject)
         elif not mark.isalnum() or (len(mark), mark) > (len(alarm.mark), alarm.mark):
@@ -104,15 +113,18 @@ class AlarmMonitor:
         return provider_problems.ClearedRefusals.of(marks, provider).with_more(covered)
 
     def _required(self, key: str) -> Alarm:
-        self._query()  # Another worker may know more than this one did.
-        self._work_out()
+        self._refresh()  # Another worker may know more than this one did.
         if alarm := next((each for each in self._alarms if each.key == key), None):
             return alarm
         raise NotFound("That alarm has ended.")
 
     def _mark(self, actor: Actor, kind: str, alarm: Alarm, mark: str) -> None:
         auditing.record(self._gateway, actor, kind, SUBJECT + alarm.key, mark)
-        self._query()
+        self._refresh()
+
+    def _refresh(self) -> None:
+        with suppress(Unavailable):
+            self._query()
         self._work_out()
 
     def _query(self) -> None:
@@ -127,11 +139,10 @@ class AlarmMonitor:
         if not gateway.lifeline.failover.answering:
             self._read_at = now  # That is an alarm of its own.
             return
-        with suppress(Unavailable):
-            stored = until(lambda: not gateway.lifeline.failover.answering, read)
-            if now >= self._read_at:
-                self._stored, self._read_at = stored, now
-                self._calls_read_at = now if with_calls else self._calls_read_at
+        stored = until(lambda: not gateway.lifeline.failover.answering, read)
+        if now >= self._read_at:
+            self._stored, self._read_at = stored, now
+            self._calls_read_at = now if with_calls else self._calls_read_at
 
     def _work_out(self) -> None:
         gateway = self._gateway

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
@@ -42,7 +44,12 @@ def as_shown(settings: Settings, actor: Actor, case: Case) -> PlaceSnapshot | No
 
 
 def save_place_snapshot(
-    site: Installation, actor: Actor, case: Case, earlier: Sequence[PlaceSnapshot] = ()
+    site: Installation,
+    actor: Actor,
+    case: Case,
+    earlier: Sequence[PlaceSnapshot] = (),
+    *,
+    at: datetime | None = None,
 ) -> None:
     """In an outage it is not kept yet, but at the next reading, or when the case is closed."""
     now = as_shown(site.settings, actor, case) if case.status == OPEN and not case.queued else None
@@ -50,7 +57,7 @@ def save_place_snapshot(
 
         def add(connection: Connection) -> None:
             feed.lock(connection)
-            place_snapshots.add(connection, case.id, now)
+            place_snapshots.add(connection, case.id, replace(now, at=at or now.at))
 
         with suppress(Unavailable):
             site.write(add)

@@ -1,62 +1,43 @@
-"""Storing what staff do: at once, or after an outage and after the events that it was done to."""
+"""Storing what staff do. Every action takes this path, at once or after `catching_up` has kept it."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.crash.case import Action, Case
-from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, acknowledged, is_recorded
+from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded
 from ecall_gateway.domain.dispatch.call import LATE_DATA, Call
+from ecall_gateway.domain.dispatch.case_actions import CaseAction, case_action
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
-from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.domain.errors import Conflict, NotFound, Unavailable
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import matching
+from ecall_gateway.services.dispatch.cases import is_covered, kin
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls, case_refs, cases
-from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.log import audit, feed
 from ecall_gateway.store.log.feed import FeedTransaction
 
 
-def submit(site: Installation, action: StaffAction) -> None:
-    with suppress(Unavailable):
-        if not action.depends_on:
-            site.write(partial(_store, action))
-            return
+def submit(site: Installation, action: StaffAction) -> Case | None:
+    """Gives the case as it was stored; None if the action had to be kept for later."""
+    can_wait = not action.case or case_action(action).WORKS_IN_OUTAGE
+    try:
+        if not (can_wait and action.depends_on):
+            return site.write(partial(_store, action))
+    except Unavailable:
+        if not can_wait:
+            raise
     site.enqueue(action)
+    return None
 
 
-def start_catching_up(gateway: Gateway) -> None:
-    gateway.run_beside(Loop("catch-up", partial(_step, gateway), 0.25))
-
-
-def _step(gateway: Gateway) -> None:
-    queue = gateway.lifeline.queue
-    queue.actions.reserve_room()
-    if not queue.actions.ids() or not gateway.takes_writes():
-        return
-    with suppress(Unavailable), file_lock(gateway.settings.data_dir / "deeds.lock", wait=False) as ours:
-        if not ours:
-            return
-        kept = queue.waiting().actions
-        # All share one view, so that an event that is stored meanwhile lets no action overtake another.
-        overlay = gateway.read(lambda _connection, seen: seen)
-        queued = set(overlay.queued_events(overlay.cases.values()))
-        for name, action in kept.items():
-            if queued.isdisjoint(action.depends_on):
-                gateway.database.write(partial(_store_kept, gateway, action))
-                queue.actions.remove(name)
-                gateway.feed.poke()
-
-
-def _store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -> None:
-    """Harmless if repeated, but for a second audit entry: a node can die before it removes the file."""
+def store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -> None:
+    """A node can die before it removes the file, so this is harmless if repeated, but for an audit entry."""
     if action.call is None:
         _store(action, connection, was_kept=True)
         return
@@ -68,7 +49,7 @@ def _store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -
                 connection, action.actor, "call.relinked", stored.id, action.case.receipt_id, at=action.at
             )
         elif action.case:
-            _store_on_case(transaction, action.case, action, was_kept=True)
+            _store_on_case(transaction, action.case, case_action(action), was_kept=True)
         elif stored:
             _audit_call(connection, action.actor, stored, action.text)
         else:
@@ -79,7 +60,7 @@ def _store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -
 def _match_late_data(
     gateway: Gateway, transaction: FeedTransaction, call: Call, found: Collection[str]
 ) -> None:
-    """Data that the call did not find, and that was stored before it."""
+    """It tells the desks of data that the call did not find, and that was stored before it."""
     now = clock.now()
     if now - call.at < LATE_DATA:
         for match in matching.matches(gateway, call, transaction.connection, PendingOverlay()):
@@ -87,26 +68,29 @@ def _match_late_data(
                 transaction.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
 
 
-def _store(action: StaffAction, connection: Connection, *, was_kept: bool = False) -> None:
+def _store(action: StaffAction, connection: Connection, *, was_kept: bool = False) -> Case | None:
     if action.subject is not None:
         audit.add(connection, action.actor, action.kind, action.subject, action.text, at=action.at)
     elif action.case:
         with feed.transaction(connection) as transaction:
-            _store_on_case(transaction, action.case, action, was_kept)
+            return _store_on_case(transaction, action.case, case_action(action), was_kept)
+    return None
 
 
-def _store_on_case(transaction: FeedTransaction, ref: CaseRef, action: StaffAction, was_kept: bool) -> None:
+def _store_on_case(
+    transaction: FeedTransaction, ref: CaseRef, action: CaseAction, was_kept: bool
+) -> Case | None:
     connection, call_id = transaction.connection, None
-    if action.call:
-        call_id = (
-            calls.stored(connection, action.call) or _add_call(transaction, action.actor, action.call)
-        ).id
+    if call := action.call:
+        call_id = (calls.stored(connection, call) or _add_call(transaction, action.actor, call)).id
     if case := case_refs.stored_case(connection, ref):
-        _store_action(transaction, case, action, call_id, was_kept)
-    else:
-        # Its case was lost with a restore. What was written is kept all the same.
-        detail = f"{action.kind} {action.text}"
-        audit.add(connection, action.actor, "case.not_found", ref.receipt_id, detail, at=action.at)
+        return _commit(transaction, case, action, call_id, was_kept)
+    if not action.WORKS_IN_OUTAGE:
+        raise NotFound(f"There is no case {ref.case_id}.")
+    # Its case was lost with a restore. What was written is kept all the same.
+    detail = f"{action.kind} {action.text}"
+    audit.add(connection, action.actor, "case.not_found", ref.receipt_id, detail, at=action.at)
+    return None
 
 
 def record_call(transaction: FeedTransaction, actor: Actor, call: Call, matched: str) -> int:
@@ -128,20 +112,26 @@ def _audit_call(connection: Connection, actor: Actor, call: Call, matched: str) 
     audit.add(connection, actor, "call.matched", call.id, matched, at=call.at)
 
 
-def _store_action(
-    transaction: FeedTransaction, case: Case, action: StaffAction, call_id: int | None, was_kept: bool
-) -> None:
+def _commit(
+    transaction: FeedTransaction, case: Case, action: CaseAction, call_id: int | None, was_kept: bool
+) -> Case:
     connection = transaction.connection
-    if action.covered_digests:
-        if (after := acknowledged(case, cases.events_of(connection, case.id), action)) != case:
-            cases.save(connection, [after])
-        elif not was_kept:
-            return  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
-    entry = Action(0, case.id, action.at, action.actor.name, action.kind, action.text)
-    if not is_recorded(entry, cases.actions_of(connection, case.id)):
-        seq = transaction.publish(
-            Kind(action.kind), action.at, case_id=case.id, call_id=call_id, actor=action.actor.name
+    if not action.WORKS_IN_OUTAGE:
+        # It is timed under the lock, so that the timeline has it after any action that it undoes.
+        action = replace(action, at=clock.now())
+    after = action.apply(case, cases.events_of(connection, case.id))
+    if after is None and not was_kept:
+        return case  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
+    if action.needs_another_case and not is_covered(case, *kin(connection, case)):
+        raise Conflict(
+            "No other case of this crash is open or dealt with. Confirm that this one is to close."
         )
+    if after and after != case:
+        cases.save(connection, [after])
+    entry = action.timeline_entry(0, case.id)
+    if not action.WORKS_IN_OUTAGE or not is_recorded(entry, cases.actions_of(connection, case.id)):
+        seq = transaction.publish(action.kind, action.at, case_id=case.id, call_id=call_id, actor=entry.actor)
         cases.add_action(connection, replace(entry, seq=seq))
         if call_id:
-            calls.link(connection, call_id, case.id, action.actor.name, action.at)
+            calls.link(connection, call_id, case.id, entry.actor, action.at)
+    return after or case

@@ -6,9 +6,9 @@ from functools import partial
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import COMMAND, Actor
-from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.node import Needs
 from ecall_gateway.runtime.audit import security_log
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity.change_log import without_values
 from ecall_gateway.store.fs.files import write_whole
@@ -21,12 +21,12 @@ _LOOK_BACK, _LOOK_BACK_ENTRIES = timedelta(days=1), 1000
 
 
 def start(gateway: Gateway) -> None:
-    gateway.run_beside(Loop("command-log", partial(_step, gateway), 1))
+    gateway.run_beside(Job("command-log", partial(_step, gateway), 1, needs=Needs.READS))
 
 
 def _step(gateway: Gateway) -> None:
     mark = gateway.settings.data_dir / "logged-commands"
-    with suppress(Unavailable, OSError), file_lock(mark.with_suffix(".lock"), wait=False) as ours:
+    with suppress(OSError), file_lock(mark.with_suffix(".lock"), wait=False) as ours:
         if not ours or not gateway.staff.reachable:
             return
         text = mark.read_text() if mark.exists() else ""

@@ -4,16 +4,17 @@ import logging
 import threading
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Conflict, Invalid, Unavailable
+from ecall_gateway.domain.node import Needs
 from ecall_gateway.domain.text import printable
 from ecall_gateway.runtime.auth.password_check import Verdict
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.store.fs.locks import LeaderLock
 
 log = logging.getLogger(__name__)
 
@@ -94,20 +95,23 @@ def _set_role(gateway: Gateway, account: Account, role: Role | None) -> Account:
 
 def start_reviewing(gateway: Gateway) -> None:
     if gateway.settings.ldap_urls:
-        turn, ended = LeaderLock(gateway.settings.data_dir / "directory.lock"), set[str]()
-        gateway.run_beside(
-            Loop("directory", lambda: review(gateway, ended) if turn.is_ours() else None, REVIEW_EVERY)
-        )
+        step, lock = partial(_review, gateway, set()), gateway.settings.data_dir / "directory.lock"
+        gateway.run_beside(Job("directory", step, REVIEW_EVERY, needs=Needs.WRITES, lock=lock))
 
 
 def review(gateway: Gateway, ended: set[str]) -> None:
     """Ends the sessions of those who have left their group. A fault of the directory ends none."""
+    with suppress(Unavailable):
+        _review(gateway, ended)
+
+
+def _review(gateway: Gateway, ended: set[str]) -> None:
     from ecall_gateway.clients import directory
 
     theirs = [
         each for each in gateway.staff.held.accounts.values() if each.profile.from_directory and each.enabled
     ]
-    with suppress(Unavailable), directory.connect(gateway.settings) as people:
+    with directory.connect(gateway.settings) as people:
         for account in theirs:
             person = people.find(account.name)
             if person and account.role in person.unknown:

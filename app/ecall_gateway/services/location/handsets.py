@@ -2,26 +2,25 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from urllib.parse import urlencode
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Caller
-from ecall_gateway.domain.errors import Unavailable, Unreadable
+from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.locating.location import AML, AML_UNVERIFIED, Location, LocationReport
+from ecall_gateway.domain.node import Needs
 from ecall_gateway.domain.receipt import AML_HTTPS, AML_SMS, Outcome, Receipt
 from ecall_gateway.formats import service_area
 from ecall_gateway.formats.aml import form, sms
 from ecall_gateway.runtime.auth.account_cache import AccountCache
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.recorder import Entry, MessageHandler
 from ecall_gateway.services.location import messages, push
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.fs.locks import LeaderLock
 from ecall_gateway.store.location import unmatched_aml
 from ecall_gateway.store.log import feed
 
@@ -85,21 +84,17 @@ def _file(transaction: feed.FeedTransaction, entries: Sequence[tuple[Receipt, Lo
 
 
 def start_settling(gateway: Gateway) -> None:
-    turn, due = LeaderLock(gateway.settings.data_dir / "handsets.lock"), time.monotonic() + _IDLE_SECONDS
+    due = time.monotonic() + _IDLE_SECONDS
 
     def step() -> None:
         nonlocal due
-        # Seldom with HTTPS off, for what it left behind.
-        if (
-            (gateway.takes_aml_https() or time.monotonic() > due)
-            and gateway.takes_writes()
-            and turn.is_ours()
-        ):
+        # With HTTPS off it still runs now and then, for what HTTPS left behind.
+        if (gateway.takes_aml_https() or time.monotonic() > due) and gateway.takes_writes():
+            settle(gateway)
             due = time.monotonic() + _IDLE_SECONDS
-            with suppress(Unavailable):
-                settle(gateway)
 
-    gateway.run_beside(Loop("handsets", step, 0.5))
+    lock = gateway.settings.data_dir / "handsets.lock"
+    gateway.run_beside(Job("handsets", step, 0.5, needs=Needs.WRITES, lock=lock))
 
 
 def settle(gateway: Gateway) -> None:

@@ -8,14 +8,16 @@ from datetime import timedelta
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.errors import NotFound, Unavailable
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.domain.errors import NotFound
+from ecall_gateway.domain.node import Needs
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.location import locate
 from ecall_gateway.store.location import locations
 
 _LOOK_BACK = timedelta(minutes=10)
 _AT_A_TIME = 20
+_REST = 0.25
 
 
 def start(gateway: Gateway) -> None:
@@ -25,15 +27,19 @@ def start(gateway: Gateway) -> None:
         nonlocal handled
         if not gateway.partners.held.carriers():
             return
-        with suppress(Unavailable):
-            if (head := gateway.feed.head()) != handled:
-                with gateway.database.read() as connection:
-                    due = locations.cases_to_locate(connection, clock.now() - _LOOK_BACK, _AT_A_TIME)
-                for case_id, seq, number in due:
-                    _consider(gateway, case_id, seq, number)
-                handled = head if len(due) < _AT_A_TIME else handled
+        if (head := gateway.feed.wanted_head() or gateway.feed.head()) != handled:
+            with gateway.database.read() as connection:
+                due = locations.cases_to_locate(connection, clock.now() - _LOOK_BACK, _AT_A_TIME)
+            for case_id, seq, number in due:
+                _consider(gateway, case_id, seq, number)
+                job.note_progress()
+            handled = head if len(due) < _AT_A_TIME else handled
+            # In a burst of cases, one look serves many.
+            job.stopping.wait(_REST)
 
-    gateway.run_beside(Loop("vehicle-locator", step, 0.5))
+    job = Job("vehicle-locator", step, 0.5, needs=Needs.WRITES)
+    gateway.feed.wake_on_change(job)
+    gateway.run_beside(job)
 
 
 def _consider(gateway: Gateway, case_id: int, seq: int, number: str) -> None:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from threading import Thread
 
 from ecall_gateway.domain import clock
+from ecall_gateway.domain.dispatch.alarms import RULES
 from ecall_gateway.domain.errors import GatewayError, SetupError, Unavailable, Unreadable
-from ecall_gateway.domain.node import Node
-from ecall_gateway.runtime.health import monitor, node_facts, production_checks
+from ecall_gateway.domain.node import GRAVELY_STALLED, STALLED, Node
+from ecall_gateway.runtime.health import job_watch, monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.identity import change_log
@@ -72,19 +73,20 @@ def _alarms(site: Installation, *, database_works: bool) -> Iterator[Result]:
     with suppress(Unavailable):
         others = monitor.known_nodes(site) if database_works else None
     name = monitor.name_of(settings)
-    counts = next((node.counts for node in others or () if node.name == name), {}) | node_facts.gauges(
-        settings
-    )
+    heartbeat = next((node.counts for node in others or () if node.name == name), {})
+    # What the heartbeat says of jobs may be of workers that have since ended.
+    counts = {
+        key: value for key, value in heartbeat.items() if not key.startswith((STALLED, GRAVELY_STALLED))
+    }
+    counts |= node_facts.gauges(settings) | job_watch.at_one_look(settings, database_works=database_works)
     own = Node(name, settings.role, clock.now(), *spool.depth(), spool.has_room(), counts)
     try:
         listed = alarms.at_one_look(site, own, others and [node for node in others if node.name != name])
     except Unavailable:
         listed = alarms.at_one_look(site, own, None)
     for alarm in listed:
-        remedy = f" Start it, or run `ecall-gateway nodes forget {alarm.subject}`." * (
-            alarm.code == "edge_silent"
-        )
-        yield Result("alarms", WARNING, f"{alarm.code}: {' '.join(alarm.text.split())}{remedy}")
+        text = f"{alarm.code}: {alarm.text} {RULES[alarm.code].remedy % alarm.values}"
+        yield Result("alarms", WARNING, " ".join(text.split()))
     for node in others or ():
         if not node.takes_calls and node.silent(clock.now()):
             yield Result(

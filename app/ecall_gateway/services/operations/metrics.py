@@ -12,7 +12,7 @@ from prometheus_client.utils import floatToGoString
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.alarms import Alarm
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.domain.node import Node
+from ecall_gateway.domain.node import JOB_AGE, Node
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.health.monitor import BUCKETS, DESKS, FEED_READERS
 from ecall_gateway.services.dispatch import board
@@ -54,6 +54,7 @@ class _Snapshot(Collector):
                 gauge.add_metric([node.name, node.role], value)
             yield gauge
         yield from _connected([n for n in nodes if n.role != "edge" and not n.silent(now)])
+        yield _jobs([node for node in nodes if not node.silent(now)])
         yield from _alarms(self._alarms)
         yield from _calls([node for node in nodes if node.takes_calls])
 
@@ -67,6 +68,18 @@ def _connected(nodes: list[Node]) -> Iterator[Metric]:
         for node in nodes:
             gauge.add_metric([node.name], node.counts.get(name, 0))
         yield gauge
+
+
+def _jobs(nodes: list[Node]) -> Metric:
+    gauge = GaugeMetricFamily(
+        "ecall_job_last_success_age_seconds",
+        "Since the job last succeeded, in its slowest worker.",
+        labels=["node", "name"],
+    )
+    for node in nodes:
+        for name, age in node.jobs(JOB_AGE).items():
+            gauge.add_metric([node.name, name], age)
+    return gauge
 
 
 def _alarms(alarms: Sequence[Alarm]) -> Iterator[Metric]:

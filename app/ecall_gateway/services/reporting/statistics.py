@@ -4,7 +4,6 @@ import json
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from datetime import time as time_of_day
@@ -17,17 +16,17 @@ from ecall_gateway.domain.dispatch.statistics import GROUPS, UNKNOWN, Tally
 from ecall_gateway.domain.errors import Invalid, Unavailable
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.node import Needs
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.formats.export.spreadsheet import write_csv
-from ecall_gateway.runtime.background import Loop
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.map import where
 from ecall_gateway.services.operations.journal import period
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.fs.locks import LeaderLock
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.operations import daily_statistics
 
@@ -170,17 +169,17 @@ def _add_up(site: Installation, since: datetime, until: datetime) -> Statistics:
 
 
 def start_counting(gateway: Gateway) -> None:
-    turn = LeaderLock(gateway.settings.data_dir / "statistics.lock")
-
     def step() -> None:
-        if not loop.stopping.wait(_COUNT_EVERY) and gateway.takes_writes() and turn.is_ours():
-            with suppress(Unavailable):
-                for seconds in count_days(gateway):
-                    # Nine tenths of the time are left to intake and the desks.
-                    if loop.stopping.wait(9 * seconds):
-                        return
+        if not job.stopping.wait(_COUNT_EVERY) and gateway.takes_writes():
+            for seconds in count_days(gateway):
+                job.note_progress()
+                # Nine tenths of the time are left to intake and the desks.
+                if job.stopping.wait(9 * seconds):
+                    return
 
-    gateway.run_beside(loop := Loop("statistics", step, 0))
+    lock = gateway.settings.data_dir / "statistics.lock"
+    job = Job("statistics", step, 0, stale_after=_COUNT_EVERY + 900, needs=Needs.WRITES, lock=lock)
+    gateway.run_beside(job)
 
 
 def count_days(site: Installation) -> Iterator[float]:

@@ -27,8 +27,9 @@ class Database:
     def __init__(self, url: str, *, timeout: int = 10, pool_size: int = 8, ping: bool = True) -> None:
         parsed = engines.parse_url(url)
         self.file = Path(parsed.database or "") if parsed.get_backend_name() == "sqlite" else None
+        self.timeout = timeout
         self.engine = engines.create(parsed, timeout=timeout, pool_size=pool_size, ping=ping)
-        # Set by whoever watches the server, so that callers fail at once rather than hang on it.
+        # Whoever watches the server sets this, so that callers fail at once rather than hang on it.
         self.is_reachable: Callable[[], bool] = lambda: True
 
     @contextmanager

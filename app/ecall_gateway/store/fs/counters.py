@@ -22,13 +22,45 @@ def map_file(descriptor: int, size: int) -> mmap.mmap:
     return mmap.mmap(descriptor, size)
 
 
-def _is_held(path: Path) -> bool:
+def is_held(path: Path) -> bool:
     with path.open("rb") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
             return True
     return False
+
+
+class WorkerFile:
+    """A mapped file in `folder` that this worker alone holds. Without a disk it is plain memory."""
+
+    def __init__(self, folder: Path, size: int, *, emptied: bool) -> None:
+        self._descriptor: int | None = None
+        self.path: Path | None = None
+        try:
+            self.memory = self._claim(folder, size)
+        except OSError as error:
+            log.error("This worker's counts will be missing from the metrics: %s", error)
+            self.memory = mmap.mmap(-1, size)
+        if emptied:
+            self.memory[:] = bytes(size)
+
+    def _claim(self, folder: Path, size: int) -> mmap.mmap:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for slot in range(_MOST_WORKERS):
+            self._descriptor = os.open(folder / str(slot), os.O_RDWR | os.O_CREAT, 0o600)
+            with suppress(BlockingIOError):
+                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self.path = folder / str(slot)
+                return map_file(self._descriptor, size)
+            self.close()
+        raise OSError("every slot is taken")
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            fcntl.flock(self._descriptor, fcntl.LOCK_UN)  # The mapping keeps a copy of the descriptor.
+            os.close(self._descriptor)
+            self._descriptor = None
 
 
 class Counters:
@@ -39,25 +71,8 @@ class Counters:
         self._folder, self._names, self._live = folder, names, live
         self._index = {name: at for at, name in enumerate(names)}
         self._lock = threading.Lock()
-        self._descriptor: int | None = None
-        try:
-            memory = self._claim()
-        except OSError as error:
-            log.error("This worker's counts will be missing from the metrics: %s", error)
-            memory = mmap.mmap(-1, 8 * len(names))
-        if live:
-            memory[:] = bytes(len(memory))
-        self._values = memoryview(memory).cast("d")
-
-    def _claim(self) -> mmap.mmap:
-        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for slot in range(_MOST_WORKERS):
-            self._descriptor = os.open(self._folder / str(slot), os.O_RDWR | os.O_CREAT, 0o600)
-            with suppress(BlockingIOError):
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return map_file(self._descriptor, 8 * len(self._names))
-            self.close()
-        raise OSError("every slot is taken")
+        self._file = WorkerFile(folder, 8 * len(names), emptied=live)
+        self._values = memoryview(self._file.memory).cast("d")
 
     def add(self, *amounts: tuple[str, float]) -> None:
         with self._lock:
@@ -68,14 +83,11 @@ class Counters:
         totals = dict.fromkeys(self._names, 0.0)
         for path in self._folder.glob("[0-9]*"):
             with suppress(OSError, ValueError):
-                if self._live and not _is_held(path):
+                if self._live and not is_held(path):
                     continue
                 for name, value in zip(self._names, array("d", path.read_bytes()), strict=False):
                     totals[name] += value
         return totals
 
     def close(self) -> None:
-        if self._descriptor is not None:
-            fcntl.flock(self._descriptor, fcntl.LOCK_UN)  # The mapping keeps a copy of the descriptor.
-            os.close(self._descriptor)
-            self._descriptor = None
+        self._file.close()

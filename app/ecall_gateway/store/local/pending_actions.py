@@ -31,7 +31,7 @@ class PendingActions:
             self.spool.add(receipt)
 
     def reserve_room(self) -> None:
-        """So that dispatchers can still acknowledge on a disk that something else has filled."""
+        """The reserve lets dispatchers acknowledge on a disk that something else has filled."""
         with suppress(OSError):
             if not self._reserve.exists() and shutil.disk_usage(self.spool.folder.parent).free > 8 * _RESERVE:
                 self.spool.folder.mkdir(mode=0o700, exist_ok=True)
@@ -47,4 +47,20 @@ class PendingActions:
             raise Unreadable("The file holds no action.") from None
 
     def remove(self, name: str) -> None:
-        self.spool.move(name, None)
+        for path in self.spool.paths(name):
+            path.unlink(missing_ok=True)
+
+    def set_aside(self, name: str) -> None:
+        waiting, stuck = self.spool.paths(name)
+        with suppress(FileNotFoundError):
+            waiting.rename(stuck)
+
+    def refused(self) -> list[str]:
+        """The ids of those that were set aside."""
+        return self.spool.stuck_ids()
+
+    def put_away(self, name: str) -> None:
+        """The file is no longer read, and stays for whoever can mend it."""
+        for path in self.spool.paths(name):
+            with suppress(FileNotFoundError):
+                path.rename(path.with_suffix(".damaged"))

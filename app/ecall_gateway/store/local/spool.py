@@ -59,6 +59,13 @@ class Spool:
                 return (self.folder / (receipt_id + suffix)).read_bytes()
         return (self.folder / (receipt_id + _WAITING)).read_bytes()
 
+    def stuck_ids(self) -> list[str]:
+        return sorted(name.removesuffix(_STUCK) for name in self._names(_STUCK))
+
+    def paths(self, receipt_id: str) -> tuple[Path, Path]:
+        """Its file's name while it waits, and once it is stuck."""
+        return self.folder / (receipt_id + _WAITING), self.folder / (receipt_id + _STUCK)
+
     def get(self, receipt_id: str) -> Receipt:
         return parse(self.file(receipt_id))
 

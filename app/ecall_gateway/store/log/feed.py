@@ -6,7 +6,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.dispatch.change import Change, Kind
+from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.store.db.database import Connection, pipelined
 from ecall_gateway.store.db.rows import columns_of, values_of
 from ecall_gateway.store.tables import calls, changes, counter
@@ -37,7 +37,7 @@ class FeedTransaction:
 
     def publish(
         self,
-        kind: Kind,
+        kind: str,
         at: datetime,
         *,
         case_id: int | None = None,
@@ -46,7 +46,7 @@ class FeedTransaction:
         actor: str | None = None,
     ) -> int:
         self.last_seq += 1
-        self.changes.append(Change(self.last_seq, kind.value, at, case_id, call_id, number, actor))
+        self.changes.append(Change(self.last_seq, str(kind), at, case_id, call_id, number, actor))
         return self.last_seq
 
 

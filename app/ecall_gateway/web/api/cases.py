@@ -1,9 +1,11 @@
 import json
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.dispatch.case_actions import KINDS, Acknowledge, CaseAction, Close, Note, Reopen
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
 from ecall_gateway.formats.export import api_json
@@ -71,27 +73,27 @@ def cap(case_id: int) -> Response:
     return Response(alert, content_type="application/cap+xml; charset=utf-8")
 
 
-@blueprint.post("/<int:case_id>/acknowledge")
-@staff_only
-def acknowledge(case_id: int) -> Document:
-    return api_json.case(actions.acknowledge(gateway(), actor(), case_id, arguments.number("seq")))
+def _route_of(kind: type[CaseAction]) -> Callable[[int], Document]:
+    @staff_only
+    def act(case_id: int) -> Document:
+        case = actions.perform(
+            gateway(),
+            kind,
+            actor(),
+            case_id,
+            seq=arguments.number("seq") if kind.TAKES_SEQ else 0,
+            text=arguments.text(kind.TEXT.name, required=True) if kind.TEXT else "",
+            flags=[name for name in kind.FLAGS if arguments.flag(name)],
+        )
+        return api_json.case(case)
+
+    return act
 
 
-@blueprint.post("/<int:case_id>/notes")
-@staff_only
-def note(case_id: int) -> Document:
-    return api_json.case(actions.note(gateway(), actor(), case_id, arguments.text("text", required=True)))
-
-
-@blueprint.post("/<int:case_id>/close")
-@staff_only
-def close(case_id: int) -> Document:
-    seq, outcome = arguments.number("seq"), arguments.text("outcome", required=True)
-    unless_last = arguments.flag("unless_last")
-    return api_json.case(actions.close(gateway(), actor(), case_id, seq, outcome, unless_last=unless_last))
-
-
-@blueprint.post("/<int:case_id>/reopen")
-@staff_only
-def reopen(case_id: int) -> Document:
-    return api_json.case(actions.reopen(gateway(), actor(), case_id))
+_ROUTES = {
+    kind: blueprint.post(f"/<int:case_id>/{kind.ROUTE}", endpoint=kind.__name__.lower())(_route_of(kind))
+    for kind in KINDS.values()
+    if kind.ROUTE
+}
+# Released programs may import these four by name.
+acknowledge, note, close, reopen = (_ROUTES[kind] for kind in (Acknowledge, Note, Close, Reopen))

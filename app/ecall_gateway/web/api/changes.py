@@ -30,6 +30,8 @@ def changes() -> Document:
     after = whole_number("after", request.args.get("after"))
     after = feed.last_purged() if after is None else after
     if seconds:
+        with suppress(Unavailable):
+            feed.read(after, 1)  # The worker's memory of the feed knows nothing of a purge.
         with feed.reader(), gateway().monitor.connected(FEED_READERS):
             items = feed.wait(after, limit, seconds)
     else:

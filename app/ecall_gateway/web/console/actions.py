@@ -1,8 +1,11 @@
 """The console's forms."""
 
+from collections.abc import Callable
+
 from flask import Blueprint, redirect, request, url_for
 from werkzeug import Response
 
+from ecall_gateway.domain.dispatch.case_actions import KINDS, Acknowledge, CaseAction, Close, Note, Reopen
 from ecall_gateway.services.dispatch import actions, calls
 from ecall_gateway.services.location import locate
 from ecall_gateway.web.context import alarms, gateway, required_number
@@ -22,33 +25,33 @@ def _done(view: str, **where: int) -> Response:
     return redirect(url_for(f"console.views.{view}", **where), 303)  # type: ignore[arg-type]
 
 
-@blueprint.post("/cases/<int:case_id>/acknowledge")
-@staff_only
-def acknowledge(case_id: int) -> Response:
-    actions.acknowledge(gateway(), actor(), case_id, _number("seq"))
-    return _done("case", case_id=case_id)
+def _route_of(kind: type[CaseAction]) -> Callable[[int], Response]:
+    @staff_only
+    def act(case_id: int) -> Response:
+        actions.perform(
+            gateway(),
+            kind,
+            actor(),
+            case_id,
+            seq=_number("seq") if kind.TAKES_SEQ else 0,
+            text=request.form.get(kind.TEXT.name, "") if kind.TEXT else "",
+            # A flag is a precaution, which a desk takes unless its box waives it.
+            flags=[name for name in kind.FLAGS if name.replace("unless", "even_if") not in request.form],
+        )
+        return _done("case", case_id=case_id)
+
+    return act
 
 
-@blueprint.post("/cases/<int:case_id>/notes")
-@staff_only
-def note(case_id: int) -> Response:
-    actions.note(gateway(), actor(), case_id, request.form.get("text", ""))
-    return _done("case", case_id=case_id)
-
-
-@blueprint.post("/cases/<int:case_id>/close")
-@staff_only
-def close(case_id: int) -> Response:
-    outcome, confirmed = request.form.get("outcome", ""), "even_if_last" in request.form
-    actions.close(gateway(), actor(), case_id, _number("seq"), outcome, unless_last=not confirmed)
-    return _done("case", case_id=case_id)
-
-
-@blueprint.post("/cases/<int:case_id>/reopen")
-@staff_only
-def reopen(case_id: int) -> Response:
-    actions.reopen(gateway(), actor(), case_id)
-    return _done("case", case_id=case_id)
+_ROUTES = {
+    kind: blueprint.post(f"/cases/<int:case_id>/{kind.ROUTE}", endpoint=kind.__name__.lower())(
+        _route_of(kind)
+    )
+    for kind in KINDS.values()
+    if kind.ROUTE
+}
+# Released programs may import these four by name.
+acknowledge, note, close, reopen = (_ROUTES[kind] for kind in (Acknowledge, Note, Close, Reopen))
 
 
 @blueprint.post("/calls/<int:call_id>/link")

@@ -4,7 +4,7 @@ from typing import NotRequired, TypedDict
 
 from flask import url_for
 
-from ecall_gateway.domain.dispatch.alarms import TEXTS, Alarm
+from ecall_gateway.domain.dispatch.alarms import RULES, TEXTS, Alarm
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.web.context import alarms
 from ecall_gateway.web.staff.language import gettext as _
@@ -50,6 +50,6 @@ def _banner(alarm: Alarm) -> Banner:
         "key": alarm.key,
         "mark": alarm.mark,
     }
-    if alarm.code == "events_refused":
-        banner["link"] = url_for("console.views.refused", provider=alarm.subject)
+    if page := RULES[alarm.code].page:
+        banner["link"] = url_for(f"console.views.{page}", provider=alarm.subject)
     return banner

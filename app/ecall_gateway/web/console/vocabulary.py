@@ -1,5 +1,7 @@
 """The English for each code that the console shows. translations/ has the other languages."""
 
+from ecall_gateway.domain.dispatch.case_actions import KINDS
+
 _MOTORCYCLES = {
     "L1e": "Moped",
     "L2e": "Three-wheeled moped",
@@ -57,9 +59,10 @@ TERMS: dict[str, dict[str, str]] = {
         "transferred": "Transferred to another centre", "withdrawn": "Withdrawn by the provider",
         "test": "Test", "other": "Other",
     },
+    "button": {kind: each.BUTTON for kind, each in KINDS.items() if each.BUTTON},
+    "prompt": {kind: each.TEXT.label for kind, each in KINDS.items() if each.TEXT},
     "action": {
-        "case.acknowledged": "acknowledged", "case.noted": "noted", "case.closed": "closed the case",
-        "case.reopened": "reopened the case", "call.linked": "linked the call from",
+        **{kind: each.DONE for kind, each in KINDS.items()},
         "message": "sent the message", "place.shown": "was shown the place",
         "call.received": "answered a call from", "location.received": "gave a location",
         "case.read": "read the case, from",

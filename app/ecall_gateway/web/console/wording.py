@@ -8,9 +8,11 @@ from typing import Any
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Role
-from ecall_gateway.domain.crash.case import OUTCOMES, Case, Difference
+from ecall_gateway.domain.crash.case import OUTCOMES, Action, Case, Difference
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.crash.msd import Crash, Field
+from ecall_gateway.domain.dispatch.case_actions import KINDS, CaseAction
+from ecall_gateway.domain.dispatch.case_actions import MAX_NOTE as MAX_NOTE
 from ecall_gateway.domain.dispatch.ids import is_provisional, short_name
 from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.locating import shapes
@@ -339,3 +341,16 @@ def moved(change: Difference) -> str:
     if change.field != "position" or not change.old or not change.new:
         return ""
     return away(Point(**change.old), Point(**change.new))
+
+
+def offered_actions(case: Case) -> list[type[CaseAction]]:
+    return [
+        kind
+        for kind in KINDS.values()
+        if kind.BUTTON and kind.is_offered(case) and (kind.WORKS_IN_OUTAGE or not case.queued)
+    ]
+
+
+def action_text(action: Action) -> str:
+    argument = KINDS[action.kind].TEXT if action.kind in KINDS else None
+    return term(argument.name, action.text) if argument and argument.choices else action.text

@@ -1,0 +1,46 @@
+"""What a worker knows of the database: whether it can be reached, answers queries and takes writes."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Check:
+    """One way of using the database. It holds unless its last attempt failed, or the present one hangs."""
+
+    def __init__(self, hang_limit: float, *, failed: bool = False) -> None:
+        self._hang_limit, self.failed = hang_limit, failed
+        self._began_at: float | None = None
+
+    @property
+    def holds(self) -> bool:
+        began_at = self._began_at
+        return not self.failed and (began_at is None or time.monotonic() - began_at < self._hang_limit)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        self._began_at = time.monotonic()
+        try:
+            yield
+        finally:
+            self._began_at = None
+
+
+class DatabaseHealth:
+    """The account cache reports to `connecting`, the failover to `reading`, and the recorder to `writing`."""
+
+    def __init__(self, patience: float) -> None:
+        self.connecting = Check(2 * patience, failed=True)
+        self.reading, self.writing = Check(patience), Check(patience)
+
+    @property
+    def reachable(self) -> bool:
+        return self.connecting.holds
+
+    @property
+    def answers(self) -> bool:
+        return self.reachable and self.reading.holds
+
+    @property
+    def takes_writes(self) -> bool:
+        return self.reachable and self.writing.holds

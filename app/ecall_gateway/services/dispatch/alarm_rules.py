@@ -1,0 +1,321 @@
+"""Every alarm, declared once with its texts. The console, the API, the metrics and `doctor` follow."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.dispatch.alarms import (
+    CERTIFICATE_NOTICE,
+    DENIALS,
+    QUIET,
+    RULES,
+    Alarm,
+    AlarmInputs,
+    ProviderProblem,
+    alarm_rule,
+)
+from ecall_gateway.domain.dispatch.ids import is_provisional
+from ecall_gateway.domain.node import GRAVELY_STALLED, STALLED, Node
+from ecall_gateway.domain.text import clip
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.dispatch import catching_up
+
+_MIB = 2**20
+
+
+def raised(inputs: AlarmInputs) -> list[Alarm]:
+    """The grave ones come first."""
+    alarms = [alarm for rule in RULES.values() for alarm in rule.check(inputs)]
+    return sorted(alarms, key=lambda alarm: not alarm.grave)
+
+
+@alarm_rule(
+    {
+        "database_down": "The database is not working. New cases still appear here, marked as not yet saved.",
+        "database_down.blind": (
+            "The database is not working. New cases MAY NOT BE SEEN here: take the details by voice."
+        ),
+        "database_down.gap": (
+            "The database is not working. New cases appear here, but %(count)s event(s) stored since this "
+            "console last read it MAY BE MISSING."
+        ),
+    }
+)
+def _database_down(inputs: AlarmInputs) -> Iterator[Alarm]:
+    if inputs.database_works:
+        return
+    is_blind = (
+        any(alarm.grave for rule in (_edge_silent, _queue_unseen, _lifeline_down) for alarm in rule(inputs))
+        # What an edge still writes to the database comes through no lifeline.
+        or (not inputs.database_answers and any(edge.writing for edge in inputs.edges))
+        or not (inputs.own.takes_calls or inputs.edges)
+        or not all(node.spool_writable for node in inputs.edge_nodes)
+    )
+    before = {} if inputs.database_answers else inputs.stored_when_last_read
+    missed = int(sum(max(0, count - before.get(name, count)) for name, count in inputs.stored.items()))
+    variant = ".blind" if is_blind else ".gap" if missed else ""
+    yield Alarm("database_down" + variant, values={"count": missed}, grave=True, weight=is_blind + missed)
+
+
+@alarm_rule({"alarms_stale": "The alarms cannot be worked out. Refused messages MAY NOT BE SEEN here."})
+def _alarms_stale(inputs: AlarmInputs) -> Iterator[Alarm]:
+    if inputs.database_works and inputs.is_stale:
+        yield Alarm("alarms_stale", grave=True)
+
+
+@alarm_rule(
+    {
+        "job_stalled": "Background work has stalled on %(node)s: %(jobs)s.",
+        "job_stalled.grave": (
+            "Background work has stalled on %(node)s: %(jobs)s. New cases MAY NOT BE SEEN here: "
+            "take the details by voice."
+        ),
+    },
+    remedy="Read the log of %(node)s, and reload its service.",
+)
+def _job_stalled(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for node in inputs.nodes:
+        if node is inputs.own or inputs.now - node.seen_at <= QUIET:
+            # Another console's desks hear of its jobs, which hide nothing from these.
+            yield from stalled_jobs(node, serves_these_desks=node is inputs.own or node.role == "edge")
+
+
+def stalled_jobs(node: Node, *, serves_these_desks: bool = True) -> Iterator[Alarm]:
+    if jobs := node.jobs(GRAVELY_STALLED, STALLED):
+        grave_ones = len(node.jobs(GRAVELY_STALLED)) * serves_these_desks
+        values: dict[str, object] = {"node": node.name, "jobs": ", ".join(jobs)}
+        yield Alarm(
+            "job_stalled" + ".grave" * bool(grave_ones), node.name, values, grave_ones > 0, grave_ones
+        )
+
+
+@alarm_rule({"queued": "%(count)s received message(s) are not saved yet. They are shown, and marked."})
+def _queued(inputs: AlarmInputs) -> Iterator[Alarm]:
+    if inputs.queued:
+        yield Alarm("queued", values={"count": inputs.queued})
+
+
+def _unheard_edges(inputs: AlarmInputs) -> list[Node]:
+    return [node for node in inputs.others if node.takes_calls and node.name not in inputs.heard]
+
+
+@alarm_rule(
+    {"edge_silent": "No word from %(node)s. Cases sent there MAY NOT BE SEEN here."},
+    remedy="Start it, or run `ecall-gateway nodes forget %(node)s`.",
+)
+def _edge_silent(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for node in _unheard_edges(inputs):
+        if inputs.now - node.seen_at > QUIET or not inputs.database_works:
+            yield Alarm("edge_silent", node.name, {"node": node.name}, grave=True, since=node.seen_at)
+
+
+@alarm_rule({"queue_unseen": "%(count)s received message(s) are queued on %(node)s and CANNOT BE SEEN here."})
+def _queue_unseen(inputs: AlarmInputs) -> Iterator[Alarm]:
+    unseen = {inputs.own.name: inputs.unreadable} | {name: edge.unseen for name, edge in inputs.heard.items()}
+    unseen |= {node.name: node.spooled for node in _unheard_edges(inputs)}
+    for name, count in unseen.items():
+        if count:
+            yield Alarm("queue_unseen", name, {"node": name, "count": count}, grave=True, weight=count)
+
+
+@alarm_rule(
+    {
+        "lifeline_down": (
+            "The lifeline to %(url)s is down (%(problem)s). In an outage its cases would not be seen."
+        )
+    }
+)
+def _lifeline_down(inputs: AlarmInputs) -> Iterator[Alarm]:
+    beating = {node.name for node in inputs.others}
+    for edge in inputs.edges:
+        if not edge.answers(inputs.now):
+            # Where its node has a heartbeat, that says whether anything is hidden.
+            is_unknown = edge.node is None or edge.node.name not in beating
+            values: dict[str, object] = {"url": edge.url, "problem": edge.problem or "no answer"}
+            yield Alarm("lifeline_down", edge.url, values, grave=is_unknown)
+
+
+@alarm_rule(
+    {"edge_cut_off": "%(node)s cannot write the database. Its cases appear here, marked as not yet saved."}
+)
+def _edge_cut_off(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for name, edge in inputs.heard.items():
+        if not edge.writing and inputs.database_works:
+            yield Alarm("edge_cut_off", name, {"node": name})
+
+
+@alarm_rule(
+    {
+        "events_refused": (
+            "%(count)s message(s) from %(provider)s could not be read. It MAY BE AN EMERGENCY: "
+            "call %(numbers)s. It says: %(text)s"
+        ),
+        "events_refused.onboarding": (
+            "%(count)s message(s) from %(provider)s, in onboarding, could not be read."
+        ),
+    },
+    page="refused",
+)
+def _events_refused(inputs: AlarmInputs) -> Iterator[Alarm]:
+    return _of_providers("events_refused", "onboarding", inputs.refusals)
+
+
+@alarm_rule(
+    {
+        "provider_denied": (
+            "%(provider)s cannot get in (%(reason)s). Its cases are NOT ARRIVING: call %(numbers)s."
+        ),
+        "provider_denied.not_live": "%(provider)s, which is not live, cannot get in (%(reason)s).",
+        "provider_denied.unknown": (
+            "A node without the database has denied %(count)s calls. "
+            "It may not know the newest accounts or keys."
+        ),
+    }
+)
+def _provider_denied(inputs: AlarmInputs) -> Iterator[Alarm]:
+    if inputs.denied_unknown >= DENIALS:
+        yield Alarm("provider_denied.unknown", values={"count": inputs.denied_unknown}, grave=True)
+    yield from _of_providers("provider_denied", "not_live", inputs.denials)
+
+
+def _of_providers(code: str, not_live: str, problems: Sequence[ProviderProblem]) -> Iterator[Alarm]:
+    for each in problems:
+        values: dict[str, object] = {"count": each.count, "text": each.text, "reason": each.text}
+        yield Alarm(
+            code if each.is_live else f"{code}.{not_live}",
+            each.name,
+            values | _contact(each),
+            grave=each.is_live,
+            # The time counts too, since only the newest are counted.
+            weight=each.different_texts and each.different_texts + each.news_at.timestamp(),
+            since=each.first_at,
+            worsened_at=each.news_at if code == "events_refused" else None,
+            mark=each.mark,
+        )
+
+
+def _contact(problem: ProviderProblem) -> dict[str, object]:
+    profile = problem.account.profile if problem.account else None
+    named = f"{profile.organisation} ({problem.name})" if profile and profile.organisation else problem.name
+    ways = filter(None, (*profile.voice_numbers, profile.contact)) if profile else ()
+    return {"provider": named, "numbers": ", ".join(ways) or named}
+
+
+@alarm_rule(
+    {
+        "actual_in_onboarding": (
+            "While in onboarding, %(provider)s marked %(count)s case(s) as real. They are listed, and silent."
+        )
+    }
+)
+def _actual_in_onboarding(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for name, count in inputs.held_back.items():
+        yield Alarm("actual_in_onboarding", name, {"provider": name, "count": count})
+
+
+@alarm_rule({"spool_stuck": "The database will not take %(count)s message(s) on %(node)s."})
+def _spool_stuck(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for node in inputs.nodes:
+        if node.stuck:
+            yield Alarm("spool_stuck", node.name, {"node": node.name, "count": node.stuck})
+
+
+def _mark_of(file_name: str) -> str:
+    return hashlib.sha256(file_name.encode(errors="replace")).hexdigest()[:16]
+
+
+def _give_up(gateway: Gateway, actor: Actor, mark: str) -> None:
+    """Only the one that the alarm named is given up, so a double click loses no other."""
+    waiting = gateway.lifeline.queue.waiting()
+    for name in (*waiting.refused, *waiting.damaged):
+        if _mark_of(name) == mark:
+            catching_up.give_up(gateway, actor, name)
+
+
+@alarm_rule(
+    {
+        "action_refused": (
+            "%(count)s action(s) of staff are NOT SAVED, because the database refuses them. The oldest is by "
+            "%(actor)s, on case %(case)s: %(text)s"
+        ),
+        "action_refused.other": (
+            "%(count)s action(s) of staff are NOT SAVED, because the database refuses them. The oldest is by "
+            "%(actor)s: %(text)s"
+        ),
+        "action_refused.damaged": (
+            "%(count)s action(s) of staff are NOT SAVED, because their files on %(node)s are damaged. "
+            "The oldest is %(file)s."
+        ),
+    },
+    remedy="The log gives the reason. Clearing the alarm gives that one action up.",
+    clear=_give_up,
+)
+def _action_refused(inputs: AlarmInputs) -> Iterator[Alarm]:
+    node = inputs.own.name
+    if refused := inputs.refused_actions:
+        action = refused[name := min(refused)]
+        text = clip(f"{action.kind} {action.text}".strip(), 200)
+        values: dict[str, object] = {"count": len(refused), "actor": action.actor.name, "text": text}
+        if ref := action.case:
+            values["case"] = ref.identifier if is_provisional(ref.case_id) else ref.case_id
+        yield Alarm("action_refused" + ".other" * (not ref), node, values, mark=_mark_of(name))
+    if damaged := inputs.damaged_actions:
+        values = {"count": len(damaged), "node": node, "file": min(damaged)}
+        yield Alarm("action_refused.damaged", f"files of {node}", values, mark=_mark_of(min(damaged)))
+
+
+@alarm_rule(
+    {
+        "events_failed": (
+            "%(node)s could not store %(count)s event(s), and told the provider to send them again."
+        )
+    }
+)
+def _events_failed(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for node in inputs.nodes:
+        failed = int(node.counts.get("calls SendData failed", 0))
+        cleared = inputs.cleared.get(Alarm("events_failed", node.name).key, "")
+        # A count below the mark has started afresh.
+        if news := failed - (int(cleared) if cleared.isdecimal() and int(cleared) <= failed else 0):
+            values: dict[str, object] = {"node": node.name, "count": news}
+            yield Alarm("events_failed", node.name, values, grave=True, weight=failed, mark=str(failed))
+
+
+@alarm_rule(
+    {
+        "disk_low": "The disk of %(node)s has only %(free)s MiB left.",
+        "disk_low.full": "The disk of %(node)s is full. In an outage it could keep nothing.",
+    }
+)
+def _disk_low(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for node in inputs.nodes:
+        free, size = node.counts.get("disk_free"), node.counts.get("disk_size", 0)
+        if not node.spool_writable:
+            yield Alarm("disk_low.full", node.name, {"node": node.name}, grave=not inputs.database_works)
+        elif free is not None and free < max(256 * _MIB, min(size / 20, 5120 * _MIB)):
+            yield Alarm("disk_low", node.name, {"node": node.name, "free": int(free // _MIB)})
+
+
+@alarm_rule(
+    {
+        "certificate_ending": "The certificate of %(owner)s ends on %(date)s.",
+        "certificate_ending.unreadable": "A certificate that %(owner)s is to watch cannot be read.",
+    }
+)
+def _certificate_ending(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for name, ends in inputs.certificates.items():
+        yield _certificate(name, ends)
+    for node in inputs.nodes:
+        if (seconds := node.counts.get("certificate_ends")) is None:
+            continue
+        ends = datetime.fromtimestamp(seconds, inputs.now.tzinfo)
+        if not seconds:
+            yield Alarm("certificate_ending.unreadable", node.name, {"owner": node.name})
+        elif ends < inputs.now + CERTIFICATE_NOTICE:
+            # Past its end, no partner or desk that checks it can connect.
+            yield _certificate(node.name, ends, grave=ends <= inputs.now)
+
+
+def _certificate(owner: str, ends: datetime, *, grave: bool = False) -> Alarm:
+    return Alarm("certificate_ending", owner, {"owner": owner, "date": f"{ends:%d.%m.%Y}"}, grave, grave)

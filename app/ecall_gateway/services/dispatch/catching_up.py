@@ -1,0 +1,97 @@
+"""Storing the actions that this node has kept. One that fails is set aside, and stops no other."""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.dispatch.actions import StaffAction
+from ecall_gateway.domain.errors import GatewayError
+from ecall_gateway.domain.node import Needs
+from ecall_gateway.runtime.audit import auditing
+from ecall_gateway.runtime.background import Job
+from ecall_gateway.runtime.gateway import Gateway
+from ecall_gateway.services.dispatch import staff_actions
+from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.operations import probes
+
+log = logging.getLogger(__name__)
+
+# The fault may have been a passing one, so what was set aside is tried again this often.
+_RETRY_SECONDS, _RETRIED_AT_A_TIME = 2, 20
+
+
+def start_catching_up(gateway: Gateway) -> None:
+    tried_at: dict[str, float] = {}
+    job: Job = Job(
+        "catch-up", lambda: catch_up(gateway, tried_at, lambda: job.note_progress()), 0.25, needs=Needs.WRITES
+    )
+    gateway.run_beside(job)
+
+
+def catch_up(
+    gateway: Gateway, tried_at: dict[str, float], note_progress: Callable[[], None] = lambda: None
+) -> None:
+    """`tried_at` remembers when each action that was set aside last failed."""
+    queue = gateway.lifeline.queue
+    queue.actions.reserve_room()
+    if not queue.actions.ids() or not gateway.takes_writes():
+        return
+    with file_lock(gateway.settings.data_dir / "deeds.lock", wait=False) as ours:
+        if not ours:
+            return
+        waiting = queue.waiting()
+        due = sorted(waiting.refused, key=lambda name: tried_at.get(name, 0))[:_RETRIED_AT_A_TIME]
+        due = [name for name in due if time.monotonic() > tried_at.get(name, 0) + _RETRY_SECONDS]
+        kept = {
+            name: each for name, each in waiting.actions.items() if name in due or name not in waiting.refused
+        }
+        if not kept:
+            return
+        # All share one view, so that an event that is stored meanwhile lets no action overtake another.
+        overlay = gateway.read(lambda _connection, seen: seen)
+        queued = set(overlay.queued_events(overlay.cases.values()))
+        for name, action in kept.items():
+            if not queued.isdisjoint(action.depends_on):
+                continue
+            if (error := _failure(gateway, action, is_known_to_fail=name in due)) is None:
+                queue.actions.remove(name)
+                tried_at.pop(name, None)
+                gateway.feed.poke()
+            else:
+                tried_at[name] = time.monotonic()
+                if name not in due:
+                    queue.actions.set_aside(name)
+                    bug = None if isinstance(error, GatewayError) else error
+                    log.error(
+                        "The kept action %s (%s) is set aside. %s", name, action.kind, error, exc_info=bug
+                    )
+            note_progress()
+
+
+def _failure(gateway: Gateway, action: StaffAction, *, is_known_to_fail: bool) -> Exception | None:
+    """Raises Unavailable if the fault is the database's, and not this action's."""
+    try:
+        gateway.database.write(partial(staff_actions.store_kept, gateway, action))
+    except Exception as error:
+        if is_known_to_fail:
+            return error
+        gateway.database.write(lambda connection: probes.write(connection, probes.LARGE))
+        return _failure(gateway, action, is_known_to_fail=True)
+    return None
+
+
+def give_up(gateway: Gateway, actor: Actor, name: str) -> None:
+    """The audit trail takes what a refused action said. A damaged file stays on the disk, out of the way."""
+    queue = gateway.lifeline.queue
+    waiting = queue.waiting()
+    if name in waiting.damaged:
+        queue.actions.put_away(name)
+    elif name in waiting.refused:
+        action = waiting.actions[name]
+        detail = f"{action.kind} by {action.actor.name} at {clock.rfc3339(action.at)}: {action.text}"
+        subject = str(action.case.case_id) if action.case else action.subject or ""
+        auditing.record(gateway, actor, "action.given_up", subject, detail)
+        queue.actions.remove(name)
