@@ -7,7 +7,10 @@ from itertools import pairwise
 
 from ecall_gateway.domain.geometry import Box, Point
 
-# Longitude, latitude, longitude, latitude, ...
+# The project does not use Shapely, because most calls have so few points that converting them costs more
+# than Shapely saves. It simplifies long lines faster, but loading it and NumPy uses up that gain.
+
+# A line holds each point's longitude and then its latitude.
 Line = Sequence[float]
 
 
@@ -42,9 +45,9 @@ class Foot:
     """The point of a line that is nearest to another."""
 
     distance: float
-    # From the line's start.
+    # This is measured from the line's start.
     along: float
-    # The segment that it is on.
+    # This is the segment that the foot is on.
     step: complex
 
 
