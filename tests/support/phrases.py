@@ -45,44 +45,48 @@ _FOR_OTHERS = (
     "lifeline",
     "gazetteer.py",
     "feed.py",
-    "envelope.py",
-    "parameters.py",
+    "soap",
     "nodes.py",
 )
 
 
 def _texts(node):
-    """With {} for each value."""
     if isinstance(node, ast.IfExp):
         return _texts(node.body) + _texts(node.orelse)
-    if isinstance(node, ast.JoinedStr):
-        return ["".join(part.value if isinstance(part, ast.Constant) else "{}" for part in node.values)]
     return [node.value] if isinstance(node, ast.Constant) and isinstance(node.value, str) else []
 
 
-def _said_by(node):
-    if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in ("message", "problem"):
-        return _texts(node.value)
-    if not isinstance(node, ast.Call) or not node.args:
-        return []
-    if (
-        (name := ast.unparse(node.func)).endswith(".add")
-        and len(node.args) == 3
-        and "Code." in ast.unparse(node.args[0])
-    ):
-        return _texts(node.args[2])
-    return _texts(node.args[0]) if name in (*_ERRORS, "BadValue", "Ambiguous") else []
+def _assigned(scope, name):
+    return [
+        node.value
+        for node in ast.walk(scope)
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == name
+    ]
+
+
+def messages():
+    """Each finding, error and `Sentence` in the source: its file, its kind, its message and its arguments."""
+    package = Path(ecall_gateway.__file__).parent
+    for path in sorted(path.relative_to(package) for path in package.rglob("*.py")):
+        errors = () if set(path.parts) & set(_FOR_OTHERS) else (*_ERRORS, "BadValue", "Ambiguous")
+        module = ast.parse((package / path).read_text())
+        for scope in module.body:
+            for call in (node for node in ast.walk(scope) if isinstance(node, ast.Call) and node.args):
+                kind, given = ast.unparse(call.func), call.args
+                if kind.endswith(".add") and len(given) >= 3 and "code" in ast.unparse(given[0]).lower():
+                    kind, given = "finding", given[2:]
+                elif kind not in (*errors, "Sentence"):
+                    continue
+                message, *arguments = given
+                name = message.id if isinstance(message, ast.Name) else ""
+                for each in _assigned(module if name.isupper() else scope, name) or [message]:
+                    yield path, kind, each, arguments
 
 
 def sentences():
-    """Findings and errors, as formats/sentences.py looks them up."""
-    package = Path(ecall_gateway.__file__).parent
-    paths = [
-        path for path in package.rglob("*.py") if not set(path.relative_to(package).parts) & set(_FOR_OTHERS)
-    ]
-    texts = {
-        text for path in paths for node in ast.walk(ast.parse(path.read_text())) for text in _said_by(node)
-    }
+    """Findings and errors, as the catalogue has them."""
+    said = [(kind, text) for _, kind, message, _ in messages() for text in _texts(message)]
+    texts = {text for kind, text in said if kind != "Sentence"}
     # Some complete the sentence "<value> ...".
     whole = {
         text
@@ -92,4 +96,5 @@ def sentences():
         else f"{text}."
         for text in texts
     }
+    whole |= {text for kind, text in said if kind == "Sentence"}
     return {text for text in whole if re.search("[a-z]{2}", text)}

@@ -1,8 +1,15 @@
 """Failures that callers are expected to handle. Their messages are safe to show."""
 
+from ecall_gateway.domain.sentence import Sentence
+
 
 class GatewayError(Exception):
-    """Base of every expected failure."""
+    """Base of every expected failure. Values after the message fill its {}, as in a `Sentence`."""
+
+    def __init__(self, *args: object) -> None:
+        if len(args) > 1 and isinstance(args[0], str) and "{}" in args[0]:
+            args = (Sentence(args[0], *args[1:]),)
+        super().__init__(*args)
 
 
 class Unreadable(GatewayError):

@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass
 from enum import StrEnum, auto
+from typing import Any
 
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 
 MAX_FINDINGS = 100
@@ -55,13 +60,52 @@ class Code(StrEnum):
 class Finding:
     code: str
     field: str
+    # A `Sentence`, unless release 0.1.0 or 0.2.0 stored it. The template is inside it, and is no field of
+    # its own, so that it stays out of equality, `repr` and the API's JSON.
     message: str
+
+    @property
+    def template(self) -> str | None:
+        return self.message.template if isinstance(self.message, Sentence) else None
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return self.message.arguments if isinstance(self.message, Sentence) else ()
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type, handler: GetCoreSchemaHandler) -> CoreSchema:
+        """The store's JSON has one more key, `parts`, which earlier releases ignore."""
+        text = core_schema.typed_dict_field(core_schema.str_schema())
+        parts = core_schema.typed_dict_field(core_schema.list_schema(), required=False)
+        stored = core_schema.typed_dict_schema({"code": text, "field": text, "message": text, "parts": parts})
+        return core_schema.json_or_python_schema(
+            core_schema.no_info_after_validator_function(_loaded, stored),
+            handler(source),
+            serialization=core_schema.plain_serializer_function_ser_schema(_stored),
+        )
+
+
+def _stored(finding: Finding) -> dict[str, Any]:
+    message = finding.message
+    stored: dict[str, Any] = {"code": finding.code, "field": finding.field, "message": message}
+    if isinstance(message, Sentence):
+        # A message without arguments is its own template, which is not stored twice.
+        stored["parts"] = message.parts() if message.arguments else []
+    return stored
+
+
+def _loaded(stored: dict[str, Any]) -> Finding:
+    message = stored["message"]
+    if "parts" in stored and (sentence := Sentence.of_parts(stored["parts"] or [message])) == message:
+        message = sentence
+    return Finding(stored["code"], stored["field"], message)
 
 
 class Findings(list[Finding]):
     """Collects the findings of one message, without repeats and within a bound."""
 
-    def add(self, code: Code, field: str, message: str) -> None:
-        finding = Finding(code.value, clip(field, 64), message)
+    def add(self, code: Code, field: str, message: str, *arguments: object) -> None:
+        """The arguments fill the message's {}. An f-string could not be translated."""
+        finding = Finding(code.value, clip(field, 64), Sentence(message, *arguments))
         if len(self) < MAX_FINDINGS and finding not in self:
             self.append(finding)

@@ -113,7 +113,7 @@ def is_possible(number: str) -> bool:
 
 def check_length(number: str | None, field: str, findings: Findings) -> None:
     if number and number.startswith("+") and not is_possible(number):
-        findings.add(Code.NUMBER_FORM, field, f"{number} has too many or too few digits for its country.")
+        findings.add(Code.NUMBER_FORM, field, "{} has too many or too few digits for its country.", number)
 
 
 def is_too_long(number: str, region: str) -> bool:

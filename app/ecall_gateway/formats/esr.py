@@ -33,14 +33,16 @@ def read_location(message: xml.Element, findings: Findings) -> Location:
     msid = given.get("msid", "")
     number = clip(msid, 32) if given.get("type", "").lower() == "unknown" else phone.of_subscriber(msid, "HU")
     if not number:
-        raise Unreadable(f"Msid {quote(msid)} is not a telephone number." if msid else "Msid is missing.")
+        if not msid:
+            raise Unreadable("Msid is missing.")
+        raise Unreadable("Msid {} is not a telephone number.", quote(msid))
     phone.check_length(number, "Msid", findings)
     for name in ("Ver", "req_id", "Time", "sk_d", "sk_s", "Bnr", "Type"):
         if not given.get(name.lower()):
-            findings.add(Code.MISSING_FIELD, name, f"{name} is mandatory and missing.")
+            findings.add(Code.MISSING_FIELD, name, "{} is mandatory and missing.", name)
     called = given.get("bnr", "")
     if called and called[-3:] not in _EMERGENCY_NUMBERS:
-        findings.add(Code.VALUE_NOT_IN_LIST, "Bnr", f"{quote(called)} is not 112, 104, 105 or 107.")
+        findings.add(Code.VALUE_NOT_IN_LIST, "Bnr", "{} is not 112, 104, 105 or 107.", quote(called))
     time = values.read(values.moment, given.get("time"), "Time", findings)
     shape, centre = shapes.read_shape(message, findings, bearings=True)
     holder = next(

@@ -1,6 +1,7 @@
-"""Translating a sentence that was stored or raised in English, by the catalogue entry that fits it.
+"""Translating English text that has no template, by the catalogue entry that fits it.
 
-In an entry, {} stands for a value. Findings are kept in English, for their senders, in every release.
+In an entry, {} stands for a value. This serves the findings that releases 0.1.0 and 0.2.0 stored, the
+journal's reasons, and errors whose message is a plain string. A `Sentence` needs none of it.
 """
 
 import re

@@ -5,13 +5,14 @@ from dataclasses import replace
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import ROMANIA, Box, Point
 from ecall_gateway.domain.locating.location import Location
+from ecall_gateway.domain.sentence import Sentence
 
 
 def check_inside(position: Point, area: Box, field: str, findings: Findings) -> None:
     if not area.contains(position):
-        findings.add(Code.POSITION_OUTSIDE_AREA, field, f"{position} is outside the service area.")
+        findings.add(Code.POSITION_OUTSIDE_AREA, field, "{} is outside the service area.", position)
         if area.contains(swapped := Point(position.lon, position.lat)):
-            message = f"Latitude and longitude look swapped: {swapped} is inside the service area."
+            message = Sentence("Latitude and longitude look swapped: {} is inside the service area.", swapped)
             findings.add(Code.POSITION_SWAPPED, field, message)
 
 

@@ -29,7 +29,7 @@ def read_tsd(data: bytes, region: str, findings: Findings) -> Tsd:
     root = xml.parse(payload.as_text(data, findings), findings)
     fields = list(islice(_fields(root, ""), MAX_FIELDS + 1))
     if len(fields) > MAX_FIELDS:
-        findings.add(Code.VALUE_SHORTENED, "TSD", f"Only its first {MAX_FIELDS} fields are listed.")
+        findings.add(Code.VALUE_SHORTENED, "TSD", "Only its first {} fields are listed.", MAX_FIELDS)
     found: dict[str, str] = {}
     for field in fields:
         leaf = re.sub(r"[^a-z]", "", field.name.rpartition("/")[2].lower())
@@ -76,6 +76,6 @@ def _embedded_msd(root: xml.Element, findings: Findings) -> Msd | None:
             if not len(element) and len(text := xml.text(element)) > 40:
                 return read_msd(text.encode(), findings)
         except Unreadable as problem:
-            findings.add(Code.MSD_UNREADABLE, "TSD", f"The MSD inside the TSD cannot be read. {problem}")
+            findings.add(Code.MSD_UNREADABLE, "TSD", "The MSD inside the TSD cannot be read. {}", problem)
             return None
     return None

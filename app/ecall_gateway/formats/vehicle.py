@@ -36,16 +36,17 @@ def vin(text: str | None, field: str, findings: Findings) -> str | None:
     value = _SEPARATORS.sub("", text).upper()
     # One repeated character, zeros above all, is a filler and identifies no vehicle.
     is_filler = len(set(value)) <= 1
-    if is_filler or not VIN.fullmatch(value):
-        problem = "is a filler, not a VIN" if is_filler else "is not 17 letters and digits without I, O or Q"
-        findings.add(Code.VIN_FORM, field, f"{quote(text)} {problem}.")
+    if is_filler:
+        findings.add(Code.VIN_FORM, field, "{} is a filler, not a VIN.", quote(text))
+    elif not VIN.fullmatch(value):
+        findings.add(Code.VIN_FORM, field, "{} is not 17 letters and digits without I, O or Q.", quote(text))
     return value if not is_filler and (VIN.fullmatch(value) or _VIN_LIKE.fullmatch(value)) else None
 
 
 def uid(text: str | None, field: str, findings: Findings) -> str | None:
     value = (text or "").upper()
     if value and not _UID.fullmatch(value):
-        findings.add(Code.UID_FORM, field, f"{quote(value)} is not a 17-character VIN and a 10-digit time.")
+        findings.add(Code.UID_FORM, field, "{} is not a 17-character VIN and a 10-digit time.", quote(value))
     # A filler such as UNKNOWN would join unrelated crashes.
     return clip(value, 64) if set(value) & set("123456789") else None
 
@@ -53,7 +54,7 @@ def uid(text: str | None, field: str, findings: Findings) -> str | None:
 def sid(text: str | None, field: str, findings: Findings) -> str | None:
     value = _SEPARATORS.sub("", text or "").upper()
     if value and not _SID.fullmatch(value):
-        findings.add(Code.SID_FORM, field, f"{quote(value)} is not a 3-character code and 4 digits.")
+        findings.add(Code.SID_FORM, field, "{} is not a 3-character code and 4 digits.", quote(value))
     return clip(value, 32) or None
 
 
@@ -61,9 +62,10 @@ def number(text: str | None, region: str, field: str, findings: Findings) -> str
     if not text:
         return None
     value = phone.normalise(text, region)
-    if value is None or not value.startswith("+"):
-        problem = "is not a telephone number" if value is None else "has no country code"
-        findings.add(Code.NUMBER_FORM, field, f"{quote(text)} {problem}.")
+    if value is None:
+        findings.add(Code.NUMBER_FORM, field, "{} is not a telephone number.", quote(text))
+    elif not value.startswith("+"):
+        findings.add(Code.NUMBER_FORM, field, "{} has no country code.", quote(text))
     phone.check_length(value, field, findings)
     return value
 
@@ -84,7 +86,7 @@ def propulsion(text: str | None, field: str, findings: Findings) -> tuple[str, .
             if word in FUEL_NAMES:
                 fuels.add(FUEL_NAMES[word])
             else:
-                findings.add(Code.VALUE_NOT_IN_LIST, field, f"{quote(word)} is no known kind of storage.")
+                findings.add(Code.VALUE_NOT_IN_LIST, field, "{} is no known kind of storage.", quote(word))
     return tuple(fuel for fuel in PROPULSION if fuel in fuels)
 
 

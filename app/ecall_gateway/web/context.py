@@ -75,14 +75,14 @@ def whole_number(name: str, text: object, *, least: int = 0) -> int | None:
     if text is None or text == "":
         return None
     if not re.fullmatch(r"[0-9]{1,18}", str(text)) or int(str(text)) < least:
-        raise Invalid(f"{name} must be a whole number, {least} or more.")
+        raise Invalid("{} must be a whole number, {} or more.", name, least)
     return int(str(text))
 
 
 def required_number(name: str, text: object) -> int:
     number = whole_number(name, text)
     if number is None:
-        raise Invalid(f"{name} is required.")
+        raise Invalid("{} is required.", name)
     return number
 
 

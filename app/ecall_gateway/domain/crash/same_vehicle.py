@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.geometry import within
+from ecall_gateway.domain.sentence import Sentence
 
 SAME_PLACE_M = 1000
 
@@ -88,11 +89,11 @@ def contradiction(a: Facts, b: Facts) -> str | None:
         return None
     # Equal UIDs are left out: some providers put something else than the VIN there.
     if codes_differ(a.vin, b.vin) or (not _equal(a.uid, b.uid) and codes_differ(_best_vin(a), _best_vin(b))):
-        return "the VINs differ"
+        return Sentence("the VINs differ")
     if sids_differ(a, b):
-        return "the SIDs differ"
+        return Sentence("the SIDs differ")
     if numbers_differ(a, b) and not same_sid(a, b):
-        return "the vehicles' numbers differ"
+        return Sentence("the vehicles' numbers differ")
     return None
 
 

@@ -21,6 +21,7 @@ from ecall_gateway.domain.crash.same_vehicle import (
     sids_differ,
 )
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import quote
 
 SILENCE = timedelta(hours=24)
@@ -170,12 +171,12 @@ def _another_crash(case: Case, arrival: Arrival) -> str | None:
     event, known = arrival.event, case.facts
     fit = _fit(case, event)
     if _silent(case, arrival) and not fit.referenced_exactly:
-        return "that one has been silent for 24 hours"
+        return Sentence("that one has been silent for 24 hours")
     if reason := contradiction(known, event.facts):
         return reason
     is_one_of_several = any(finding.code == Code.SEVERAL_VEHICLES for finding in event.findings)
     if is_one_of_several and not same_vin(known, event.facts) and numbers_differ(known, event.facts):
-        return "the vehicles' numbers differ"
+        return Sentence("the vehicles' numbers differ")
     if event.is_insert and (reason := _another_call(case, event)):
         return reason
     return None if fit.proven else _unproven(case, event, fit)
@@ -187,35 +188,39 @@ def _another_call(case: Case, insert: Event) -> str | None:
     uids_differ = codes_differ(known.uid, told.uid)
     if insert.update_no == 1:
         if codes_differ(case.knowledge.insert_uid, told.uid):
-            return "this insert has another TPS_ECALL_UID"
+            return Sentence("this insert has another TPS_ECALL_UID")
     elif uids_differ and not same_vin(known, told):
-        return "this insert has another TPS_ECALL_UID"
+        return Sentence("this insert has another TPS_ECALL_UID")
     if not _has_insert(case) or insert.msg_type == "Update":
         return None
     if insert.update_no == 1 and sids_differ(known, told):
-        return "this insert has another SID"
+        return Sentence("this insert has another SID")
     is_same_call = (
         (same_vin(known, told) or same_sid(known, told))
         and not (uids_differ or sids_differ(known, told) or numbers_differ(known, told))
         and known.occurred_at == told.occurred_at
     )
-    return "this is another insert, at another place" if apart(known, told) and not is_same_call else None
+    return (
+        Sentence("this is another insert, at another place")
+        if apart(known, told) and not is_same_call
+        else None
+    )
 
 
 def _unproven(case: Case, event: Event, fit: _Fit) -> str | None:
     """No VIN, SID or number is shared, so only the identifiers can speak for joining."""
     if case.knowledge.in_doubt and (event.is_insert or names_vehicle(event.facts)):
-        return "it is not known which crash that one is about"
+        return Sentence("it is not known which crash that one is about")
     if codes_differ(case.facts.uid, event.facts.uid):
-        return "the TPS_ECALL_UIDs differ, and nothing else names the vehicle"
+        return Sentence("the TPS_ECALL_UIDs differ, and nothing else names the vehicle")
     if fit.referenced:
         return None
     if event.is_insert and event.msg_type != "Update":
         is_correction = _has_seen(case, event) and same_place(case.facts, event.facts)
         if not is_correction and not _awaits(case, event):
-            return "this is another insert, and nothing shows that it is the same vehicle"
+            return Sentence("this is another insert, and nothing shows that it is the same vehicle")
     elif event.references and (not _is_session(case) or apart(case.facts, event.facts, _NO_CORRECTION_M)):
-        return "this one references another event"
+        return Sentence("this one references another event")
     return None
 
 
@@ -251,10 +256,12 @@ def _open(arrival: Arrival, case_id: int, others: list[Case], findings: Findings
     event, seq_no = arrival.event, arrival.event.seq_no
     if in_doubt:
         listed = " or ".join(str(case.id) for case in others) + ", among others" * (len(others) == MOST_APART)
-        message = f"It may be about case {listed}. Nothing decides it, so it has its own."
+        message = Sentence("It may be about case {}. Nothing decides it, so it has its own.", listed)
         findings.add(Code.CASE_IN_DOUBT, "identifier", message)
     elif others:
-        message = f"A new case, apart from case {others[-1].id}: {_another_crash(others[-1], arrival)}."
+        message = Sentence(
+            "A new case, apart from case {}: {}.", others[-1].id, _another_crash(others[-1], arrival)
+        )
         findings.add(Code.SEQ_NO_REUSED, "identifier", message)
     if event.references and (event.update_no is None or not (others or _references_own_seq_no(event))):
         # Under the name of the insert that it refers to, so that the insert finds it.
@@ -280,17 +287,19 @@ def _check_sequel(case: Case, event: Event, findings: Findings) -> None:
     if _has_seen(case, event) or (
         number is not None and any(seen.update_no == number for seen in case.knowledge.seen)
     ):
-        message = f"{quote(event.identifier)} was already received with other content; both are kept."
+        message = Sentence(
+            "{} was already received with other content; both are kept.", quote(event.identifier)
+        )
         findings.add(Code.IDENTIFIER_REPEATED, "identifier", message)
     elif number is not None and case.update_no is not None and number > case.update_no + 1:
-        findings.add(Code.UPDATE_SKIPPED, "identifier", f"UpdateNo {number} follows {case.update_no}.")
+        findings.add(Code.UPDATE_SKIPPED, "identifier", "UpdateNo {} follows {}.", number, case.update_no)
     known, told = case.facts, event.facts
     for code, field, old, new, differ in (
         (Code.SENDER_CHANGED, "sender", known.sender, told.sender, known.sender != told.sender),
         (Code.UID_CHANGED, "TPS_ECALL_UID", known.uid, told.uid, codes_differ(known.uid, told.uid)),
     ):
         if old and new and differ:
-            findings.add(code, field, f"{quote(new)} differs from {quote(old)}, given for the same case.")
+            findings.add(code, field, "{} differs from {}, given for the same case.", quote(new), quote(old))
 
 
 def _advance(case: Case, event: Event, received_at: datetime, seq: int) -> Case:

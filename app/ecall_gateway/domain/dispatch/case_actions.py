@@ -31,10 +31,10 @@ class Text:
 
     def checked(self, given: str) -> str:
         if self.choices and given not in self.choices:
-            raise Invalid(f"{self.name} is one of: {', '.join(self.choices)}.")
+            raise Invalid("{} is one of: {}.", self.name, ", ".join(self.choices))
         text = printable(given.replace("\r\n", "\n").strip())
         if not text or clip(text, MAX_NOTE) != text:
-            raise Invalid(f"A note has 1 to {MAX_NOTE} characters.")
+            raise Invalid("A note has 1 to {} characters.", MAX_NOTE)
         return text
 
 

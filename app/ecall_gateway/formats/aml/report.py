@@ -42,7 +42,7 @@ def unix_time(seconds: float) -> datetime:
 def between(least: float, most: float) -> Callable[[str], float]:
     def read(text: str) -> float:
         if not least <= (value := values.number(text)) <= most:
-            raise BadValue(f"is not between {least:g} and {most:g}")
+            raise BadValue("is not between {} and {}", f"{least:g}", f"{most:g}")
         return value
 
     return read
@@ -61,7 +61,7 @@ class Report:
         if north is None or east is None or north == east == 0:
             return None
         if not on_earth(north, east):
-            self.findings.add(Code.INVALID_VALUE, lat, f"{north}, {east} is not on the earth.")
+            self.findings.add(Code.INVALID_VALUE, lat, "{}, {} is not on the earth.", north, east)
             return None
         metres = None if self.fields.get(radius) == "N" else self.read(radius, between(0, LONGEST_M))
         centre = (Point(north, east),)

@@ -60,7 +60,7 @@ def read_sms(text: str | None, number: str | None = None) -> Location:
         raise Unreadable("It is not an AML message. If it was a data SMS, have it delivered as 8-bit data.")
     fields = dict(each.partition("=")[::2] for each in text.split(";"))
     if (version := fields.get('A"ML', "")) not in _KEYS:
-        raise Unreadable(f"The AML version {quote(version)} is unknown.")
+        raise Unreadable("The AML version {} is unknown.", quote(version))
     return _first(Report(fields), number) if version == "1" else _second(fields, number)
 
 

@@ -8,6 +8,7 @@ from statistics import median_low
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Point, on_earth
 from ecall_gateway.domain.locating.shapes import Shape
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import quote
 from ecall_gateway.formats.parsing import values
 from ecall_gateway.formats.parsing.values import Ambiguous, BadValue
@@ -87,7 +88,7 @@ def polygon_centre(text: str, findings: Findings | None = None) -> Point:
     stray = _stray(set(vertices.values()))
     left_out = [pair for pair in pairs if vertices.get(pair, stray) == stray]
     if left_out and findings is not None:
-        message = f"{len(left_out)} bad vertex(es) left out, such as {quote(left_out[0])}."
+        message = Sentence("{} bad vertex(es) left out, such as {}.", len(left_out), quote(left_out[0]))
         findings.add(Code.INVALID_VALUE, "polygon", message)
     ring = tuple(vertices[pair] for pair in pairs if vertices.get(pair, stray) != stray)
     return Shape("Polygon", ring).focus

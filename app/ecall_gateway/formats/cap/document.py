@@ -95,7 +95,7 @@ def read_alerts(source: bytes | str, findings: Findings) -> list[Alert | Unreada
 
 
 def _too_many() -> Unreadable:
-    return Unreadable(f"The message holds too many alerts; send {MOST_EVENTS} at most in each call.")
+    return Unreadable("The message holds too many alerts; send {} at most in each call.", MOST_EVENTS)
 
 
 def _piece(text: str, findings: Findings) -> list[Alert | Unreadable]:
@@ -112,7 +112,7 @@ def _alerts_in(root: xml.Element, findings: Findings) -> list[Alert | Unreadable
     named = list(xml.descendants(root, "alert"))
     elements = [each for each in named if _has_content(each)] or named[:1]
     if not elements:
-        raise Unreadable(f"The root element is {quote(xml.name(root))}, not a CAP alert.")
+        raise Unreadable("The root element is {}, not a CAP alert.", quote(xml.name(root)))
     if len(elements) > MOST_EVENTS:
         raise _too_many()
     for element in elements[1:]:
@@ -130,7 +130,7 @@ def read_document(source: bytes | str, findings: Findings) -> Document:
 def only(alerts: list[Alert | Unreadable]) -> Alert:
     if len(alerts) > 1:
         # Taking the first would hide the others.
-        raise Unreadable(f"The message holds {len(alerts)} alerts, where one was expected.")
+        raise Unreadable("The message holds {} alerts, where one was expected.", len(alerts))
     if isinstance(alerts[0], Unreadable):
         raise alerts[0]
     return alerts[0]

@@ -5,6 +5,7 @@ import re
 from datetime import datetime
 
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, quote
 from ecall_gateway.formats.parsing import values
 
@@ -24,14 +25,16 @@ def key(text: str) -> str:
 def split(identifier: str, msg_type: str | None, findings: Findings) -> tuple[str, int | None]:
     found = _NUMBERED.fullmatch(identifier)
     if not found:
-        message = f"{quote(identifier)} is not SeqNo-UpdateNo; it is grouped by references or TPS_ECALL_UID."
+        message = Sentence(
+            "{} is not SeqNo-UpdateNo; it is grouped by references or TPS_ECALL_UID.", quote(identifier)
+        )
         findings.add(Code.IDENTIFIER_FORM, "identifier", message)
         return key(identifier), None
     update_no = int(found[2])
     if update_no == 0:
         findings.add(Code.IDENTIFIER_FORM, "identifier", "UpdateNo starts at 1, not 0.")
     elif msg_type == ("Update" if update_no == 1 else "Alert"):
-        findings.add(Code.MSG_TYPE_MISMATCH, "msgType", f"UpdateNo {update_no} is sent as {msg_type}.")
+        findings.add(Code.MSG_TYPE_MISMATCH, "msgType", "UpdateNo {} is sent as {}.", update_no, msg_type)
     return key(found[1]), update_no
 
 

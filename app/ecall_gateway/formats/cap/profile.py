@@ -52,7 +52,7 @@ def known_parameters(document: Document, findings: Findings) -> dict[str, str]:
         earlier = found.get(name)
         if earlier and value and earlier.lower() != value.lower():
             findings.add(
-                Code.AMBIGUOUS_VALUE, name, f"It is given as {quote(earlier)} and as {quote(value)}."
+                Code.AMBIGUOUS_VALUE, name, "It is given as {} and as {}.", quote(earlier), quote(value)
             )
             if name == "VEH_PROP_STORAGE":  # Hazards add up.
                 earlier = f"{earlier}-{value}"[:1000]
@@ -77,7 +77,7 @@ def listed_values(document: Document, findings: Findings) -> dict[str, str]:
             listed[name] = allowed[0]
         elif given:
             findings.add(
-                Code.VALUE_NOT_IN_LIST, name, f"{quote(given[0])} is not {' or '.join(LISTS[name])}."
+                Code.VALUE_NOT_IN_LIST, name, "{} is not {}.", quote(given[0]), " or ".join(LISTS[name])
             )
     return listed
 
@@ -90,9 +90,9 @@ def without_complaints_of_absence(findings: Findings) -> Findings:
 
 def _check_present(name: str, value: str | None, findings: Findings) -> None:
     if value is None:
-        findings.add(Code.MISSING_FIELD, name, f"{name} is mandatory and missing.")
+        findings.add(Code.MISSING_FIELD, name, "{} is mandatory and missing.", name)
     elif not value and name not in _MAY_BE_BLANK:
-        findings.add(Code.MISSING_FIELD, name, f"{name} is mandatory and blank.")
+        findings.add(Code.MISSING_FIELD, name, "{} is mandatory and blank.", name)
 
 
 def check_position(position: Point | None, area: Box, findings: Findings, field: str = "circle") -> None:

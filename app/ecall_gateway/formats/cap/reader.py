@@ -8,6 +8,7 @@ from ecall_gateway.domain.crash.msd import Field
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import MAX_FINDINGS, Code, Findings
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.cap import coordinates, identifier, profile
@@ -39,7 +40,7 @@ def read_events(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Readi
     for number, alert in enumerate(alerts, 1):
         try:
             if len(events) >= MOST_EVENTS:
-                raise Unreadable(f"A message may hold {MOST_EVENTS} events.")
+                raise Unreadable("A message may hold {} events.", MOST_EVENTS)
             events += _events(only([alert]), area)
         except Unreadable as problem:
             problems.append(f"Alert {number} of {len(alerts)}: {problem}" if alerts[1:] else str(problem))
@@ -62,14 +63,16 @@ def _events(alert: Alert, area: ServiceArea) -> list[Event]:
         if documents[1:]:
             # The whole alert's is the same whichever vehicle comes first, and whichever has a value.
             own_digest = f"{digest[:16]}{document.digest()[:16]}"
-            message = f"This is vehicle {number} of {len(documents)} in the alert; each has its own case."
+            message = Sentence(
+                "This is vehicle {} of {} in the alert; each has its own case.", number, len(documents)
+            )
             findings.add(Code.SEVERAL_VEHICLES, "info", message)
         events.append(_event(document, own_digest, area, findings))
     return events
 
 
 def _event(document: Document, digest: str, area: ServiceArea, findings: Findings) -> Event:
-    damage = next((finding.message for finding in findings if finding.code == Code.XML_DAMAGED), None)
+    damage = next((finding for finding in findings if finding.code == Code.XML_DAMAGED), None)
     listed = profile.listed_values(document, findings)
     parameters = profile.known_parameters(document, findings)
     msd, tsd = read_resources(document.resources, area.region, findings)
@@ -84,8 +87,8 @@ def _event(document: Document, digest: str, area: ServiceArea, findings: Finding
 
     name = document.first("identifier")
     if (damage or not name) and not _says_something(facts):
-        problem = damage.removesuffix(" What could be read was kept.") if damage else "It has no identifier."
-        raise Unreadable(f"The alert gives no position, vehicle or number. {problem}")
+        problem = damage.arguments[0] if damage else Sentence("It has no identifier.")
+        raise Unreadable("The alert gives no position, vehicle or number. {}", problem)
     name = name or f"unnamed.{digest[:12]}"
     seq_no, update_no = identifier.split(name, listed.get("msgType"), findings)
 
@@ -184,7 +187,7 @@ def _circle(document: Document, findings: Findings) -> coordinates.Circle | None
 
 def _report_others(centres: list[Point], shape: str, findings: Findings) -> None:
     if others := {str(centre): None for centre in centres if centre != centres[0]}:
-        message = f"The first {shape} is used. The alert also gives: {'; '.join(others)}."
+        message = Sentence("The first {} is used. The alert also gives: {}.", shape, "; ".join(others))
         findings.add(Code.SEVERAL_POSITIONS, shape, message)
 
 

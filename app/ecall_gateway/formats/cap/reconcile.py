@@ -7,6 +7,7 @@ from ecall_gateway.domain.crash.event import POSITION_TOLERANCE_M, Facts, is_kno
 from ecall_gateway.domain.crash.msd import Msd, Tsd, all_fuels
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import course, within
+from ecall_gateway.domain.sentence import Sentence
 
 _SHARED_WITH_MSD = {
     "vin": "VIN",
@@ -48,13 +49,17 @@ def _from_msd(cap: Facts, msd: Msd, findings: Findings) -> dict[str, Any]:
         if not is_known(ours):
             filled[name] = theirs
         elif ours != theirs:
-            findings.add(Code.MSD_MISMATCH, field, f"CAP says {_shown(ours)}; the MSD says {_shown(theirs)}.")
+            findings.add(
+                Code.MSD_MISMATCH, field, "CAP says {}; the MSD says {}.", _shown(ours), _shown(theirs)
+            )
     filled["propulsion"] = all_fuels(cap.propulsion, msd.propulsion)
     if not cap.position and msd.position_trusted is False:
         filled["position_trusted"] = False  # The position is the MSD's, and so is the doubt.
     if cap.position and msd.position and not within(cap.position, msd.position, POSITION_TOLERANCE_M):
         metres = course(cap.position, msd.position)[0]
-        message = f"CAP says {cap.position}; the MSD says {msd.position}, {metres:.0f} m away."
+        message = Sentence(
+            "CAP says {}; the MSD says {}, {} m away.", cap.position, msd.position, f"{metres:.0f}"
+        )
         findings.add(Code.POSITION_MISMATCH, "circle", message)
         # The MSD's trust, heading and trail describe its own position, not this one.
         for name in ("position_trusted", "heading_deg", "trail"):

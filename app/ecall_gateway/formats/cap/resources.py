@@ -28,7 +28,7 @@ def read_resources(
     tsd = next((each for _, each in tsds), None)
     for kind, value in (("MSD", msds), ("TSD", tsd)):
         if not value and not _labelled(resources, kind):
-            findings.add(Code.MISSING_FIELD, kind, f"The {kind} resource is mandatory and missing.")
+            findings.add(Code.MISSING_FIELD, kind, "The {} resource is mandatory and missing.", kind)
     if tsd and tsd.msd and not any(codes_differ(tsd.msd.vin, msd.vin) for msd in msds):
         msds.append(tsd.msd)
     return reduce(lambda a, b: b if a.is_older_than(b) else a, msds) if msds else None, tsd
@@ -42,7 +42,7 @@ def msds_of(resources: list[Resource], findings: Findings) -> list[tuple[Resourc
     if labelled := _labelled(resources, "MSD"):
         if len(labelled) > _MOST_TRIED:
             # One that is left out could be another vehicle's.
-            raise Unreadable(f"The alert has more than {_MOST_TRIED} MSDs.")
+            raise Unreadable("The alert has more than {} MSDs.", _MOST_TRIED)
         return list(_readable(labelled, read_msd, "MSD", findings))
     # Under another description, only decoding shows which resource is the MSD.
     trial = Findings()
@@ -67,7 +67,7 @@ def _readable(
             yield resource, reader(_bytes(resource["derefuri"]), findings)
         except Unreadable as problem:
             code = Code.MSD_UNREADABLE if kind == "MSD" else Code.TSD_UNREADABLE
-            findings.add(code, kind, f"The {kind} cannot be read. {problem}")
+            findings.add(code, kind, "The {} cannot be read. {}", kind, problem)
 
 
 def _bytes(content: str) -> bytes:

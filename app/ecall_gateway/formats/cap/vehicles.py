@@ -36,7 +36,7 @@ def by_vehicle(alert: Alert, region: str) -> list[Document]:
             known, own = best = max(fitting, key=lambda each: agreement(each[0], told))
             vehicles[vehicles.index(best)] = _with_gaps_filled(known, told), [*own, block]
         if len(vehicles) > MOST_EVENTS:
-            raise Unreadable(f"The alert is about more than {MOST_EVENTS} vehicles.")
+            raise Unreadable("The alert is about more than {} vehicles.", MOST_EVENTS)
     return [joined([header, *own]) for _, own in vehicles] if len(vehicles) > 1 else [alert.document]
 
 

@@ -1,5 +1,6 @@
 """Domain values as the JSON that the API and `check` publish."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic_core import to_jsonable_python
@@ -8,6 +9,7 @@ from ecall_gateway.domain.crash.case import Case, CaseEvent
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.dispatch.alarms import Alarm
 from ecall_gateway.domain.dispatch.ids import is_provisional
+from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.locating import shapes
 from ecall_gateway.domain.locating.location import Location, LocationReport
 
@@ -26,6 +28,11 @@ def plain(value: object) -> Any:
 
 def stored_id(number: int) -> int | None:
     return None if is_provisional(number) else number
+
+
+def findings(values: Iterable[Finding]) -> list[Document]:
+    """Unlike `plain`, this leaves each message a `Sentence`, so that a page can translate it."""
+    return [{"code": each.code, "field": each.field, "message": each.message} for each in values]
 
 
 def alarm(value: Alarm) -> Document:
@@ -52,6 +59,7 @@ def case(value: Case) -> Document:
 def event(value: Event) -> Document:
     document: Document = plain(value)
     del document["digest"], document["references_sent"], document["held_back"], document["is_in_dialog"]
+    document["findings"] = findings(value.findings)
     facts = document.pop("facts")
     return {**document, **facts}
 
@@ -69,6 +77,7 @@ def location(value: Location) -> Document:
     shape = value.shape
     return {
         **document,
+        "findings": findings(value.findings),
         "shape": shape and shape.kind,
         "centre": plain(value.centre),
         "focus": plain(value.focus),

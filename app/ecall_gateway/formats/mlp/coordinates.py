@@ -24,7 +24,7 @@ def _angle(text: str) -> tuple[float, str]:
         return round(values.number(text), 8), ""
     found = _ANGLE.fullmatch(text.upper())
     if not found or sum(map(bool, found.group("before", "after"))) > 1:
-        raise BadValue(f"The coordinate {quote(text)} cannot be read")
+        raise BadValue("The coordinate {} cannot be read", quote(text))
     letter = found["before"] or found["after"] or ""
     parts = [values.number(part) for part in found.group("degrees", "minutes", "seconds") if part]
     is_negative = found["sign"] in ("-", "−")
@@ -34,7 +34,7 @@ def _angle(text: str) -> tuple[float, str]:
         or not all(p.is_integer() for p in parts[:-1])
         or (letter and is_negative)
     ):
-        raise BadValue(f"The coordinate {quote(text)} contradicts itself")
+        raise BadValue("The coordinate {} contradicts itself", quote(text))
     degrees = sum(part / 60**place for place, part in enumerate(parts))
     return round(-degrees if is_negative or letter in ("S", "W") else degrees, 8), letter
 
@@ -50,5 +50,5 @@ def point_of(x: str, y: str) -> Point:
     elif x_letter in ("E", "W") or y_letter in ("N", "S"):
         raise BadValue("X must be a latitude and Y a longitude")
     if not on_earth(lat, lon) or lat == lon == 0:
-        raise BadValue(f"{lat}, {lon} is not a position")
+        raise BadValue("{}, {} is not a position", lat, lon)
     return Point(lat, lon)

@@ -12,6 +12,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Box
 from ecall_gateway.domain.locating.location import Location
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, quote
 from ecall_gateway.formats import service_area
 from ecall_gateway.formats.mlp import results, shapes
@@ -101,10 +102,10 @@ def read_locations(root: xml.Element, habits: Habits, shared: Findings) -> list[
     """`shared` holds the findings about the document as a whole."""
     message = service_of(root)
     if xml.name(message) not in _ANSWERS + _FRAGMENTS:
-        raise Unreadable(f"{quote(xml.name(message))} is not an MLP location message.")
+        raise Unreadable("{} is not an MLP location message.", quote(xml.name(message)))
     positions = list(xml.descendants(root, *_POSITIONS))
     if len(positions) > _MOST_POSITIONS:
-        raise Unreadable(f"The message has more than {_MOST_POSITIONS} positions.")
+        raise Unreadable("The message has more than {} positions.", _MOST_POSITIONS)
     if positions:
         return [_position(each, habits, Findings(shared)) for each in positions]
     findings = Findings(shared)
@@ -114,7 +115,7 @@ def read_locations(root: xml.Element, habits: Habits, shared: Findings) -> list[
         return [service_area.checked(location, habits.area, habits.region)]
     if failure := _failure(message):
         return [Location(None, **failure, findings=tuple(findings))]
-    raise Unreadable(f"The {xml.name(message)} has neither a position nor a result.")
+    raise Unreadable("The {} has neither a position nor a result.", xml.name(message))
 
 
 def _position(position: xml.Element, habits: Habits, findings: Findings) -> Location:
@@ -127,7 +128,7 @@ def _position(position: xml.Element, habits: Habits, findings: Findings) -> Loca
     def measured(name: str, least: float, most: float) -> float | None:
         value = values.read(values.number, xml.text(xml.child(data, name)), name, findings)
         if value is not None and not least <= value <= most:
-            findings.add(Code.INVALID_VALUE, name, f"{value:g} is not between {least} and {most}.")
+            findings.add(Code.INVALID_VALUE, name, "{} is not between {} and {}.", f"{value:g}", least, most)
             return None
         return value
 
@@ -176,7 +177,9 @@ def _number(position: xml.Element, region: str, findings: Findings) -> str | Non
         )
         if is_msisdn and (number := phone.of_subscriber(xml.text(msid), region)):
             if national := phone.national_rival(xml.text(msid), region):
-                message = f"It is read as {number}, and could be {national} without its country code."
+                message = Sentence(
+                    "It is read as {}, and could be {} without its country code.", number, national
+                )
                 findings.add(Code.AMBIGUOUS_VALUE, "msid", message)
             phone.check_length(number, "msid", findings)
             return number
@@ -185,7 +188,7 @@ def _number(position: xml.Element, region: str, findings: Findings) -> str | Non
         return None
     text = xml.text(msids[0])
     if not phone.is_generated(text):
-        findings.add(Code.NUMBER_FORM, "msid", f"{quote(text)} is not an MSISDN; it is kept as it is.")
+        findings.add(Code.NUMBER_FORM, "msid", "{} is not an MSISDN; it is kept as it is.", quote(text))
     return clip(text, 32)
 
 
@@ -196,7 +199,7 @@ def _time(element: xml.Element | None, findings: Findings) -> datetime | None:
         given = xml.attribute(element, "utc_off")
         offset = _OFFSET.fullmatch("0000" if given in ("", "0") else given)
         if not offset or int(offset[2] + offset[3]) > 1400:
-            raise BadValue(f"has the unreadable utc_off {quote(given)}")
+            raise BadValue("has the unreadable utc_off {}", quote(given))
         return values.moment(f"{digits[:8]}T{digits[8:]}{offset[1] or '+'}{int(offset[2]):02}:{offset[3]}")
 
     return values.read(read, xml.text(element), "time", findings)

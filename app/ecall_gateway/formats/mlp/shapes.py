@@ -7,6 +7,7 @@ from contextlib import suppress
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.locating.shapes import Ring, Shape
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import quote
 from ecall_gateway.formats.mlp import coordinates
 from ecall_gateway.formats.parsing import values, xml
@@ -51,14 +52,16 @@ def read_shape(
     ]
     if other := next((name for name in named if name and not WGS84.search(name)), None):
         findings.add(
-            Code.REFERENCE_SYSTEM, "srsName", f"{quote(other)} is not WGS84, so the position is not used."
+            Code.REFERENCE_SYSTEM, "srsName", "{} is not WGS84, so the position is not used.", quote(other)
         )
         return None, None
     readings = [_shape_or_centre(each, findings, bearings) for each in elements[:_MOST_MEMBERS]]
     used = max(readings, key=lambda reading: (bool(reading[0]), bool(reading[1])))
     points = [shape.focus if shape else centre for shape, centre in readings if (shape, centre) != used]
     if others := dict.fromkeys(str(point) for point in points if point):
-        message = f"The first shape is used. The message also gives one around: {'; '.join(others)}."
+        message = Sentence(
+            "The first shape is used. The message also gives one around: {}.", "; ".join(others)
+        )
         findings.add(Code.SEVERAL_POSITIONS, "shape", message)
     return used
 
@@ -74,10 +77,10 @@ def _shape_or_centre(
 ) -> tuple[Shape | None, Point | None]:
     try:
         if sum(1 for _ in xml.descendants(element, "coord")) > MOST_POINTS:
-            raise BadValue(f"It has more than {MOST_POINTS} points")
+            raise BadValue("It has more than {} points", MOST_POINTS)
         return _shape(element, findings, bearings), None
     except BadValue as problem:
-        findings.add(problem.code, "shape", f"{problem}.")
+        findings.add(problem.code, "shape", problem.sentence())
     with suppress(BadValue):
         if xml.name(element) in ("circulararea", "ellipticalarea"):
             return None, _points(element, 1)[0]
@@ -135,7 +138,7 @@ def _shape(element: xml.Element, findings: Findings, bearings: bool) -> Shape:
     for part in xml.children(element, *_MEMBERS[kind]):
         try:
             if len(members) == _MOST_MEMBERS:
-                raise BadValue(f"It has more than {_MOST_MEMBERS} parts")
+                raise BadValue("It has more than {} parts", _MOST_MEMBERS)
             member = _shape(part, findings, bearings)
             # A circle of no radius is a point, and a MultiPolygon holds areas only.
             members.append(
@@ -144,9 +147,9 @@ def _shape(element: xml.Element, findings: Findings, bearings: bool) -> Shape:
                 else member
             )
         except BadValue as problem:
-            findings.add(problem.code, "shape", f"A part is left out. {problem}.")
+            findings.add(problem.code, "shape", "A part is left out. {}", problem.sentence())
     if not members:
-        raise BadValue(f"The {kind} has no readable part")
+        raise BadValue("The {} has no readable part", kind)
     return Shape(kind, members=tuple(members))
 
 
@@ -189,7 +192,7 @@ def _points(element: xml.Element, least: int) -> Ring:
     coords = list(xml.descendants(element, "coord")) or ([element] if xml.field(element, "x") else [])
     points = tuple(map(coordinates.point, coords))
     if len(set(points)) < least:
-        raise BadValue(f"The {xml.name(element)} needs at least {least} different point(s)")
+        raise BadValue("The {} needs at least {} different point(s)", xml.name(element), least)
     return points
 
 
@@ -197,23 +200,25 @@ def _measure(element: xml.Element, name: str, unit_name: str, units: dict[str, f
     unit = xml.field(element, unit_name.lower())
     factor = units.get(re.sub(r"[\s_-]", "", unit.lower()).removesuffix("s"))
     if factor is None:
-        raise BadValue(f"The {unit_name} {quote(unit)} is unknown")
+        raise BadValue("The {} {} is unknown", unit_name, quote(unit))
     text = xml.field(element, name.lower())
     try:
         return values.number(text) * factor
     except BadValue:
-        raise BadValue(f"{name} {quote(text)} is not a number" if text else f"{name} is missing") from None
+        if not text:
+            raise BadValue("{} is missing", name) from None
+        raise BadValue("{} {} is not a number", name, quote(text)) from None
 
 
 def _length(element: xml.Element, name: str) -> float:
     metres = _measure(element, name, "distanceUnit", _METRES)
     if not 0 <= metres <= LONGEST_M:
-        raise BadValue(f"{name} cannot be {metres:g} m")
+        raise BadValue("{} cannot be {} m", name, f"{metres:g}")
     return metres
 
 
 def _leader_lock(element: xml.Element, name: str) -> float:
     degrees = _measure(element, name, "angularUnit", _DEGREES)
     if abs(degrees) > 720:
-        raise BadValue(f"{name} cannot be {degrees:g}°")
+        raise BadValue("{} cannot be {}°", name, f"{degrees:g}")
     return degrees

@@ -49,7 +49,9 @@ def read(oid: str, data: bytes, findings: Findings) -> AdditionalData:
         elif oid in ("1.4.1", "1.4.2"):
             crash = _era(asn1.decode("EraFirst" if oid == "1.4.1" else "EraSecond", data))
     except Unreadable as problem:
-        findings.add(Code.MSD_ADDITIONAL_DATA, FIELD, f"The crash data ({oid}) is kept as bytes. {problem}")
+        findings.add(
+            Code.MSD_ADDITIONAL_DATA, FIELD, "The crash data ({}) is kept as bytes. {}", oid, problem
+        )
     return AdditionalData(oid, data.hex().upper(), crash)
 
 

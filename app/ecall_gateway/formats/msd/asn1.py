@@ -20,5 +20,5 @@ def decode(type_name: str, data: bytes) -> dict[str, Any]:
     try:
         decoded: dict[str, Any] = compiled.decode(type_name, data)
     except Exception as error:  # asn1tools also lets ValueError and NotImplementedError out
-        raise Unreadable(f"Its bytes do not decode: {error}.") from None
+        raise Unreadable("Its bytes do not decode: {}.", str(error)) from None
     return decoded

@@ -30,7 +30,7 @@ def positions(
     lat, lon = location
     position = _point(lat, lon)
     if position is None:
-        findings.add(Code.INVALID_VALUE, "MSD.vehicleLocation", f"{lat}, {lon} is not on the earth.")
+        findings.add(Code.INVALID_VALUE, "MSD.vehicleLocation", "{}, {} is not on the earth.", lat, lon)
         return None, ()
     if n2 and not n1:
         findings.add(Code.AMBIGUOUS_VALUE, "MSD.recentVehicleLocationN2", "N2 cannot be placed without N1.")

@@ -28,7 +28,7 @@ def decode_body(version: int, body: bytes, findings: Findings) -> Msd:
 def _msd(reading: framing.Reading, findings: Findings) -> Msd:
     version, message = reading.version, reading.message
     if reading.offset:
-        findings.add(Code.MSD_DAMAGED, "MSD", f"{reading.offset} byte(s) before it were passed over.")
+        findings.add(Code.MSD_DAMAGED, "MSD", "{} byte(s) before it were passed over.", reading.offset)
     if reading.is_cut:
         findings.add(Code.MSD_DAMAGED, "MSD", "It is cut off after its position; what was whole was read.")
     elif reading.lost_additional_data:

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.sentence import Sentence
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -60,6 +61,8 @@ def decode(data: bytes, findings: Findings, charset: str | None = None) -> str:
     broken = mostly.count("\ufffd")
     is_damaged_utf8 = len(mostly) - len(mostly.encode("ascii", "ignore")) > 2 * broken
     name = "utf-8" if is_damaged_utf8 else _FALLBACK
-    message = f"The bytes are not valid in their encoding and were read as {name}; letters may be wrong."
+    message = Sentence(
+        "The bytes are not valid in their encoding and were read as {}; letters may be wrong.", name
+    )
     findings.add(Code.ENCODING_GUESSED, "encoding", message)
     return data.decode(name, "replace")

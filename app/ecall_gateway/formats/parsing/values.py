@@ -10,6 +10,7 @@ from email.utils import parsedate_to_datetime
 from typing import TypeVar
 
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import quote
 
 T = TypeVar("T")
@@ -29,9 +30,19 @@ _TIME = re.compile(
 
 
 class BadValue(ValueError):
-    """The message completes the sentence "<value> ..."."""
+    """The message completes the sentence "<value> ...", or is a sentence that lacks only its full stop."""
 
     code = Code.INVALID_VALUE
+
+    def __init__(self, message: str = "", *arguments: object) -> None:
+        self._words = Sentence(message, *arguments)
+        super().__init__(self._words)
+
+    def about(self, text: str) -> Sentence:
+        return Sentence("{} " + self._words.template + ".", quote(text), *self._words.arguments)
+
+    def sentence(self) -> Sentence:
+        return Sentence(self._words.template + ".", *self._words.arguments)
 
 
 class Ambiguous(BadValue):
@@ -45,7 +56,7 @@ def read(reader: Callable[[str], T], text: str | None, field: str, findings: Fin
     try:
         return reader(text)
     except BadValue as problem:
-        findings.add(problem.code, field, f"{quote(text)} {problem}.")
+        findings.add(problem.code, field, problem.about(text))
         return None
 
 

@@ -10,6 +10,7 @@ from lxml import etree
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.formats.parsing import encoding, mojibake
 from ecall_gateway.formats.parsing.xml_repair import TooDeep, balance, mend
@@ -70,12 +71,12 @@ def parse(
         )
         text = _without_prolog(text[start:])
     if len(text) > _MAX_NAMESPACE and _LONG_NAMESPACE.search(text):
-        raise Unreadable(f"The XML has a namespace of more than {_MAX_NAMESPACE} characters.")
+        raise Unreadable("The XML has a namespace of more than {} characters.", _MAX_NAMESPACE)
     if not text.startswith("<"):
         raise Unreadable("The message is not XML." if text else "The message is empty.")
     if len(text) > 2 * MAX_NODES and max(text.count("<") // 2, text.count("=")) > MAX_NODES:
         _check_depth_of_start(text)
-        raise Unreadable(f"The XML has more than {MAX_NODES} elements or attributes.")
+        raise Unreadable("The XML has more than {} elements or attributes.", MAX_NODES)
     try:
         root = _tree(text, _tools.strict)
     except etree.XMLSyntaxError as error:
@@ -123,7 +124,7 @@ def _without_prolog(text: str) -> str:
 def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, salvage: bool) -> Element:
     if "Excessive depth" in str(error):
         raise TooDeep(MAX_DEPTH)
-    problem = f"The XML is not well-formed: {printable(clip(error.msg or '', 200))}."
+    problem = Sentence("The XML is not well-formed: {}.", printable(clip(error.msg or "", 200)))
     if text.count("&") + text.count("]]>") > MAX_NODES:
         raise Unreadable(problem)
     if salvage:
@@ -142,7 +143,7 @@ def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, sa
         root = None
     if root is None or not len(root):
         raise Unreadable(problem)
-    findings.add(Code.XML_DAMAGED, "xml", f"{problem} What could be read was kept.")
+    findings.add(Code.XML_DAMAGED, "xml", "{} What could be read was kept.", problem)
     return root[0] if len(root) == 1 else root
 
 

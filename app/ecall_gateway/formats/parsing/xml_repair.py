@@ -6,6 +6,7 @@ from html.entities import html5
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import printable
 
 _TAG = r"""</?[^\W\d][\w.:-]*(?:\s+[\w.:-]+\s*=\s*(?:"[^"<]*"|'[^'<]*'))*\s*/?>"""
@@ -22,7 +23,7 @@ _ESCAPES = {"&": "&amp;", "<": "&lt;", "]]>": "]]&gt;"}
 
 class TooDeep(Unreadable):
     def __init__(self, levels: int) -> None:
-        super().__init__(f"The XML is nested more than {levels} levels deep.")
+        super().__init__(Sentence("The XML is nested more than {} levels deep.", levels))
 
 
 def mend(text: str, findings: Findings) -> str:
@@ -69,7 +70,7 @@ def _reference(reference: str, findings: Findings) -> str:
         return f"&#{ord(character)};"
     if known := html5.get(name + ";"):
         return "".join(f"&#{ord(character)};" for character in known)
-    findings.add(Code.ENTITY_IGNORED, "xml", f"The entity {reference} was left as text, not expanded.")
+    findings.add(Code.ENTITY_IGNORED, "xml", "The entity {} was left as text, not expanded.", reference)
     return "&amp;" + reference[1:]
 
 

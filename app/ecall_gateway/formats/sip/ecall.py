@@ -11,6 +11,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.locating import shapes
 from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, quote
 from ecall_gateway.formats.cap import identifier, profile
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
@@ -68,7 +69,7 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
     is_ecall = bool(urn or parts or pointers)
     if not is_ecall:
         findings.add(
-            Code.VALUE_NOT_IN_LIST, "Request-URI", f"{quote(service)} is not an eCall's service URN."
+            Code.VALUE_NOT_IN_LIST, "Request-URI", "{} is not an eCall's service URN.", quote(service)
         )
     # An INVITE that is tried again gets a new CSeq. An INFO's tells a new copy of an MSD from a repeat.
     turn = "" if is_first else " ".join(message.first("cseq").upper().split())
@@ -109,7 +110,7 @@ def _newest_msd(parts: list[Part], findings: Findings) -> tuple[Part | None, Msd
         try:
             msd = read_msd(part.content, findings)
         except Unreadable as problem:
-            findings.add(Code.MSD_UNREADABLE, "MSD", f"The MSD cannot be read. {problem}")
+            findings.add(Code.MSD_UNREADABLE, "MSD", "The MSD cannot be read. {}", problem)
         else:
             best = (part, msd) if best[1] is None or best[1].is_older_than(msd) else best
     return best
@@ -128,7 +129,7 @@ def _caller(message: Message, region: str, findings: Findings) -> str | None:
         phone.check_length(number, header, findings)
         return number
     if not phone.is_withheld(uri := uri_of(message.first("from"))):
-        findings.add(Code.NUMBER_FORM, "From", f"{quote(uri)} is not a telephone number.")
+        findings.add(Code.NUMBER_FORM, "From", "{} is not a telephone number.", quote(uri))
     return None
 
 
@@ -140,7 +141,7 @@ def _location(message: Message, number: str | None, findings: Findings) -> Locat
         try:
             location = pidf.read_location(xml.parse(part.content, Findings()), number)
         except Unreadable as problem:
-            findings.add(Code.INVALID_VALUE, "PIDF-LO", f"The PIDF-LO cannot be read. {problem}")
+            findings.add(Code.INVALID_VALUE, "PIDF-LO", "The PIDF-LO cannot be read. {}", problem)
             continue
         findings += [each for each in location.findings if each not in findings]
         if location.centre or location.address:
@@ -152,7 +153,7 @@ def _with_network(location: Location | None, facts: Facts, findings: Findings) -
     # With a number, the sheet compares the two by itself.
     area = location.shape if location and not location.number else None
     if area and facts.position and shapes.metres_outside(area, facts.position) > DISAGREEMENT_M:
-        message = f"The MSD's position is used. The network places the call around: {area.focus}."
+        message = Sentence("The MSD's position is used. The network places the call around: {}.", area.focus)
         findings.add(Code.SEVERAL_POSITIONS, "PIDF-LO", message)
     if facts.position or not location:
         return facts

@@ -7,6 +7,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.locating.location import Address, Location
 from ecall_gateway.domain.locating.shapes import Ring, Shape
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, quote
 from ecall_gateway.formats.mlp import coordinates
 from ecall_gateway.formats.mlp.shapes import LONGEST_M, MOST_POINTS, WGS84
@@ -70,20 +71,20 @@ def _first_shape(info: xml.Element, findings: Findings) -> Shape | None:
     if (element := xml.find(info, *_SHAPES)) is None:
         return None
     if (system := xml.attribute(element, "srsname")) and not WGS84.search(system):
-        message = f"{quote(system)} is not WGS84, so the position is not used."
+        message = Sentence("{} is not WGS84, so the position is not used.", quote(system))
         findings.add(Code.REFERENCE_SYSTEM, "srsName", message)
         return None
     try:
         return _shape(element)
     except BadValue as problem:
-        findings.add(problem.code, "shape", f"{problem}.")
+        findings.add(problem.code, "shape", problem.sentence())
         return None
 
 
 def _shape(element: xml.Element) -> Shape:
     points, name = _points(element), xml.name(element)
     if len(set(points)) < (least := 3 if name in ("polygon", "prism") else 1):
-        raise BadValue(f"The {name} needs at least {least} different point(s)")
+        raise BadValue("The {} needs at least {} different point(s)", name, least)
     match name:
         case "polygon" | "prism":
             return Shape("Polygon", points)
@@ -118,23 +119,23 @@ def _points(element: xml.Element) -> Ring:
             raise BadValue("It has no known shape with readable coordinates")
         rows += [numbers[at : at + size] for at in range(0, len(numbers), size)]
     if len(rows) > MOST_POINTS:
-        raise BadValue(f"It has more than {MOST_POINTS} points")
+        raise BadValue("It has more than {} points", MOST_POINTS)
     return tuple(coordinates.point_of(row[0], row[1]) for row in rows)
 
 
 def _measure(element: xml.Element, name: str, units: dict[str, float]) -> float:
     given = xml.find(element, name.lower())
     if (unit := xml.attribute(given, "uom").rpartition(":")[2]) not in units:
-        raise BadValue(f"The unit {quote(unit)} is unknown")
+        raise BadValue("The unit {} is unknown", quote(unit))
     try:
         return values.number(xml.text(given)) * units[unit]
     except BadValue:
-        raise BadValue(f"{name} {quote(xml.text(given))} is not a number") from None
+        raise BadValue("{} {} is not a number", name, quote(xml.text(given))) from None
 
 
 def _length(element: xml.Element, name: str) -> float:
     if not 0 <= (metres := _measure(element, name, _METRES)) <= LONGEST_M:
-        raise BadValue(f"{name} cannot be {metres:g} m")
+        raise BadValue("{} cannot be {} m", name, f"{metres:g}")
     return metres
 
 

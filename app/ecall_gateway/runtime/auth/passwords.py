@@ -44,7 +44,7 @@ def is_guessable(password: str, name: str) -> bool:
 
 def hash_new(password: str) -> str:
     if not MIN_LENGTH <= len(password) <= MAX_LENGTH:
-        raise Invalid(f"A password has {MIN_LENGTH} to {MAX_LENGTH} characters.")
+        raise Invalid("A password has {} to {} characters.", MIN_LENGTH, MAX_LENGTH)
     return _hasher.hash(_bytes(password))
 
 

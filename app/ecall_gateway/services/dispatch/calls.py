@@ -16,6 +16,7 @@ from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_call_i
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import NotFound, Unavailable
 from ecall_gateway.domain.finding import Code, Findings
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, printable, quote
 from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.gateway import Gateway
@@ -46,7 +47,7 @@ class CallFile:
     def findings(self) -> Findings:
         findings = Findings()
         if self.call.unreadable_caller:
-            message = f"{quote(self.call.unreadable_caller)} is not a telephone number."
+            message = Sentence("{} is not a telephone number.", quote(self.call.unreadable_caller))
             findings.add(Code.NUMBER_FORM, "caller", message)
         phone.check_length(self.call.caller, "caller", findings)
         return findings
@@ -165,7 +166,7 @@ def _required(call_id: int, connection: Connection, overlay: PendingOverlay) -> 
     else:
         found = calls.at(connection, time_of_call(call_id)) if call_id < 2**53 else []
     if len(found) != 1:
-        raise NotFound(f"There is no call {call_id}.")
+        raise NotFound("There is no call {}.", call_id)
     return overlay.calls.get(found[0].id, found[0])
 
 

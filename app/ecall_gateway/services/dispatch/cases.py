@@ -158,7 +158,7 @@ def timeline(case_id: int, connection: Connection, overlay: PendingOverlay) -> t
 def required(connection: Connection, case_id: int) -> Case:
     if case_id < 2**63 and (case := cases.get(connection, case_id)):
         return case
-    raise NotFound(f"There is no case {case_id}.")
+    raise NotFound("There is no case {}.", case_id)
 
 
 def open_file(site: Installation, actor: Actor, case_id: int) -> CaseFile:

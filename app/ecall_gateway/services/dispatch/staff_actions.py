@@ -86,7 +86,7 @@ def _store_on_case(
     if case := case_refs.stored_case(connection, ref):
         return _commit(transaction, case, action, call_id, was_kept)
     if not action.WORKS_IN_OUTAGE:
-        raise NotFound(f"There is no case {ref.case_id}.")
+        raise NotFound("There is no case {}.", ref.case_id)
     # Its case was lost with a restore. What was written is kept all the same.
     detail = f"{action.kind} {action.text}"
     audit.add(connection, action.actor, "case.not_found", ref.receipt_id, detail, at=action.at)

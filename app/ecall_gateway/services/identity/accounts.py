@@ -69,7 +69,7 @@ def _add(site: Installation, actor: Actor, name: str, role: Role, password: str,
     def work(connection: Connection) -> tuple[None, str]:
         feed.lock(connection)
         if name.lower() in map(str.lower, accounts.everyone(connection)):
-            raise Conflict(f"There is already an account named {name}.")
+            raise Conflict("There is already an account named {}.", name)
         accounts.add(connection, account)
         # The first account of a realm brings its key, so that the edge never has to write one.
         if not accounts.snapshot(connection, role.realm).keys:
@@ -116,7 +116,7 @@ def rotate(
 ) -> str:
     """Returns the new password. The old one, and its tokens, last for the overlap and no longer."""
     if overlap is not None and not timedelta(0) <= overlap <= MAX_OVERLAP:
-        raise Invalid(f"An overlap lasts at most {MAX_OVERLAP.days} days.")
+        raise Invalid("An overlap lasts at most {} days.", MAX_OVERLAP.days)
     password = passwords.generate() if password is None else password
     new_hash, now = passwords.hash_new(password), clock.now()
 
@@ -198,4 +198,4 @@ def _named(known: Mapping[str, Account], name: str) -> Account:
     for each, account in known.items():
         if each.lower() == name.strip().lower():
             return account
-    raise NotFound(f"There is no account named {quote(name)}.")
+    raise NotFound("There is no account named {}.", quote(name))

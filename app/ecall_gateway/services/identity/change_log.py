@@ -81,7 +81,7 @@ def _was_committed(
         with site.database.read() as connection:
             return bool(audit.search(connection, wanted, before=None, limit=1))
     except Unavailable:
-        raise Unavailable(f"{problem} The change may have been made: check, once it answers.") from None
+        raise Unavailable("{} The change may have been made: check, once it answers.", problem) from None
 
 
 def undone(site: Installation) -> list[AuditEntry]:

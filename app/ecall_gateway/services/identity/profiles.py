@@ -47,12 +47,12 @@ def edited(profile: Profile, role: Role, changes: Mapping[str, Any], region: str
     tidy: dict[str, Any] = {}
     for name, value in changes.items():
         if name not in FIELDS_OF[role]:
-            raise Invalid(f"A {role} account has no setting {name}.")
+            raise Invalid("A {} account has no setting {}.", role, name)
         read, current = readers.get(name, _text), getattr(profile, name)
         if isinstance(current, tuple):
             tidy[name] = tuple(dict.fromkeys(read(item.strip()) for item in value if item.strip()))
             if len(tidy[name]) > _MOST_ITEMS:
-                raise Invalid(f"An account has at most {_MOST_ITEMS} {name}.")
+                raise Invalid("An account has at most {} {}.", _MOST_ITEMS, name)
         else:
             tidy[name] = bool(value) if isinstance(current, bool) else read(value.strip())
     result = replace(profile, **tidy)
@@ -72,19 +72,19 @@ def describe_changes(old: Profile, new: Profile) -> str:
 
 def _text(text: str) -> str:
     if len(text) > 200:
-        raise Invalid(f"{quote(text)} is longer than 200 characters.")
+        raise Invalid("{} is longer than 200 characters.", quote(text))
     return printable(text)
 
 
 def _matching(pattern: str, text: str, expected: str) -> str:
     if not re.fullmatch(pattern, text):
-        raise Invalid(f"{quote(text)} is not {expected}.")
+        raise Invalid("{} is not {}.", quote(text), expected)
     return text
 
 
 def _country(text: str) -> str:
     if text and text.upper() not in phonenumbers.SUPPORTED_REGIONS:
-        raise Invalid(f"{quote(text)} is not a two-letter country code such as HU.")
+        raise Invalid("{} is not a two-letter country code such as HU.", quote(text))
     return text.upper()
 
 
@@ -92,7 +92,7 @@ def _network(text: str) -> str:
     try:
         return str(ipaddress.ip_network(text, strict=False))
     except ValueError:
-        raise Invalid(f"{quote(text)} is not an address or a network such as 192.0.2.0/24.") from None
+        raise Invalid("{} is not an address or a network such as 192.0.2.0/24.", quote(text)) from None
 
 
 def _fingerprint(text: str) -> str:
@@ -103,5 +103,5 @@ def _fingerprint(text: str) -> str:
 def _number(text: str, region: str) -> str:
     number = phone.normalise(text, region)
     if number is None or phone.is_too_long(number, region):
-        raise Invalid(f"{quote(text)} is not a telephone number. Give each number by itself.")
+        raise Invalid("{} is not a telephone number. Give each number by itself.", quote(text))
     return number

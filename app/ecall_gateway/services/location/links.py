@@ -41,7 +41,7 @@ def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]
     carrier = accounts.get(site, name)
     name = carrier.name
     if carrier.role != Role.CARRIER:
-        raise Invalid(f"{name} is not a carrier.")
+        raise Invalid("{} is not a carrier.", name)
     tidy: dict[str, Any] = {
         key: printable(value if key in SECRETS else value.strip())
         if isinstance(value, str)
@@ -66,7 +66,7 @@ def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]
 
 def _check(link: Link) -> None:
     if len(link.location_servers) > _MOST_SITES:
-        raise Invalid(f"A carrier has at most {_MOST_SITES} location servers.")
+        raise Invalid("A carrier has at most {} location servers.", _MOST_SITES)
     for url in link.location_servers:
         _check_url(url, ("https", "http"), user=False, example="https://gmlc.example:9211/mlp")
     try:
@@ -86,10 +86,10 @@ def _check(link: Link) -> None:
     if link.folder and not Path(link.folder).is_absolute():
         raise Invalid("The folder must be an absolute path.")
     if link.file_encoding not in ("", *ENCODINGS):
-        raise Invalid(f"The file encoding is one of: {', '.join(ENCODINGS)}.")
+        raise Invalid("The file encoding is one of: {}.", ", ".join(ENCODINGS))
     for address in link.mail_to:
         if not re.fullmatch(r"[\w.+'-]+@[\w.-]+", address, re.ASCII):
-            raise Invalid(f"{quote(address)} is not an e-mail address.")
+            raise Invalid("{} is not an e-mail address.", quote(address))
 
 
 def _check_url(url: str, schemes: tuple[str, ...], *, user: bool, example: str) -> None:
@@ -105,4 +105,4 @@ def _check_url(url: str, schemes: tuple[str, ...], *, user: bool, example: str) 
         sound = False
     # The address is shown and audited, so it must hold no password; nor does this message quote it.
     if not sound or address.password or not url.isascii() or " " in url:
-        raise Invalid(f"An address must be of the form {example}, with no password in it.")
+        raise Invalid("An address must be of the form {}, with no password in it.", example)

@@ -67,7 +67,7 @@ def _read(receipt: Receipt, carrier: Account, habits: reader.Habits) -> Entry:
         findings = Findings()
         root = xml.parse(body, findings, charset=encoding.charset_of(receipt.content_type))
         if xml.name(reader.service_of(root)) != REPORT:
-            raise Unreadable(f"{quote(xml.name(reader.service_of(root)))} is not an emerep.")
+            raise Unreadable("{} is not an emerep.", quote(xml.name(reader.service_of(root))))
         found = reader.read_locations(root, habits, findings)
     else:
         call = envelope.read_request(body, receipt.content_type)
@@ -87,7 +87,7 @@ def _read(receipt: Receipt, carrier: Account, habits: reader.Habits) -> Entry:
 
 def _check_code(carrier: Account, code: str) -> None:
     if not may_write(carrier, code):
-        raise Unreadable(f"The operator code {quote(code)} is not this carrier's.")
+        raise Unreadable("The operator code {} is not this carrier's.", quote(code))
 
 
 def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:

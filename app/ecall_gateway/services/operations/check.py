@@ -34,7 +34,7 @@ def check(data: bytes, area: ServiceArea) -> Document:
         try:
             return _msd(data)
         except Unreadable as problem:
-            raise Unreadable(f"It is not XML, and cannot be read as an MSD. {problem}") from None
+            raise Unreadable("It is not XML, and cannot be read as an MSD. {}", problem) from None
     root = xml.parse(text, findings, salvage=True)
     if xml.name(root) == "envelope":
         return _soap(data, area)
@@ -78,7 +78,7 @@ def _sip(data: bytes, area: ServiceArea) -> Document | None:
         "locations": [api_json.location(call.location)] if call and call.location else [],
         "ack_ref": call and call.ack_ref,
         "control": [each for block in blocks for each in control.read_control(block)],
-        "findings": api_json.plain(call.event.findings if call else []),
+        "findings": api_json.findings(call.event.findings if call else []),
     }
 
 
@@ -103,7 +103,7 @@ def _aml(data: bytes, area: ServiceArea) -> Document | None:
 def _msd(data: bytes) -> Document:
     findings = Findings()
     msd = read_msd(data, findings)
-    return {"kind": "msd", "msd": api_json.plain(msd), "findings": api_json.plain(findings)}
+    return {"kind": "msd", "msd": api_json.plain(msd), "findings": api_json.findings(findings)}
 
 
 def _soap(data: bytes, area: ServiceArea) -> Document:

@@ -37,9 +37,9 @@ def _bound(text: str | None, zone: ZoneInfo, *, end: bool = False) -> datetime |
         moment = None
     # Python would read a week, such as 2026-W11, as its Monday.
     if moment is None or "W" in text:
-        raise Invalid(f"{quote(text)} is not a date or time such as 2026-03-14 or 2026-03-14T09:30.")
+        raise Invalid("{} is not a date or time such as 2026-03-14 or 2026-03-14T09:30.", quote(text))
     if not 2000 <= moment.year < 2200:
-        raise Invalid(f"{quote(text)} is not between the years 2000 and 2199.")
+        raise Invalid("{} is not between the years 2000 and 2199.", quote(text))
     return moment.replace(tzinfo=moment.tzinfo or zone) + timedelta(days=end and len(text) <= 10)
 
 
@@ -63,7 +63,7 @@ def _with_known_names(site: Installation, wanted: AuditFilter) -> AuditFilter:
     if actor and actor.lower() not in names:
         with site.database.read() as connection:
             if not audit.search(connection, AuditFilter(actor), before=None, limit=1):
-                raise NotFound(f"There is no account named {quote(actor)}, and no entry by that actor.")
+                raise NotFound("There is no account named {}, and no entry by that actor.", quote(actor))
     return replace(wanted, actor=actor, subject=subject)
 
 
@@ -71,7 +71,7 @@ def call(site: Installation, actor: Actor, receipt_id: str) -> Receipt:
     with site.database.read() as connection:
         receipt = journal.get(connection, printable(receipt_id.strip().lower()[:32]))
     if receipt is None:
-        raise NotFound(f"The journal has no receipt {quote(receipt_id)}.")
+        raise NotFound("The journal has no receipt {}.", quote(receipt_id))
     if receipt.body is not None:
         auditing.note(site, actor, "message.read", receipt.id)
     return receipt

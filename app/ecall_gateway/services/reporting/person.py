@@ -125,7 +125,7 @@ def _subject(site: Installation, text: str) -> Subject:
         return Subject(code, (), code, re.compile("[ -]?".join(code), re.IGNORECASE))
     number = phone.of_caller(text, region)
     if number is None or len(number) < _SHORTEST_NUMBER:
-        raise Invalid(f"{quote(text)} is neither a whole VIN nor a telephone number.")
+        raise Invalid("{} is neither a whole VIN nor a telephone number.", quote(text))
     if any(number in account.profile.voice_numbers for account in accounts.everyone(site)):
         raise Invalid("That is a provider's line, and its calls are about other people.")
     forms = tuple(dict.fromkeys([number, *phone.spellings(text, region), *phone.spellings(number, region)]))

@@ -48,7 +48,9 @@ def _with_findings_of_the_call(event: Event, receipt: Receipt, partners: Account
         # Its edge was cut off when the provider went live. One that an admin reprocesses has a reason.
         of_the_call = Findings(finding for finding in of_the_call if finding.code != Code.ONBOARDING)
     if account and account.profile.senders and sender and sender not in account.profile.senders:
-        of_the_call.add(Code.SENDER_UNEXPECTED, "sender", f"{quote(sender)} is not a sender of this account.")
+        of_the_call.add(
+            Code.SENDER_UNEXPECTED, "sender", "{} is not a sender of this account.", quote(sender)
+        )
     if not of_the_call:
         return event
     onboarding = any(finding.code == Code.ONBOARDING for finding in of_the_call)

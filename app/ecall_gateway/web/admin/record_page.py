@@ -11,7 +11,7 @@ from ecall_gateway.services.dispatch import places
 from ecall_gateway.services.reporting.case_record import Record
 from ecall_gateway.settings import Settings
 from ecall_gateway.web.console.vocabulary import TERMS
-from ecall_gateway.web.staff.language import translated, translator
+from ecall_gateway.web.staff.language import sentence_in, translated
 
 Page = Callable[[Record], str]
 
@@ -33,7 +33,7 @@ def values(settings: Settings, language: str, record: Record) -> dict[str, Any]:
         "timeline": record.timeline(translate),
         "term": term,
         "local": local,
-        "sentence": translator(language).sentence,
+        "sentence": partial(sentence_in, language),
     }
 
 

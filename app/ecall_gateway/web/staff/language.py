@@ -8,6 +8,7 @@ from babel.messages.pofile import read_po
 from flask import request
 
 from ecall_gateway.domain import clock
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.sentences import Translator
 from ecall_gateway.web.context import gateway
 
@@ -44,9 +45,15 @@ def translator(language: str) -> Translator:
     return Translator(catalogue(language))
 
 
-def sentence(text: str) -> str:
+def sentence_in(language: str, text: str) -> str:
     """For a finding or an error, which has its values in it."""
-    return translator(current()).sentence(text)
+    if isinstance(text, Sentence):
+        return text.translated(catalogue(language))
+    return translator(language).sentence(text)
+
+
+def sentence(text: str) -> str:
+    return sentence_in(current(), text)
 
 
 def local_time(moment: datetime | None, *, full: bool = False) -> str:
