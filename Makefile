@@ -42,6 +42,7 @@ bench: .venv/.dev
 
 sql: .venv/.run
 	$(BIN)/ecall-gateway db sql > sql/schema.sql
+	$(BIN)/ecall-gateway db roles > sql/roles.sql
 
 pin: .venv/.dev
 	$(BIN)/python -m tests.releases.record

@@ -2,7 +2,7 @@
 --   CREATE USER gateway_edge FOR LOGIN gateway_edge;
 --   ALTER ROLE ecall_edge ADD MEMBER gateway_edge;
 -- Give these logins no other role: db_datareader would undo all of this.
--- The statements also run on PostgreSQL.
+-- The statements also run on PostgreSQL. After an upgrade, the GRANT lines can all be run again.
 
 CREATE ROLE ecall_edge;
 CREATE ROLE ecall_console;
@@ -26,27 +26,26 @@ GRANT SELECT, INSERT, DELETE ON subscribers TO ecall_edge;
 -- The console, /admin and the command. It can add to the audit trail, and never change it.
 GRANT SELECT ON alembic_version TO ecall_console;
 GRANT SELECT, INSERT, UPDATE ON partners TO ecall_console;
-GRANT SELECT, INSERT, UPDATE ON staff TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON partner_keys TO ecall_console;
+GRANT SELECT, INSERT, UPDATE ON staff TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON staff_keys TO ecall_console;
 GRANT SELECT, UPDATE ON counter TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON changes TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON cases TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON events TO ecall_console;
-GRANT SELECT, INSERT, DELETE ON actions TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON journal TO ecall_console;
+GRANT SELECT, INSERT ON audit TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON actions TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON calls TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON nodes TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON ended_sessions TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON shown_places TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON tallies TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON locations TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON pulls TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON carrier_links TO ecall_console;
 GRANT SELECT, INSERT, UPDATE ON imports TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON subscribers TO ecall_console;
-GRANT SELECT, INSERT ON audit TO ecall_console;
--- Since schema 0007.
-GRANT SELECT, INSERT, DELETE ON ended_sessions TO ecall_console;
-GRANT SELECT, INSERT, DELETE ON shown_places TO ecall_console;
-GRANT SELECT, INSERT, DELETE ON tallies TO ecall_console;
 
 -- An existing 112 console that reads the views.
 GRANT SELECT ON v_cases TO ecall_reader;

@@ -365,6 +365,19 @@ ALTER TABLE nodes ADD version NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL;
 
 UPDATE alembic_version SET version_num='0007' WHERE alembic_version.version_num = '0006';
 
+-- Running upgrade 0007 -> 0008
+
+EXEC(N'ALTER VIEW v_cases AS
+SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updated_at,
+       uid, sid, vin, vehicle_class, propulsion, automatic, occupants,
+       lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
+       alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
+       closed_by, closed_at, outcome,
+       held_back
+FROM cases');
+
+UPDATE alembic_version SET version_num='0008' WHERE alembic_version.version_num = '0007';
+
 COMMIT TRANSACTION;
 END TRY
 BEGIN CATCH

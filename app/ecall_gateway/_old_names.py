@@ -274,6 +274,9 @@ NAMES = {
     "store.location.locations": {"add(sighting)": "report", "sightings": "reports"},
     "store.location.unmatched_aml": {"add(sighting)": "report"},
     "store.log.feed": {"Ledger": "FeedTransaction", "ledger": "transaction"},
-    "store.operations.retention": {"Kept": "RetentionRule"},
+    "store.operations.retention": {
+        "MESSAGES_OF_OPEN_CASES": "store.tables:MESSAGES_OF_OPEN_CASES",
+        "Kept": "RetentionRule",
+    },
     "web.console.wording": {"place_of_sighting": "place_of_report", "place_of_report(sighting)": "report"},
 }

@@ -4,6 +4,7 @@ import errno
 import json
 import shutil
 import time
+from dataclasses import replace
 from datetime import timedelta
 
 import jwt
@@ -323,3 +324,15 @@ def test_on_a_full_disk_a_reserve_takes_actions_and_then_the_screen_pop_still_fi
     assert not site.api("/cases/1/acknowledge", {"seq": 1}).json()["alerting"]
     assert desk.request("GET", "/console/call?sid=DEM0001").headers["Location"] == "/console/cases/1"
     assert [case["id"] for case in site.api("/calls", {"sid": "DEM0001"}).json()["cases"]] == [1]
+
+
+def test_a_retired_key_does_not_open_the_lifeline(site):
+    snapshot = site.gateway.partners.held
+    [key], now = snapshot.keys, clock.now()
+    opens = [
+        tokens.opens_lifeline(
+            replace(snapshot, keys=(replace(key, valid_until=until),)), tokens.for_lifeline(key)
+        )
+        for until in (None, now + timedelta(minutes=1), now - timedelta(seconds=1))
+    ]
+    assert opens == [True, True, False]

@@ -97,3 +97,18 @@ def test_a_deadlock_is_retried_whole_and_other_errors_are_not(site, state, attem
     with pytest.raises(Unavailable):
         site.gateway.database.write(work)
     assert (len(tried), site.rows(tables.counter)[0].purged_seq) == (attempts, 0)
+
+
+def test_a_readers_login_still_reads_a_view_that_has_gained_columns(postgresql):
+    postgresql.execute("CREATE DATABASE old_test")
+    with closing(Database(postgresql.url_for("postgres", "old_test"))) as database:
+        schema.upgrade(database, "0007")
+        postgresql.execute("CREATE USER reader; GRANT SELECT ON v_cases TO reader", database="old_test")
+
+        def columns():
+            with closing(Database(postgresql.url_for("reader", "old_test"))) as own, own.read() as connection:
+                return list(connection.exec_driver_sql("SELECT * FROM v_cases").keys())
+
+        before = columns()
+        schema.upgrade(database)
+    assert columns()[: len(before)] == before and "held_back" in columns()[len(before) :]

@@ -24,3 +24,11 @@ def sql(dialect: str, since: str | None) -> None:
     from ecall_gateway.runtime.installation import schema_script
 
     click.echo(schema_script(dialect, since), nl=False)
+
+
+@db.command()
+def roles() -> None:
+    """Print the database roles and their rights as SQL for a DBA. Needs no database."""
+    from ecall_gateway.runtime.installation import roles_script
+
+    click.echo(roles_script(), nl=False)

@@ -4,9 +4,6 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Any
 
-from pydantic import GetCoreSchemaHandler
-from pydantic_core import CoreSchema, core_schema
-
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 
@@ -73,8 +70,10 @@ class Finding:
         return self.message.arguments if isinstance(self.message, Sentence) else ()
 
     @classmethod
-    def __get_pydantic_core_schema__(cls, source: type, handler: GetCoreSchemaHandler) -> CoreSchema:
+    def __get_pydantic_core_schema__(cls, source: type, handler: Any) -> Any:
         """The store's JSON has one more key, `parts`, which earlier releases ignore."""
+        from pydantic_core import core_schema  # Loading it with this file would slow every command's help.
+
         text = core_schema.typed_dict_field(core_schema.str_schema())
         parts = core_schema.typed_dict_field(core_schema.list_schema(), required=False)
         stored = core_schema.typed_dict_schema({"code": text, "field": text, "message": text, "parts": parts})

@@ -13,6 +13,7 @@ from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
+from ecall_gateway.store.db import rights
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.local.spool import Spool
 
@@ -83,3 +84,7 @@ class Installation:
 
 def schema_script(dialect: str, since: str | None) -> str:
     return schema.script(dialect, since)
+
+
+def roles_script() -> str:
+    return rights.script()

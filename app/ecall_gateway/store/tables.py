@@ -1,4 +1,4 @@
-"""The tables as the newest migration leaves them. A test compares the two.
+"""The tables, each with its policy. A test compares them with what the newest migration leaves.
 
 There are no foreign keys: every writer holds the counter lock, retention deletes in its own
 order, and a DBA's trigger or cascade then has nothing to trip over.
@@ -8,14 +8,32 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ecall_gateway.domain.crash.case import CLOSED, OPEN
+from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.domain.receipt import first_id_at
+from ecall_gateway.store.table_policy import Expiry, Policy, policy_of
 from ecall_gateway.store.types import Bytes, Key, Number, Text, Time
 
 metadata = sa.MetaData(naming_convention={"pk": "pk_%(table_name)s"})
 
 
-def _table(name: str, *items: sa.schema.SchemaItem, **options: Any) -> sa.Table:
+_READ_ADD, _READ_CHANGE = "SELECT INSERT", "SELECT UPDATE"
+_NO_DELETE, _NO_UPDATE = "SELECT INSERT UPDATE", "SELECT INSERT DELETE"
+_ALL = "SELECT INSERT UPDATE DELETE"
+_OF_CALLERS = [kind.value for kind in (Kind.CALL_RECEIVED, Kind.CALL_MATCHED, Kind.LOCATION_RECEIVED)]
+
+
+def _table(name: str, policy: Policy, *items: sa.schema.SchemaItem, **options: Any) -> sa.Table:
     # SQL Server refuses OUTPUT on a table to which a DBA has added a trigger.
-    return sa.Table(name, metadata, *items, implicit_returning=False, **options)
+    return sa.Table(name, metadata, *items, implicit_returning=False, info={"policy": policy}, **options)
+
+
+def policies() -> list[tuple[sa.Table, Policy]]:
+    return [(table, policy_of(table)) for table in metadata.tables.values()]
+
+
+def _no_open_case(link: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
+    return ~sa.exists().where(link, cases.c.status == OPEN)
 
 
 def _key(name: str, kind: Any) -> sa.Column[Any]:
@@ -26,9 +44,10 @@ def _required(name: str, kind: Any) -> sa.Column[Any]:
     return sa.Column(name, kind, nullable=False)
 
 
-def _accounts(name: str, *extra: sa.Column[Any]) -> sa.Table:
+def _accounts(name: str, policy: Policy, *extra: sa.Column[Any]) -> sa.Table:
     return _table(
         name,
+        policy,
         _key("name", Key(64)),
         _required("role", Key(16)),
         _required("enabled", sa.Boolean),
@@ -44,9 +63,10 @@ def _accounts(name: str, *extra: sa.Column[Any]) -> sa.Table:
     )
 
 
-def _keys(name: str) -> sa.Table:
+def _keys(name: str, policy: Policy) -> sa.Table:
     return _table(
         name,
+        policy,
         _key("id", Key(16)),
         _required("secret", Key(128)),
         _required("created_at", Time),
@@ -54,23 +74,39 @@ def _keys(name: str) -> sa.Table:
     )
 
 
-# Apart, so that the edge's database role can be kept from everything that opens the console.
-partners = _accounts("partners")
-partner_keys = _keys("partner_keys")
-staff = _accounts("staff", sa.Column("totp_secret", Key(64)), sa.Column("totp_last_step", Number))
-staff_keys = _keys("staff_keys")
+# They are apart, so that the edge's database role can be kept from everything that opens the console.
+partners = _accounts("partners", Policy(_NO_DELETE, edge="SELECT"))
+partner_keys = _keys("partner_keys", Policy(_ALL, edge="SELECT"))
+staff = _accounts(
+    "staff", Policy(_NO_DELETE), sa.Column("totp_secret", Key(64)), sa.Column("totp_last_step", Number)
+)
+staff_keys = _keys("staff_keys", Policy(_ALL))
 
-# One row. Updating it first orders all writers, so feed numbers are handed out in commit order.
+# It has one row. Updating it first orders all writers, so feed numbers are handed out in commit order.
 counter = _table(
     "counter",
+    Policy(_READ_CHANGE, edge=_READ_CHANGE),
     _key("id", sa.Integer),
     _required("last_seq", Number),
     _required("last_case_id", Number),
     _required("purged_seq", Number),
 )
 
-changes = _table(
+changes: sa.Table = _table(
     "changes",
+    Policy(
+        _NO_UPDATE,
+        edge="INSERT",
+        expiry=Expiry(
+            "feed entries of calls and locations",
+            "keep_locations_days",
+            lambda cutoff: (
+                (changes.c.at < cutoff)
+                & changes.c.kind.in_(_OF_CALLERS)
+                & _no_open_case(cases.c.id == changes.c.case_id)
+            ),
+        ),
+    ),
     _key("seq", Number),
     _required("kind", Key(32)),
     _required("at", Time),
@@ -80,8 +116,17 @@ changes = _table(
     sa.Column("actor", Key(64)),
 )
 
-cases = _table(
+cases: sa.Table = _table(
     "cases",
+    Policy(
+        _ALL,
+        edge=_NO_DELETE,
+        expiry=Expiry(
+            "closed cases",
+            "keep_cases_days",
+            lambda cutoff: (cases.c.status == CLOSED) & (cases.c.closed_at < cutoff),
+        ),
+    ),
     _key("id", Number),
     _required("account", Key(64)),
     _required("seq_no", Key(100)),
@@ -127,6 +172,7 @@ cases = _table(
 
 events = _table(
     "events",
+    Policy(_NO_UPDATE, edge="INSERT", case_key="case_id", copied=True),
     _key("seq", Number),
     _required("case_id", Number),
     _required("receipt_id", Key(32)),
@@ -143,8 +189,26 @@ events = _table(
     sa.Index("ix_events_case_id", "case_id", "seq"),
 )
 
-journal = _table(
+# One message may hold the events of several cases, and its line names only the first.
+MESSAGES_OF_OPEN_CASES = sa.select(events.c.receipt_id).where(
+    events.c.case_id.in_(sa.select(cases.c.id).where(cases.c.status == OPEN))
+)
+
+journal: sa.Table = _table(
     "journal",
+    Policy(
+        _NO_UPDATE,
+        edge=_READ_ADD,
+        expiry=Expiry(
+            "journal rows",
+            "keep_journal_days",
+            lambda cutoff: (
+                (journal.c.id < first_id_at(cutoff))
+                & _no_open_case(cases.c.id == journal.c.case_id)
+                & journal.c.id.not_in(MESSAGES_OF_OPEN_CASES)
+            ),
+        ),
+    ),
     _key("id", Key(32)),
     _required("received_at", Time),
     _required("operation", Key(32)),
@@ -164,6 +228,7 @@ journal = _table(
 
 audit = _table(
     "audit",
+    Policy(_READ_ADD),
     sa.Column("id", Number, sa.Identity(), primary_key=True),
     _required("at", Time),
     _required("actor", Key(64)),
@@ -177,6 +242,7 @@ audit = _table(
 
 actions = _table(
     "actions",
+    Policy(_NO_UPDATE, case_key="case_id", copied=True),
     _key("seq", Number),
     _required("case_id", Number),
     _required("at", Time),
@@ -186,8 +252,18 @@ actions = _table(
     sa.Index("ix_actions_case_id", "case_id", "seq"),
 )
 
-calls = _table(
+calls: sa.Table = _table(
     "calls",
+    Policy(
+        _ALL,
+        edge="SELECT",
+        by_number=("calls", "caller"),
+        expiry=Expiry(
+            "calls",
+            "keep_locations_days",
+            lambda cutoff: (calls.c.at < cutoff) & _no_open_case(cases.c.id == calls.c.case_id),
+        ),
+    ),
     _key("id", Number),
     _required("at", Time),
     sa.Column("caller", Key(32)),
@@ -204,6 +280,7 @@ calls = _table(
 
 nodes = _table(
     "nodes",
+    Policy(_ALL, edge=_NO_DELETE),
     _key("name", Key(64)),
     _required("role", Key(16)),
     _required("seen_at", Time),
@@ -214,10 +291,13 @@ nodes = _table(
     sa.Column("version", Key(32)),
 )
 
-ended_sessions = _table("ended_sessions", _key("id", Key(32)), _required("expires_at", Time))
+ended_sessions = _table(
+    "ended_sessions", Policy(_NO_UPDATE), _key("id", Key(32)), _required("expires_at", Time)
+)
 
 shown_places = _table(
     "shown_places",
+    Policy(_NO_UPDATE, case_key="case_id"),
     _key("case_id", Number),
     _key("digest", Key(32)),
     _required("at", Time),
@@ -225,10 +305,23 @@ shown_places = _table(
 )
 
 # Each day's statistics, under its time zone and date.
-tallies = _table("tallies", _key("name", Key(64)), _required("content", Text))
+tallies = _table("tallies", Policy(_NO_UPDATE), _key("name", Key(64)), _required("content", Text))
 
-locations = _table(
+locations: sa.Table = _table(
     "locations",
+    Policy(
+        _NO_UPDATE,
+        edge=_READ_ADD,
+        by_number=("locations", "number"),
+        expiry=Expiry(
+            "locations",
+            "keep_locations_days",
+            lambda cutoff: (
+                (locations.c.received_at < cutoff)
+                & _no_open_case(cases.c.vehicle_number == locations.c.number)
+            ),
+        ),
+    ),
     # The number of its change in the feed.
     _key("id", Number),
     _required("number", Key(32)),
@@ -241,8 +334,13 @@ locations = _table(
 )
 
 # Each request to a carrier is entered here first, so that only one worker of one node makes it.
-pulls = _table(
+pulls: sa.Table = _table(
     "pulls",
+    Policy(
+        _NO_UPDATE,
+        by_number=("requests", "number"),
+        expiry=Expiry("requests to carriers", "keep_locations_days", lambda cutoff: pulls.c.at < cutoff),
+    ),
     sa.Column("id", Number, sa.Identity(), primary_key=True),
     _required("number", Key(32)),
     _required("at", Time),
@@ -252,10 +350,11 @@ pulls = _table(
     sa.Index("ix_pulls_case_seq", "case_seq"),
 )
 
-carrier_links = _table("carrier_links", _key("account", Key(64)), _required("link", Text))
+carrier_links = _table("carrier_links", Policy(_NO_UPDATE), _key("account", Key(64)), _required("link", Text))
 
 imports = _table(
     "imports",
+    Policy(_NO_DELETE, edge="SELECT"),
     _key("id", Number),
     _required("account", Key(64)),
     _required("file_name", Key(255)),
@@ -273,6 +372,7 @@ imports = _table(
 
 subscribers = _table(
     "subscribers",
+    Policy(_NO_UPDATE, edge=_NO_UPDATE, by_number=("register", "number")),
     _key("number", Key(32)),
     _key("account", Key(64)),
     _key("operator_code", Key(8)),

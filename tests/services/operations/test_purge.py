@@ -6,6 +6,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.store import tables
 from ecall_gateway.store.operations import retention
 from tests.support.messages import cap
+from tests.support.mlp import NUMBER, emerep
 
 
 @pytest.fixture
@@ -61,3 +62,17 @@ def test_a_purge_leaves_an_open_case_whole_and_tells_a_stale_reader(cli, aged, m
     head = aged.api("/cases").json()["head"]
     aged.send_all(cap("4-1"))
     assert aged.changes(head) == [("case.opened", 4)]
+
+
+def test_the_locations_of_an_open_cases_vehicle_outlast_their_age(cli, site, monkeypatch):
+    site.add("orange", "carrier")
+    site.send_all(cap())
+    assert site.push(emerep()).ok
+    later = clock.now() + timedelta(days=40)
+    monkeypatch.setattr(clock, "now", lambda: later)
+    keep(monkeypatch, 30)
+    cli("purge")
+    assert [row.number for row in site.rows(tables.locations)] == [NUMBER]
+    site.api("/cases/1/close", {"seq": site.case()["alert_seq"], "outcome": "other"})
+    cli("purge")
+    assert site.rows(tables.locations) == []

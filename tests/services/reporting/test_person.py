@@ -3,10 +3,13 @@ import zipfile
 
 import pytest
 
+from ecall_gateway.domain.errors import Conflict
+from ecall_gateway.services.reporting import person
 from ecall_gateway.store import tables
 from tests.support.messages import NAMELESS, PARAMETERS, SECOND, VIN, cap, msd, with_blocks
 from tests.support.mlp import NUMBER, emerep
 from tests.support.register import GYOR, PECS, fixed
+from tests.support.site import TESTER
 
 ALL_BUT_AUDIT = [table for table in tables.metadata.sorted_tables if table is not tables.audit]
 
@@ -171,3 +174,19 @@ def test_a_refused_message_about_two_vehicles_is_in_no_export_and_goes_with_the_
     close(site, 1)
     cli("person", "erase", SECOND["VIN"], "--yes")
     assert VIN not in site.dump(tables.journal)
+
+
+def test_a_case_that_reopens_while_it_is_being_erased_keeps_everything(held, monkeypatch):
+    close(held, 1)
+    find = person._find
+
+    def find_and_reopen(*arguments):
+        found = find(*arguments)
+        held.send_all(cap("1-2", VEH_PASS_NUM="3"))
+        return found
+
+    monkeypatch.setattr(person, "_find", find_and_reopen)
+    with pytest.raises(Conflict, match="reopened"):
+        person.erase(held.gateway, TESTER, NUMBER)
+    assert (held.case(1)["alerting"], len(held.case(1)["events"])) == (True, 2)
+    assert held.locations(NUMBER)

@@ -16,6 +16,7 @@ TABLES = tables.metadata.sorted_tables
 
 def test_the_dbas_schema_is_not_stale():
     assert (needs.ROOT / "sql/schema.sql").read_text() == schema.script(), "run `make sql`"
+    assert (needs.ROOT / "sql/roles.sql").read_text() == rights.script(), "run `make sql`"
 
 
 @pytest.mark.parametrize("path", sorted((needs.ROOT / "sql").glob("*.sql")), ids=lambda path: path.name)
@@ -85,26 +86,29 @@ def test_the_drivers_pitfalls_have_defaults_that_a_url_can_override():
 
 def test_the_dbas_script_is_one_batch_and_one_transaction():
     for script in (schema.script(), schema.script(since="0002")):
-        words = re.findall(r"^(GO|BEGIN TRANSACTION|COMMIT TRANSACTION|CREATE VIEW)\b", script, re.MULTILINE)
+        words = re.findall(
+            r"^(GO|BEGIN TRANSACTION|COMMIT TRANSACTION|(?:CREATE|ALTER) VIEW)\b", script, re.MULTILINE
+        )
         assert words == ["BEGIN TRANSACTION", "COMMIT TRANSACTION", "GO"]
 
 
 def test_the_migrations_since_the_first_release_only_add():
+    """PostgreSQL itself refuses to replace a view by one that does not begin with the same columns."""
     statements = re.split(
         r";\s*",
         re.sub(r"--.*|SET LOCAL.*|(?s:DO \$\$.*?\$\$;)", "", schema.script("postgresql", since="0005")),
     )
-    adding = r"BEGIN|COMMIT|UPDATE alembic_version .*|CREATE (TABLE|INDEX|VIEW) .*|ALTER TABLE \w+ ADD COLUMN (?!.*NOT NULL).*|"
+    adding = r"BEGIN|COMMIT|UPDATE alembic_version .*|CREATE (TABLE|INDEX|(OR REPLACE )?VIEW) .*|ALTER TABLE \w+ ADD COLUMN (?!.*NOT NULL).*|"
     assert (
         len(statements) > 4
         and [each for each in statements if not re.fullmatch(adding, each.strip(), re.DOTALL)] == []
     )
 
 
-@pytest.mark.parametrize("role", ["edge", "console"])
-def test_doctor_asks_for_the_rights_that_are_granted(role):
-    grants = re.findall(
-        rf"^GRANT (.+) ON (\w+) TO ecall_{role};", (needs.ROOT / "sql/roles.sql").read_text(), re.MULTILINE
-    )
-    granted = {(right, table) for listed, table in grants for right in listed.split(", ")}
-    assert granted - {("SELECT", "alembic_version")} == set(rights.needed_by(role))
+def test_the_consoles_rights_include_the_edges():
+    assert set(rights.needed_by("edge")) < set(rights.needed_by("console"))
+
+
+def test_sql_server_alters_a_view_in_place():
+    script = schema.script(since="0007")
+    assert "EXEC(N'ALTER VIEW v_cases" in script and "DROP" not in script

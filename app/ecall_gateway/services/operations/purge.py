@@ -12,23 +12,17 @@ from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.log import audit, feed
 from ecall_gateway.store.operations import retention
+from ecall_gateway.store.tables import policies
 
 
 def purge(site: Installation, actor: Actor, *, dry_run: bool) -> dict[str, int]:
     """How many rows of each kind were, or would be, removed; empty if no age is set."""
     settings, now = site.settings, clock.now()
-    plan = {
-        "closed cases": (retention.CASES, settings.keep_cases_days),
-        "journal rows": (retention.JOURNAL, settings.keep_journal_days),
-        "locations": (retention.LOCATIONS, settings.keep_locations_days),
-        "requests to carriers": (retention.PULLS, settings.keep_locations_days),
-        "calls": (retention.CALLS, settings.keep_locations_days),
-        "feed entries of calls and locations": (retention.CALLER_CHANGES, settings.keep_locations_days),
-    }
+    expiries = [(table, policy.expiry) for table, policy in policies() if policy.expiry]
     counts = {
-        name: _sweep(site, kept, now - timedelta(days=days), dry_run)
-        for name, (kept, days) in plan.items()
-        if days
+        expiry.label: _sweep(site, retention.rule_of(table), now - timedelta(days=days), dry_run)
+        for table, expiry in sorted(expiries, key=lambda each: each[1].setting)
+        if (days := getattr(settings, expiry.setting))
     }
     if counts and not dry_run:
         detail = ", ".join(f"{name}: {count}" for name, count in counts.items())

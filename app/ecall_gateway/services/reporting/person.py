@@ -280,7 +280,7 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
             connection,
             {row.seq: subject.pattern.sub(ERASED, row.text)[:4000] for row in found.erasable("notes")},
         )
-        for kind in ("locations", "requests", "register") if not found.is_live else ():
+        for kind in erasure.BY_NUMBER.keys() - {"calls"} if not found.is_live else ():
             erasure.delete(connection, erasure.BY_NUMBER[kind], subject.numbers)
         audit.add(connection, actor, "person.erased", subject.name, _summary(found, 1))
 

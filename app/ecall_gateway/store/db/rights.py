@@ -1,30 +1,48 @@
-"""What each role's login must be allowed, as sql/roles.sql grants it. A test compares the two."""
+"""What each role's login must be allowed, by the tables' policies."""
 
 import sqlalchemy as sa
 
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.tables import metadata
+from ecall_gateway.store.tables import metadata, policies
 
-_ALL = "SELECT INSERT UPDATE DELETE"
 NEEDED = {
-    "edge": {
-        **dict.fromkeys(("partners", "partner_keys", "calls", "imports"), "SELECT"),
-        **dict.fromkeys(("changes", "events"), "INSERT"),
-        **dict.fromkeys(("journal", "locations"), "SELECT INSERT"),
-        **dict.fromkeys(("cases", "nodes"), "SELECT INSERT UPDATE"),
-        "counter": "SELECT UPDATE",
-        "subscribers": "SELECT INSERT DELETE",
-    },
-    "console": {
-        **dict.fromkeys(("partners", "staff", "imports"), "SELECT INSERT UPDATE"),
-        **dict.fromkeys(("partner_keys", "staff_keys", "cases", "calls", "nodes"), _ALL),
-        **dict.fromkeys(("changes", "events", "actions", "journal", "locations"), "SELECT INSERT DELETE"),
-        **dict.fromkeys(("pulls", "carrier_links", "subscribers"), "SELECT INSERT DELETE"),
-        **dict.fromkeys(("ended_sessions", "shown_places", "tallies"), "SELECT INSERT DELETE"),
-        "counter": "SELECT UPDATE",
-        "audit": "SELECT INSERT",
-    },
+    role: {table.name: rights for table, policy in policies() if (rights := getattr(policy, role))}
+    for role in ("edge", "console")
 }
+VIEWS = ("v_cases", "v_events", "v_changes", "v_feed")
+
+_SCRIPT = """\
+-- Least-privilege roles. Run after schema.sql or `ecall-gateway db upgrade`, then add each login:
+--   CREATE USER gateway_edge FOR LOGIN gateway_edge;
+--   ALTER ROLE ecall_edge ADD MEMBER gateway_edge;
+-- Give these logins no other role: db_datareader would undo all of this.
+-- The statements also run on PostgreSQL. After an upgrade, the GRANT lines can all be run again.
+
+CREATE ROLE ecall_edge;
+CREATE ROLE ecall_console;
+CREATE ROLE ecall_reader;
+
+-- The DMZ host. It has no right at all on staff, staff_keys or carrier_links, and can change no account.
+{edge}
+-- The console, /admin and the command. It can add to the audit trail, and never change it.
+{console}
+-- An existing 112 console that reads the views.
+{reader}"""
+
+
+def script() -> str:
+    """The text of sql/roles.sql."""
+    granted = {role: {"alembic_version": "SELECT", **rights} for role, rights in NEEDED.items()}
+    granted["reader"] = dict.fromkeys(VIEWS, "SELECT")
+    return _SCRIPT.format_map(
+        {
+            role: "".join(
+                f"GRANT {', '.join(each.split())} ON {name} TO ecall_{role};\n"
+                for name, each in rights.items()
+            )
+            for role, rights in granted.items()
+        }
+    )
 
 
 def needed_by(role: str) -> list[tuple[str, str]]:

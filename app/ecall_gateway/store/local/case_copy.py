@@ -4,8 +4,9 @@ It is an SQLite file with the database's own tables, so every query reads it unc
 """
 
 import shutil
+import sqlite3
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -19,9 +20,9 @@ from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.db.rows import chunks
+from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.tables import (
-    actions,
     calls,
     cases,
     changes,
@@ -30,12 +31,15 @@ from ecall_gateway.store.tables import (
     journal,
     locations,
     metadata,
+    policies,
 )
 
-# Of the newest open cases, and again of the longest-waiting.
+# It holds this many of the newest open cases, and as many again of the longest-waiting.
 MOST_CASES = 1000
 _PAGE, _CASES_IN_MEMORY = 500, 100
 _LEFT_FOR_THE_SPOOL = 32 * 2**20
+
+_CASE_KEYS = [table.c[policy.case_key] for table, policy in policies() if policy.copied]
 
 Rows = dict[sa.Table, list[dict[str, Any]]]
 
@@ -45,6 +49,9 @@ class CaseCopy:
         self._file = folder / f"open-cases-{schema.revisions()[-1]}.sqlite3"
         self._database = Database(f"sqlite:///{self._file}", pool_size=16)
         self._inode = 0
+        # Without it the copy is made anew from the database, so a failure here is no reason not to start.
+        with suppress(OSError, sqlite3.Error, Unavailable):
+            self._take_over_earlier()
 
     def close(self) -> None:
         self._database.close()
@@ -65,6 +72,8 @@ class CaseCopy:
         if shutil.disk_usage(self._file.parent).free < _LEFT_FOR_THE_SPOOL:
             self._remove()
             return
+        for earlier in self._of_other_releases():
+            earlier.unlink(missing_ok=True)
         position = self._position()
         with source.read() as connection:
             purged, last = feed.bounds(connection)
@@ -82,6 +91,31 @@ class CaseCopy:
             if not position:
                 self._start_afresh()
             self._database.write(partial(_bring_up_to_date, connection, news, last, recent))
+
+    def _of_other_releases(self) -> list[Path]:
+        return [
+            each
+            for each in self._file.parent.glob("open-cases-*")
+            if not each.name.startswith(self._file.name)
+        ]
+
+    def _take_over_earlier(self) -> None:
+        """A node that is upgraded during an outage must still show the cases that it had copied."""
+        earlier = [
+            each for each in self._of_other_releases() if each.suffix == ".sqlite3" and each < self._file
+        ]
+        if not earlier:
+            return
+        with file_lock(self._file.with_name("case-copy-upgrade.lock")):
+            if self._file.exists():
+                return
+            (draft := self._file.with_name("open-cases-draft")).touch(0o600)
+            old_uri = f"{max(earlier).resolve().as_uri()}?mode=rw"
+            with closing(sqlite3.connect(old_uri, uri=True)) as old, closing(sqlite3.connect(draft)) as new:
+                old.backup(new)
+            with closing(Database(f"sqlite:///{draft}")) as database:
+                database.write(_add_what_is_missing)
+            draft.rename(self._file)
 
     def _position(self) -> tuple[int, int] | None:
         """The feed number that it has reached, and its number of cases."""
@@ -128,6 +162,16 @@ def _create(copy: Connection) -> None:
         copy.execute(counter.insert(), {"id": 1, "last_seq": 0, "last_case_id": 0, "purged_seq": 0})
 
 
+def _add_what_is_missing(copy: Connection) -> None:
+    """Migrations only add tables, and columns that may be NULL."""
+    metadata.create_all(copy)
+    for table in metadata.tables.values():
+        present = {column["name"] for column in sa.inspect(copy).get_columns(table.name)}
+        for column in (each for each in table.columns if each.name not in present):
+            definition = sa.schema.CreateColumn(column).compile(copy)
+            copy.exec_driver_sql(f"ALTER TABLE {table.name} ADD COLUMN {definition}")
+
+
 def _select(connection: Connection, key: sa.Column[Any], values: Collection[Any]) -> list[dict[str, Any]]:
     return [
         dict(row)
@@ -167,8 +211,8 @@ def _of_cases(connection: Connection, ids: Collection[int]) -> Rows:
     ]
     return {
         cases: still_open,
+        **{key.table: _select(connection, key, newest) for key in _CASE_KEYS if key.table is not events},
         events: told,
-        actions: _select(connection, actions.c.case_id, newest),
         journal: _select(connection, journal.c.id, {row["receipt_id"] for row in told}),
     }
 
@@ -192,12 +236,12 @@ def _bring_up_to_date(
     """With the rows that the news is about, or with None all of them."""
     if news is None:
         _create(copy)
-        for table in (cases, events, actions, journal, calls, locations, changes):
+        for table in (cases, *(key.table for key in _CASE_KEYS), journal, calls, locations, changes):
             copy.execute(table.delete())
     ids = list(_open_ids(source) if news is None else {change.case_id for change in news if change.case_id})
     for start in range(0, len(ids), _CASES_IN_MEMORY):
         part = ids[start : start + _CASES_IN_MEMORY]
-        for key in (cases.c.id, events.c.case_id, actions.c.case_id):
+        for key in (cases.c.id, *_CASE_KEYS):
             copy.execute(key.table.delete().where(key.in_(part)))
         _put(copy, _of_cases(source, part))
     _put(copy, _of_recent_callers(source, recent) if news is None else _of_callers(source, news))

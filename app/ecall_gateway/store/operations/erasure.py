@@ -10,26 +10,20 @@ from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import chunks, containing
 from ecall_gateway.store.operations import retention
 from ecall_gateway.store.tables import (
+    MESSAGES_OF_OPEN_CASES,
     actions,
     calls,
     cases,
     changes,
     events,
     journal,
-    locations,
-    pulls,
-    subscribers,
+    policies,
 )
 
 # No index serves a search within texts, so it goes a slice at a time, each well within a query's time limit.
 _SLICE = 5000
 
-BY_NUMBER = {
-    "calls": calls.c.caller,
-    "locations": locations.c.number,
-    "requests": pulls.c.number,
-    "register": subscribers.c.number,
-}
+BY_NUMBER = {each.by_number[0]: table.c[each.by_number[1]] for table, each in policies() if each.by_number}
 
 
 def rows(connection: Connection, column: sa.Column[Any], values: Collection[Any]) -> list[Any]:
@@ -109,9 +103,7 @@ def delete_closed_cases(connection: Connection, ids: Sequence[int]) -> bool:
 def delete_messages(connection: Connection, ids: Collection[str]) -> None:
     for part in chunks(list(ids)):
         connection.execute(
-            journal.delete().where(
-                journal.c.id.in_(part), journal.c.id.not_in(retention.MESSAGES_OF_OPEN_CASES)
-            )
+            journal.delete().where(journal.c.id.in_(part), journal.c.id.not_in(MESSAGES_OF_OPEN_CASES))
         )
 
 

@@ -7,21 +7,17 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.crash.case import CLOSED, OPEN
-from ecall_gateway.domain.dispatch.change import Kind
-from ecall_gateway.domain.receipt import first_id_at
 from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.table_policy import policy_of
 from ecall_gateway.store.tables import (
-    actions,
     calls,
     cases,
     changes,
     counter,
-    events,
     journal,
     locations,
+    policies,
     pulls,
-    shown_places,
 )
 
 BATCH = 100
@@ -49,58 +45,35 @@ class RetentionRule:
         return len(keys)
 
 
-def _no_open_case(link: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
-    return ~sa.exists().where(link, cases.c.status == OPEN)
-
-
 def _note_purged(connection: Connection, seqs: Sequence[int]) -> None:
     """From now on, a reader whose cursor is before these is told that it has missed something."""
     connection.execute(counter.update().where(counter.c.purged_seq < max(seqs)).values(purged_seq=max(seqs)))
 
 
 def delete_history(connection: Connection, ids: Sequence[int]) -> None:
-    connection.execute(shown_places.delete().where(shown_places.c.case_id.in_(ids)))
-    for table in (events, actions):
-        theirs = table.c.case_id.in_(ids)
-        if last := connection.scalar(sa.select(sa.func.max(table.c.seq)).where(theirs)):
+    for table, policy in policies():
+        if not policy.case_key:
+            continue
+        theirs = table.c[policy.case_key].in_(ids)
+        # A row that has a feed number takes its change with it.
+        if "seq" in table.c and (
+            last := connection.scalar(sa.select(sa.func.max(table.c.seq)).where(theirs))
+        ):
             _note_purged(connection, [last])
-        connection.execute(changes.delete().where(changes.c.seq.in_(sa.select(table.c.seq).where(theirs))))
+            connection.execute(
+                changes.delete().where(changes.c.seq.in_(sa.select(table.c.seq).where(theirs)))
+            )
         connection.execute(table.delete().where(theirs))
 
 
-# One message may hold the events of several cases, and its line names only the first.
-MESSAGES_OF_OPEN_CASES = sa.select(events.c.receipt_id).where(
-    events.c.case_id.in_(sa.select(cases.c.id).where(cases.c.status == OPEN))
-)
-_OF_CALLERS = [kind.value for kind in (Kind.CALL_RECEIVED, Kind.CALL_MATCHED, Kind.LOCATION_RECEIVED)]
+def rule_of(table: sa.Table) -> RetentionRule:
+    expiry, [key] = policy_of(table).expiry, table.primary_key
+    if expiry is None:
+        raise LookupError(f"The rows of {table.name} do not expire.")
+    return RetentionRule(key, expiry.expired, {cases: delete_history, changes: _note_purged}.get(table))
 
-CASES = RetentionRule(
-    cases.c.id, lambda cutoff: (cases.c.status == CLOSED) & (cases.c.closed_at < cutoff), delete_history
+
+# Released programs may import these by name.
+CASES, JOURNAL, CALLS, CALLER_CHANGES, LOCATIONS, PULLS = map(
+    rule_of, (cases, journal, calls, changes, locations, pulls)
 )
-JOURNAL = RetentionRule(
-    journal.c.id,
-    lambda cutoff: (
-        (journal.c.id < first_id_at(cutoff))
-        & _no_open_case(cases.c.id == journal.c.case_id)
-        & journal.c.id.not_in(MESSAGES_OF_OPEN_CASES)
-    ),
-)
-CALLS = RetentionRule(
-    calls.c.id, lambda cutoff: (calls.c.at < cutoff) & _no_open_case(cases.c.id == calls.c.case_id)
-)
-CALLER_CHANGES = RetentionRule(
-    changes.c.seq,
-    lambda cutoff: (
-        (changes.c.at < cutoff)
-        & changes.c.kind.in_(_OF_CALLERS)
-        & _no_open_case(cases.c.id == changes.c.case_id)
-    ),
-    _note_purged,
-)
-LOCATIONS = RetentionRule(
-    locations.c.id,
-    lambda cutoff: (
-        (locations.c.received_at < cutoff) & _no_open_case(cases.c.vehicle_number == locations.c.number)
-    ),
-)
-PULLS = RetentionRule(pulls.c.id, lambda cutoff: pulls.c.at < cutoff)
