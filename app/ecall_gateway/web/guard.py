@@ -35,6 +35,10 @@ admins_and_auditors = _allow(frozenset({Role.ADMIN, Role.AUDITOR}))
 any_staff = _allow(STAFF | {Role.AUDITOR})
 
 
+def is_public(view: Callable[..., object]) -> bool:
+    return getattr(view, "allowed_roles", frozenset()) is None
+
+
 def check_access() -> None:
     if request.endpoint is None:
         return  # Routing has already failed.

@@ -4,6 +4,6 @@ from flask import Blueprint
 
 from ecall_gateway.web.api import alarms, calls, cases, changes, locations, openapi, queued, records, token
 
-blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
+blueprint = Blueprint("api", __name__, url_prefix=openapi.PREFIX)
 for part in (token, cases, changes, calls, locations, queued, alarms, records, openapi):
     blueprint.register_blueprint(part.blueprint)

@@ -12,6 +12,8 @@ from ecall_gateway.services.dispatch.calls import CallFile
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.api import arguments
+from ecall_gateway.web.api.json_schema import ref
+from ecall_gateway.web.api.operations import Operation, optional
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import actor, staff_only
 
@@ -20,6 +22,11 @@ blueprint = Blueprint("calls", __name__, url_prefix="/calls")
 
 @blueprint.post("")
 @staff_only
+@Operation(
+    "Report an answered call and find its case",
+    ref("Call"),
+    body=dict.fromkeys(("caller", "sid", "routing_number"), optional(str)),
+)
 def answer() -> Document:
     if not {"caller", "sid"} & set(arguments.body()):
         raise Invalid("Give caller, empty if it is withheld, or sid, or both.")
@@ -29,12 +36,14 @@ def answer() -> Document:
 
 @blueprint.get("/<int:call_id>")
 @staff_only
+@Operation("A call, matched again", ref("Call"))
 def read(call_id: int) -> Document:
     return _document(calls.open_file(gateway(), actor(), call_id))
 
 
 @blueprint.post("/<int:call_id>/link")
 @staff_only
+@Operation("Record the dispatcher's choice", ref("Call"), body={"case_id": int})
 def link(call_id: int) -> Document:
     calls.link(gateway(), actor(), call_id, arguments.number("case_id"))
     return _document(calls.look_again(gateway(), call_id))

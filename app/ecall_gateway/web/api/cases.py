@@ -12,16 +12,44 @@ from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.services.dispatch import actions, cases, exports, places
 from ecall_gateway.web.api import arguments
+from ecall_gateway.web.api.json_schema import Shape, ref
+from ecall_gateway.web.api.operations import Operation, optional
 from ecall_gateway.web.context import gateway, public_url, whole_number
 from ecall_gateway.web.guard import account, actor, any_staff, staff_only
 
 blueprint = Blueprint("cases", __name__, url_prefix="/cases")
 
 _TEST_FILTERS = {"": None, "true": True, "false": False}
+# An action or a flag needs an entry only where its button or its name says too little.
+_SUMMARIES = {
+    Acknowledge: "Acknowledge the events up to seq",
+    Note: "Add a note",
+    Close: "Close a case; 409 if it has a newer event",
+    Reopen: "Reopen a case",
+}
+_FLAGS = {"unless_last": "Answer 409 rather than close the last case of a crash as a duplicate."}
 
 
 @blueprint.get("")
 @any_staff
+@Operation(
+    "List or search cases, newest first",
+    {
+        "items": [ref("Case")],
+        "next": str | None,
+        "head": int,
+        "from_copy": Shape(
+            bool, "The database is not answering, so these are the open cases that this node last knew."
+        ),
+    },
+    query={
+        "q": optional(str, "A VIN, SID, UID, SeqNo or number."),
+        "status": optional(Shape(enum=("open", "closed", "all")), "All by default."),
+        "test": optional(bool, "Both by default."),
+        "limit": optional(int, "50 by default, at most 1000."),
+        "cursor": optional(str, "The previous page's next."),
+    },
+)
 def search() -> Document:
     test = request.args.get("test", "")
     if test not in _TEST_FILTERS:
@@ -46,6 +74,7 @@ def search() -> Document:
 
 @blueprint.get("/<int:case_id>")
 @any_staff
+@Operation("Read a case; audited", ref("CaseFile"))
 def read(case_id: int) -> Document:
     file = cases.open_file(gateway(), actor(), case_id)
     if account().role != Role.AUDITOR:
@@ -55,6 +84,10 @@ def read(case_id: int) -> Document:
 
 @blueprint.get("/<int:case_id>/geojson")
 @any_staff
+@Operation(
+    "A case as GeoJSON",
+    media={"application/geo+json": {"type": Shape(const="FeatureCollection"), "features": [{}]}},
+)
 def geojson(case_id: int) -> Response:
     document = exports.as_geojson(cases.open_file(gateway(), actor(), case_id).case)
     return Response(json.dumps(document), content_type="application/geo+json")
@@ -62,6 +95,9 @@ def geojson(case_id: int) -> Response:
 
 @blueprint.get("/<int:case_id>/cap")
 @any_staff
+@Operation(
+    "A case as CAP 1.2", media={"application/cap+xml": str}, query={"to": optional(str, "For <addresses>.")}
+)
 def cap(case_id: int) -> Response:
     sender, addresses = (
         urlsplit(public_url()).hostname or "localhost",
@@ -73,8 +109,18 @@ def cap(case_id: int) -> Response:
     return Response(alert, content_type="application/cap+xml; charset=utf-8")
 
 
+def _body_of(kind: type[CaseAction]) -> dict[str, object]:
+    body: dict[str, object] = {}
+    if kind.TAKES_SEQ:
+        body["seq"] = Shape(int, "The case's alert_seq as you saw it.")
+    if kind.TEXT:
+        body[kind.TEXT.name] = Shape(enum=kind.TEXT.choices) if kind.TEXT.choices else str
+    return body | {name: optional(bool, _FLAGS.get(name, "")) for name in kind.FLAGS}
+
+
 def _route_of(kind: type[CaseAction]) -> Callable[[int], Document]:
     @staff_only
+    @Operation(_SUMMARIES.get(kind) or kind.BUTTON or kind.__name__, ref("Case"), body=_body_of(kind))
     def act(case_id: int) -> Document:
         case = actions.perform(
             gateway(),

@@ -14,6 +14,7 @@ from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.runtime.health.monitor import FEED_READERS
 from ecall_gateway.services.dispatch import cases
 from ecall_gateway.web.api import arguments
+from ecall_gateway.web.api.operations import Operation, optional
 from ecall_gateway.web.context import alarms, gateway, whole_number
 from ecall_gateway.web.guard import staff_only
 from ecall_gateway.web.streams import event_stream
@@ -25,6 +26,15 @@ MAX_WAIT = 60
 
 @blueprint.get("/changes")
 @staff_only
+@Operation(
+    "The change feed; 410 for a purged cursor",
+    {"items": [Change], "head": int},
+    query={
+        "after": optional(int, "The last seq that you have."),
+        "wait": optional(float, f"Seconds to wait for a change, at most {MAX_WAIT}."),
+        "limit": optional(int, "100 by default, at most 1000."),
+    },
+)
 def changes() -> Document:
     feed, limit, seconds = gateway().feed, arguments.limit(100, 1000), _wait()
     after = whole_number("after", request.args.get("after"))
@@ -42,6 +52,12 @@ def changes() -> Document:
 
 @blueprint.get("/stream")
 @staff_only
+@Operation(
+    "The change feed as server-sent events",
+    media={"text/event-stream": str},
+    headers={"Last-Event-ID": optional(int, "Where to resume.")},
+    query={"after": optional(int, "The same, for a first connection. From now by default.")},
+)
 def stream() -> Response:
     after = whole_number("Last-Event-ID", request.headers.get("Last-Event-ID") or request.args.get("after"))
     purged, head, from_copy = gateway().lifeline.position()

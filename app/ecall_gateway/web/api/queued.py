@@ -3,6 +3,8 @@ from flask import Blueprint
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.services.dispatch import cases
+from ecall_gateway.web.api.json_schema import ref
+from ecall_gateway.web.api.operations import Operation
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import any_staff
 
@@ -11,5 +13,6 @@ blueprint = Blueprint("queued", __name__)
 
 @blueprint.get("/queued")
 @any_staff
+@Operation("The cases with events still in a spool; answers without the database", {"items": [ref("Case")]})
 def listed() -> Document:
     return {"items": [api_json.case(case) for case in cases.queued(gateway())]}
