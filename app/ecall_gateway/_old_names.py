@@ -151,6 +151,7 @@ MODULES = {
 #   "*": "module"                 everything, where a module has become a package
 NAMES = {
     "domain.account": {"Roster": "AccountSnapshot"},
+    "domain.crash.merging": {"differences": "domain.crash.changes:differences"},
     "domain.dispatch.actions": {
         "StaffAction(seen)": "covered_digests",
         "StaffAction(awaits)": "depends_on",

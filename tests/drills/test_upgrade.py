@@ -13,18 +13,18 @@ from itertools import count
 import pytest
 import requests
 
-from ecall_gateway.store import schema
+from ecall_gateway.store import schema, tables
 from ecall_gateway.store.db.database import Database
 from tests.support import needs
 from tests.support.certificates import Certificate
 from tests.support.databases import sqlite_only
-from tests.support.messages import SERVICE, cap, envelope, operation
+from tests.support.messages import AMMONIA, SERVICE, cap, changed, envelope, operation, tsd
 from tests.support.processes import eventually
 from tests.support.server import COMMAND
 
 pytestmark = sqlite_only
 
-FIRST_RELEASE = "5290a21"
+FIRST_RELEASE, SECOND_RELEASE = "5290a21", "d454a3b"
 
 
 def install(folder, commit=None):
@@ -85,13 +85,14 @@ def more(answers):
     eventually(lambda: len(answers) > before + 30, 60)
 
 
-def test_from_the_first_release_two_edges_one_at_a_time(
-    postgresql, make_server, nginx, cli, tmp_path, monkeypatch
+@pytest.mark.parametrize(("release", "its_schema"), [(FIRST_RELEASE, "0005"), (SECOND_RELEASE, "0007")])
+def test_two_edges_one_at_a_time(
+    release, its_schema, postgresql, make_server, nginx, cli, tmp_path, monkeypatch
 ):
     postgresql.execute("CREATE DATABASE old_test")
     url = postgresql.url_for("postgres", "old_test")
     with closing(Database(url)) as database:
-        schema.upgrade(database, "0005")
+        schema.upgrade(database, its_schema)
     grants = (needs.ROOT / "sql/roles.sql").read_text().splitlines()
     # The console's, which name later tables, are of no use here.
     postgresql.execute(
@@ -101,7 +102,7 @@ def test_from_the_first_release_two_edges_one_at_a_time(
     monkeypatch.setenv("ECALL_DATABASE_URL", url)
     edges = {}
     for name in ("one", "two"):
-        install(tmp_path / name, FIRST_RELEASE)
+        install(tmp_path / name, release)
         own = {"data_dir": tmp_path / f"{name}-data", "database_url": postgresql.url_for("edge", "old_test")}
         edges[name] = make_server(command=serving_from(tmp_path / name), role="edge", workers=1, **own)
     one, two = edges.values()
@@ -118,15 +119,19 @@ def test_from_the_first_release_two_edges_one_at_a_time(
     token, ours = eventually(one.get_acces), Certificate(tmp_path / "server.pem")
     public = nginx(one, one, ours, backup=two).urls[0]
 
+    def is_upgraded(edge):
+        """Only this release says when its jobs have run."""
+        return any((edge.settings["data_dir"] / "counters").glob("*-jobs/*"))
+
     with load(public, token, verify=ours.path) as answers:
         more(answers)
         cli("db", "upgrade")
         for name, edge in edges.items():
             more(answers)
-            assert edge.request("POST", "/lifeline").status_code == 404
+            assert not is_upgraded(edge)
             install(tmp_path / name)
             reload(edge)
-            assert edge.request("POST", "/lifeline").status_code == 401
+            assert is_upgraded(edge)
         # And a restart, which gives it the new master too.
         one.process.terminate()
         one.process.wait(60)
@@ -142,6 +147,32 @@ def test_from_the_first_release_two_edges_one_at_a_time(
         len(stored) == len(set(stored)) == len(answers) and {receipt for _, receipt in answers} <= journalled
     )
     assert len(postgresql.execute("SELECT id FROM cases", database="old_test")) == -(-len(answers) // 3)
+
+
+def test_a_console_shows_and_rebuilds_what_an_edge_of_the_second_release_writes(
+    make_server, make_site, tmp_path
+):
+    console = make_site(role="console", language="en").enter()
+    console.add("opel", "tpsp")
+    install(tmp_path / "old", SECOND_RELEASE)
+    own = {"data_dir": tmp_path / "edge", "database_url": console.gateway.settings.database}
+    edge = make_server(command=serving_from(tmp_path / "old"), role="edge", workers=1, **own)
+    token = eventually(edge.get_acces)
+
+    def is_rebuilt():
+        return '"extra"' in console.rows(tables.cases)[0].knowledge
+
+    assert edge.send(changed(cap(), instruction="Approach upwind"), token).accepted
+    eventually(is_rebuilt)
+    assert console.api("/cases/1/acknowledge", {"seq": 1}).ok
+    assert edge.send(cap("1-2", ADDITIONAL_DATA=AMMONIA, tsd=tsd("<trapped>true</trapped>")), token).accepted
+    [card] = console.page("/console").find_class("alert")
+    assert all(each in card.text_content() for each in ("TRAPPED", "Dangerous goods:", AMMONIA, "upwind"))
+    eventually(is_rebuilt)
+    assert edge.send(cap("1-3"), token).accepted
+    eventually(is_rebuilt)
+    assert all(each in console.rows(tables.cases)[0].knowledge for each in (AMMONIA, "upwind", "trapped"))
+    assert [len(each["changes"]) for each in console.case()["events"]] == [0, 3, 0]
 
 
 def test_a_reload_loads_all_of_the_next_release_and_drops_no_request(make_server, tmp_path):

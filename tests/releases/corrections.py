@@ -13,7 +13,30 @@ class Correction:
     place: str
 
 
-CORRECTIONS: list[Correction] = []
+_BOTH = ("0.1.0", "0.2.0")
+_SPOOLED = ("answers-drained", "answers-caught-up", "answers-in-an-outage")
+_ALL = ("answers-stored", *_SPOOLED)
+
+CORRECTIONS = [
+    Correction(
+        "The update's TSD, and its MSD's own heading, were new, and were not listed as changes.",
+        _BOTH,
+        _ALL,
+        r"(/api)?//cases/8/events/1/changes",
+    ),
+    Correction(
+        "The update told of trapped people and ammonia, and was said to change nothing.",
+        ("0.2.0",),
+        _ALL,
+        r"(/api)?//cases/9/events/1/changes",
+    ),
+    Correction(
+        "An update that left out its MSD and TSD, as the guide allows, was said to be missing them.",
+        _BOTH,
+        _SPOOLED,
+        r"(/api)?//cases/3/events/1/findings|/commands/journal/(36|39)/findings",
+    ),
+]
 
 
 def unexplained(version, state, differences, corrections=CORRECTIONS):

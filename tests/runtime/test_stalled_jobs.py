@@ -25,7 +25,7 @@ GRAVE = {
 }
 OTHERS = {
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",
-    "ended-sessions", "command-log", "directory", "statistics",
+    "ended-sessions", "command-log", "directory", "statistics", "rebuild",
 }  # fmt: skip
 
 

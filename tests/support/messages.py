@@ -1,6 +1,7 @@
 """Literal messages, independent of the gateway's own CAP writer."""
 
 import base64
+import re
 from datetime import UTC, datetime
 from functools import lru_cache
 from xml.sax.saxutils import escape
@@ -93,6 +94,32 @@ def msd(**values):
         "position": Point(45.75, 21.25), "position_trusted": True, "heading_deg": 90,
     }  # fmt: skip
     return _encoded(Msd(**{**usual, **values}))
+
+
+def changed(event, /, **elements):
+    """The event with these elements' texts replaced. Those that it lacks are put where CAP has them."""
+    for name, text in elements.items():
+        whole = f"<{name}>{escape(text)}</{name}>"
+        event, count = re.subn(f"<{name}>[^<]*</{name}>", lambda _, whole=whole: whole, event)
+        after = "</code>" if name in ("note", "incidents") else "</headline>"
+        event = event if count else event.replace(after, after + whole)
+    return event
+
+
+def tsd(content):
+    return f"<TSD>{content}</TSD>".encode()
+
+
+def lorry(identifier="1-1", **more):
+    return changed(
+        cap(identifier, VEH_PASS_NUM="1", **more),
+        headline="Vehicle fire-eCall-heavyDutyVehiclesClassN3",
+        event="Vehicle fire",
+        severity="Extreme",
+    )
+
+
+AMMONIA = "Driver trapped. ADR UN1005 ammonia leaking"
 
 
 def bare(identifier, msg_type="Cancel", references="", sent="2026-03-14T09:26:55+02:00"):

@@ -47,6 +47,7 @@ _FOR_OTHERS = (
     "feed.py",
     "soap",
     "nodes.py",
+    "adr.py",
 )
 
 

@@ -2,7 +2,7 @@
 
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import catching_up
+from ecall_gateway.services.dispatch import catching_up, rebuilding
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import handsets, vehicle_locator
 from ecall_gateway.services.reporting import statistics
@@ -16,6 +16,7 @@ def start(gateway: Gateway) -> None:
         vehicle_locator.start(gateway)
         handsets.start_settling(gateway)
         catching_up.start_catching_up(gateway)
+        rebuilding.start(gateway)
         logout.start_sharing(gateway)
         command_log.start(gateway)
         directory_login.start_reviewing(gateway)

@@ -20,7 +20,10 @@ def test_forwarded_cap_reads_back_as_the_same_crash(site):
     )
     assert [
         name for name in type(original).__slots__ if getattr(forwarded, name) != getattr(original, name)
-    ] == ["sender"]
+    ] == ["sender", "extra"]
+    assert [(each.name, each.value) for each in forwarded.extra] == [
+        ("note", "Forwarded from opel, SeqNo 1.")
+    ]
 
 
 @needs.samples

@@ -89,7 +89,7 @@ def test_answers_fit_their_schemas(site):
 def test_a_key_of_unknown_type_is_noticed(site, monkeypatch, serialiser):
     site.send_all(samples.crash(1))
     real = getattr(api_json, serialiser)
-    monkeypatch.setattr(api_json, serialiser, lambda value: real(value) | {"stray": 1})
+    monkeypatch.setattr(api_json, serialiser, lambda *given: real(*given) | {"stray": 1})
     with pytest.raises(jsonschema.ValidationError, match="stray"):
         check(site, "/cases/{case_id}")
 
@@ -98,7 +98,7 @@ def test_a_key_named_after_an_attribute_needs_no_entry(site, monkeypatch):
     site.send_all(samples.crash(1))
     real = api_json.case
     monkeypatch.setattr(
-        api_json, "case", lambda value: real(value) | {"in_doubt": False, "disputed_position": None}
+        api_json, "case", lambda *given: real(*given) | {"in_doubt": False, "disputed_position": None}
     )
     check(site, "/cases")
 

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.extra import PARAMETER, Extra
 from ecall_gateway.domain.crash.msd import AdditionalData, Msd
 from ecall_gateway.domain.geometry import Point, destination
 from ecall_gateway.formats.cap.writer import write_alert
@@ -39,6 +40,9 @@ class Scene:
     propulsion: tuple[str, ...]
     occupants: int
     impact: str | None
+    # The provider's free text, and further elements of its TSD.
+    words: str = ""
+    tsd: str = ""
 
 
 SCENES = (
@@ -71,6 +75,9 @@ SCENES = (
         ("diesel",),
         1,
         "front",
+        "Driver trapped. ADR UN1005 ammonia leaking",
+        "<plate>VL 00 DEM</plate><injured>1</injured><trapped>true</trapped>"
+        "<voiceContact>false</voiceContact>",
     ),
     Scene("A3, nodul Turda", Point(46.566, 23.75572), 320, "JTD", "M1", ("electric", "hydrogen"), 4, "rear"),
     Scene("DN2, la nord de Focșani", Point(45.74018, 27.2011), 4, "WB1", "L3e", ("gasoline",), 1, None),
@@ -124,6 +131,7 @@ def crash(number: int, update_no: int = 1, *, test: bool = False, began: datetim
         severity="Severe" if scene.impact else "Unknown",
         occurred_at=began,
         msd=msd,
+        extra=(Extra(PARAMETER, "ADDITIONAL_DATA", scene.words),),
     )
     return write_alert(
         facts,
@@ -133,7 +141,7 @@ def crash(number: int, update_no: int = 1, *, test: bool = False, began: datetim
         msg_type="Alert" if update_no == 1 else "Update",
         test=test,
         msd=uper.encode(msd),
-        tsd=_tsd(facts),
+        tsd=_tsd(facts, scene),
     ).decode()
 
 
@@ -147,8 +155,8 @@ def _crash_data(impact: str) -> AdditionalData:
     return AdditionalData("8.1", asn1.codec().encode("EuroNcap", values).hex().upper())
 
 
-def _tsd(facts: Facts) -> bytes:
-    return f"<TSD><uid>{facts.uid}</uid><sid>{facts.sid}</sid><colour>gri</colour></TSD>".encode()
+def _tsd(facts: Facts, scene: Scene) -> bytes:
+    return f"<TSD><uid>{facts.uid}</uid><sid>{facts.sid}</sid><colour>gri</colour>{scene.tsd}</TSD>".encode()
 
 
 def location_report(number: str, position: Point, radius_m: int) -> str:

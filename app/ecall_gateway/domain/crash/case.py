@@ -1,17 +1,20 @@
 """A case: one crash, as its events describe it and as dispatchers handle it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.crash.event import Event, Facts
+from ecall_gateway.domain.crash.event import FIRST_FACTS, Event, Facts
 from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.geometry import Point
 
 OPEN, CLOSED = "open", "closed"
 DUPLICATE = "duplicate"
 OUTCOMES = ("dispatched", "no_emergency", DUPLICATE, "transferred", "withdrawn", "test", "other")
+# After these, crews may be on their way.
+HELP_SENT = ("dispatched", "transferred")
 CALLBACK_WINDOW = timedelta(minutes=60)
 # A provider's operator talks to the occupants first, so some delay is usual.
 LATE = timedelta(minutes=15)
@@ -20,6 +23,8 @@ FIX = ("position", "position_trusted", "heading_deg", "trail", "radius_m")
 
 # UpdateNo, then the time sent. Of two values for a field, the one of higher rank is shown.
 Rank = tuple[int, float]
+# These are a later release's facts, each as its name and its JSON. The store keeps them among the others.
+UnknownFacts = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +36,7 @@ class Seen:
     digest: str
     sent: datetime | None = None
     references: tuple[str, ...] = ()
-    # None where release 0.1.0 stored it.
+    # It is None where release 0.1.0 stored it.
     is_insert: bool | None = None
 
 
@@ -53,6 +58,7 @@ class Statement:
     fuels_incomplete: bool = False
     # Its rank, once the events that decided it are no longer at hand.
     settled: Rank | None = None
+    unknown_facts: UnknownFacts = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,20 +76,23 @@ class Knowledge:
     facts: Facts = field(default_factory=Facts)
     withdrawn: bool = False
     findings: tuple[Finding, ...] = ()
-    # For workers of release 0.1.0, which drop the fields after `insert_uid` when they update a case.
+    # These serve workers of release 0.1.0, which drop the fields after `insert_uid` when they update a case.
     ranks: dict[str, Rank] = field(default_factory=dict)
     seen: tuple[Seen, ...] = ()
     insert_uid: str | None = None
-    # Oldest first.
+    # The oldest comes first.
     statements: tuple[Statement, ...] = ()
-    # In place of `facts.area`, once the position has moved away from it.
+    # It stands in place of `facts.area` once the position has moved away from it.
     earlier_area: EarlierArea | None = None
-    # Only while the position shown is a newer, untrusted one.
+    # It is set only while the position shown is a newer, untrusted one.
     last_trusted: Point | None = None
     # Cases that shared a name with this one, and were kept apart.
     apart_from: tuple[int, ...] = ()
-    # Opened by an event that fitted several of those equally.
+    # It was opened by an event that fitted several of those equally.
     in_doubt: bool = False
+    # Every release that has written the case knew at least this many of the facts.
+    facts_known: int = FIRST_FACTS
+    unknown_facts: UnknownFacts = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,6 +179,12 @@ class Action:
     actor: str
     kind: str
     text: str = ""
+
+
+def help_sent(case: Case, closings: Sequence[Action]) -> Action | None:
+    """Of a case that has reopened, the closing that sent help. One that found no emergency takes it back."""
+    decisive = [each for each in closings if each.text in (*HELP_SENT, "no_emergency", "withdrawn", "test")]
+    return decisive[-1] if case.status == OPEN and decisive and decisive[-1].text in HELP_SENT else None
 
 
 @dataclass(frozen=True, slots=True)

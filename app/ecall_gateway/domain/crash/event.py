@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from ecall_gateway.domain.crash.dangers import Danger, dangers_in
+from ecall_gateway.domain.crash.extra import Extra
+from ecall_gateway.domain.crash.fact import declared, fact
+from ecall_gateway.domain.crash.goods import Goods
 from ecall_gateway.domain.crash.msd import Crash, Field, Msd, Tsd
 from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.geometry import ROMANIA, Box, Point, within
@@ -24,32 +28,48 @@ class ServiceArea:
 
 @dataclass(frozen=True, slots=True)
 class Facts:
-    """What is known about a crash. None, or an empty tuple, is unknown."""
+    """What is known about a crash. None, or an empty tuple, is unknown.
 
-    uid: str | None = None
-    sid: str | None = None
-    vin: str | None = None
-    vehicle_class: str | None = None
-    propulsion: tuple[str, ...] = ()
-    automatic: bool | None = None
-    occupants: int | None = None
-    position: Point | None = None
-    position_trusted: bool | None = None
-    heading_deg: int | None = None
-    trail: tuple[Point, ...] = ()
-    radius_m: float | None = None
-    area: str | None = None
-    callback_number: str | None = None
-    vehicle_number: str | None = None
-    sender: str | None = None
-    operator: str | None = None
-    incident: str | None = None
-    description: str | None = None
-    severity: str | None = None
-    occurred_at: datetime | None = None
-    crash: Crash | None = None
-    msd: Msd | None = None
-    tsd: Tsd | None = None
+    A new fact goes at the end: stored cases say how many of the facts their writer knew.
+    """
+
+    uid: str | None = fact("UID", parameter="TPS_ECALL_UID", form="uid", required=True)
+    sid: str | None = fact("SID", parameter="TPS_ECALL_SID", form="sid", required=True)
+    vin: str | None = fact("VIN", parameter="VIN", form="vin", required=True)
+    vehicle_class: str | None = fact("Vehicle")
+    propulsion: tuple[str, ...] = fact(
+        "Fuel", default=(), parameter="VEH_PROP_STORAGE", form="fuels", required=True
+    )
+    automatic: bool | None = fact("Activation", parameter="VEH_ACTIVATION", form="activation", required=True)
+    occupants: int | None = fact("Occupants", parameter="VEH_PASS_NUM", form="occupants", required=True)
+    position: Point | None = fact("Position")
+    position_trusted: bool | None = fact(
+        "Position trusted", parameter="VEH_TRUST_POS", form="boolean", required=True
+    )
+    heading_deg: int | None = fact("Heading", parameter="VEH_DIRECTION", form="heading", required=True)
+    trail: tuple[Point, ...] = fact("Earlier positions", default=())
+    radius_m: float | None = fact("Radius")
+    area: str | None = fact("Provider's description", element="areaDesc", length=1000)
+    callback_number: str | None = fact("Provider", parameter="TPSP_CALLBACK_NUM", form="telephone")
+    vehicle_number: str | None = fact("Vehicle's number", parameter="VEH_PHONE_NUM", form="telephone")
+    sender: str | None = fact("Sender", element="sender")
+    operator: str | None = fact("Operator", element="source")
+    incident: str | None = fact("Incident", element="event")
+    description: str | None = fact("Description", element="description", length=4000)
+    severity: str | None = fact("Severity")
+    occurred_at: datetime | None = fact("Time of the eCall", element="effective", form="time")
+    crash: Crash | None = fact("Crash data")
+    msd: Msd | None = fact("Decoded MSD")
+    tsd: Tsd | None = fact("Decoded TSD")
+    extra: tuple[Extra, ...] = fact("Other data", default=())
+    dangerous_goods: tuple[Goods, ...] = fact("Dangerous goods", default=())
+    category: str | None = fact("Category", element="category", form="listed")
+    urgency: str | None = fact("Urgency", element="urgency", form="listed")
+    certainty: str | None = fact("Certainty", element="certainty", form="listed")
+
+    @property
+    def dangers(self) -> list[Danger]:
+        return dangers_in((each.name, each.value) for each in self.extra)
 
     @property
     def disputed_position(self) -> Point | None:
@@ -62,13 +82,23 @@ class Facts:
         )
 
 
+FACTS = declared(Facts)
+# Releases 0.1.0 and 0.2.0 knew this many of them, and did not say so.
+FIRST_FACTS = 24
+
+
+def facts_after(known: int) -> list[str]:
+    """Those that a release which knew so many could not read."""
+    return list(FACTS)[known:]
+
+
 @dataclass(frozen=True, slots=True)
 class Event:
     identifier: str
-    # The whole identifier, and no UpdateNo, when it is not of the form SeqNo-UpdateNo.
+    # This is the whole identifier, with no UpdateNo, when it is not of the form SeqNo-UpdateNo.
     seq_no: str
     update_no: int | None
-    # Of the content, without <sent> and white space: equal for a retry.
+    # It covers the content without <sent> and white space, so a retry has the same.
     digest: str
     facts: Facts
     test: bool = False
@@ -81,10 +111,12 @@ class Event:
     references_sent: tuple[datetime | None, ...] = ()
     # The facts that the provider left blank and the MSD gave.
     from_msd: tuple[str, ...] = ()
-    # Sent as real, but a test because its provider is in onboarding.
+    # It was sent as real, but is a test because its provider is in onboarding.
     held_back: bool = False
     # A later message of a SIP call, which lacks the service URN and the number that the network asserted.
     is_in_dialog: bool = False
+    # Once it is tracked, its values and its changes cover this many of the facts.
+    facts_known: int = FIRST_FACTS
 
     @property
     def is_insert(self) -> bool:

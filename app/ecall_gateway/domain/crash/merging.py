@@ -1,23 +1,23 @@
 """Which value a case shows: its events' statements, added up from the oldest to the newest."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
-
-from pydantic_core import to_jsonable_python
 
 from ecall_gateway.domain.crash.case import (
     FIX,
     Case,
-    Difference,
     EarlierArea,
     Knowledge,
     Rank,
     Seen,
     Statement,
 )
-from ecall_gateway.domain.crash.event import Event, Facts, is_known
+from ecall_gateway.domain.crash.dangers import is_notable
+from ecall_gateway.domain.crash.event import FACTS, Event, Facts, is_known
+from ecall_gateway.domain.crash.extra import MOST_NAMES, Extra
+from ecall_gateway.domain.crash.goods import MOST_GOODS, Goods, added_up
 from ecall_gateway.domain.crash.msd import Msd, all_fuels
 from ecall_gateway.domain.crash.same_vehicle import SAME_PLACE_M, says_less
 from ecall_gateway.domain.crash.statements import in_order, statement, statements_of
@@ -27,21 +27,25 @@ from ecall_gateway.domain.geometry import Point, within
 # Beyond this many of the newest, a case keeps only the statements that it still shows something of.
 KEPT_STATEMENTS = 16
 
-_SINGLE = tuple(f.name for f in fields(Facts) if f.name not in (*FIX, "msd"))
-# The MSD and TSD are shown whole; what matters in them also stands in the other fields.
-_COMPARED = tuple(f.name for f in fields(Facts) if f.name not in ("msd", "tsd"))
+_SINGLE = tuple(name for name in FACTS if name not in (*FIX, "msd", "extra", "dangerous_goods"))
+_MOST_EXTRA = 3 * MOST_NAMES
+_GOODS, _UNKNOWN = "goods.", "unknown."
 
 
 @dataclass(slots=True)
 class _Sum:
     values: dict[str, Any] = field(default_factory=dict)
-    # By the name of the value; the parts of a fix share one.
+    # They are keyed by the name of the value; the parts of a fix share one.
     sources: dict[str, Statement] = field(default_factory=dict)
     msds: list[Msd] = field(default_factory=list)
     # The position that the place description came with.
     described: Point | None = None
     trusted: Point | None = None
     withdrawn: bool = False
+    # These three are keyed as in `sources`.
+    extra: dict[str, Extra] = field(default_factory=dict)
+    goods: dict[str, Goods] = field(default_factory=dict)
+    unknown: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def add(self, said: Statement) -> None:
         # What an MSD repeats only fills gaps: it must not undo a correction made since.
@@ -51,6 +55,12 @@ class _Sum:
             value = getattr(said.facts, name)
             if is_known(value) and not (name in repeated and name in self.values):
                 self._add_value(name, value, said)
+        self._add_each(self.extra, {each.field: each for each in said.facts.extra}, said)
+        self._add_each(
+            self.goods, {f"{_GOODS}{g.numbers}{g.field}": g for g in said.facts.dangerous_goods}, said
+        )
+        self._add_each(self.unknown, {_UNKNOWN + each[0]: each for each in said.unknown_facts}, said)
+        self._keep_within_bounds()
         has_position = "position" in self.sources
         if said.facts.position and not (has_position and "position" in repeated):
             self._add_fix("position", said)
@@ -59,9 +69,28 @@ class _Sum:
         if said.facts.area or self.described is None:
             self.described = self.values.get("position")
         self.sources["event"] = said
-        # Not by an Ack, say, which tells nothing of the crash.
+        # An Ack, say, tells nothing of the crash, and so does not end a withdrawal.
         if said.msg_type or said.facts.position:
             self.withdrawn, self.sources["withdrawn"] = said.msg_type == "Cancel", said
+
+    def _add_each(self, held: dict[str, Any], told: dict[str, Any], said: Statement) -> None:
+        if told:
+            held |= told
+            self.sources |= dict.fromkeys(told, said)
+
+    def _keep_within_bounds(self) -> None:
+        """A provider may send new names for ever. The oldest go, but none that tells of a danger."""
+        if (surplus := len(self.extra) - _MOST_EXTRA) > 0:
+            ranked = sorted(self.extra.values(), key=lambda each: each.is_free_text or is_notable(each.name))
+            for each in ranked[:surplus]:
+                del self.extra[each.field], self.sources[each.field]
+        while len(self.goods) > 3 * MOST_GOODS:
+            del self.sources[key := next(iter(self.goods))], self.goods[key]
+
+    def _mentions_of_goods(self) -> Iterator[Goods]:
+        for key, each in self.goods.items():
+            said = self.sources[key]
+            yield each if self.sources.get(each.field, said) is said else replace(each, earlier=True)
 
     def _is_news(self, msd: Msd) -> bool:
         held = self.values.get("msd")
@@ -104,8 +133,9 @@ class _Sum:
             self.trusted, self.sources["last_trusted"] = said.facts.position, said
 
     def result(self) -> Knowledge:
-        facts, earlier_area = Facts(**self.values), None
-        here = facts.position
+        goods = added_up(self._mentions_of_goods()) if self.goods else ()
+        facts = Facts(**self.values, extra=tuple(self.extra.values()), dangerous_goods=goods)
+        here, earlier_area = facts.position, None
         if facts.msd:
             facts = replace(facts, propulsion=all_fuels(facts.propulsion, facts.msd.propulsion))
         if facts.area and here and self.described and not within(self.described, here, SAME_PLACE_M):
@@ -116,6 +146,7 @@ class _Sum:
             withdrawn=self.withdrawn,
             earlier_area=earlier_area,
             last_trusted=self.trusted if facts.position_trusted is False and self.trusted != here else None,
+            unknown_facts=tuple(self.unknown.values()),
         )
 
 
@@ -148,12 +179,13 @@ def merge(case: Case, event: Event, received_at: datetime) -> Knowledge:
     return replace(
         total.result(),
         findings=findings[:MAX_FINDINGS],
-        ranks={name: rank_of[id(source)] for name, source in total.sources.items()},
+        ranks={name: rank_of[id(source)] for name, source in total.sources.items() if "." not in name},
         seen=(*old.seen, seen),
         insert_uid=old.insert_uid or (event.facts.uid if event.update_no == 1 else None),
         statements=_worth_keeping(ordered, total.sources),
         apart_from=old.apart_from,
         in_doubt=old.in_doubt,
+        facts_known=min(old.facts_known, len(FACTS)) if old.seen else len(FACTS),
     )
 
 
@@ -166,14 +198,19 @@ def _worth_keeping(
         needed = {id(each) for each in (*sources.values(), *kept[-KEPT_STATEMENTS:])}
         # The references that gave the order may go, so the order is written down.
         kept = [_settled(each, rank, sources) for each, rank in ordered if id(each) in needed]
-    # A TSD can be large, and is only ever replaced whole.
-    shown = sources["tsd"].digest if "tsd" in sources else None
-    return tuple(
-        replace(each, facts=replace(each.facts, tsd=None))
-        if each.facts.tsd and each.digest != shown
-        else each
-        for each in kept
-    )
+    return tuple(_without_replaced(each, sources) for each in kept)
+
+
+def _without_replaced(said: Statement, sources: dict[str, Statement]) -> Statement:
+    """A TSD and the extra values can be large, so a statement keeps only those that the case shows."""
+
+    def is_shown(name: str) -> bool:
+        return name in sources and sources[name].digest == said.digest
+
+    facts = said.facts
+    tsd, extra = facts.tsd if is_shown("tsd") else None, tuple(e for e in facts.extra if is_shown(e.field))
+    is_whole = tsd is facts.tsd and len(extra) == len(facts.extra)
+    return said if is_whole else replace(said, facts=replace(facts, tsd=tsd, extra=extra))
 
 
 def _settled(said: Statement, rank: Rank, sources: dict[str, Statement]) -> Statement:
@@ -188,15 +225,3 @@ def older_sources(case: Case) -> dict[str, Statement]:
     """Which statement gave each value that the newest event did not give."""
     sources = _add_up(statements_of(case)).sources
     return {name: said for name, said in sources.items() if said is not sources["event"]}
-
-
-def differences(old: Knowledge, new: Knowledge) -> tuple[Difference, ...]:
-    pairs = [(name, getattr(old.facts, name), getattr(new.facts, name)) for name in _COMPARED]
-    # A description that became the earlier one was not erased.
-    pairs = [pair for pair in pairs if pair[0] != "area" or not new.earlier_area]
-    pairs.append(("withdrawn", old.withdrawn, new.withdrawn))
-    return tuple(
-        Difference(name, to_jsonable_python(before), to_jsonable_python(after))
-        for name, before, after in pairs
-        if before != after
-    )

@@ -6,8 +6,9 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from ecall_gateway.domain.crash.case import OPEN, Case, Difference
+from ecall_gateway.domain.crash.changes import differences
 from ecall_gateway.domain.crash.event import Event
-from ecall_gateway.domain.crash.merging import differences, merge
+from ecall_gateway.domain.crash.merging import merge
 from ecall_gateway.domain.crash.same_vehicle import (
     agreement,
     apart,
@@ -90,7 +91,8 @@ def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int
 
     event = replace(event, findings=tuple(findings))
     after = _advance(before, event, arrival.received_at, seq)
-    changes = differences(before.knowledge, after.knowledge) if joins else ()
+    event = replace(event, facts_known=after.knowledge.facts_known)
+    changes = differences(before.knowledge, after.knowledge, event) if joins else ()
     return Tracked(after, event, not joins, changes, tuple(_pointing_at(after, case) for case in others))
 
 

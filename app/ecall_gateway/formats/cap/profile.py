@@ -2,6 +2,7 @@
 
 import re
 
+from ecall_gateway.domain.crash.event import FACTS
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Box, Point
 from ecall_gateway.domain.text import quote
@@ -14,6 +15,7 @@ PARAMETERS = (
     *("VEH_CALL_TYPE", "REC_LOC_N1", "REC_LOC_N2", "OPT_DATA", "TPS_ECALL_UID", "TPS_ECALL_SID"),
     *("ECALL_ID", "TPSP_CALLBACK_NUM", "VEH_PHONE_NUM", "ADDITIONAL_DATA"),
 )
+FREE_FORM = ("ADDITIONAL_DATA", "OPT_DATA")
 LISTS = {
     "status": ("Actual", "Test"),
     "msgType": ("Alert", "Update", "Cancel"),
@@ -25,7 +27,7 @@ LISTS = {
     "severity": ("Extreme", "Severe", "Moderate", "Minor", "Unknown"),
     "certainty": ("Observed", "Likely"),
 }
-_ELEMENTS = (
+ELEMENTS = (
     *("identifier", "sender", "sent", "source", "addresses", "event", "effective", "headline"),
     *("areaDesc", "circle", *LISTS),
 )
@@ -36,7 +38,19 @@ _MAY_BE_BLANK = frozenset(
 _SPELLINGS = {name: {value.lower(): value for value in allowed} for name, allowed in LISTS.items()}
 _SPELLINGS["severity"]["unkown"] = "Unknown"  # as the specification prints it
 _NOT_ALPHANUMERIC = re.compile(r"[^A-Z0-9]")
-_PARAMETER_NAMES = {_NOT_ALPHANUMERIC.sub("", name): name for name in PARAMETERS}
+_DECLARED = {fact.parameter: fact for fact in FACTS.values() if fact.parameter}
+_REQUIRED = dict.fromkeys((*PARAMETERS, *(name for name, fact in _DECLARED.items() if fact.required)))
+_PARAMETER_NAMES = {_NOT_ALPHANUMERIC.sub("", name.upper()): name for name in (*PARAMETERS, *_DECLARED)}
+
+
+def parameter_name(label: str) -> str | None:
+    """The proper name of a known parameter, however it is spelt."""
+    return label if label in _REQUIRED else _PARAMETER_NAMES.get(_NOT_ALPHANUMERIC.sub("", label.upper()))
+
+
+def spelling(element: str, text: str) -> str | None:
+    """The word as the element's list has it."""
+    return _SPELLINGS[element].get(text.lower())
 
 
 def known_parameters(document: Document, findings: Findings) -> dict[str, str]:
@@ -44,10 +58,9 @@ def known_parameters(document: Document, findings: Findings) -> dict[str, str]:
     found: dict[str, str] = {}
     disputed = set()
     for label, value in document.parameters:
-        name = (
-            label if label in PARAMETERS else _PARAMETER_NAMES.get(_NOT_ALPHANUMERIC.sub("", label.upper()))
-        )
-        if name is None:
+        name = parameter_name(label)
+        # Free text that is given twice contradicts nothing: `extra` has both.
+        if name is None or (name in FREE_FORM and found.get(name)):
             continue
         earlier = found.get(name)
         if earlier and value and earlier.lower() != value.lower():
@@ -59,14 +72,14 @@ def known_parameters(document: Document, findings: Findings) -> dict[str, str]:
             else:
                 disputed.add(name)
         found[name] = earlier or value
-    for name in PARAMETERS:
+    for name in _REQUIRED:
         _check_present(name, found.get(name), findings)
     return {name: value for name, value in found.items() if name not in disputed}
 
 
 def listed_values(document: Document, findings: Findings) -> dict[str, str]:
     """Report what is missing or outside its list; return the listed values as the profile spells them."""
-    for name in _ELEMENTS:
+    for name in ELEMENTS:
         key = name.lower()
         _check_present(name, document.first(key) if key in document.elements else None, findings)
     listed = {}
@@ -83,7 +96,7 @@ def listed_values(document: Document, findings: Findings) -> dict[str, str]:
 
 
 def without_complaints_of_absence(findings: Findings) -> Findings:
-    """For a cancellation with no <info>, which has nothing to say about the crash."""
+    """An update or a cancellation need only say what has changed, so nothing but its header is missed."""
     absent = (Code.MISSING_FIELD, Code.POSITION_MISSING)
     return Findings(each for each in findings if each.code not in absent or each.field in _HEADER)
 

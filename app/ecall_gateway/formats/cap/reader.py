@@ -3,18 +3,18 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ecall_gateway.domain.crash.event import Event, Facts, ServiceArea
+from ecall_gateway.domain.crash.event import FACTS, Event, Facts, ServiceArea
 from ecall_gateway.domain.crash.msd import Field
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import MAX_FINDINGS, Code, Findings
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.sentence import Sentence
-from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import vehicle
-from ecall_gateway.formats.cap import coordinates, identifier, profile
+from ecall_gateway.formats.cap import coordinates, forms, identifier, profile
 from ecall_gateway.formats.cap.document import MOST_EVENTS, Alert, Document, only, read_alerts
+from ecall_gateway.formats.cap.extra import with_extra
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
-from ecall_gateway.formats.cap.resources import read_resources
+from ecall_gateway.formats.cap.resources import read_attachments
 from ecall_gateway.formats.cap.vehicles import by_vehicle
 from ecall_gateway.formats.parsing import values
 
@@ -75,14 +75,14 @@ def _event(document: Document, digest: str, area: ServiceArea, findings: Finding
     damage = next((finding for finding in findings if finding.code == Code.XML_DAMAGED), None)
     listed = profile.listed_values(document, findings)
     parameters = profile.known_parameters(document, findings)
-    msd, tsd = read_resources(document.resources, area.region, findings)
+    msd, tsd, tsd_fields = read_attachments(document.resources, area.region, findings)
     stated = _facts(document, parameters, listed, area, findings)
     facts = reconcile(stated, msd, tsd, findings)
     from_msd = given_by_msd(stated, facts)
-    facts = _fall_back_on_polygon(facts, document, findings)
+    facts = with_extra(_fall_back_on_polygon(facts, document, findings), document, tsd_fields)
     profile.check_position(facts.position, area.box, findings)
 
-    if listed.get("msgType") == "Cancel" and not document.parameters and "event" not in document.elements:
+    if listed.get("msgType") in ("Update", "Cancel"):
         findings = profile.without_complaints_of_absence(findings)
 
     name = document.first("identifier")
@@ -128,16 +128,7 @@ def _says_something(facts: Facts) -> bool:
 def _facts(
     document: Document, given: dict[str, str], listed: dict[str, str], area: ServiceArea, findings: Findings
 ) -> Facts:
-    def free_text(name: str, units: int) -> str | None:
-        text = document.first(name.lower())
-        if (short := clip(text, units)) != text:
-            findings.add(Code.VALUE_SHORTENED, name, "It is shown shortened; the raw message has it whole.")
-        return short or None
-
-    def number(name: str) -> str | None:
-        return vehicle.number(given.get(name), area.region, name, findings)
-
-    # Checked only: neither says anything that the case shows.
+    # These two are only checked: neither says anything that the case shows.
     values.read(values.boolean, given.get("VEH_CALL_TYPE"), "VEH_CALL_TYPE", findings)
     values.read(values.integer, given.get("ECALL_ID"), "ECALL_ID", findings)
     headline = document.first("headline")
@@ -146,28 +137,18 @@ def _facts(
         findings.add(Code.INVALID_VALUE, "headline", "It does not end with eCall and a vehicle type.")
     position, radius_m = _circle(document, findings) or (None, None)
     trail = [values.read(coordinates.point, given.get(n), n, findings) for n in ("REC_LOC_N1", "REC_LOC_N2")]
+    declared = {
+        name: forms.read(fact, text, area.region, findings)
+        for name, fact in FACTS.items()
+        if (text := given.get(fact.parameter) or (fact.element and document.first(fact.element.lower())))
+    }
     return Facts(
-        uid=vehicle.uid(given.get("TPS_ECALL_UID"), "TPS_ECALL_UID", findings),
-        sid=vehicle.sid(given.get("TPS_ECALL_SID"), "TPS_ECALL_SID", findings),
-        vin=vehicle.vin(given.get("VIN"), "VIN", findings),
         vehicle_class=vehicle_class,
-        propulsion=vehicle.propulsion(given.get("VEH_PROP_STORAGE"), "VEH_PROP_STORAGE", findings),
-        automatic=values.read(vehicle.activation, given.get("VEH_ACTIVATION"), "VEH_ACTIVATION", findings),
-        occupants=values.read(vehicle.occupants, given.get("VEH_PASS_NUM"), "VEH_PASS_NUM", findings),
         position=position,
-        position_trusted=values.read(values.boolean, given.get("VEH_TRUST_POS"), "VEH_TRUST_POS", findings),
-        heading_deg=values.read(vehicle.heading, given.get("VEH_DIRECTION"), "VEH_DIRECTION", findings),
         trail=tuple(point for point in trail if point),
         radius_m=radius_m,
-        area=free_text("areaDesc", 1000),
-        callback_number=number("TPSP_CALLBACK_NUM"),
-        vehicle_number=number("VEH_PHONE_NUM"),
-        sender=free_text("sender", 200),
-        operator=free_text("source", 200),
-        incident=free_text("event", 200),
-        description=free_text("description", 4000),
         severity=listed.get("severity"),
-        occurred_at=values.read(values.moment, document.first("effective"), "effective", findings),
+        **declared,
     )
 
 

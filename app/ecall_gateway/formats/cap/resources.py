@@ -10,7 +10,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.formats.msd import read_msd
 from ecall_gateway.formats.parsing import payload
-from ecall_gateway.formats.tsd import read_tsd
+from ecall_gateway.formats.tsd import read_whole_tsd
 
 T = TypeVar("T")
 
@@ -22,16 +22,35 @@ Resource = dict[str, str]
 def read_resources(
     resources: list[Resource], region: str, findings: Findings
 ) -> tuple[Msd | None, Tsd | None]:
-    """Of several MSDs the newest counts."""
+    return read_attachments(resources, region, findings)[:2]
+
+
+def read_attachments(
+    resources: list[Resource], region: str, findings: Findings
+) -> tuple[Msd | None, Tsd | None, list[tuple[str, str]]]:
+    """The newest MSD, the first TSD, and the fields of every TSD."""
     msds = [msd for _, msd in msds_of(resources, findings)]
-    tsds = _readable(_labelled(resources, "TSD"), lambda data, f: read_tsd(data, region, f), "TSD", findings)
-    tsd = next((each for _, each in tsds), None)
+    # A translated <info> block repeats the resources of the first.
+    attached = list({each["derefuri"]: each for each in _labelled(resources, "TSD")}.values())
+    tsds = list(_readable(attached, lambda data, f: read_whole_tsd(data, region, f), "TSD", findings))
+    tsd, fields = tsds[0][1][0] if tsds else None, [pair for _, (_, pairs) in tsds for pair in pairs]
+    read = [resource for resource, _ in tsds]
+    fields += [("TSD", _as_words(each)) for each in attached[:_MOST_TRIED] if each not in read]
     for kind, value in (("MSD", msds), ("TSD", tsd)):
         if not value and not _labelled(resources, kind):
             findings.add(Code.MISSING_FIELD, kind, "The {} resource is mandatory and missing.", kind)
     if tsd and tsd.msd and not any(codes_differ(tsd.msd.vin, msd.vin) for msd in msds):
         msds.append(tsd.msd)
-    return reduce(lambda a, b: b if a.is_older_than(b) else a, msds) if msds else None, tsd
+    return reduce(lambda a, b: b if a.is_older_than(b) else a, msds) if msds else None, tsd, fields
+
+
+def _as_words(resource: Resource) -> str:
+    """A TSD that is not XML, or is broken, may still tell a dispatcher something. Binary data gives none."""
+    try:
+        text = " ".join(_bytes(resource["derefuri"]).decode("utf-8-sig").split())
+    except (Unreadable, UnicodeError):
+        return ""
+    return text if text.isprintable() else ""
 
 
 def may_hold_several_msds(resources: list[Resource]) -> bool:

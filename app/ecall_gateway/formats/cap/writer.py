@@ -2,16 +2,17 @@
 
 import base64
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 
 from lxml import etree
 
-from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.event import FACTS, Facts
+from ecall_gateway.domain.crash.extra import CAP, PARAMETER, TSD
 from ecall_gateway.domain.crash.msd import VEHICLE_CLASSES
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map.places import Place, Road
-from ecall_gateway.formats import vehicle
-from ecall_gateway.formats.cap import profile
+from ecall_gateway.formats.cap import forms, profile
+from ecall_gateway.formats.cap.extra import TSD_PREFIX
 from ecall_gateway.formats.parsing import xml
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
@@ -31,14 +32,14 @@ _VEHICLE_TYPES = dict(
         strict=True,
     )
 )
-_STORAGE = {
-    "gasoline": "gasolineTank",
-    "diesel": "dieselTank",
-    "cng": "compressedNaturalGas",
-    "lpg": "liquidPropaneGas",
-    "electric": "electricEnergyStorage",
-    "hydrogen": "hydrogenStorage",
-    "other": "otherStorage",
+# CAP allows no other words here.
+_WORDS = {
+    "category": (
+        *("Transport", "Geo", "Met", "Safety", "Security", "Rescue", "Fire", "Health", "Env", "Infra"),
+        *("CBRNE", "Other"),
+    ),
+    "urgency": ("Immediate", "Expected", "Future", "Past", "Unknown"),
+    "certainty": ("Observed", "Likely", "Possible", "Unlikely", "Unknown"),
 }
 
 
@@ -60,19 +61,29 @@ def write_alert(
     """`references` are the identifiers and times of this sender's earlier alerts."""
     alert = etree.Element(f"{{{NAMESPACE}}}alert", nsmap={None: NAMESPACE})
     status = "Test" if test else "Actual"
-    _add(alert, identifier=identifier, sender=sender, sent=_time(sent), status=status, msgType=msg_type)
+    _add(alert, identifier=identifier, sender=sender, sent=forms.time(sent), status=status, msgType=msg_type)
+    said = {each.name: each.value for each in facts.extra if each.source == CAP}
+    note = " ".join(filter(None, (note, said.pop("note", None)))) or None
     _add(
         alert, source=facts.operator or "", scope="Private", addresses=addresses, code=profile.CODE, note=note
     )
-    _add(alert, references=" ".join(f"{sender},{name},{_time(at)}" for name, at in references) or None)
+    _add(alert, references=" ".join(f"{sender},{name},{forms.time(at)}" for name, at in references) or None)
     incident = facts.incident or "Transport accident"
     info = _child(alert, "info")
-    _add(info, language="en-US", category="Transport", event=incident, urgency="Immediate")
-    _add(info, severity=facts.severity or "Unknown", certainty="Observed")
-    _add(info, effective=_time(facts.occurred_at) if facts.occurred_at else None)
+    _add(
+        info,
+        language="en-US",
+        category=_word(facts, "category"),
+        event=incident,
+        urgency=_word(facts, "urgency"),
+    )
+    _add(info, severity=facts.severity or "Unknown", certainty=_word(facts, "certainty"))
+    _add(info, effective=forms.time(facts.occurred_at) if facts.occurred_at else None)
     _add(info, headline=f"{incident}-eCall-{_VEHICLE_TYPES.get(facts.vehicle_class or '', '')}")
-    _add(info, description=facts.description)
-    for name, value in _parameters(facts, test).items():
+    _add(info, description=facts.description, instruction=said.pop("instruction", None))
+    forwarded = {TSD_PREFIX + each.name: each.value for each in facts.extra if each.source == TSD and not tsd}
+    # The other elements have rules of their own, which a provider's text may break.
+    for name, value in (*_parameters(facts, test).items(), *said.items(), *forwarded.items()):
         _add(_child(info, "parameter"), valueName=name, value=value)
     for kind, mime_type, content in (
         ("MSD", "application/EmergencyCallData.eCall.MSD", msd),
@@ -88,6 +99,12 @@ def write_alert(
             )
     _describe_area(_child(info, "area"), facts, place)
     return xml.serialise(alert, pretty=True)
+
+
+def _word(facts: Facts, name: str) -> str:
+    """The profile's usual one, unless the provider gave another of CAP's."""
+    given = (getattr(facts, name) or "").lower()
+    return next((word for word in _WORDS[name] if word.lower() == given), _WORDS[name][0])
 
 
 def _describe_area(area: xml.Element, facts: Facts, place: Place | None) -> None:
@@ -110,25 +127,20 @@ def _describe_area(area: xml.Element, facts: Facts, place: Place | None) -> None
 
 
 def _parameters(facts: Facts, test: bool) -> dict[str, str]:
-    extra = facts.msd.additional_data if facts.msd else None
-    values = {
-        "VIN": facts.vin,
-        "VEH_PASS_NUM": vehicle.UNKNOWN if facts.occupants is None else facts.occupants,
-        "VEH_ACTIVATION": _boolean(facts.automatic),
-        "VEH_DIRECTION": vehicle.UNKNOWN if facts.heading_deg is None else facts.heading_deg // 2,
-        "VEH_TRUST_POS": _boolean(facts.position_trusted),
-        "VEH_PROP_STORAGE": "-".join(_STORAGE[fuel] for fuel in facts.propulsion),
-        # The specification's real example says TRUE.
-        "VEH_CALL_TYPE": _boolean(not test),
-        **{f"REC_LOC_N{number}": _pair(point) for number, point in enumerate(facts.trail, 1)},
-        "OPT_DATA": extra.data if extra else None,
-        "TPS_ECALL_UID": facts.uid,
-        "TPS_ECALL_SID": facts.sid,
-        "ECALL_ID": facts.msd.version if facts.msd else None,
-        "TPSP_CALLBACK_NUM": facts.callback_number,
-        "VEH_PHONE_NUM": facts.vehicle_number,
+    additional = facts.msd.additional_data if facts.msd else None
+    declared = {
+        f.parameter: forms.written(f, getattr(facts, name)) for name, f in FACTS.items() if f.parameter
     }
-    return {name: "" if values.get(name) is None else str(values[name]) for name in profile.PARAMETERS}
+    return {
+        **dict.fromkeys(profile.PARAMETERS, ""),
+        **{name: text for name, text in declared.items() if text},
+        # The specification's real example says TRUE.
+        "VEH_CALL_TYPE": str(not test).upper(),
+        **{f"REC_LOC_N{number}": _pair(point) for number, point in enumerate(facts.trail[:2], 1)},
+        "OPT_DATA": additional.data if additional else "",
+        "ECALL_ID": str(facts.msd.version) if facts.msd and facts.msd.version is not None else "",
+        **{each.name: each.value for each in facts.extra if each.source == PARAMETER},
+    }
 
 
 def _child(parent: xml.Element, name: str) -> xml.Element:
@@ -141,18 +153,9 @@ def _add(parent: xml.Element, **texts: str | None) -> None:
             _child(parent, name).text = text
 
 
-def _time(moment: datetime) -> str:
-    # CAP allows neither Z nor fractions, and writes UTC as -00:00.
-    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S-00:00")
-
-
 def _decimal(value: float) -> str:
     return f"{value:.8f}".rstrip("0").rstrip(".")
 
 
 def _pair(point: Point) -> str:
     return f"{_decimal(point.lat)},{_decimal(point.lon)}"
-
-
-def _boolean(value: bool | None) -> str | None:
-    return None if value is None else str(value).upper()

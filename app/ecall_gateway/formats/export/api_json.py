@@ -1,12 +1,14 @@
 """Domain values as the JSON that the API and `check` publish."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic_core import to_jsonable_python
 
 from ecall_gateway.domain.crash.case import Case, CaseEvent
-from ecall_gateway.domain.crash.event import Event
+from ecall_gateway.domain.crash.event import Event, Facts
+from ecall_gateway.domain.crash.goods import Goods
+from ecall_gateway.domain.crash.substances import COMMON, Substance
 from ecall_gateway.domain.dispatch.alarms import Alarm
 from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.finding import Finding
@@ -41,7 +43,21 @@ def alarm(value: Alarm) -> Document:
     return document
 
 
-def case(value: Case) -> Document:
+def goods(value: Goods, substances: Mapping[str, Substance] = COMMON) -> Document:
+    known = substances.get(value.un or "")
+    return {
+        **plain(value),
+        "name": known and known.name,
+        "adr_class": known and known.adr_class,
+        "usual_hazard_numbers": list(known.hazard_numbers) if known else [],
+    }
+
+
+def _facts(value: Facts, substances: Mapping[str, Substance]) -> Document:
+    return {**plain(value), "dangerous_goods": [goods(each, substances) for each in value.dangerous_goods]}
+
+
+def case(value: Case, substances: Mapping[str, Substance] = COMMON) -> Document:
     return {
         **plain({name: getattr(value, name) for name in _CASE_FIELDS}),
         # Programs keep ids, and a provisional one names no row.
@@ -49,24 +65,25 @@ def case(value: Case) -> Document:
         "queued_id": value.id if is_provisional(value.id) else None,
         "held_back": bool(value.held_back),
         "withdrawn": value.knowledge.withdrawn,
-        **plain(value.facts),
+        "dangers": plain(value.facts.dangers),
+        **_facts(value.facts, substances),
         "earlier_area": plain(value.knowledge.earlier_area),
         "last_trusted_position": plain(value.knowledge.last_trusted),
         "findings": plain(value.knowledge.findings),
     }
 
 
-def event(value: Event) -> Document:
+def event(value: Event, substances: Mapping[str, Substance] = COMMON) -> Document:
     document: Document = plain(value)
-    del document["digest"], document["references_sent"], document["held_back"], document["is_in_dialog"]
+    for name in ("digest", "references_sent", "held_back", "is_in_dialog", "facts_known", "facts"):
+        del document[name]
     document["findings"] = findings(value.findings)
-    facts = document.pop("facts")
-    return {**document, **facts}
+    return document | _facts(value.facts, substances)
 
 
-def case_event(value: CaseEvent) -> Document:
+def case_event(value: CaseEvent, substances: Mapping[str, Substance] = COMMON) -> Document:
     head = {"seq": value.seq, "receipt_id": value.receipt_id, "received_at": value.received_at}
-    return {**plain(head), **event(value.event), "changes": plain(value.changes)}
+    return {**plain(head), **event(value.event, substances), "changes": plain(value.changes)}
 
 
 def location(value: Location) -> Document:

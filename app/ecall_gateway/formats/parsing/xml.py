@@ -3,6 +3,7 @@
 import re
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -20,6 +21,7 @@ Element: TypeAlias = etree._Element
 MAX_DEPTH = 64
 # Each tag or attribute costs over 100 bytes as a tree, and time to walk.
 MAX_NODES = 20_000
+_CROWDED_TAG = re.compile(r"<(?:[^<=]*+=){200}")
 _MAX_PROLOG = 64 * 1024
 # Every element's name repeats its namespace, so a long one multiplies a small request.
 _MAX_NAMESPACE = 500
@@ -57,7 +59,12 @@ _tools = _Tools()
 
 
 def parse(
-    source: bytes | str, findings: Findings, *, charset: str | None = None, salvage: bool = False
+    source: bytes | str,
+    findings: Findings,
+    *,
+    charset: str | None = None,
+    salvage: bool = False,
+    most_nodes: int = MAX_NODES,
 ) -> Element:
     """Parse a document, mending slips that lose nothing, such as an unescaped ampersand.
 
@@ -75,6 +82,11 @@ def parse(
     if not text.startswith("<"):
         raise Unreadable("The message is not XML." if text else "The message is empty.")
     if len(text) > 2 * MAX_NODES and max(text.count("<") // 2, text.count("=")) > MAX_NODES:
+        # What is slow is many attributes in one tag, or mending. A larger document may have neither.
+        if max(text.count("<") // 2, text.count("=")) <= most_nodes and not _CROWDED_TAG.search(text):
+            with suppress(etree.XMLSyntaxError):
+                if not _tools.too_deep(root := _tree(text, _tools.strict)):
+                    return root
         _check_depth_of_start(text)
         raise Unreadable("The XML has more than {} elements or attributes.", MAX_NODES)
     try:

@@ -75,7 +75,7 @@ class _Tracked:
                 else:
                     self._reports.append(shown)
         for case in cases.candidates(connection, [arrival for _, _, arrival in arrivals]).values():
-            self._remember(self._known.get(case.id, case))
+            self._remember(self._known.get(case.id) or cases.completed(connection, case))
         for receipt, index, arrival in arrivals:
             number = provisional_id(receipt.id, index)
             while number in self._case_id_of_event:

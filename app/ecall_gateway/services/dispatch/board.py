@@ -3,10 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from ecall_gateway.domain.crash.case import OPEN, Case, Difference, Pin
+from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, Pin, help_sent
+from ecall_gateway.domain.crash.changes import MORE
 from ecall_gateway.domain.dispatch.ids import short_name
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.geometry import Point
@@ -35,6 +36,8 @@ class Board:
     # Sent as real by a provider in onboarding.
     held_back: list[Case] = field(default_factory=list)
     has_more_held_back: bool = False
+    # By case, for those that have reopened since help was sent.
+    dispatched: dict[int, Action] = field(default_factory=dict)
 
     @property
     def groups(self) -> list[list[Alert]]:
@@ -100,13 +103,18 @@ def _read(connection: Connection, overlay: PendingOverlay) -> Board:
         ]
         return found[:limit], len(found) > limit
 
-    return Board(
+    board = Board(
         [(case, net_changes(changed.get(case.id, ()))) for case in alerting],
         max(len(alerting), unacknowledged(connection, overlay)[0]),
         *quiet(_MOST_OPEN, test=False),
         *quiet(_MOST_TESTS, test=True),
         *quiet(_MOST_OPEN, test=True, held_back=True),
     )
+    handled = {case.id: case for case in (*alerting, *board.open_cases) if case.acknowledged_seq}
+    sent = {
+        each: help_sent(handled[each], done) for each, done in cases.closings(connection, handled).items()
+    }
+    return replace(board, dispatched={each: action for each, action in sent.items() if action})
 
 
 def pins(site: Installation) -> list[Pin]:
@@ -140,5 +148,7 @@ def net_changes(changes: Iterable[Difference]) -> list[Difference]:
     """Several updates as one: each field's first old value beside its last new one."""
     net: dict[str, Difference] = {}
     for change in changes:
-        net[change.field] = Difference(change.field, net.get(change.field, change).old, change.new)
+        earlier = net.get(change.field)
+        new = max(change.new, earlier.new) if earlier and change.field == MORE else change.new
+        net[change.field] = Difference(change.field, (earlier or change).old, new)
     return [change for change in net.values() if change.old != change.new]

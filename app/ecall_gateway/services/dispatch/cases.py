@@ -6,10 +6,12 @@ from datetime import datetime, timedelta
 
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, OPEN, Action, Case, CaseEvent
+from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, OPEN, Action, Case, CaseEvent, help_sent
 from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.extra import PREFIX
 from ecall_gateway.domain.crash.merging import older_sources
 from ecall_gateway.domain.crash.same_vehicle import contradiction, same_vin
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Invalid, NotFound, Unavailable
@@ -64,6 +66,10 @@ class CaseFile:
     @property
     def is_last_of_crash(self) -> bool:
         return not is_covered(self.case, self.nearby, self.apart)
+
+    @property
+    def dispatched(self) -> Action | None:
+        return help_sent(self.case, [each for each in self.actions if each.kind == Kind.CASE_CLOSED])
 
     @property
     def steps(self) -> list[CaseEvent | Action]:
@@ -200,7 +206,8 @@ def sources(case: Case, events: list[CaseEvent]) -> dict[str, Source]:
     return {
         name: Source(event.event.identifier, event.received_at, name in said.from_msd)
         for name, said in older_sources(case).items()
-        if name in _SOURCED and (event := by_digest.get(said.digest) or by_time.get(said.sent))
+        if (name in _SOURCED or name.startswith(PREFIX))
+        and (event := by_digest.get(said.digest) or by_time.get(said.sent))
     }
 
 

@@ -1,19 +1,28 @@
 """A case in the forms that other systems take."""
 
+from collections.abc import Mapping
+
 from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.crash.dangers import DANGER_LABELS
+from ecall_gateway.domain.crash.substances import COMMON, Substance
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.formats.cap.writer import write_alert
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
-from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch import goods, places
 from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.settings import Settings
+
+
+def case_json(case: Case, settings: Settings) -> Document:
+    return api_json.case(case, goods.current(settings).substances)
 
 
 def as_json(file: CaseFile, settings: Settings) -> Document:
     case = file.case
     return {
-        **api_json.case(case),
+        **case_json(case, settings),
+        "dispatched": api_json.plain(file.dispatched),
         "maker": places.maker_of(case.facts.vin),
         "place": api_json.plain(places.place_on_file(settings, case, file.shown)),
         "callback_until": api_json.plain(case.callback_until),
@@ -24,7 +33,7 @@ def as_json(file: CaseFile, settings: Settings) -> Document:
         ],
         "last_of_crash": file.is_last_of_crash,
         "sources": api_json.plain(file.sources),
-        "events": [api_json.case_event(event) for event in file.events],
+        "events": [api_json.case_event(event, goods.current(settings).substances) for event in file.events],
         "actions": api_json.plain(file.actions),
     }
 
@@ -33,7 +42,7 @@ def _related(case: Case, why: str) -> Document:
     return {"id": case.id, "why": why, "status": case.status, "outcome": case.outcome}
 
 
-def as_geojson(case: Case) -> Document:
+def as_geojson(case: Case, settings: Settings | None = None) -> Document:
     """The position, with the case as its properties; then the trail, and the other positions on its map."""
     facts = case.facts
 
@@ -41,7 +50,8 @@ def as_geojson(case: Case) -> Document:
         geometry = {"type": kind, "coordinates": coordinates} if coordinates else None
         return {"type": "Feature", "geometry": geometry, "properties": {"role": role, **more}}
 
-    features = [feature("position", "Point", facts.position and _pair(facts.position), **api_json.case(case))]
+    properties = case_json(case, settings) if settings else api_json.case(case)
+    features = [feature("position", "Point", facts.position and _pair(facts.position), **properties)]
     if facts.position and facts.trail:
         features.append(
             feature("trail", "LineString", [_pair(p) for p in (*facts.trail[::-1], facts.position)])
@@ -62,6 +72,7 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
     # A Cancel must reference something, and one that came alone has only itself.
     earlier = versions[:-1] or (versions if case.knowledge.withdrawn else [])
     place = places.place_on_file(settings, case, file.shown) if settings else None
+    substances = goods.current(settings).substances if settings else COMMON
     return write_alert(
         case.facts,
         identifier=versions[-1][0],
@@ -71,9 +82,20 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
         msg_type=msg_type,
         test=case.test,
         addresses=addresses,
-        note=f"Forwarded from {case.account}, SeqNo {case.seq_no}.",
+        note=" ".join([*_dangers(case, substances), f"Forwarded from {case.account}, SeqNo {case.seq_no}."]),
         place=place,
     )
+
+
+def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:
+    """Few systems show a parameter, so these go into the note at the alert's top as well."""
+    said = []
+    for each in case.facts.dangerous_goods:
+        name = f" ({substances[each.un].name})" if each.un and each.un in substances else ""
+        said.append(f"DANGEROUS GOODS{', reported earlier' * each.earlier}: {each}{name}.")
+    for danger in case.facts.dangers:
+        said.append(f"{DANGER_LABELS[danger.kind]}{f': {danger.detail}' if danger.detail else ''}.")
+    return said
 
 
 def _pair(point: Point) -> list[float]:

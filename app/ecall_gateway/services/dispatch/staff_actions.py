@@ -119,7 +119,7 @@ def _commit(
     if not action.WORKS_IN_OUTAGE:
         # It is timed under the lock, so that the timeline has it after any action that it undoes.
         action = replace(action, at=clock.now())
-    after = action.apply(case, cases.events_of(connection, case.id))
+    after = action.apply(case, cases.stored_events(connection, case.id))
     if after is None and not was_kept:
         return case  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
     if action.needs_another_case and not is_covered(case, *kin(connection, case)):

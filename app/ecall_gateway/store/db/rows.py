@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 T = TypeVar("T")
 
@@ -28,6 +28,13 @@ class Json(Generic[T]):
 
     def load(self, text: str | bytes) -> T:
         return self._adapter.validate_json(text)
+
+    def load_exactly(self, text: str | bytes) -> T | None:
+        """None where `load` would fail, or would drop a key that it does not know."""
+        try:
+            return self._adapter.validate_json(text, extra="forbid")
+        except ValidationError:
+            return None
 
 
 def columns_of(kind: Any, table: sa.Table) -> list[sa.Column[Any]]:

@@ -7,14 +7,16 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.crash.case import Action, Case, CaseEvent, Difference, Knowledge
-from ecall_gateway.domain.crash.event import Event
+from ecall_gateway.domain.crash import rebuilding
+from ecall_gateway.domain.crash.case import Action, Case, CaseEvent, Difference
+from ecall_gateway.domain.crash.event import FACTS, Event
 from ecall_gateway.domain.crash.tracking import SILENCE, Arrival
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, values_of
+from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of
+from ecall_gateway.store.dispatch import knowledge, rereading
 from ecall_gateway.store.tables import actions, cases, events, journal
 
-_KNOWLEDGE = Json(Knowledge)
 _EVENT = Json(Event)
 _CHANGED = Json(tuple[Difference, ...])
 _COLUMNS = columns_of(Case, cases)
@@ -24,7 +26,7 @@ _COPIED = (
 )
 
 SELECT = sa.select(*_COLUMNS)
-# As the driver gives them: converting the times would take longer than the query.
+# The values stay as the driver gives them: converting the times would take longer than the query.
 _RAW_BY_IDS = sa.select(*(sa.type_coerce(column, sa.types.NULLTYPE) for column in _COLUMNS)).where(
     cases.c.id.in_(sa.bindparam("ids", expanding=True))
 )
@@ -45,7 +47,7 @@ def load(
 
 
 def _case(row: Mapping[Any, Any]) -> Case:
-    return Case(**{**row, "knowledge": _KNOWLEDGE.load(row["knowledge"])})
+    return Case(**{**row, "knowledge": knowledge.load(row["knowledge"])})
 
 
 def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
@@ -60,11 +62,30 @@ def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
 
 
 def get(connection: Connection, case_id: int) -> Case | None:
-    return next(iter(load(connection, SELECT.where(cases.c.id == case_id))), None)
+    return next(iter(get_many(connection, [case_id])), None)
 
 
 def get_many(connection: Connection, ids: Collection[int]) -> list[Case]:
+    """Newest first, and with every fact, whichever release wrote them."""
+    return [completed(connection, case) for case in as_stored(connection, ids)]
+
+
+def completed(connection: Connection, case: Case) -> Case:
+    """Intake cannot call this, since the edge may not read the events."""
+    if not rebuilding.is_incomplete(case):
+        return case
+    # An event that came after the case was read is no part of it.
+    told = [each for each in stored_events(connection, case.id) if each.seq <= case.alert_seq]
+    return rebuilding.with_later_facts(case, [rereading.with_all_facts(connection, each) for each in told])
+
+
+def ids_below(connection: Connection, before: int | None, limit: int) -> Sequence[int]:
     """Newest first."""
+    query = sa.select(cases.c.id).order_by(cases.c.id.desc()).limit(limit)
+    return connection.scalars(query if before is None else query.where(cases.c.id < before)).all()
+
+
+def as_stored(connection: Connection, ids: Collection[int]) -> list[Case]:
     found = [
         case for part in chunks(list(ids)) for case in load(connection, SELECT.where(cases.c.id.in_(part)))
     ]
@@ -123,7 +144,7 @@ def _row(case: Case) -> dict[str, Any]:
     return {
         **values_of(case, _COLUMNS),
         **{name: getattr(facts, name) for name in _COPIED},
-        "knowledge": _KNOWLEDGE.dump(case.knowledge),
+        "knowledge": knowledge.dump(case.knowledge),
         "withdrawn": case.knowledge.withdrawn,
         "lat": facts.position and facts.position.lat,
         "lon": facts.position and facts.position.lon,
@@ -168,7 +189,14 @@ def add_events(connection: Connection, entries: Iterable[CaseEvent]) -> None:
 
 
 def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
-    """In the order stored."""
+    """In the order stored, and with every fact and change, whichever release tracked them."""
+    stored = stored_events(connection, case_id)
+    if all(each.event.facts_known >= len(FACTS) for each in stored):
+        return stored
+    return rebuilding.with_later_changes([rereading.with_all_facts(connection, each) for each in stored])
+
+
+def stored_events(connection: Connection, case_id: int) -> list[CaseEvent]:
     query = events.select().where(events.c.case_id == case_id).order_by(events.c.seq)
     return [
         CaseEvent(
@@ -179,15 +207,20 @@ def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
 
 
 def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict[int, list[Difference]]:
+    # The board asks often, so the events are decoded only where another release tracked one.
+    is_complete = containing(events.c.content, f'"facts_known":{len(FACTS)}')
     query = (
-        sa.select(events.c.case_id, events.c.changed)
+        sa.select(events.c.case_id, events.c.seq, events.c.changed, sa.case((is_complete, 1), else_=0))
         .join_from(cases, events, events.c.case_id == cases.c.id)
         .where(cases.c.id.in_(ids), events.c.seq > cases.c.acknowledged_seq)
         .order_by(events.c.seq)
     )
     changed: dict[int, list[Difference]] = {}
-    for case_id, text in connection.execute(query).all() if ids else ():
-        changed.setdefault(case_id, []).extend(_CHANGED.load(text))
+    timeline = cache(lambda case_id: {each.seq: each.changes for each in events_of(connection, case_id)})
+    for case_id, seq, text, is_ours in connection.execute(query).all() if ids else ():
+        changed.setdefault(case_id, []).extend(
+            _CHANGED.load(text) if is_ours else timeline(case_id).get(seq, ())
+        )
     return changed
 
 
@@ -198,3 +231,13 @@ def add_action(connection: Connection, action: Action) -> None:
 def actions_of(connection: Connection, case_id: int) -> list[Action]:
     query = actions.select().where(actions.c.case_id == case_id).order_by(actions.c.seq)
     return [Action(*row) for row in connection.execute(query).all()]
+
+
+def closings(connection: Connection, ids: Collection[int]) -> dict[int, list[Action]]:
+    """Each case's, oldest first."""
+    found: dict[int, list[Action]] = {}
+    for part in chunks(list(ids)):
+        query = actions.select().where(actions.c.case_id.in_(part), actions.c.kind == Kind.CASE_CLOSED.value)
+        for row in connection.execute(query.order_by(actions.c.seq)).all():
+            found.setdefault(row.case_id, []).append(Action(*row))
+    return found

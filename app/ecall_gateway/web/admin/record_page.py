@@ -7,9 +7,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader
 
-from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch import goods, places
 from ecall_gateway.services.reporting.case_record import Record
 from ecall_gateway.settings import Settings
+from ecall_gateway.web.console.highlights import Highlights
 from ecall_gateway.web.console.vocabulary import TERMS
 from ecall_gateway.web.staff.language import sentence_in, translated
 
@@ -32,6 +33,7 @@ def values(settings: Settings, language: str, record: Record) -> dict[str, Any]:
         "place": place and place.on_record(translate),
         "timeline": record.timeline(translate),
         "term": term,
+        "top": Highlights(translate, lambda: goods.current(settings)),
         "local": local,
         "sentence": partial(sentence_in, language),
     }

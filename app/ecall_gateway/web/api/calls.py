@@ -7,7 +7,7 @@ from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import calls
+from ecall_gateway.services.dispatch import calls, exports
 from ecall_gateway.services.dispatch.calls import CallFile
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
@@ -62,7 +62,10 @@ def _document(
         "findings": api_json.plain(file.findings),
         "ambiguous": file.ambiguous,
         "more_cases": file.is_cut,
-        "cases": [{**api_json.case(match.case), "matched_by": match.reasons} for match in file.matches],
+        "cases": [
+            {**exports.case_json(match.case, gateway().settings), "matched_by": match.reasons}
+            for match in file.matches
+        ],
         "locations": [api_json.report(each) for each in best_first],
         "asking": found.asking,
     }

@@ -8,7 +8,6 @@ from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.dispatch.case_actions import KINDS, Acknowledge, CaseAction, Close, Note, Reopen
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
-from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.services.dispatch import actions, cases, exports, places
 from ecall_gateway.web.api import arguments
@@ -65,7 +64,7 @@ def search() -> Document:
         limit=arguments.limit(50, 1000),
     )
     return {
-        "items": [api_json.case(case) for case in page.cases],
+        "items": [exports.case_json(case, gateway().settings) for case in page.cases],
         "next": page.next and str(page.next),
         "head": head,
         "from_copy": page.only_open,
@@ -89,7 +88,7 @@ def read(case_id: int) -> Document:
     media={"application/geo+json": {"type": Shape(const="FeatureCollection"), "features": [{}]}},
 )
 def geojson(case_id: int) -> Response:
-    document = exports.as_geojson(cases.open_file(gateway(), actor(), case_id).case)
+    document = exports.as_geojson(cases.open_file(gateway(), actor(), case_id).case, gateway().settings)
     return Response(json.dumps(document), content_type="application/geo+json")
 
 
@@ -131,7 +130,7 @@ def _route_of(kind: type[CaseAction]) -> Callable[[int], Document]:
             text=arguments.text(kind.TEXT.name, required=True) if kind.TEXT else "",
             flags=[name for name in kind.FLAGS if arguments.flag(name)],
         )
-        return api_json.case(case)
+        return exports.case_json(case, gateway().settings)
 
     return act
 

@@ -1,8 +1,7 @@
 from flask import Blueprint
 
-from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
-from ecall_gateway.services.dispatch import cases
+from ecall_gateway.services.dispatch import cases, exports
 from ecall_gateway.web.api.json_schema import ref
 from ecall_gateway.web.api.operations import Operation
 from ecall_gateway.web.context import gateway
@@ -15,4 +14,4 @@ blueprint = Blueprint("queued", __name__)
 @any_staff
 @Operation("The cases with events still in a spool; answers without the database", {"items": [ref("Case")]})
 def listed() -> Document:
-    return {"items": [api_json.case(case) for case in cases.queued(gateway())]}
+    return {"items": [exports.case_json(case, gateway().settings) for case in cases.queued(gateway())]}

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEvent, Knowledge
+from ecall_gateway.domain.crash.dangers import Danger
 from ecall_gateway.domain.crash.event import Event, Facts
 from ecall_gateway.domain.crash.msd import PROPULSION, AdditionalData, Crash, Field, Msd, Tsd
 from ecall_gateway.domain.dispatch.alarms import TEXTS, Alarm
@@ -32,12 +33,27 @@ _NAMED = (Point, Finding, Field, Crash, AdditionalData, Msd, Tsd, Road, Place, C
 _STATUS = Shape(enum=(OPEN, CLOSED))
 _VEHICLE = {"propulsion": [Shape(enum=PROPULSION)], "trail": "N1, then N2."}
 
+_GOODS = {
+    "un": str | None,
+    "hazard_number": Shape(str | None, "As it was reported."),
+    "words": Shape(str, "The provider's words that it was found in."),
+    "field": str,
+    "earlier": Shape(bool, "Those words have since been replaced."),
+    "name": str | None,
+    "adr_class": str | None,
+    "usual_hazard_numbers": Shape(list[str], "Those that the table gives for the UN number."),
+}
+
 # A string describes an attribute. A shape is for a key that `api_json` adds, or gives another type.
 _REMARKS: dict[type, Keys] = {
     Crash: {"scheme": Shape(enum=("euro_ncap", "era_glonass"))},
     AdditionalData: {"data": "Hex."},
     Msd: _VEHICLE,
-    Facts: _VEHICLE,
+    Facts: _VEHICLE
+    | {
+        "extra": "What else the provider said, the newest of each name. source is tsd, parameter or cap.",
+        "dangerous_goods": [_GOODS],
+    },
     Case: {
         "id": Shape(
             int | None,
@@ -48,6 +64,9 @@ _REMARKS: dict[type, Keys] = {
         ),
         "held_back": Shape(bool, "Sent as real, but a test because its provider is in onboarding."),
         "last_trusted_position": Point | None,
+        "dangers": Shape(
+            list[Danger], "What the names of the extra fields say of people. The gravest is first."
+        ),
         "status": _STATUS,
         "queued": "Some of its events are still in a spool.",
         "began_at": "The crash's own time where that is plausible, else opened_at.",
@@ -133,6 +152,7 @@ def _as_serialised() -> Keys:
 def _case_file() -> AllOf:
     why = Shape(enum=("nearby", "kept_apart"))
     more = {
+        "dispatched": Shape(Action | None, "The closing that sent help, if the case has since reopened."),
         "maker": str | None,
         "place": Place | None,
         "callback_until": datetime,

@@ -2,9 +2,11 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.console import actions, live, map_data, views, wording
+from ecall_gateway.web.console import actions, differences, live, map_data, views, wording
 
 blueprint = Blueprint("console", __name__)
-blueprint.record_once(lambda state: state.app.jinja_env.globals.update(say=wording))
+blueprint.record_once(
+    lambda state: state.app.jinja_env.globals.update(say=wording, top=wording.top, changed=differences)
+)
 for part in (views, actions, live, map_data):
     blueprint.register_blueprint(part.blueprint)

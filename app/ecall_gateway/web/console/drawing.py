@@ -11,7 +11,7 @@ from flask import current_app, render_template
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import Case
-from ecall_gateway.services.dispatch import board
+from ecall_gateway.services.dispatch import board, goods
 from ecall_gateway.services.map.current import current_map
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff import language
@@ -31,7 +31,7 @@ def look() -> tuple[object, ...]:
 
 class Drawing:
     def __init__(self) -> None:
-        context = *look(), current_map(gateway().settings)
+        context = *look(), current_map(gateway().settings), goods.current(gateway().settings)
         drawn = current_app.extensions.setdefault("console_cards", {})
         known, cards = drawn.get(context[0], {}), {}
 

@@ -66,9 +66,9 @@ def stream() -> Response:
         state = {"seq": cursor, "now": time.time(), "touched": touched, "warnings": warnings, "first": first}
         return board + frame("state", state)
 
-    start, from_copy = running.feed.followed_head(), False
-    if start is None:
-        _, start, from_copy = running.lifeline.position()
+    _, start, from_copy = running.lifeline.position()
+    if from_copy and (followed := running.feed.followed_head()) is not None:
+        start, from_copy = followed, False
     return event_stream(start, frames, spacing=_SPACING, kind=DESKS, unverified=from_copy)
 
 

@@ -1,5 +1,8 @@
 """The English for each code that the console shows. translations/ has the other languages."""
 
+from ecall_gateway.domain.crash.dangers import DANGER_LABELS
+from ecall_gateway.domain.crash.event import FACTS
+from ecall_gateway.domain.crash.substances import COMMON
 from ecall_gateway.domain.dispatch.case_actions import KINDS
 
 _MOTORCYCLES = {
@@ -27,6 +30,56 @@ TERMS: dict[str, dict[str, str]] = {
         "hydrogen": "hydrogen", "other": "other",
     },
     "hazard": {"electric": "HIGH VOLTAGE", "hydrogen": "HYDROGEN", "cng": "CNG", "lpg": "LPG"},
+    "danger": {
+        **DANGER_LABELS, "crowd": "PEOPLE ABOARD", "rollover": "ROLLOVER", "Extreme": "EXTREME",
+        "Severe": "SEVERE", "usual": "Transport accident", "hazard_number": "Hazard number",
+        "usual_hazard_number": "Its usual hazard number is",
+        "hazard_mismatch": "Check both numbers: this substance usually has", "class": "Class",
+        "earlier": "reported earlier",
+        "not_in_table": "This number is not in the gateway's table of substances.",
+    },
+    "extra": {
+        "ADDITIONAL_DATA": "Provider's text", "OPT_DATA": "Optional data", "instruction": "Instruction",
+        "note": "Provider's note", "(other fields)": "Further fields, in the raw message only",
+    },
+    "hazard_main": {
+        "2": "gas", "3": "flammable liquid", "4": "flammable or self-heating solid", "5": "feeds a fire",
+        "6": "toxic", "7": "radioactive", "8": "corrosive", "9": "may react violently by itself",
+        "X": "DANGEROUS WITH WATER: use none unless an expert agrees",
+    },
+    "hazard_further": {
+        "2": "gives off gas", "3": "flammable", "4": "flammable or self-heating solid", "5": "feeds a fire",
+        "6": "toxic", "7": "radioactive", "8": "corrosive", "9": "may react violently by itself",
+    },
+    "hazard_doubled": {
+        "2": "refrigerated liquefied gas", "3": "highly flammable liquid", "4": "molten flammable solid",
+        "5": "strongly feeds a fire", "6": "highly toxic", "7": "radioactive", "8": "highly corrosive",
+        "9": "may react violently by itself",
+    },
+    "hazard_combination": {
+        "20": "suffocating gas, or gas with no further danger",
+        "22": "refrigerated liquefied gas, may suffocate",
+        "323": "flammable liquid that gives off flammable gas with water",
+        "333": "liquid that catches fire in air",
+        "362": "toxic flammable liquid that gives off flammable gas with water",
+        "382": "corrosive flammable liquid that gives off flammable gas with water",
+        "423": "solid that gives off flammable gas with water", "43": "solid that catches fire in air",
+        "432": "solid that catches fire in air, and gives off flammable gas with water",
+        "44": "flammable solid, molten and hot", "462": "toxic solid that gives off flammable gas with water",
+        "482": "corrosive solid that gives off flammable gas with water", "539": "flammable organic peroxide",
+        "606": "infectious", "623": "toxic liquid that gives off flammable gas with water",
+        "642": "toxic solid that gives off flammable gas with water",
+        "823": "corrosive liquid that gives off flammable gas with water",
+        "842": "corrosive solid that gives off flammable gas with water",
+        "90": "harms the environment, or is otherwise dangerous", "99": "carried hot",
+    },
+    "adr_class": {
+        "1": "explosives", "2": "gases", "3": "flammable liquids", "4.1": "flammable solids",
+        "4.2": "may catch fire by itself", "4.3": "gives off flammable gas with water", "5.1": "feeds a fire",
+        "5.2": "organic peroxides", "6.1": "toxic", "6.2": "infectious", "7": "radioactive", "8": "corrosive",
+        "9": "other dangers",
+    },
+    "substance": {un: each.name for un, each in COMMON.items()},
     "compass": {
         "N": "north", "NE": "north-east", "E": "east", "SE": "south-east", "S": "south",
         "SW": "south-west", "W": "west", "NW": "north-west",
@@ -73,13 +126,7 @@ TERMS: dict[str, dict[str, str]] = {
         "callback_number": "the provider's call-back number", "account_number": "one of the provider's lines",
     },
     "field": {
-        "uid": "UID", "sid": "SID", "vin": "VIN", "vehicle_class": "Vehicle", "propulsion": "Fuel",
-        "automatic": "Activation", "occupants": "Occupants", "position": "Position",
-        "position_trusted": "Position trusted", "heading_deg": "Heading", "trail": "Earlier positions",
-        "radius_m": "Radius", "area": "Provider's description", "callback_number": "Provider",
-        "vehicle_number": "Vehicle's number", "sender": "Sender", "operator": "Operator",
-        "incident": "Incident", "description": "Description", "severity": "Severity",
-        "occurred_at": "Time of the eCall", "crash": "Crash data", "withdrawn": "Withdrawn by the provider",
+        **{name: fact.label for name, fact in FACTS.items()}, "withdrawn": "Withdrawn by the provider",
         "version": "Version", "message_id": "Message number", "test": "Test flag",
         "time": "Time of the eCall", "additional_data": "Additional data",
     },

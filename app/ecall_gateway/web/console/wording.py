@@ -6,10 +6,12 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from markupsafe import Markup, escape
+
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.crash.case import OUTCOMES, Action, Case, Difference
-from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.event import FACTS, Facts
 from ecall_gateway.domain.crash.msd import Crash, Field
 from ecall_gateway.domain.dispatch.case_actions import KINDS, CaseAction
 from ecall_gateway.domain.dispatch.case_actions import MAX_NOTE as MAX_NOTE
@@ -20,11 +22,12 @@ from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location, Loc
 from ecall_gateway.domain.map.places import COMPASS_POINTS, NO_COUNTY, Place, Road
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats.export import api_json
-from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch import goods, places
 from ecall_gateway.services.dispatch.board import net_changes
 from ecall_gateway.services.dispatch.cases import CaseFile, Source, is_same_vehicle
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import vocabulary
+from ecall_gateway.web.console.highlights import Highlights
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff.language import decimal, local_time
 from ecall_gateway.web.staff.language import gettext as _
@@ -35,7 +38,15 @@ _AT_THE_TOP = (
     *("position", "area", "automatic", "occupants", "vehicle_class", "propulsion", "crash", "description"),
     *("callback_number", "vehicle_number", "sid"),
 )
+# Any other fact is listed under "Identifiers and provider".
+_WITH_A_PLACE = (
+    *_AT_THE_TOP,
+    *("position_trusted", "heading_deg", "trail", "radius_m", "msd", "tsd", "extra", "dangerous_goods"),
+)
+OTHER_FACTS = ("vin", *(name for name in FACTS if name not in (*_WITH_A_PLACE, "vin")))
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
+top = Highlights(_, lambda: goods.current(gateway().settings))
 
 
 def term(group: str, key: str | None) -> str:
@@ -186,7 +197,14 @@ def source(given: Source) -> str:
         if given.by_vehicle
         else _("provider, message %(name)s, %(time)s")
     )
-    return text % {"name": clip(given.identifier, 24), "time": local_time(given.received_at)}
+    return escape(text) % {"name": clip(given.identifier, 24), "time": dated(given.received_at)}
+
+
+def dated(moment: datetime | None) -> Markup:
+    """On screen, today's times stand alone. Paper outlasts the day, so there they have their date too."""
+    short = local_time(moment)
+    day = local_time(moment, full=True).removesuffix(short)
+    return Markup('<span data-day="{}">{}</span>').format(day, short)
 
 
 def common_source(file: CaseFile) -> tuple[Source, list[str]] | None:

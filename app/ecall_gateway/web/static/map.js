@@ -39,14 +39,16 @@ let pins = [];
 let roads = null;
 let [credit, labelsDue, pinsDue] = ["", false, false];
 
+function drawLabelsNow() {
+  labelsDue = false;
+  const keepClear = data.position ? [data.position] : [];
+  drawLabels(map, layers.labels, { marks: data.position ? marksOf(data) : [], localities, tiles: roads?.tiles() ?? [], keepClear });
+}
+
 function redrawLabels() {
   if (labelsDue) return;
   labelsDue = true;
-  setTimeout(() => {
-    labelsDue = false;
-    const keepClear = data.position ? [data.position] : [];
-    drawLabels(map, layers.labels, { marks: data.position ? marksOf(data) : [], localities, tiles: roads?.tiles() ?? [], keepClear });
-  }, 30);
+  setTimeout(drawLabelsNow, 30);
 }
 
 function afterMoving() {
@@ -206,3 +208,19 @@ export function showMap(slot) {
   }
   if (data.overview) fetchPins({ isOpening: true });
 }
+
+// A browser prints at once and waits for no tile. So the zoom stays, and the smaller map is centred on the crash.
+addEventListener("beforeprint", () => {
+  if (!map || !element.isConnected) return;
+  const before = map.getCenter();
+  const drawn = layers.drawing.getBounds();
+  element.classList.add("printing");
+  map.invalidateSize({ animate: false });
+  map.setView(data.position ?? (drawn.isValid() ? drawn.getCenter() : before), map.getZoom(), { animate: false });
+  drawLabelsNow();
+  const restore = () => {
+    element.classList.remove("printing");
+    map.invalidateSize({ animate: false }).setView(before, map.getZoom(), { animate: false });
+  };
+  addEventListener("afterprint", restore, { once: true });
+});

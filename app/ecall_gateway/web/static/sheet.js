@@ -172,6 +172,12 @@ addEventListener("click", (event) => {
 });
 
 addEventListener("popstate", () => go(location.href, { remember: false }));
+/** @type {HTMLElement[]} */
+let unfolded = [];
 addEventListener("beforeprint", () => {
-  for (const details of all("#identity, #msd")) details.toggleAttribute("open", true);
+  unfolded = all("details:not([open])");
+  for (const details of unfolded) details.toggleAttribute("open", true);
+});
+addEventListener("afterprint", () => {
+  for (const details of unfolded) details.removeAttribute("open");
 });

@@ -1,0 +1,151 @@
+"""What matters most about a case, in words. The card, the sheet and the record share it, as `top.*`."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ecall_gateway.domain.crash import dangers
+from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.extra import FREE_TEXTS, OTHERS, TSD, Extra
+from ecall_gateway.domain.crash.goods import Goods
+from ecall_gateway.domain.crash.substances import COMMON
+from ecall_gateway.domain.text import clip
+from ecall_gateway.services.dispatch.goods import GoodsTable
+from ecall_gateway.web.console.vocabulary import TERMS
+
+# A car holds nine at most, so more need more than one ambulance.
+_CROWD = 9
+_GRAVE_SEVERITIES = ("Extreme", "Severe")
+_USUAL_INCIDENT = "transport accident"
+
+
+class Line(NamedTuple):
+    label: str
+    text: str
+    # The sheet finds the line's source under this name.
+    field: str
+
+
+@dataclass(frozen=True, slots=True)
+class Highlights:
+    """It has no need of a request, so that a command can write a record with it."""
+
+    translate: Callable[[str], str]
+    table: Callable[[], GoodsTable]
+
+    def _term(self, group: str, key: str) -> str:
+        return self.translate(TERMS[group].get(key, key))
+
+    def marks(self, case: Case) -> list[str]:
+        """A few words for each danger, the gravest first."""
+        facts = case.facts
+        goods = [clip(self.goods_title(each), 60) for each in facts.dangerous_goods]
+        return [*goods, *self.marks_besides_goods(facts)]
+
+    def marks_besides_goods(self, facts: Facts) -> list[str]:
+        said = [
+            self._term("danger", each.kind) + (f": {each.detail}" if each.detail else "")
+            for each in facts.dangers
+            if each.kind != dangers.GOODS or not facts.dangerous_goods
+        ]
+        if (facts.occupants or 0) > _CROWD:
+            said.append(f"{facts.occupants} {self._term('danger', 'crowd')}")
+        if facts.crash and facts.crash.rollover:
+            said.append(self._term("danger", "rollover"))
+        if facts.severity in _GRAVE_SEVERITIES:
+            said.append(self._term("danger", facts.severity))
+        return list(dict.fromkeys(said))
+
+    def weight(self, case: Case) -> int:
+        """Above zero, the board points the case out. Most crashes are severe, so that is not enough."""
+        facts = case.facts
+        kinds = {each.kind for each in facts.dangers}
+        gravest = kinds - {dangers.INJURED, dangers.NO_VOICE} or facts.dangerous_goods
+        return (
+            4 * (bool(gravest) + ((facts.occupants or 0) > _CROWD))
+            + len(kinds)
+            + (facts.severity == "Extreme")
+        )
+
+    def gravest(self, cases: Iterable[Case]) -> list[Case]:
+        weighed = [(weight, case) for case in cases if (weight := self.weight(case))]
+        return [case for _, case in sorted(weighed, key=lambda pair: -pair[0])]
+
+    def incident(self, facts: Facts, *, if_unusual: bool = False) -> str:
+        """With the severity, where that has no mark of its own."""
+        is_usual = (facts.incident or "").lower() == _USUAL_INCIDENT
+        incident = ("" if if_unusual else self._term("danger", "usual")) if is_usual else facts.incident
+        is_stated = facts.severity not in (None, "Unknown", *_GRAVE_SEVERITIES)
+        severity = f"{self._term('field', 'severity')}: {self._term('severity', facts.severity or '')}"
+        return " · ".join(filter(None, (incident, severity * is_stated)))
+
+    def label(self, told: Extra) -> str:
+        """What the gateway does not know stands under its own name."""
+        if told.name == OTHERS:
+            return self._term("extra", OTHERS)
+        return self._term("extra", told.name) if told.source != TSD else told.name
+
+    def free_texts(self, facts: Facts) -> list[Line]:
+        said = {(each.source, each.name): each for each in facts.extra}
+        lines = [
+            Line(self.label(said[key]), said[key].value, said[key].field) for key in FREE_TEXTS if key in said
+        ]
+        if facts.description:
+            lines.insert(0, Line(self._term("field", "description"), facts.description, "description"))
+        return lines
+
+    def other_data(self, facts: Facts) -> list[Line]:
+        """The dangers come first. What only repeats a value that the sheet shows comes last."""
+        shown = {facts.uid, facts.sid, facts.vin, facts.callback_number, facts.vehicle_number}
+
+        def order(each: Extra) -> tuple[bool, bool]:
+            is_of_msd = each.source == TSD and any(
+                word in each.name.lower() for word in ("msd", "ecallmessage")
+            )
+            return not dangers.is_notable(each.name), each.value in shown or is_of_msd
+
+        listed = sorted((each for each in facts.extra if not each.is_free_text), key=order)
+        return [Line(self.label(each), each.value, each.field) for each in listed]
+
+    def plate(self, facts: Facts) -> str:
+        plates = (each.value for each in facts.extra if dangers.meaning(each.name) == (dangers.PLATE, False))
+        return clip(", ".join(dict.fromkeys(plates)), 40)
+
+    def goods_title(self, goods: Goods) -> str:
+        known = self.table().substances.get(goods.un or "")
+        name = self._term("substance", goods.un or "") if goods.un in COMMON else known.name if known else ""
+        number = str(goods) if goods.un else f"{self._term('danger', 'hazard_number')} {goods}"
+        return " ".join(filter(None, (number, name, f"({self._term('danger', 'earlier')})" * goods.earlier)))
+
+    def goods_details(self, goods: Goods) -> Iterator[str]:
+        """The hazard number that was reported, or else every one that the table gives."""
+        known = self.table().substances.get(goods.un or "")
+        usual = known.hazard_numbers if known else ()
+        for number in [goods.hazard_number] if goods.hazard_number else usual:
+            label = "hazard_number" if goods.hazard_number else "usual_hazard_number"
+            yield f"{self._term('danger', label)} {number}: {self.hazard(number)}."
+        if goods.hazard_number and usual and goods.hazard_number not in usual:
+            yield f"{self._term('danger', 'hazard_mismatch')} {', '.join(usual)}."
+        if known and known.adr_class:
+            meaning = self._term("adr_class", known.adr_class)
+            yield f"{self._term('danger', 'class')} {known.adr_class}: {meaning}."
+        if goods.un and not known:
+            yield self._term("danger", "not_in_table")
+        if goods.un in self.table().imported:
+            yield f"({self.table().credit})"
+
+    def hazard(self, number: str) -> str:
+        digits = number.removeprefix("X")
+        # Some combinations have a meaning that their digits do not give.
+        start = next((each for each in (digits, digits[:2]) if each in TERMS["hazard_combination"]), "")
+        parts, rest = (
+            [self._term("hazard_combination", start)] * bool(start),
+            digits[len(start) :].rstrip("0"),
+        )
+        for digit in dict.fromkeys(rest):
+            group = (
+                "hazard_doubled" if rest.count(digit) > 1 else "hazard_further" if parts else "hazard_main"
+            )
+            parts.append(self._term(group, digit))
+        return ", ".join(parts + [self._term("hazard_main", "X")] * number.startswith("X"))
