@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -101,6 +102,7 @@ def _spans_rows(row: list[str], delimiter: str) -> bool:
 def _cell(row: dict[str, str], kind: str) -> str:
     for heading in _HEADINGS[kind]:
         text = printable(" ".join(row.get(heading, "").split())).removeprefix("'")
+        text = text if kind == "name" else unicodedata.normalize("NFKC", text)
         if text.lower() not in _BLANKS:
             prefix = row.get(_PREFIXES.get(heading, "no heading"), "").strip()
             return text if prefix in _BLANKS else prefix + text
