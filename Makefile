@@ -17,7 +17,7 @@ test-postgresql: .venv/.dev
 	ECALL_TEST_POSTGRESQL=1 $(BIN)/pytest -n 3 $(TESTS) $(ARGS)
 
 drill: .venv/.dev
-	ECALL_TEST_DRILL_EVENTS=10000 $(BIN)/pytest -s -q --timeout 900 tests/drills $(ARGS)
+	ECALL_TEST_DRILL_EVENTS=10000 ECALL_TEST_MIXED_EVENTS=20000 $(BIN)/pytest -s -q --timeout 1800 tests/drills $(ARGS)
 
 drill-deploy: .venv/.dev
 	$(BIN)/python -m tests.drills.deploy

@@ -376,6 +376,14 @@ SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updat
        held_back
 FROM cases');
 
+ALTER TABLE counter ADD epoch BIGINT NULL;
+
+ALTER TABLE counter ADD restored_at DATETIME2(6) NULL;
+
+EXEC(N'ALTER VIEW v_feed AS
+SELECT last_seq, purged_seq, COALESCE(epoch, 0) AS epoch
+FROM counter');
+
 UPDATE alembic_version SET version_num='0008' WHERE alembic_version.version_num = '0007';
 
 COMMIT TRANSACTION;

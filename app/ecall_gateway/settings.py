@@ -63,6 +63,7 @@ class Settings(BaseSettings):
     service_area: Annotated[Box, NoDecode] = ROMANIA
     phone_region: str = "RO"
     recent_minutes: Positive = 60
+    replay_minutes: Annotated[float, Field(ge=0, le=1440)] = 30
 
     timezone: str = "Europe/Bucharest"
     language: Literal["ro", "en"] = "ro"

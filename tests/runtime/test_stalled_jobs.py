@@ -22,6 +22,7 @@ GRAVE = {
     "case-copy",
     "alarms",
     "alarm-queries",
+    "replay",
 }
 OTHERS = {
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",

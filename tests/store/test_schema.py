@@ -76,7 +76,7 @@ def test_the_views_give_plain_columns(site):
     assert (event["identifier"], change["kind"], dict(bounds)) == (
         "1-2",
         "case.updated",
-        {"last_seq": 2, "purged_seq": 0},
+        {"last_seq": 2, "purged_seq": 0, "epoch": 0},
     )
     documented = (needs.ROOT / "docs/database.md").read_text()
     assert [

@@ -88,6 +88,31 @@ class PostgreSQL:
         self.process.send_signal(signal.SIGQUIT)
         self.process.wait(60)
 
+    def back_up(self):
+        """A base backup, which stands for a replica that then stops receiving."""
+        shutil.rmtree(self.folder / "backup", ignore_errors=True)
+        arguments = [
+            "-h",
+            "127.0.0.1",
+            "-p",
+            str(self.port),
+            "-U",
+            "postgres",
+            "-D",
+            "backup",
+            "-c",
+            "fast",
+            "-N",
+        ]
+        subprocess.run(
+            [self.bin / "pg_basebackup", *arguments], check=True, capture_output=True, **self._options
+        )
+
+    def start_from_backup(self):
+        shutil.rmtree(self.folder / "data")
+        subprocess.run(["cp", "-a", "backup", "data"], check=True, **self._options)
+        self.start()
+
     def _signal_all(self, number):
         self.process.send_signal(number)
         for child in children(self.process.pid):

@@ -1,6 +1,6 @@
 import click
 
-from ecall_gateway.cli.common import installation
+from ecall_gateway.cli.common import installation, operator
 
 
 @click.group()
@@ -32,3 +32,19 @@ def roles() -> None:
     from ecall_gateway.runtime.installation import roles_script
 
     click.echo(roles_script(), nl=False)
+
+
+@db.command()
+@click.option(
+    "--leaps",
+    type=click.IntRange(1, 1000),
+    default=1,
+    show_default=True,
+    help="Each skips 100,000 case ids and 1,000,000 feed numbers.",
+)
+def restored(leaps: int) -> None:
+    """Move the numbers far ahead after a restore. Nodes that ran before it do this by themselves."""
+    from ecall_gateway.services.operations import going_back
+
+    state = going_back.declare(installation(), operator(), leaps)
+    click.echo(f"The feed goes on from {state.last_seq}, and the next case is {state.last_case_id + 1}.")

@@ -1,5 +1,8 @@
 """Asking an edge what its spool holds."""
 
+import time
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import requests
@@ -18,6 +21,8 @@ class EdgeClient:
         self._session = requests.Session()
         self._session.trust_env = False
         self._session.verify = str(ca_file) if ca_file else True
+        # The edge's clock was this many seconds ahead of ours in its last answer, even if that was a refusal.
+        self.clock_ahead = 0.0
 
     def ask(self, token: str, wanted: list[str]) -> lifeline.Answer:
         """An error's message is short enough for a banner."""
@@ -36,8 +41,12 @@ class EdgeClient:
             raise Unavailable("its certificate is not trusted") from None
         except OSError:
             raise Unavailable("no answer") from None
+        with suppress(ValueError, OverflowError):
+            self.clock_ahead = (
+                parsedate_to_datetime(response.headers.get("Date", "")).timestamp() - time.time()
+            )
         if response.status_code == 401:
-            raise Forbidden("it refuses our key, or the clocks differ")
+            raise Forbidden("it refuses our key")
         if response.status_code != 200:
             raise Unavailable(f"HTTP {response.status_code}")
         try:

@@ -12,6 +12,8 @@ _LIFELINE_LOST_AFTER = timedelta(seconds=2)
 
 # In a node's counts, these stand before a job's name.
 JOB_AGE, STALLED, GRAVELY_STALLED = "job ", "stalled ", "gravely-stalled "
+# These count the events that a node has stored, give the feed's head after its last, and its clock's lead.
+EVENTS_STORED, LAST_EVENT_SEQ, CLOCK_AHEAD = "events_stored", "last_event_seq", "clock_ahead"
 
 
 class Needs(IntEnum):
@@ -59,6 +61,7 @@ class EdgeReport:
     # Its spool files that cannot be read.
     unseen: int = 0
     problem: str | None = None
+    clock_ahead: float = 0
 
     def answers(self, now: datetime) -> bool:
-        return self.answered_at is not None and now - self.answered_at < _LIFELINE_LOST_AFTER
+        return self.answered_at is not None and abs(now - self.answered_at) < _LIFELINE_LOST_AFTER

@@ -29,3 +29,5 @@ class Answer(BaseModel):
     waiting: list[ReceiptId]
     # Those wanted, as their spool files.
     files: dict[ReceiptId, bytes]
+    # The edge cannot read these files, and so can never store them itself.
+    damaged: list[ReceiptId] = []

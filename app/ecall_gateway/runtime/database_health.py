@@ -10,6 +10,8 @@ class Check:
 
     def __init__(self, hang_limit: float, *, failed: bool = False) -> None:
         self._hang_limit, self.failed = hang_limit, failed
+        # These count the attempts that raised, and say when the last of them did.
+        self.failures, self.failed_at = 0, float("-inf")
         self._began_at: float | None = None
 
     @property
@@ -22,6 +24,9 @@ class Check:
         self._began_at = time.monotonic()
         try:
             yield
+        except Exception:
+            self.failures, self.failed_at = self.failures + 1, time.monotonic()
+            raise
         finally:
             self._began_at = None
 
@@ -29,7 +34,8 @@ class Check:
 class DatabaseHealth:
     """The account cache reports to `connecting`, the failover to `reading`, and the recorder to `writing`."""
 
-    def __init__(self, patience: float) -> None:
+    def __init__(self, patience: float, settling: float = 0) -> None:
+        self._settling = settling
         self.connecting = Check(2 * patience, failed=True)
         self.reading, self.writing = Check(patience), Check(patience)
 
@@ -38,9 +44,14 @@ class DatabaseHealth:
         return self.connecting.holds
 
     @property
+    def has_settled(self) -> bool:
+        """A database that returns may have gone back. A node that can tell must be the first to write."""
+        return self.reachable and time.monotonic() - self.connecting.failed_at >= self._settling
+
+    @property
     def answers(self) -> bool:
         return self.reachable and self.reading.holds
 
     @property
     def takes_writes(self) -> bool:
-        return self.reachable and self.writing.holds
+        return self.has_settled and self.writing.holds

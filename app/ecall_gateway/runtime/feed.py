@@ -10,6 +10,7 @@ from ecall_gateway.domain.errors import Gone, Unavailable
 from ecall_gateway.domain.node import Needs
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.fs.high_water import HighWater, Numbers
 from ecall_gateway.store.log import feed
 
 # Each waiting reader holds a thread. The worker has more threads than this, so intake always has some.
@@ -29,8 +30,8 @@ _BURST, _LONGEST_SPACING = 15, 0.8
 
 
 class Feed:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, high_water: HighWater | None = None) -> None:
+        self._database, self._high_water = database, high_water
         self._news = threading.Condition()
         # `_recent` holds every change after `_floor`, with no gaps. None while nobody listens.
         self._floor: int | None = None
@@ -164,6 +165,8 @@ class Feed:
                 self.generation += 1
                 self._news.notify_all()
             return
+        if changes and self._high_water:
+            self._high_water.note(Numbers(changes[-1].seq, max(change.case_id or 0 for change in changes)))
         if changes or self._floor is None:
             with self._news:
                 recent = self._recent + changes

@@ -1,14 +1,14 @@
 """One process's connections and background threads, which every use case is handed."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from ecall_gateway.domain.account import Realm, Role
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import SetupError, Unavailable
-from ecall_gateway.domain.receipt import AML_HTTPS, Outcome
+from ecall_gateway.domain.receipt import AML_HTTPS, EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.auth.denials import Denials
 from ecall_gateway.runtime.auth.password_check import PasswordCheck
@@ -24,8 +24,15 @@ from ecall_gateway.runtime.lifeline.console_store import Lifeline
 from ecall_gateway.runtime.recorder import MessageHandler, Recorder
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.fs.high_water import Numbers
+from ecall_gateway.store.local import pending_actions
+from ecall_gateway.store.local.replay_log import ReplayLog
+from ecall_gateway.store.log.feed import FeedTransaction
 
 T = TypeVar("T")
+
+# Within this many seconds of its last failure, every other node has looked at the database again.
+_SETTLING = 1.5
 
 
 class Gateway(Installation):
@@ -41,10 +48,15 @@ class Gateway(Installation):
         self.pid = os.getpid()
         # Intake has connections of its own, so no console or export can use them up.
         self._intake_database = Database(
-            settings.database, timeout=settings.database_timeout_seconds, ping=False
+            settings.database,
+            timeout=settings.database_timeout_seconds,
+            ping=False,
+            high_water=self.high_water,
         )
         patience, staff_copy = settings.spool_after_seconds, settings.data_dir / "staff.json"
-        self.health = DatabaseHealth(patience)
+        self.health = DatabaseHealth(patience, 0 if self.database.file else _SETTLING)
+        self.stored_calls = ReplayLog(settings.data_dir / "replay", settings.replay_minutes)
+        self.stored_actions = ReplayLog(settings.data_dir / "replay-actions", settings.replay_minutes)
         self.job_watch = JobWatch(settings, self.health)
         self.partners = AccountCache(
             self._intake_database, Realm.PARTNERS, patience, settings.data_dir / "partners.json", self.health
@@ -52,16 +64,17 @@ class Gateway(Installation):
         self.staff = AccountCache(
             self._intake_database, Realm.STAFF, patience, staff_copy if settings.serves_staff else None
         )
-        self.feed = Feed(self.database)
+        self.feed = Feed(self.database, self.high_water)
         self.handlers = handlers_for(self.partners)
         self.recorder = Recorder(
             self._intake_database,
             self.spool,
             self.handlers,
             patience=settings.spool_after_seconds,
-            reachable=lambda: self.health.reachable,
+            reachable=lambda: self.health.has_settled,
             on_commit=self.feed.poke,
             health=self.health,
+            on_stored=self._note_stored,
         )
         self.lifeline = Lifeline(
             self, self.partners, self.handlers, self.feed.wake_streams, self.health, self.feed
@@ -139,6 +152,15 @@ class Gateway(Installation):
 
     def enqueue(self, action: StaffAction) -> None:
         self.lifeline.enqueue(action)
+
+    def remember(self, action: StaffAction) -> None:
+        self.stored_actions.add([pending_actions.as_receipt(action)], self.high_water.seen().epoch)
+
+    def _note_stored(self, calls: Sequence[Receipt], transaction: FeedTransaction) -> None:
+        self.stored_calls.add([each for each in calls if each.body], transaction.epoch)
+        if events := sum(each.operation in EVENT_OPERATIONS and each.accepted for each in calls):
+            self.high_water.note(Numbers(own_event_seq=transaction.last_seq if transaction.changes else 0))
+            self.monitor.count_stored(events)
 
     def close(self) -> None:
         self.job_watch.close()

@@ -15,6 +15,7 @@ from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.db import rights
 from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.fs.high_water import HighWater
 from ecall_gateway.store.local.spool import Spool
 
 T = TypeVar("T")
@@ -24,7 +25,10 @@ class Installation:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.spool = Spool(settings.data_dir / "spool")
-        self.database = Database(settings.database, timeout=settings.database_timeout_seconds)
+        self.high_water = HighWater(settings.data_dir / "high-water")
+        self.database = Database(
+            settings.database, timeout=settings.database_timeout_seconds, high_water=self.high_water
+        )
         try:
             settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.spool.folder.mkdir(mode=0o700, exist_ok=True)
@@ -63,6 +67,9 @@ class Installation:
     def enqueue(self, action: StaffAction) -> None:
         """Until the database takes it. Only a serving console can."""
         raise Unavailable("The database is not answering.")
+
+    def remember(self, action: StaffAction) -> None:
+        """It has been stored, and the database may yet lose it. Only a serving console can store it again."""
 
     def check_schema(self) -> None:
         with self.database.read() as connection:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ecall_gateway.domain.crash.event import Event
@@ -21,7 +22,7 @@ from ecall_gateway.domain.node import Needs
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.database_health import DatabaseHealth
-from ecall_gateway.store.db.database import Connection, Database
+from ecall_gateway.store.db.database import Connection, Database, after_commit
 from ecall_gateway.store.local.spool import Spool
 from ecall_gateway.store.log import feed, journal
 from ecall_gateway.store.operations import probes
@@ -83,10 +84,11 @@ class Recorder:
         reachable: Callable[[], bool],
         on_commit: Callable[[], None],
         health: DatabaseHealth | None = None,
+        on_stored: Callable[[Sequence[Receipt], feed.FeedTransaction], None] = lambda _calls, _feed: None,
     ) -> None:
         self._database, self._spool, self._handlers = database, spool, handlers
         self._reachable, self._on_commit = reachable, on_commit
-        self._patience = patience
+        self._patience, self._on_stored = patience, on_stored
         self._writes: queue.SimpleQueue[_Write] = queue.SimpleQueue()
         self._writing = (health or DatabaseHealth(patience)).writing
         self._next_tend = self._next_stuck_retry = 0.0
@@ -235,6 +237,9 @@ class Recorder:
             for handler, group in by_handler.items():
                 receipts += handler.file(transaction, group)
             journal.add(connection, receipts)
+        # One that was there already may have been committed by an attempt whose answer was lost.
+        calls = [r for r, _ in entries if r.id not in done or done[r.id].operation != journal.ERASED]
+        after_commit(connection, partial(self._on_stored, calls, transaction))
         return done | {receipt.id: receipt for receipt in receipts}
 
     def _tend(self) -> bool:
@@ -269,9 +274,19 @@ class Recorder:
             except Exception:
                 log.exception("A spooled call cannot be read", extra={"receipt_id": path.stem})
         stored = self._commit(list(entries.values()), replay=True) if entries else {}
+        safe = {path for path, (receipt, _) in entries.items() if receipt.id in stored}
+        safe |= self._stored_by_another([path for path in paths if path not in entries])
         for path in paths:
-            if path in entries and entries[path][0].id in stored:
+            if path in safe:
                 path.unlink()
             elif not self._writing.failed:
                 self._spool.set_aside(path)
         return len(paths) == _BATCH
+
+    def _stored_by_another(self, damaged: Sequence[Path]) -> set[Path]:
+        """A console node may have had a good copy."""
+        if not damaged:
+            return set()
+        with self._database.read() as connection:
+            absent = journal.missing(connection, [path.stem for path in damaged])
+        return {path for path in damaged if path.stem not in absent}

@@ -5,6 +5,7 @@ from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import catching_up, rebuilding
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import handsets, vehicle_locator
+from ecall_gateway.services.operations import going_back
 from ecall_gateway.services.reporting import statistics
 
 
@@ -12,6 +13,7 @@ def start(gateway: Gateway) -> None:
     gateway.monitor.start()
     gateway.job_watch.watch(gateway.monitor.job)
     gateway.run_beside(Job("denials", gateway.denials.summarise, 30))
+    going_back.start(gateway)
     if gateway.settings.serves_staff:
         vehicle_locator.start(gateway)
         handsets.start_settling(gateway)

@@ -9,12 +9,21 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.tables import metadata
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _VERSION = sa.table("alembic_version", sa.column("version_num"))
+_MISSING_KEYS = sa.text(
+    "SELECT count(*) FROM unnest(ARRAY[{}]) AS name WHERE NOT EXISTS "
+    "(SELECT 1 FROM pg_index WHERE indrelid = to_regclass(name) AND indisprimary)".format(
+        ", ".join(f"'{name}'" for name in metadata.tables)
+    )
+)
+# A step that waits for a reader holds its earlier locks, and intake would queue behind those.
+_GIVE_UP_WAITING = {"postgresql": "SET LOCAL lock_timeout = '3s'", "mssql": "SET LOCK_TIMEOUT 3000"}
 _ONE_BATCH = """\
 -- All of it is applied, or none.
 SET XACT_ABORT ON;
@@ -65,6 +74,15 @@ def check(connection: Connection) -> None:
         )
 
 
+def check_whole(connection: Connection) -> None:
+    """pg_restore makes the tables, then fills them one by one, and adds their keys last.
+
+    Meanwhile they answer queries, wrongly, and a write can make the restore fail. Other engines go offline.
+    """
+    if connection.dialect.name == "postgresql" and connection.scalar(_MISSING_KEYS):
+        raise Unavailable("The database is being restored, or a table has lost its primary key.")
+
+
 def _serves(found: str | None) -> bool:
     """Migrations only add, so this release runs on later schemas, up to one that begins a new hundred."""
     ours = revisions()[-1]
@@ -81,7 +99,14 @@ def _refuse_unknown(found: str | None) -> None:
 
 def upgrade(database: Database, target: str = "head") -> None:
     if database.file is None:
-        database.write(lambda connection: _migrate(connection, target))
+        try:
+            database.write(lambda connection: _migrate(connection, target))
+        except Unavailable as problem:
+            if re.search("lock timeout|lock request time out", str(problem), re.IGNORECASE):
+                raise Unavailable(
+                    "A reader held a table for 3 seconds, so nothing was changed. Run it again."
+                ) from problem
+            raise
         return
     # Workers that start together must not both create the file.
     with file_lock(database.file.with_name(database.file.name + "-setup")):
@@ -100,6 +125,8 @@ def _migrate(connection: Connection, target: str) -> None:
     if _serves(found := revision_of(connection)):
         return
     _refuse_unknown(found)
+    if setting := _GIVE_UP_WAITING.get(connection.dialect.name):
+        connection.exec_driver_sql(setting)
     command.upgrade(_config(connection=connection), target)
 
 

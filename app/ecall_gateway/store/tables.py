@@ -90,6 +90,9 @@ counter = _table(
     _required("last_seq", Number),
     _required("last_case_id", Number),
     _required("purged_seq", Number),
+    # The epoch rises each time that the database is found to have gone back. Before that it is NULL.
+    sa.Column("epoch", Number),
+    sa.Column("restored_at", Time),
 )
 
 changes: sa.Table = _table(

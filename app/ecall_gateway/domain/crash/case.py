@@ -92,6 +92,8 @@ class Knowledge:
     in_doubt: bool = False
     # Every release that has written the case knew at least this many of the facts.
     facts_known: int = FIRST_FACTS
+    # The stored knowledge was damaged. This was put together from the case's columns or its events.
+    unreadable: bool = False
     unknown_facts: UnknownFacts = ()
 
 

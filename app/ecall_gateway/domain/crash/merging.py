@@ -185,6 +185,7 @@ def merge(case: Case, event: Event, received_at: datetime) -> Knowledge:
         statements=_worth_keeping(ordered, total.sources),
         apart_from=old.apart_from,
         in_doubt=old.in_doubt,
+        unreadable=old.unreadable,
         facts_known=min(old.facts_known, len(FACTS)) if old.seen else len(FACTS),
     )
 

@@ -17,7 +17,7 @@ _ALWAYS_COMPARED = {*FACTS, "withdrawn"} - set(_LATER)
 
 
 def is_incomplete(case: Case) -> bool:
-    return case.knowledge.facts_known < len(FACTS)
+    return case.knowledge.facts_known < len(FACTS) or case.knowledge.unreadable
 
 
 def with_later_changes(events: Sequence[CaseEvent]) -> list[CaseEvent]:
@@ -25,13 +25,12 @@ def with_later_changes(events: Sequence[CaseEvent]) -> list[CaseEvent]:
     completed, before = list[CaseEvent](), Knowledge()
     for each, after in zip(events, _replayed(events, events[0].event.seq_no), strict=True):
         if each.event.facts_known < len(FACTS) and completed:
-            stored = (change for change in each.changes if change.field in _ALWAYS_COMPARED)
-            later = (
-                change
-                for change in differences(before, after, each.event)
-                if change.field not in _ALWAYS_COMPARED
-            )
-            each = replace(each, changes=arranged(stored, later))
+            worked_out = differences(before, after, each.event)
+            # The changes that were stored stand, unless they could not be read.
+            stored = each.changes if each.event.facts_known else worked_out
+            of_facts = (change for change in stored if change.field in _ALWAYS_COMPARED)
+            later = (change for change in worked_out if change.field not in _ALWAYS_COMPARED)
+            each = replace(each, changes=arranged(of_facts, later))
         completed.append(each)
         before = after
     return completed
@@ -42,6 +41,8 @@ def with_later_facts(case: Case, events: Sequence[CaseEvent]) -> Case:
     if not events:
         return case
     replayed = _replayed(events, case.seq_no)[-1]
+    if case.knowledge.unreadable:
+        return replace(case, knowledge=replace(replayed, unreadable=True))
     told = {said.digest: (said, rank) for said, rank in in_order(replayed.statements)}
     statements = [
         replace(said, facts=_completed(said.facts, told.pop(said.digest)[0].facts))

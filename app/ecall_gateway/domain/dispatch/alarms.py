@@ -8,7 +8,7 @@ from typing import Any
 from ecall_gateway.domain.account import Account
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
-from ecall_gateway.domain.node import EdgeReport, Node
+from ecall_gateway.domain.node import EVENTS_STORED, EdgeReport, Node
 
 # Nodes write their heartbeat every second.
 QUIET = timedelta(seconds=6)
@@ -35,6 +35,8 @@ class Alarm:
     # An alarm that only a person can end has a mark, which says how far clearing it reaches.
     mark: str | None = None
     silenced_by: str | None = None
+    # A silence of this time was given before the alarm began, by a clock that has since gone back.
+    void_silence: datetime | None = None
 
     @property
     def code(self) -> str:
@@ -70,6 +72,20 @@ class ProviderProblem:
 
 
 @dataclass(frozen=True, slots=True)
+class LostCase:
+    """It is back once the journal has all of its receipts."""
+
+    key: str
+    receipt_ids: tuple[str, ...]
+    name: str = "?"
+    place: str = "?"
+    numbers: str = "?"
+    # Otherwise the database still has the case, and lost only its newest events.
+    is_whole: bool = True
+    was_acknowledged: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class AlarmInputs:
     now: datetime
     database_works: bool
@@ -97,6 +113,11 @@ class AlarmInputs:
     refused_actions: Mapping[str, StaffAction] = field(default_factory=dict)
     damaged_actions: Sequence[str] = ()
     gathered: Mapping[str, Any] = field(default_factory=dict)
+    lost_cases: Sequence[LostCase] = ()
+    # These are the receipt ids of queued messages that cannot be tracked.
+    untracked: Sequence[str] = ()
+    # The copy has reached this feed number. It is None where there is no usable copy.
+    copy_seq: int | None = 0
 
     @property
     def heard(self) -> dict[str, EdgeReport]:
@@ -117,7 +138,9 @@ class AlarmInputs:
     @property
     def stored(self) -> dict[str, float]:
         """By node, how many events it has written to the database."""
-        return {node.name: node.counts.get("calls SendData stored", 0) for node in self.edge_nodes}
+        # Release 0.2.0 counts only the calls that it answered as stored.
+        counts = {node.name: node.counts for node in self.edge_nodes}
+        return {name: c.get(EVENTS_STORED, c.get("calls SendData stored", 0)) for name, c in counts.items()}
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,7 +152,7 @@ class AlarmRule:
     remedy: str = ""
     # The console's view that tells more. It is given the alarm's subject as `provider`.
     page: str = ""
-    # This ends the alarm's cause, given the gateway, the actor and the mark. Without it, clearing is audited.
+    # This ends the alarm's cause, given the gateway, the actor and the mark. Clearing is audited besides.
     clear: Callable[[Any, Actor, str], None] | None = None
 
 

@@ -16,6 +16,7 @@ class Kind(StrEnum):
     CALL_MATCHED = "call.matched"
     CALL_LINKED = "call.linked"
     LOCATION_RECEIVED = "location.received"
+    FEED_RESTORED = "feed.restored"
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _SNAPSHOT = Json(AccountSnapshot)
 _INTERVAL = 0.4
 _STALE = 0.8
+_CHECK_COPY_EVERY = 2
 
 
 def saved_snapshot(copy: Path) -> AccountSnapshot:
@@ -47,6 +48,7 @@ class AccountCache:
         self.problem: GatewayError | None = None
         self._database, self._copy, self._patience = database, copy, patience
         self._snapshot = self._saved = saved_snapshot(copy) if copy else AccountSnapshot()
+        self._check_copy_at = 0.0
         self._connecting = (health or DatabaseHealth(patience)).connecting
         self._attempted = threading.Condition()
         self._last_began = float("-inf")
@@ -105,22 +107,34 @@ class AccountCache:
             with self._connecting.attempt(), self._database.read() as connection:
                 if self._connecting.failed:
                     schema.check(connection)
-                self._snapshot = accounts.snapshot(connection, self.realm)
+                schema.check_whole(connection)
+                self._adopt(accounts.snapshot(connection, self.realm))
             self._connecting.failed, self.problem = False, None
-            self._save_copy()
         except GatewayError as problem:
             if self.problem is None:
                 log.error("%s", problem)
             self._connecting.failed, self.problem = True, problem
             raise Unavailable("The database is not answering.") from problem
         finally:
+            self._save_copy()
             with self._attempted:
                 self._last_began = began
                 self._attempted.notify_all()
         # However many callers ask for a fresh copy, the database sees a bounded number of reads.
         self.job.stopping.wait(0.01)
 
+    def _adopt(self, read: AccountSnapshot) -> None:
+        """No command removes the last account or key, so a database without them is half loaded."""
+        if (self._snapshot.accounts and not read.accounts) or (self._snapshot.keys and not read.keys):
+            raise Unavailable("The database has lost its accounts. It may be in the middle of a restore.")
+        self._snapshot = read
+
     def _save_copy(self) -> None:
+        if self._copy and self._saved.keys and time.monotonic() > self._check_copy_at:
+            self._check_copy_at = time.monotonic() + _CHECK_COPY_EVERY
+            self._saved = saved_snapshot(self._copy)
+            if not self._saved.keys:
+                log.error("%s was damaged or deleted, and is written anew.", self._copy)
         if self._copy and self._snapshot != self._saved:
             try:
                 write_durably(self._copy, _SNAPSHOT.dump(self._snapshot).encode())

@@ -16,7 +16,6 @@ from ecall_gateway.runtime.auth.account_cache import AccountCache
 _ALGORITHM = "HS256"
 _MAX_LENGTH = 2048
 _LIFELINE = "lifeline"
-# Also how far the two nodes' clocks may differ.
 _LIFELINE_SECONDS = 120
 
 
@@ -39,8 +38,9 @@ def issue(snapshot: AccountSnapshot, account: Account, password_version: int, se
     return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
 
 
-def for_lifeline(key: SigningKey) -> str:
-    claims = {"sub": "console", "aud": _LIFELINE, "exp": int(time.time()) + _LIFELINE_SECONDS}
+def for_lifeline(key: SigningKey, clock_ahead: float = 0) -> str:
+    """It ends by the edge's clock, which may be ahead of ours or behind."""
+    claims = {"sub": "console", "aud": _LIFELINE, "exp": int(time.time() + clock_ahead) + _LIFELINE_SECONDS}
     return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
 
 

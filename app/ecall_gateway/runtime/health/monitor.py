@@ -10,10 +10,12 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import timedelta
 from importlib.metadata import version
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.node import FORGOTTEN_AFTER, Needs, Node
+from ecall_gateway.domain.node import CLOCK_AHEAD, EVENTS_STORED, FORGOTTEN_AFTER, LAST_EVENT_SEQ, Needs, Node
 from ecall_gateway.domain.receipt import OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.health import node_facts
@@ -35,7 +37,9 @@ DESKS, FEED_READERS = "desks", "feed_readers"
 class Monitor:
     def __init__(self, site: Installation, job_gauges: Callable[[], dict[str, float]] = dict) -> None:
         self._site, self._settings, self._job_gauges = site, site.settings, job_gauges
-        self._others: list[Node] = []
+        # Each node's last heartbeat, and when that was by this host's monotonic clock.
+        self._others: dict[str, tuple[Node, float]] = {}
+        self._read_at = float("-inf")
         # A release that counts other things starts afresh rather than misread the files.
         layout = hashlib.sha256(repr(_NAMES).encode()).hexdigest()[:8]
         self._counters = Counters(
@@ -46,6 +50,7 @@ class Monitor:
             [DESKS, FEED_READERS],
             live=True,
         )
+        self._stored = Counters(site.settings.data_dir / "counters" / "stored", [EVENTS_STORED])
         self.job = Job("monitor", self._step, _INTERVAL, needs=Needs.WRITES)
         # It is read now, since an upgrade changes what is installed before it changes what runs.
         self._version = version("ecall-gateway")[:32]
@@ -60,6 +65,7 @@ class Monitor:
         self.job.stop()
         self._counters.close()
         self._connected.close()
+        self._stored.close()
 
     def count(self, receipt: Receipt) -> None:
         amounts = [(f"calls {receipt.operation} {receipt.outcome}", 1.0)]
@@ -67,6 +73,9 @@ class Monitor:
             seconds = max(0, time.time() - receipt.received_at.timestamp())
             amounts += [(f"within {BUCKETS[bisect_left(BUCKETS, seconds)]}", 1), ("seconds", seconds)]
         self._counters.add(*amounts)
+
+    def count_stored(self, events: int) -> None:
+        self._stored.add((EVENTS_STORED, events))
 
     @contextmanager
     def connected(self, kind: str) -> Iterator[None]:
@@ -87,13 +96,34 @@ class Monitor:
             self._counters.totals()
             | self._connected.totals()
             | node_facts.gauges(self._settings)
-            | self._job_gauges(),
+            | self._job_gauges()
+            | self._stored.totals()
+            | {LAST_EVENT_SEQ: self._site.high_water.seen().own_event_seq},
             self._version,
         )
 
     def others(self) -> list[Node]:
-        """As last read, so that asking never waits for the database."""
-        return self._others
+        """As last read, so that asking never waits for the database. Their times are by this node's clock."""
+        now, monotonic = clock.now(), time.monotonic()
+        return [
+            replace(node, seen_at=now - timedelta(seconds=monotonic - at))
+            for node, at in self._others.values()
+        ]
+
+    def _read_others(self) -> None:
+        """A heartbeat is fresh if it has changed lately, whatever time another node's clock wrote in it."""
+        read = [node for node in known_nodes(self._site) if node.name != self.name]
+        now, monotonic, heard = clock.now(), time.monotonic(), {}
+        for node in read:
+            ahead, earlier = (node.seen_at - now).total_seconds(), self._others.get(node.name)
+            if earlier and earlier[0].seen_at == node.seen_at:
+                heard[node.name] = earlier
+            elif earlier and monotonic - self._read_at < 3 * _INTERVAL:
+                heard[node.name] = replace(node, counts=node.counts | {CLOCK_AHEAD: ahead}), monotonic
+            else:
+                # When it changed is not known, so for now its own time must serve.
+                heard[node.name] = node, monotonic + min(0, ahead)
+        self._others, self._read_at = heard, monotonic
 
     def _step(self) -> None:
         node = self.own()
@@ -106,7 +136,7 @@ class Monitor:
                         self._site.database.write(lambda connection: nodes.save(connection, node))
         finally:
             if self._settings.serves_staff:
-                self._others = [other for other in known_nodes(self._site) if other.name != self.name]
+                self._read_others()
 
 
 def name_of(settings: Settings) -> str:

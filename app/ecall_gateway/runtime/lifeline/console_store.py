@@ -1,5 +1,6 @@
 """What dispatchers' use cases read and write through, so that they work with or without the database."""
 
+import logging
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -22,6 +23,8 @@ from ecall_gateway.runtime.lifeline.queue import Queue, Waiting
 from ecall_gateway.runtime.recorder import MessageHandler
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.log import feed
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -53,6 +56,7 @@ class Lifeline:
         self._previews: dict[str, tuple[Event | LocationReport, ...]] = {}
         # They are kept apart, since a query on a frozen database keeps the first one's lock.
         self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
+        self._failed: set[str] = set()
         self._readers: list[edges.EdgeReader] = []
         self._job = Job("queue", self._watch, _INTERVAL, stale_after=10, grave=True)
         self._state: object = ((), True)
@@ -62,7 +66,9 @@ class Lifeline:
     def start(self) -> None:
         edges.adopt_unlisted(self._site)
         urls = self._site.settings.edge_urls
-        self._readers = [edges.EdgeReader(self._site, self._partners, url) for url in urls]
+        self._readers = [
+            edges.EdgeReader(self._site, self._partners, url, self.failover.copy_seq) for url in urls
+        ]
         self.failover.start()
         self._job.start()
         for reader in self._readers:
@@ -83,6 +89,11 @@ class Lifeline:
         for receipt in waiting.messages.values():
             self._preview(receipt)
         return self.failover.read(partial(self._with_overlay, work, waiting))
+
+    def untracked(self, waiting: Waiting) -> list[str]:
+        """The queued messages that this worker has failed to show as it should."""
+        failed = self._failed.union(*(each.failed for each in self._projections.values()))
+        return [name for name in waiting.messages if name in failed]
 
     def position(self) -> Position:
         return self.failover.read(lambda connection, from_copy: Position(*feed.bounds(connection), from_copy))
@@ -119,7 +130,12 @@ class Lifeline:
         if (shown := self._previews.get(receipt.id)) is None:
             handler = self._handlers.get(receipt.operation) if receipt.outcome == Outcome.STORED else None
             read, content = handler.read(receipt) if handler else (receipt, None)
-            shown = handler.preview(read, content) if handler and content is not None else ()
+            try:
+                shown = handler.preview(read, content) if handler and content is not None else ()
+            except Exception:
+                log.exception("A queued message cannot be shown", extra={"receipt_id": receipt.id})
+                self._failed.add(receipt.id)
+                shown = ()
             self._previews[receipt.id] = shown
         return shown
 

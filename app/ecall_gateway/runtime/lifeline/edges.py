@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
@@ -18,10 +19,11 @@ from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.background import Job, in_time
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
+from ecall_gateway.store import schema
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.fs.files import write_whole
 from ecall_gateway.store.local.spool import Spool
-from ecall_gateway.store.log import journal
+from ecall_gateway.store.log import feed, journal
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +63,16 @@ def adopt_unlisted(site: Installation) -> None:
 class EdgeReader:
     """One for each edge, so that a dead one delays no other. Of a node's workers, one at a time reads."""
 
-    def __init__(self, site: Installation, partners: AccountCache, url: str) -> None:
-        self._site, self._partners, self._url = site, partners, url
+    def __init__(
+        self,
+        site: Installation,
+        partners: AccountCache,
+        url: str,
+        copy_seq: Callable[[], int | None] = lambda: None,
+    ) -> None:
+        self._site, self._partners, self._url, self._copy_seq = site, partners, url, copy_seq
+        # For each fetched message that the database has, the feed number by which the copy has it too.
+        self._stored_by: dict[str, int] = {}
         self._client = EdgeClient(url, site.settings.edge_ca_file)
         self._spool = Spool(_folder_of(site.settings, url))
         self._spool.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -88,8 +98,8 @@ class EdgeReader:
             report = _last_report(self._site.settings, self._url)
             if cause != report.problem:
                 log.error("The lifeline to %s is down: %s", self._url, cause)
-            self._tell(replace(report, problem=cause))
-            if report.answered_at and clock.now() - report.answered_at < _GIVEN_UP:
+            self._tell(replace(report, problem=cause, clock_ahead=self._client.clock_ahead))
+            if report.answered_at and abs(clock.now() - report.answered_at) < _GIVEN_UP:
                 return
             waiting = set()
         self._release(set(self._spool.ids()) - waiting)
@@ -100,11 +110,12 @@ class EdgeReader:
             waiting = set(answer.waiting)
             self._damaged &= waiting
             report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, len(self._damaged))
-            self._tell(report)
+            self._tell(replace(report, clock_ahead=self._client.clock_ahead))
             self.job.note_progress()
-            wanted = sorted(waiting - self._damaged - set(self._spool.ids()))
+            wanted = sorted(waiting - self._damaged - {*self._spool.ids(), *self._site.spool.ids()})
             if not wanted or self.job.stopping.is_set():
-                return waiting
+                # This node's copy of a file that the edge cannot read is the only good one.
+                return waiting - set(answer.damaged)
             answer = self._ask(wanted[: lifeline.MOST_WANTED])
             arrived = [receipt_id for receipt_id in wanted if receipt_id in answer.files]
             for receipt_id in arrived:
@@ -123,7 +134,7 @@ class EdgeReader:
         refusal: GatewayError = Unavailable("there is no key")
         for key in dict.fromkeys(filter(None, (self._key, *self._partners.held.keys))):
             try:
-                answer = self._client.ask(tokens.for_lifeline(key), wanted)
+                answer = self._client.ask(tokens.for_lifeline(key, self._client.clock_ahead), wanted)
             except Forbidden as error:
                 refusal = error
             else:
@@ -136,15 +147,23 @@ class EdgeReader:
             write_whole(self._spool.folder / "report.json", _REPORT.dump(report).encode())
 
     def _release(self, ids: set[str]) -> None:
-        """A message goes only once the database has it. If it has not, this node's own spool stores it."""
+        """A message goes only once the copy has it, since the database may stop again at once.
 
-        def stored() -> set[str]:
+        If the database has not got it, this node's own spool stores it.
+        """
+
+        def stored() -> tuple[set[str], int]:
             with self._site.database.read() as connection:
-                return set(journal.already_recorded(connection, some))
+                schema.check_whole(connection)
+                return set(some) - journal.missing(connection, some), feed.bounds(connection)[1]
 
         some = sorted(ids)[:500]
         if some and self._site.takes_writes():
             with suppress(Unavailable):
-                done = in_time(0.5, stored)
+                (done, head), copied = in_time(0.5, stored), self._copy_seq()
+                self._stored_by = {each: min(head, self._stored_by.get(each, head)) for each in done}
                 for receipt_id in some:
-                    self._spool.move(receipt_id, None if receipt_id in done else self._site.spool)
+                    if receipt_id not in done:
+                        self._spool.move(receipt_id, self._site.spool)
+                    elif copied is None or copied >= self._stored_by[receipt_id]:
+                        self._spool.move(receipt_id, None)

@@ -1,8 +1,10 @@
 """Reading from the database while it answers, and otherwise from this node's copy of the open cases."""
 
 import logging
+import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import timedelta
 from typing import TypeVar
 
@@ -13,6 +15,7 @@ from ecall_gateway.runtime.background import Job, in_time, until
 from ecall_gateway.runtime.database_health import DatabaseHealth
 from ecall_gateway.runtime.feed import Feed
 from ecall_gateway.settings import Settings
+from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.local.case_copy import CaseCopy
 from ecall_gateway.store.operations import probes
@@ -55,6 +58,9 @@ class Failover:
             changes.wake_on_change(self._copying)
 
     def start(self) -> None:
+        # Without it the copy is made anew from the database, so a failure here is no reason not to start.
+        with suppress(OSError, sqlite3.Error, Unavailable):
+            self._copy.take_over_earlier()
         for job in self.jobs:
             job.start()
 
@@ -67,6 +73,9 @@ class Failover:
     @property
     def answering(self) -> bool:
         return self._reading.holds and self._database.is_reachable()
+
+    def copy_seq(self) -> int | None:
+        return self._copy.seq()
 
     def read(self, work: Callable[[Connection, bool], T]) -> T:
         """`work` is told whether it has the copy. A query that hangs on a frozen server is left behind."""
@@ -81,12 +90,16 @@ class Failover:
             except Unavailable as problem:
                 log.error("%s", problem)
                 self._reading.failed = True
+        # A copy that turns out to be damaged is removed, so that the second attempt does without it.
+        with suppress(Unavailable), self._copy.read() as connection:
+            return work(connection, True)
         with self._copy.read() as connection:
             return work(connection, True)
 
     def _watch(self) -> None:
         def probe() -> None:
             with self._watched.read() as connection:
+                schema.check_whole(connection)
                 probes.read(connection)
 
         try:

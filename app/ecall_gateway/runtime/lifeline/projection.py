@@ -1,14 +1,15 @@
 """Tracking queued messages with the usual rules on top of the stored cases, and storing nothing."""
 
+import logging
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 
-from ecall_gateway.domain.crash.case import Case, CaseEvent
+from ecall_gateway.domain.crash.case import Case, CaseEvent, Knowledge, Seen
 from ecall_gateway.domain.crash.event import Event
-from ecall_gateway.domain.crash.tracking import Arrival, Retry, names_of_case, names_of_event, track
+from ecall_gateway.domain.crash.tracking import Arrival, Retry, Tracked, names_of_case, names_of_event, track
 from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded
 from ecall_gateway.domain.dispatch.case_actions import case_action
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, provisional_seq
@@ -21,6 +22,8 @@ from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls, case_refs, cases
 
 # What a message would show a dispatcher.
+log = logging.getLogger(__name__)
+
 Preview = Callable[[Receipt], tuple[Event | LocationReport, ...]]
 
 
@@ -32,6 +35,7 @@ class Projection:
         self._lock = threading.Lock()
         self._tracked = _Tracked(None)
         self._last: tuple[object, PendingOverlay] = None, PendingOverlay()
+        self.failed: frozenset[str] = frozenset()
 
     def overlay(self, connection: Connection, waiting: Waiting, head: object) -> PendingOverlay:
         with self._lock:
@@ -44,7 +48,7 @@ class Projection:
                 self._tracked = _Tracked(None)
                 news = [receipt for name, receipt in waiting.messages.items() if name not in tracked.messages]
                 tracked.add(connection, news, self._preview)
-                self._tracked = tracked
+                self._tracked, self.failed = tracked, frozenset(tracked.failed)
                 self._last = (
                     key,
                     _with_actions(connection, tracked.overlay(self._from_copy), waiting.actions.values()),
@@ -62,6 +66,7 @@ class _Tracked:
         self._events: dict[int, list[CaseEvent]] = {}
         self._case_id_of_event: dict[int, int] = {}
         self._reports: list[LocationReport] = []
+        self.failed: set[str] = set()
 
     def add(self, connection: Connection, receipts: list[Receipt], preview: Preview) -> None:
         arrivals = []
@@ -89,7 +94,12 @@ class _Tracked:
 
     def _track(self, connection: Connection, receipt: Receipt, arrival: Arrival, number: int) -> int:
         ids = {case_id for name in names_of_event(arrival.event) for case_id in self._by_name.get(name, ())}
-        result = track(arrival, [self._known[each] for each in sorted(ids)], new_case_id=number, seq=0)
+        try:
+            result = track(arrival, [self._known[each] for each in sorted(ids)], new_case_id=number, seq=0)
+        except Exception:
+            log.exception("A queued message cannot be tracked", extra={"receipt_id": receipt.id})
+            self.failed.add(receipt.id)
+            result = _by_itself(arrival, number)
         case = result.case
         if isinstance(result, Retry):
             return case.id
@@ -110,6 +120,16 @@ class _Tracked:
             reports=list(self._reports),
             messages=dict(self.messages),
         )
+
+
+def _by_itself(arrival: Arrival, number: int) -> Tracked:
+    """It gets a case of its own, made without the rules that failed on it."""
+    event, at = arrival.event, arrival.received_at
+    knowledge = Knowledge(
+        event.facts, seen=(Seen(event.identifier, event.update_no, event.digest),), unreadable=True
+    )
+    case = Case(number, arrival.account, event.seq_no, event.test, at, at, event.update_no, knowledge)
+    return Tracked(replace(case, alerting_since=None if event.test else at), event, True, ())
 
 
 def _with_actions(

@@ -40,9 +40,9 @@ def read(connection: Connection, before: Stored, snapshot: AccountSnapshot | Non
 
 
 def last_marks(stored: Stored, waiting: Waiting, *kinds: str) -> dict[str, StaffAction]:
-    """By the alarm's key."""
+    """By the alarm's key. The order is that of storing, since a clock may have gone back in between."""
     of_kind = [mark for mark in (*stored.marks, *waiting.actions.values()) if mark.kind in kinds]
-    return {(m.subject or "").removeprefix(store.SUBJECT): m for m in sorted(of_kind, key=lambda m: m.at)}
+    return {(m.subject or "").removeprefix(store.SUBJECT): m for m in of_kind}
 
 
 def _marks(connection: Connection) -> list[StaffAction]:
@@ -101,4 +101,5 @@ def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: Acc
         refused_actions={name: waiting.actions[name] for name in waiting.refused},
         damaged_actions=waiting.damaged,
         gathered=stored.gathered,
+        lost_cases=[case for case in base.lost_cases if not waiting.messages.keys() >= {*case.receipt_ids}],
     )

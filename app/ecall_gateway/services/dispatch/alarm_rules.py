@@ -15,13 +15,19 @@ from ecall_gateway.domain.dispatch.alarms import (
     ProviderProblem,
     alarm_rule,
 )
-from ecall_gateway.domain.dispatch.ids import is_provisional
-from ecall_gateway.domain.node import GRAVELY_STALLED, STALLED, Node
+from ecall_gateway.domain.dispatch.ids import is_provisional, short_name
+from ecall_gateway.domain.node import CLOCK_AHEAD, GRAVELY_STALLED, LAST_EVENT_SEQ, STALLED, Node
 from ecall_gateway.domain.text import clip
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import catching_up
+from ecall_gateway.services.dispatch import catching_up, rebuilding
+from ecall_gateway.store.dispatch import cases
+from ecall_gateway.store.local import lost_cases
+from ecall_gateway.store.log import feed
 
 _MIB = 2**20
+_MOST_NAMED = 20
+# These are seconds. A clock that is far out can make a new crash look too old to match a call.
+_SKEW, _GRAVE_SKEW = 45, 300
 
 
 def raised(inputs: AlarmInputs) -> list[Alarm]:
@@ -35,6 +41,10 @@ def raised(inputs: AlarmInputs) -> list[Alarm]:
         "database_down": "The database is not working. New cases still appear here, marked as not yet saved.",
         "database_down.blind": (
             "The database is not working. New cases MAY NOT BE SEEN here: take the details by voice."
+        ),
+        "database_down.no_copy": (
+            "The database is not working, and this console has no copy of it. New cases appear here, "
+            "but those from before ARE NOT SHOWN."
         ),
         "database_down.gap": (
             "The database is not working. New cases appear here, but %(count)s event(s) stored since this "
@@ -52,10 +62,115 @@ def _database_down(inputs: AlarmInputs) -> Iterator[Alarm]:
         or not (inputs.own.takes_calls or inputs.edges)
         or not all(node.spool_writable for node in inputs.edge_nodes)
     )
-    before = {} if inputs.database_answers else inputs.stored_when_last_read
-    missed = int(sum(max(0, count - before.get(name, count)) for name, count in inputs.stored.items()))
-    variant = ".blind" if is_blind else ".gap" if missed else ""
-    yield Alarm("database_down" + variant, values={"count": missed}, grave=True, weight=is_blind + missed)
+    missed = (
+        0 if inputs.database_answers else sum(_not_in_the_copy(node, inputs) for node in inputs.edge_nodes)
+    )
+    has_no_copy = inputs.copy_seq is None and not inputs.database_answers
+    variant = ".blind" if is_blind else ".no_copy" if has_no_copy else ".gap" if missed else ""
+    yield Alarm(
+        "database_down" + variant,
+        values={"count": missed},
+        grave=True,
+        weight=is_blind + has_no_copy + missed,
+    )
+
+
+def _not_in_the_copy(node: Node, inputs: AlarmInputs) -> int:
+    """How many events the node has stored since the last that this console's copy is known to have."""
+    count, last = inputs.stored[node.name], node.counts.get(LAST_EVENT_SEQ)
+    since = int(max(0, count - inputs.stored_when_last_read.get(node.name, count)))
+    return since if last is None else max(1, since) if last > (inputs.copy_seq or 0) else 0
+
+
+def _forget_lost(gateway: Gateway, _actor: Actor, mark: str) -> None:
+    if any(case.key == mark for case in lost_cases.load(gateway.settings.data_dir)):
+        lost_cases.remove(gateway.settings.data_dir, mark)
+
+
+@alarm_rule(
+    {
+        "database_went_back": (
+            "The database has gone back, as after a restore. What the nodes still had is filed again. "
+            "Calls, and changes to accounts, may be missing."
+        ),
+        "database_went_back.case": "The database has LOST the case %(name)s at %(place)s. Call %(numbers)s.",
+        "database_went_back.update": (
+            "The database has LOST the newest data of the case %(name)s at %(place)s. Call %(numbers)s."
+        ),
+        "database_went_back.more": (
+            "The database has LOST %(count)s more case(s). Deal with those above to see them."
+        ),
+    },
+    gather=feed.state,
+    clear=_forget_lost,
+    remedy="See docs/operations.md, When the database goes back.",
+)
+def _database_went_back(inputs: AlarmInputs) -> Iterator[Alarm]:
+    lost = [
+        case for case in inputs.lost_cases if Alarm("database_went_back", case.key).key not in inputs.cleared
+    ]
+    for case in sorted(lost, key=lambda each: each.was_acknowledged)[:_MOST_NAMED]:
+        values: dict[str, object] = {
+            "name": case.name,
+            "place": clip(case.place, 200),
+            "numbers": case.numbers,
+        }
+        wording = "database_went_back." + ("case" if case.is_whole else "update")
+        yield Alarm(wording, case.key, values, grave=True, mark=case.key)
+    if (more := len(lost) - _MOST_NAMED) > 0:
+        yield Alarm("database_went_back.more", "more", {"count": more}, grave=True, weight=more)
+    state = inputs.gathered.get("database_went_back")
+    if state and state.epoch and inputs.cleared.get(Alarm("database_went_back").key) != str(state.epoch):
+        yield Alarm("database_went_back", weight=state.epoch, since=state.restored_at, mark=str(state.epoch))
+
+
+def _mend(gateway: Gateway, actor: Actor, mark: str) -> None:
+    rebuilding.mend(gateway, actor, int(mark))
+
+
+@alarm_rule(
+    {
+        "case_unreadable": (
+            "The stored data of case %(id)s (%(name)s) is damaged. It is shown from its messages; "
+            "Dealt with stores it so."
+        ),
+        "case_unreadable.queued": (
+            "%(count)s queued message(s) could not be matched to a case, and MAY NOT BE SHOWN in full. "
+            "The first is %(receipt)s."
+        ),
+    },
+    gather=cases.unreadable,
+    clear=_mend,
+)
+def _case_unreadable(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for case in inputs.gathered.get("case_unreadable", ())[:_MOST_NAMED]:
+        values = {"id": case.id, "name": short_name(case.id, case.facts.sid, case.seq_no)}
+        yield Alarm("case_unreadable", str(case.id), values, mark=str(case.id))
+    if count := len(inputs.untracked):
+        values = {"count": count, "receipt": inputs.untracked[0]}
+        yield Alarm("case_unreadable.queued", "queue", values, grave=True, weight=count)
+
+
+@alarm_rule(
+    {
+        "clock_skew": (
+            "The clock of %(node)s differs from this node's by %(minutes)s min. Cases' times may be wrong."
+        )
+    },
+    remedy="Check the time service on both.",
+)
+def _clock_skew(inputs: AlarmInputs) -> Iterator[Alarm]:
+    # One look at a heartbeat can tell a clock that is ahead, but not one that is behind from a silent node.
+    ahead = {
+        node.name: node.counts.get(CLOCK_AHEAD, max(0, (node.seen_at - inputs.now).total_seconds()))
+        for node in inputs.others
+        if inputs.now - node.seen_at <= QUIET
+    }
+    ahead |= {name: edge.clock_ahead for name, edge in inputs.heard.items()}
+    for name, seconds in ahead.items():
+        if abs(seconds) > _SKEW:
+            values: dict[str, object] = {"node": name, "minutes": f"{round(seconds / 60):+}"}
+            yield Alarm("clock_skew", name, values, grave=abs(seconds) > _GRAVE_SKEW)
 
 
 @alarm_rule({"alarms_stale": "The alarms cannot be worked out. Refused messages MAY NOT BE SEEN here."})

@@ -13,7 +13,7 @@ from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.alarms import RULES, Alarm, AlarmInputs
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound, Unavailable
-from ecall_gateway.domain.node import Needs, Node
+from ecall_gateway.domain.node import LAST_EVENT_SEQ, Needs, Node
 from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.auth.account_cache import saved_snapshot
 from ecall_gateway.runtime.background import Job, until
@@ -26,7 +26,7 @@ from ecall_gateway.services.dispatch.alarm_inputs import CLEARED, SILENCED, Stor
 from ecall_gateway.services.dispatch.alarm_rules import raised, stalled_jobs
 from ecall_gateway.store.dispatch.alarm_queries import SUBJECT
 from ecall_gateway.store.identity import accounts
-from ecall_gateway.store.local import alarm_memory
+from ecall_gateway.store.local import alarm_memory, lost_cases
 from ecall_gateway.store.local.alarm_memory import Memory
 
 _INTERVAL = 0.25
@@ -34,6 +34,7 @@ _READ_EVERY, _READ_CALLS_EVERY = 0.7, 2
 # A node that has just started has not heard from its edges yet.
 _GRACE = 2
 _STALE = 8
+_CLOCKS_DIFFER = timedelta(seconds=2)
 
 
 def at_one_look(site: Installation, own: Node, others: list[Node] | None) -> list[Alarm]:
@@ -45,7 +46,12 @@ def at_one_look(site: Installation, own: Node, others: list[Node] | None) -> lis
             snapshot = accounts.snapshot(connection, Realm.PARTNERS)
             stored = alarm_inputs.read(connection, stored, snapshot)
     base = AlarmInputs(clock.now(), works, own, others or (), edges.reports(site.settings), works)
-    base = replace(base, stored_when_last_read=alarm_memory.load(folder).stored)
+    base = replace(
+        base,
+        stored_when_last_read=alarm_memory.load(folder).stored,
+        lost_cases=lost_cases.load(folder),
+        copy_seq=2**63,
+    )
     return raised(alarm_inputs.completed(base, stored, Queue(site).waiting(), snapshot))
 
 
@@ -61,7 +67,8 @@ class AlarmMonitor:
             {each.key for each in self._memory.alarms},
             time.monotonic() + _GRACE,
         )
-        self._counts: deque[tuple[float, dict[str, float]]] = deque(maxlen=200)
+        # These are recent readings of the nodes' counts, each with its time and the nodes' last feed numbers.
+        self._counts: deque[tuple[float, dict[str, float], dict[str, float]]] = deque(maxlen=200)
         self._started = self._worked_at = self._read_at = time.monotonic()
         self._calls_read_at = float("-inf")
         # They run apart, so that a slow query delays no alarm that needs none.
@@ -92,10 +99,10 @@ class AlarmMonitor:
         if alarm.mark is None:
             raise Invalid("This alarm ends by itself when its cause does.")
         if end_cause := RULES[alarm.code].clear:
+            if mark != alarm.mark:
+                return  # It has moved on to another action or restore, which the dispatcher has not seen.
             end_cause(self._gateway, actor, mark)
-            self._work_out()
-            return
-        if alarm.code == "events_refused":
+        elif alarm.code == "events_refused":
             mark = self._with_refusals_up_to(mark, alarm.subject)
         elif not mark.isalnum() or (len(mark), mark) > (len(alarm.mark), alarm.mark):
             raise Invalid("mark must be the alarm's as you saw it.")
@@ -150,6 +157,7 @@ class AlarmMonitor:
             waiting, base = gateway.lifeline.queue.waiting(), self._base()
             if waiting.events() or any(each.answers(base.now) and not each.writing for each in base.edges):
                 gateway.recorder.request_probe()
+            base = replace(base, untracked=gateway.lifeline.untracked(waiting))
             alarms = raised(alarm_inputs.completed(base, self._stored, waiting, gateway.partners.held))
             if not gateway.partners.held.keys:
                 self._started = time.monotonic()
@@ -178,10 +186,21 @@ class AlarmMonitor:
         answers, reports = failover.answering, edges.reports(gateway.settings)
         own, others = gateway.monitor.own(), gateway.monitor.others()
         base = AlarmInputs(clock.now(), answers and gateway.takes_writes(), own, others, reports, answers)
-        self._counts.append((time.monotonic(), base.stored))
-        read = (counts for at, counts in reversed(self._counts) if at <= failover.answered_at)
-        is_stale = time.monotonic() - self._read_at > _STALE
-        return replace(base, stored_when_last_read=next(read, self._memory.stored), is_stale=is_stale)
+        last = {n.name: n.counts[LAST_EVENT_SEQ] for n in base.edge_nodes if LAST_EVENT_SEQ in n.counts}
+        self._counts.append((time.monotonic(), base.stored, last))
+        copy_seq, copied = failover.copy_seq(), dict(self._memory.stored)
+        for at, counts, seqs in self._counts:
+            for name, count in counts.items():
+                # Release 0.2.0 gives no feed number, so for it the time of the last probe must serve.
+                if seqs[name] <= (copy_seq or 0) if name in seqs else at <= failover.answered_at:
+                    copied[name] = count
+        return replace(
+            base,
+            stored_when_last_read=copied,
+            is_stale=time.monotonic() - self._read_at > _STALE,
+            lost_cases=lost_cases.load(gateway.settings.data_dir),
+            copy_seq=copy_seq,
+        )
 
 
 def _continued(alarm: Alarm, earlier: Alarm | None, mark: StaffAction | None, now: datetime) -> Alarm:
@@ -191,5 +210,17 @@ def _continued(alarm: Alarm, earlier: Alarm | None, mark: StaffAction | None, no
     else:
         is_worse = alarm.weight > earlier.weight or alarm.grave > earlier.grave
         since, worsened_at = earlier.since or now, now if is_worse else earlier.worsened_at or now
-    silenced_by = mark.actor.name if mark and mark.kind == SILENCED and mark.at >= worsened_at else None
-    return replace(alarm, since=since, worsened_at=worsened_at, silenced_by=silenced_by)
+    silence, void = (
+        mark if mark and mark.kind == SILENCED else None,
+        earlier.void_silence if earlier else None,
+    )
+    holds_already = (
+        earlier is not None and earlier.silenced_by is not None and worsened_at == earlier.worsened_at
+    )
+    if not holds_already:
+        # After the clock has gone back, old silences lie ahead of it, and so does the alarm's start.
+        void = silence.at if silence and silence.at > now + _CLOCKS_DIFFER else void
+        worsened_at = min(worsened_at, now) if earlier else worsened_at
+    holds = silence is not None and silence.at >= worsened_at and silence.at != void
+    silenced_by = silence.actor.name if silence and holds else None
+    return replace(alarm, since=since, worsened_at=worsened_at, silenced_by=silenced_by, void_silence=void)

@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.domain.crash.event import FACTS
 from ecall_gateway.domain.crash.rebuilding import is_incomplete
@@ -21,7 +22,7 @@ from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.dispatch import cases
 from ecall_gateway.store.fs.files import write_whole
-from ecall_gateway.store.log import feed
+from ecall_gateway.store.log import audit, feed
 
 log = logging.getLogger(__name__)
 
@@ -75,12 +76,26 @@ def rebuild_some(gateway: Gateway) -> bool:
     return bool(older) or len(news) == _CHANGES
 
 
+def mend(gateway: Gateway, actor: Actor, case_id: int) -> None:
+    """A damaged case is stored as its events add up."""
+
+    def work(connection: Connection) -> None:
+        feed.lock(connection)
+        if (case := cases.get(connection, case_id)) and case.knowledge.unreadable:
+            cases.save(connection, [replace(case, knowledge=replace(case.knowledge, unreadable=False))])
+            audit.add(connection, actor, "case.rebuilt", case_id)
+
+    gateway.write(work)
+
+
 def _rebuilt(connection: Connection, ids: Collection[int]) -> list[tuple[Case, Case]]:
     pairs = []
     for case_id in ids:
         try:
             stored = filter(is_incomplete, cases.as_stored(connection, [case_id]))
-            pairs += [(case, cases.completed(connection, case)) for case in stored]
+            pairs += [
+                (case, cases.completed(connection, case)) for case in stored if not case.knowledge.unreadable
+            ]
         except ValueError:
             log.exception("Case %s cannot be rebuilt", case_id)
     return pairs

@@ -17,7 +17,7 @@ from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import matching
 from ecall_gateway.services.dispatch.cases import is_covered, kin
-from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.database import Connection, after_commit
 from ecall_gateway.store.dispatch import calls, case_refs, cases
 from ecall_gateway.store.log import audit, feed
 from ecall_gateway.store.log.feed import FeedTransaction
@@ -28,7 +28,7 @@ def submit(site: Installation, action: StaffAction) -> Case | None:
     can_wait = not action.case or case_action(action).WORKS_IN_OUTAGE
     try:
         if not (can_wait and action.depends_on):
-            return site.write(partial(_store, action))
+            return site.write(partial(_store, site, action))
     except Unavailable:
         if not can_wait:
             raise
@@ -39,7 +39,7 @@ def submit(site: Installation, action: StaffAction) -> Case | None:
 def store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -> None:
     """A node can die before it removes the file, so this is harmless if repeated, but for an audit entry."""
     if action.call is None:
-        _store(action, connection, was_kept=True)
+        _store(gateway, action, connection, was_kept=True)
         return
     with feed.transaction(connection) as transaction:
         stored = calls.stored(connection, action.call)
@@ -49,7 +49,7 @@ def store_kept(gateway: Gateway, action: StaffAction, connection: Connection) ->
                 connection, action.actor, "call.relinked", stored.id, action.case.receipt_id, at=action.at
             )
         elif action.case:
-            _store_on_case(transaction, action.case, case_action(action), was_kept=True)
+            _store_on_case(gateway, transaction, action.case, case_action(action), was_kept=True)
         elif stored:
             _audit_call(connection, action.actor, stored, action.text)
         else:
@@ -68,23 +68,25 @@ def _match_late_data(
                 transaction.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
 
 
-def _store(action: StaffAction, connection: Connection, *, was_kept: bool = False) -> Case | None:
+def _store(
+    site: Installation, action: StaffAction, connection: Connection, *, was_kept: bool = False
+) -> Case | None:
     if action.subject is not None:
         audit.add(connection, action.actor, action.kind, action.subject, action.text, at=action.at)
     elif action.case:
         with feed.transaction(connection) as transaction:
-            return _store_on_case(transaction, action.case, case_action(action), was_kept)
+            return _store_on_case(site, transaction, action.case, case_action(action), was_kept)
     return None
 
 
 def _store_on_case(
-    transaction: FeedTransaction, ref: CaseRef, action: CaseAction, was_kept: bool
+    site: Installation, transaction: FeedTransaction, ref: CaseRef, action: CaseAction, was_kept: bool
 ) -> Case | None:
     connection, call_id = transaction.connection, None
     if call := action.call:
         call_id = (calls.stored(connection, call) or _add_call(transaction, action.actor, call)).id
     if case := case_refs.stored_case(connection, ref):
-        return _commit(transaction, case, action, call_id, was_kept)
+        return _commit(site, transaction, case, action, call_id, was_kept)
     if not action.WORKS_IN_OUTAGE:
         raise NotFound("There is no case {}.", ref.case_id)
     # Its case was lost with a restore. What was written is kept all the same.
@@ -113,25 +115,32 @@ def _audit_call(connection: Connection, actor: Actor, call: Call, matched: str) 
 
 
 def _commit(
-    transaction: FeedTransaction, case: Case, action: CaseAction, call_id: int | None, was_kept: bool
+    site: Installation,
+    transaction: FeedTransaction,
+    case: Case,
+    action: CaseAction,
+    call_id: int | None,
+    was_kept: bool,
 ) -> Case:
     connection = transaction.connection
-    if not action.WORKS_IN_OUTAGE:
+    if not action.WORKS_IN_OUTAGE and not was_kept:
         # It is timed under the lock, so that the timeline has it after any action that it undoes.
         action = replace(action, at=clock.now())
     after = action.apply(case, cases.stored_events(connection, case.id))
     if after is None and not was_kept:
         return case  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
-    if action.needs_another_case and not is_covered(case, *kin(connection, case)):
+    if action.needs_another_case and not was_kept and not is_covered(case, *kin(connection, case)):
         raise Conflict(
             "No other case of this crash is open or dealt with. Confirm that this one is to close."
         )
     if after and after != case:
         cases.save(connection, [after])
     entry = action.timeline_entry(0, case.id)
-    if not action.WORKS_IN_OUTAGE or not is_recorded(entry, cases.actions_of(connection, case.id)):
+    is_new = not (action.WORKS_IN_OUTAGE or was_kept)
+    if is_new or not is_recorded(entry, cases.actions_of(connection, case.id)):
         seq = transaction.publish(action.kind, action.at, case_id=case.id, call_id=call_id, actor=entry.actor)
         cases.add_action(connection, replace(entry, seq=seq))
         if call_id:
             calls.link(connection, call_id, case.id, entry.actor, action.at)
+        after_commit(connection, partial(site.remember, action))
     return after or case

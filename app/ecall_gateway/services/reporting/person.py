@@ -13,7 +13,7 @@ from ecall_gateway.domain.crash.case import OPEN, Case
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.domain.receipt import further_id
+from ecall_gateway.domain.receipt import further_id, new_receipt_id
 from ecall_gateway.domain.text import quote
 from ecall_gateway.formats import embedded, vehicle
 from ecall_gateway.formats.cap.document import MOST_EVENTS
@@ -26,6 +26,7 @@ from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.reporting import case_record
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import case_search, cases
+from ecall_gateway.store.local import erased
 from ecall_gateway.store.log import audit, feed, journal
 from ecall_gateway.store.operations import erasure
 
@@ -269,11 +270,15 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
     found = _find(site, text)
     subject = found.subject
 
+    # One line is written even where no message is recent, since it makes nodes look through what they keep.
+    recent = erased.recent(found.erasable_messages) or {new_receipt_id()}
+
     def work(connection: Connection) -> None:
         feed.lock(connection)
         if not erasure.delete_closed_cases(connection, [case.id for case in found.closed]):
             raise Conflict("One of the cases has reopened. Nothing was erased; search again.")
         erasure.delete_messages(connection, found.erasable_messages)
+        journal.mark_erased(connection, recent)
         erasure.delete_calls(connection, [row.id for row in found.erasable("calls")])
         erasure.blank_feed_entries(connection, [row.id for row in found.erasable("locations")])
         erasure.rewrite_notes(
@@ -285,4 +290,5 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
         audit.add(connection, actor, "person.erased", subject.name, _summary(found, 1))
 
     site.database.write(work)
+    erased.add(site.settings.data_dir, recent)
     return found

@@ -203,7 +203,9 @@ def _forget_outdated(site: Installation) -> int | None:
     """The new mark; None while there are more changes to look at."""
     with site.database.read() as connection:
         before, head = daily_statistics.mark(connection), feed.bounds(connection)[1]
-        mark = head if before is None else min(head, before + _CHANGES_AT_A_TIME)
+        # The numbers leap when the database has gone back, so the step starts at the next that there is.
+        start = next((change.seq - 1 for change in feed.after(connection, before or head, 1)), head)
+        mark = head if before is None else min(head, max(before, start) + _CHANGES_AT_A_TIME)
         outdated = (
             daily_statistics.names(connection)
             if before is None

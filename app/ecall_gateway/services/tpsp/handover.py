@@ -23,7 +23,11 @@ def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
     # A stray file must not spoil the answer for the rest.
     waiting = [name for name in gateway.spool.ids() if lifeline.RECEIPT_ID.fullmatch(name)]
     return lifeline.Answer(
-        node=gateway.monitor.own(), writing=gateway.takes_writes(), waiting=waiting, files=files
+        node=gateway.monitor.own(),
+        writing=gateway.takes_writes(),
+        waiting=waiting,
+        files=files,
+        damaged=[name for name in gateway.spool.damaged_ids(20) if name in waiting],
     )
 
 

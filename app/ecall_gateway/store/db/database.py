@@ -14,21 +14,32 @@ import sqlalchemy as sa
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.text import clip
 from ecall_gateway.store.db import engines
+from ecall_gateway.store.fs.high_water import HighWater
 from ecall_gateway.store.fs.locks import file_lock
 
 T = TypeVar("T")
 Connection = sa.Connection
 
 _ATTEMPTS = 4
+_AFTER_COMMIT = "after_commit"
 _DEADLOCKS = ("40001", "40P01")
 
 
 class Database:
-    def __init__(self, url: str, *, timeout: int = 10, pool_size: int = 8, ping: bool = True) -> None:
+    def __init__(
+        self,
+        url: str,
+        *,
+        timeout: int = 10,
+        pool_size: int = 8,
+        ping: bool = True,
+        high_water: HighWater | None = None,
+    ) -> None:
         parsed = engines.parse_url(url)
         self.file = Path(parsed.database or "") if parsed.get_backend_name() == "sqlite" else None
         self.timeout = timeout
         self.engine = engines.create(parsed, timeout=timeout, pool_size=pool_size, ping=ping)
+        self.engine.update_execution_options(high_water=high_water)
         # Whoever watches the server sets this, so that callers fail at once rather than hang on it.
         self.is_reachable: Callable[[], bool] = lambda: True
 
@@ -61,12 +72,15 @@ class Database:
                 elif connection.dialect.name == "mssql":
                     connection.begin()
                     connection.connection.begin()
+                hooks = connection.info[_AFTER_COMMIT] = list[Callable[[], None]]()
                 result = work(connection)
                 connection.commit()
             except BaseException:
                 if not connection.invalidated:
                     connection.rollback()
                 raise
+            for hook in hooks:
+                hook()
             return result
 
     def _turn(self) -> AbstractContextManager[object]:
@@ -75,6 +89,16 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def after_commit(connection: Connection, hook: Callable[[], None]) -> None:
+    """It is called only if the transaction of `Database.write` commits."""
+    connection.info.get(_AFTER_COMMIT, []).append(hook)
+
+
+def high_water_of(connection: Connection) -> HighWater | None:
+    found: HighWater | None = connection.get_execution_options().get("high_water")
+    return found
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter, ValidationError
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 # SQL Server takes about 2100 parameters in a statement.
 _CHUNK = 1000
@@ -28,6 +29,13 @@ class Json(Generic[T]):
 
     def load(self, text: str | bytes) -> T:
         return self._adapter.validate_json(text)
+
+    def load_or(self, text: str | bytes, otherwise: U) -> T | U:
+        """For a value whose damage must not hide the row or the case that it belongs to."""
+        try:
+            return self.load(text)
+        except ValidationError:
+            return otherwise
 
     def load_exactly(self, text: str | bytes) -> T | None:
         """None where `load` would fail, or would drop a key that it does not know."""

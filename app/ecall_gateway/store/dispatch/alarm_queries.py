@@ -42,4 +42,5 @@ def marks(connection: Connection) -> list[AuditEntry]:
     # ";" is the character after ":".
     about_alarms = sa.and_(audit.c.subject > SUBJECT, audit.c.subject < SUBJECT[:-1] + ";")
     last = sa.select(sa.func.max(audit.c.id)).where(about_alarms).group_by(audit.c.subject, audit.c.action)
-    return [AuditEntry(*row) for row in connection.execute(audit.select().where(audit.c.id.in_(last))).all()]
+    query = audit.select().where(audit.c.id.in_(last)).order_by(audit.c.id)
+    return [AuditEntry(*row) for row in connection.execute(query).all()]

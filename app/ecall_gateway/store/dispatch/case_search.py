@@ -13,7 +13,7 @@ from ecall_gateway.domain.text import folded
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import containing
 from ecall_gateway.store.dispatch import cases as case_store
-from ecall_gateway.store.tables import cases, counter
+from ecall_gateway.store.tables import cases
 
 # No index serves "contains", so part of a value is looked for in this many newest cases only.
 PARTIAL_WINDOW = 5000
@@ -77,7 +77,10 @@ def _matches(terms: Terms) -> list[sa.ColumnElement[bool]]:
 
 
 def _is_recent() -> sa.ColumnElement[bool]:
-    return cases.c.id > sa.select(counter.c.last_case_id - PARTIAL_WINDOW).scalar_subquery()
+    """It counts the cases, since their ids leap when the database has gone back."""
+    other = cases.alias("other")
+    last_left_out = sa.select(other.c.id).order_by(other.c.id.desc()).offset(PARTIAL_WINDOW).limit(1)
+    return cases.c.id > sa.func.coalesce(last_left_out.scalar_subquery(), sa.literal_column("0"))
 
 
 def alerting(connection: Connection, limit: int) -> tuple[list[Case], int]:

@@ -1,6 +1,7 @@
 """Cases and their events."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 from typing import Any
@@ -8,24 +9,20 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash import rebuilding
-from ecall_gateway.domain.crash.case import Action, Case, CaseEvent, Difference
+from ecall_gateway.domain.crash.case import OPEN, Action, Case, CaseEvent, Difference
 from ecall_gateway.domain.crash.event import FACTS, Event
 from ecall_gateway.domain.crash.tracking import SILENCE, Arrival
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of
-from ecall_gateway.store.dispatch import knowledge, rereading
+from ecall_gateway.store.dispatch import knowledge, rereading, salvage
 from ecall_gateway.store.tables import actions, cases, events, journal
 
 _EVENT = Json(Event)
 _CHANGED = Json(tuple[Difference, ...])
 _COLUMNS = columns_of(Case, cases)
-_COPIED = (
-    *("uid", "sid", "vin", "callback_number", "vehicle_number", "position_trusted", "heading_deg"),
-    *("area", "vehicle_class", "automatic", "occupants"),
-)
 
-SELECT = sa.select(*_COLUMNS)
+SELECT = sa.select(*_COLUMNS, *(cases.c[name] for name in salvage.COLUMNS))
 # The values stay as the driver gives them: converting the times would take longer than the query.
 _RAW_BY_IDS = sa.select(*(sa.type_coerce(column, sa.types.NULLTYPE) for column in _COLUMNS)).where(
     cases.c.id.in_(sa.bindparam("ids", expanding=True))
@@ -33,11 +30,15 @@ _RAW_BY_IDS = sa.select(*(sa.type_coerce(column, sa.types.NULLTYPE) for column i
 _REACH_OF_A_REFERENCE = timedelta(days=7)
 # Each gives up to 35 parameters.
 _ARRIVALS_A_QUERY = 50
+_CHECKED_AT_A_TIME = 10
 _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
 
 _last_read: dict[int, tuple[tuple[Any, ...], Case]] = {}
+# These are the cases that this process has found damaged, and how far it has looked through the others.
+_unreadable: set[int] = set()
+_checked_to = 0
 
 
 def load(
@@ -47,7 +48,12 @@ def load(
 
 
 def _case(row: Mapping[Any, Any]) -> Case:
-    return Case(**{**row, "knowledge": knowledge.load(row["knowledge"])})
+    values: dict[str, Any] = {column.name: row[column.name] for column in _COLUMNS}
+    values["knowledge"] = salvage.knowledge_of(row)
+    case = Case(**values)
+    if case.knowledge.unreadable:
+        _unreadable.add(case.id)
+    return case
 
 
 def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
@@ -77,6 +83,20 @@ def completed(connection: Connection, case: Case) -> Case:
     # An event that came after the case was read is no part of it.
     told = [each for each in stored_events(connection, case.id) if each.seq <= case.alert_seq]
     return rebuilding.with_later_facts(case, [rereading.with_all_facts(connection, each) for each in told])
+
+
+def unreadable(connection: Connection) -> list[Case]:
+    """The open ones. Each call looks through some more, so that one is found though nobody opens it."""
+    global _checked_to
+    query = sa.select(cases.c.id).where(cases.c.status == OPEN, cases.c.id > _checked_to)
+    ids = connection.scalars(query.order_by(cases.c.id).limit(_CHECKED_AT_A_TIME)).all()
+    _checked_to = ids[-1] if len(ids) == _CHECKED_AT_A_TIME else 0
+    suspects = set(_unreadable)
+    found = [
+        c for c in as_stored(connection, {*ids, *suspects}) if c.knowledge.unreadable and c.status == OPEN
+    ]
+    _unreadable.difference_update(suspects - {case.id for case in found})
+    return found
 
 
 def ids_below(connection: Connection, before: int | None, limit: int) -> Sequence[int]:
@@ -143,7 +163,7 @@ def _row(case: Case) -> dict[str, Any]:
     facts = case.facts
     return {
         **values_of(case, _COLUMNS),
-        **{name: getattr(facts, name) for name in _COPIED},
+        **{name: getattr(facts, name) for name in salvage.COPIED},
         "knowledge": knowledge.dump(case.knowledge),
         "withdrawn": case.knowledge.withdrawn,
         "lat": facts.position and facts.position.lat,
@@ -199,11 +219,16 @@ def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
 def stored_events(connection: Connection, case_id: int) -> list[CaseEvent]:
     query = events.select().where(events.c.case_id == case_id).order_by(events.c.seq)
     return [
-        CaseEvent(
-            r.seq, r.case_id, r.receipt_id, r.received_at, _EVENT.load(r.content), _CHANGED.load(r.changed)
-        )
+        CaseEvent(r.seq, r.case_id, r.receipt_id, r.received_at, *_event(connection, r))
         for r in connection.execute(query).all()
     ]
+
+
+def _event(connection: Connection, row: Any) -> tuple[Event, tuple[Difference, ...]]:
+    event = _EVENT.load_or(row.content, None) or salvage.event_of(connection, row)
+    changes = _CHANGED.load_or(row.changed, None)
+    # A count of none has every change worked out again.
+    return (replace(event, facts_known=0), ()) if changes is None else (event, changes)
 
 
 def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict[int, list[Difference]]:
@@ -219,7 +244,9 @@ def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict
     timeline = cache(lambda case_id: {each.seq: each.changes for each in events_of(connection, case_id)})
     for case_id, seq, text, is_ours in connection.execute(query).all() if ids else ():
         changed.setdefault(case_id, []).extend(
-            _CHANGED.load(text) if is_ours else timeline(case_id).get(seq, ())
+            stored
+            if is_ours and (stored := _CHANGED.load_or(text, None)) is not None
+            else timeline(case_id).get(seq, ())
         )
     return changed
 

@@ -15,6 +15,7 @@ def load(text: str) -> Knowledge:
     # Parsing it twice is slow, so that is done only where some key is unknown.
     if (knowledge := _KNOWLEDGE.load_exactly(text)) is not None:
         return knowledge
+    _KNOWLEDGE.load(text)  # It raises ValueError if the text is damaged.
     document = json.loads(text)
     for holder in _holders(document):
         facts = holder.get("facts", {})

@@ -17,7 +17,7 @@ def of_case(connection: Connection, case_id: int) -> list[PlaceSnapshot]:
     query = (
         sa.select(shown_places.c.content).where(shown_places.c.case_id == case_id).order_by(shown_places.c.at)
     )
-    return [_SHOWN.load(content) for content in connection.scalars(query).all()]
+    return [shown for content in connection.scalars(query).all() if (shown := _SHOWN.load_or(content, None))]
 
 
 def add(connection: Connection, case_id: int, shown: PlaceSnapshot) -> None:

@@ -3,8 +3,10 @@
 import logging
 from dataclasses import replace
 
+import sqlalchemy as sa
+
 from ecall_gateway.domain.crash.case import CaseEvent
-from ecall_gateway.domain.crash.event import Event, Facts, facts_after, is_known
+from ecall_gateway.domain.crash.event import FIRST_FACTS, Event, Facts, facts_after, is_known
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.log import journal
@@ -14,12 +16,18 @@ log = logging.getLogger(__name__)
 
 def with_all_facts(connection: Connection, entry: CaseEvent) -> CaseEvent:
     event = entry.event
-    if not (names := [n for n in facts_after(event.facts_known) if not is_known(getattr(event.facts, n))]):
+    if not (
+        names := [
+            n
+            for n in facts_after(max(event.facts_known, FIRST_FACTS))
+            if not is_known(getattr(event.facts, n))
+        ]
+    ):
         return entry
-    receipt = journal.get(connection, entry.receipt_id)
-    body = receipt.body if receipt and receipt.operation == "SendData" else None
     try:
-        again = (_from_message(body, event) if body else None) or _from_what_is_stored(event)
+        again = _own(events_in(connection, entry.receipt_id), event) or _from_what_is_stored(event)
+    except sa.exc.SQLAlchemyError:
+        raise
     except Exception:
         # A reader's fault must not hide a case that was read well once.
         log.exception("A stored message cannot be read again", extra={"receipt_id": entry.receipt_id})
@@ -28,13 +36,23 @@ def with_all_facts(connection: Connection, entry: CaseEvent) -> CaseEvent:
     return replace(entry, event=replace(event, facts=facts))
 
 
-def _from_message(body: bytes, stored: Event) -> Facts | None:
+def events_in(connection: Connection, receipt_id: str) -> tuple[Event, ...]:
+    """There are none where the message was purged, or is not a provider's."""
     from ecall_gateway.formats.cap import read_events  # Most commands never need the readers.
 
+    receipt = journal.get(connection, receipt_id)
     try:
-        events = [each for each in read_events(body).events if each.identifier == stored.identifier]
+        return (
+            read_events(receipt.body).events
+            if receipt and receipt.body and receipt.operation == "SendData"
+            else ()
+        )
     except Unreadable:
-        return None
+        return ()
+
+
+def _own(read: tuple[Event, ...], stored: Event) -> Facts | None:
+    events = [each for each in read if each.identifier == stored.identifier]
     # Releases have differed in the digest of an alert about several vehicles.
     own = [each for each in events if each.digest == stored.digest]
     own = own or [each for each in events if not events[1:] or each.facts.vin == stored.facts.vin]

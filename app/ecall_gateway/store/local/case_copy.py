@@ -3,8 +3,10 @@
 It is an SQLite file with the database's own tables, so every query reads it unchanged.
 """
 
+import logging
 import shutil
 import sqlite3
+import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
@@ -15,13 +17,16 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.dispatch.alarms import LostCase
 from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.local import lost_cases
 from ecall_gateway.store.log import feed
+from ecall_gateway.store.log import journal as journal_store
 from ecall_gateway.store.tables import (
     calls,
     cases,
@@ -34,8 +39,11 @@ from ecall_gateway.store.tables import (
     policies,
 )
 
+log = logging.getLogger(__name__)
+
 # It holds this many of the newest open cases, and as many again of the longest-waiting.
 MOST_CASES = 1000
+_VERIFY_EVERY = 5
 _PAGE, _CASES_IN_MEMORY = 500, 100
 _LEFT_FOR_THE_SPOOL = 32 * 2**20
 
@@ -49,9 +57,7 @@ class CaseCopy:
         self._file = folder / f"open-cases-{schema.revisions()[-1]}.sqlite3"
         self._database = Database(f"sqlite:///{self._file}", pool_size=16)
         self._inode = 0
-        # Without it the copy is made anew from the database, so a failure here is no reason not to start.
-        with suppress(OSError, sqlite3.Error, Unavailable):
-            self._take_over_earlier()
+        self._verify_at = 0.0
 
     def close(self) -> None:
         self._database.close()
@@ -60,8 +66,13 @@ class CaseCopy:
     def read(self) -> Iterator[Connection]:
         """Without a usable copy it reads as empty, so that the queue can still be shown."""
         if self._position():
-            with self._database.read() as connection:
-                yield connection
+            try:
+                with self._database.read() as connection:
+                    yield connection
+            except Unavailable as problem:
+                if isinstance(problem.__cause__, sa.exc.DatabaseError) and "malformed" in str(problem):
+                    self._remove()  # From now on the desks have the queue, and an alarm says what they lack.
+                raise
             return
         with sa.create_engine("sqlite://", poolclass=sa.NullPool).connect() as connection:
             _create(connection)
@@ -74,23 +85,77 @@ class CaseCopy:
             return
         for earlier in self._of_other_releases():
             earlier.unlink(missing_ok=True)
-        position = self._position()
+        position = self._position() if self._is_sound() else None
         with source.read() as connection:
-            purged, last = feed.bounds(connection)
-            news = None
-            if (
-                position
-                and purged <= position[0] <= last < position[0] + _PAGE
-                and position[1] <= 3 * MOST_CASES
+            schema.check_whole(connection)
+            (purged, last), epoch = feed.bounds(connection), feed.state(connection).epoch
+            news = self._news(connection, position[0], last, epoch) if position else None
+            if position and news is None:
+                lost_cases.add(self._file.parent, self._lost(connection))
+            if position and (
+                purged > position[0] or last >= position[0] + _PAGE or position[1] > 3 * MOST_CASES
             ):
-                news = self._news(connection, position[0])
+                news = None
             if position and news is not None:
                 last = news[-1].seq if news else position[0]
+            self._forget_those_that_are_back(connection)
             if news == [] and not self._holds_older_than(recent):
                 return
             if not position:
                 self._start_afresh()
-            self._database.write(partial(_bring_up_to_date, connection, news, last, recent))
+            self._database.write(partial(_bring_up_to_date, connection, news, last, epoch, recent))
+
+    def seq(self) -> int | None:
+        """The feed number that it has reached; None where there is no usable copy."""
+        return position[0] if (position := self._position()) else None
+
+    def _is_sound(self) -> bool:
+        """Otherwise damage would be found only in the outage that the copy is for."""
+        if time.monotonic() < self._verify_at:
+            return True
+        began = time.monotonic()
+        try:
+            # A connection of the pool would answer from its cache.
+            with closing(sqlite3.connect(f"{self._file.resolve().as_uri()}?mode=rw", uri=True)) as fresh:
+                problem = fresh.execute("PRAGMA quick_check(1)").fetchone()[0]
+        except sqlite3.Error as error:
+            problem = str(error)
+        if problem != "ok" and self._inode:
+            log.error("The copy of the open cases is damaged or gone, and is made anew: %s", problem)
+        self._verify_at = time.monotonic() + max(_VERIFY_EVERY, 100 * (time.monotonic() - began))
+        return bool(problem == "ok")
+
+    def _lost(self, source: Connection) -> list[LostCase]:
+        """The real cases of which the copy has an event that the database has not."""
+        with self._database.read() as copy:
+            rows = copy.execute(cases.select().where(cases.c.test == sa.false())).all()
+            told = copy.execute(sa.select(events.c.case_id, events.c.receipt_id).order_by(events.c.seq)).all()
+        absent, receipts = journal_store.missing(source, {each for _, each in told}), dict[int, list[str]]()
+        for case_id, receipt_id in told:
+            receipts.setdefault(case_id, []).append(receipt_id)
+        return [
+            LostCase(
+                f"{lost[-1]}{row.id}",
+                lost,
+                row.sid or row.seq_no,
+                " ".join(
+                    filter(None, (row.area, None if row.lat is None else f"({row.lat:.5f}, {row.lon:.5f})"))
+                )
+                or "?",
+                ", ".join(filter(None, (row.vehicle_number, row.callback_number))) or row.account,
+                len(lost) == len(receipts[row.id]),
+                row.alerting_since is None,
+            )
+            for row in rows
+            if (lost := tuple(each for each in receipts.get(row.id, ()) if each in absent))
+        ]
+
+    def _forget_those_that_are_back(self, source: Connection) -> None:
+        lost = lost_cases.load(self._file.parent)
+        absent = journal_store.missing(source, {each for case in lost for each in case.receipt_ids})
+        for case in lost:
+            if absent.isdisjoint(case.receipt_ids):
+                lost_cases.remove(self._file.parent, case.key)
 
     def _of_other_releases(self) -> list[Path]:
         return [
@@ -99,7 +164,7 @@ class CaseCopy:
             if not each.name.startswith(self._file.name)
         ]
 
-    def _take_over_earlier(self) -> None:
+    def take_over_earlier(self) -> None:
         """A node that is upgraded during an outage must still show the cases that it had copied."""
         earlier = [
             each for each in self._of_other_releases() if each.suffix == ".sqlite3" and each < self._file
@@ -119,7 +184,7 @@ class CaseCopy:
 
     def _position(self) -> tuple[int, int] | None:
         """The feed number that it has reached, and its number of cases."""
-        with suppress(FileNotFoundError, Unavailable):
+        with suppress(FileNotFoundError, Unavailable, sa.exc.NoResultFound):
             if self._inode != (inode := self._file.stat().st_ino):
                 # Another worker has made the file anew, and our connections are to the old one.
                 self._inode = inode
@@ -130,12 +195,16 @@ class CaseCopy:
                 return seq, held
         return None
 
-    def _news(self, connection: Connection, seq: int) -> list[Change] | None:
+    def _news(self, connection: Connection, seq: int, last: int, epoch: int) -> list[Change] | None:
         """None if the database has gone back, as after a restore."""
         with self._database.read() as copy:
-            ours = feed.after(copy, seq - 1, 1)
+            ours, our_epoch = feed.after(copy, seq - 1, 1), feed.state(copy).epoch
         theirs = feed.after(connection, seq - 1, _PAGE)
-        return [change for change in theirs if change.seq > seq] if theirs[: len(ours)] == ours else None
+        if last < seq or epoch != our_epoch:
+            return None
+        if theirs[: len(ours)] != ours and feed.bounds(connection)[0] < seq:
+            return None
+        return [change for change in theirs if change.seq > seq]
 
     def _holds_older_than(self, recent: datetime) -> bool:
         with self._database.read() as copy:
@@ -231,7 +300,12 @@ def _put(copy: Connection, rows: Rows) -> None:
 
 
 def _bring_up_to_date(
-    source: Connection, news: Sequence[Change] | None, last: int, recent: datetime, copy: Connection
+    source: Connection,
+    news: Sequence[Change] | None,
+    last: int,
+    epoch: int,
+    recent: datetime,
+    copy: Connection,
 ) -> None:
     """With the rows that the news is about, or with None all of them."""
     if news is None:
@@ -250,4 +324,4 @@ def _bring_up_to_date(
     copy.execute(changes.delete().where(changes.c.seq != last))
     for at in _AGEING:
         copy.execute(at.table.delete().where(at < recent))
-    copy.execute(counter.update().values(last_seq=last))
+    copy.execute(counter.update().values(last_seq=last, epoch=epoch))

@@ -16,6 +16,15 @@ _RESERVE = 2 * 2**20
 _ACTION = Json(StaffAction)
 
 
+def as_receipt(action: StaffAction) -> Receipt:
+    return Receipt("deed", Outcome.STORED, action.actor.source, body=_ACTION.dump(action).encode())
+
+
+def action_in(receipt: Receipt) -> StaffAction:
+    """Raises ValueError if it holds none."""
+    return _ACTION.load(receipt.body or b"")
+
+
 class PendingActions:
     def __init__(self, folder: Path) -> None:
         self.spool, self._reserve = Spool(folder), folder / "reserve"
@@ -23,7 +32,7 @@ class PendingActions:
     def add(self, action: StaffAction) -> None:
         """Raises OSError if it is not safely on disk."""
         self.spool.folder.mkdir(mode=0o700, exist_ok=True)
-        receipt = Receipt("deed", Outcome.STORED, action.actor.source, body=_ACTION.dump(action).encode())
+        receipt = as_receipt(action)
         try:
             self.spool.add(receipt)
         except OSError:
@@ -42,7 +51,7 @@ class PendingActions:
 
     def get(self, name: str) -> StaffAction:
         try:
-            return _ACTION.load(self.spool.get(name).body or b"")
+            return action_in(self.spool.get(name))
         except ValueError:
             raise Unreadable("The file holds no action.") from None
 

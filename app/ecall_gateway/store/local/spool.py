@@ -18,6 +18,11 @@ _MAGIC = b"ecall-spool 1 "
 _WAITING, _STUCK = ".call", ".stuck"
 
 
+def as_file(receipt: Receipt) -> bytes:
+    content = _RECEIPT.dump(replace(receipt, body=None)).encode() + b"\n" + (receipt.body or b"")
+    return _MAGIC + hashlib.sha256(content).hexdigest().encode() + b"\n" + content
+
+
 def parse(file: bytes) -> Receipt:
     head, _, content = file.partition(b"\n")
     line, _, body = content.partition(b"\n")
@@ -35,9 +40,7 @@ class Spool:
 
     def add(self, receipt: Receipt) -> None:
         """Raises OSError if the call is not safely on disk."""
-        content = _RECEIPT.dump(replace(receipt, body=None)).encode() + b"\n" + (receipt.body or b"")
-        checksum = hashlib.sha256(content).hexdigest().encode()
-        write_durably(self.folder / (receipt.id + _WAITING), _MAGIC + checksum + b"\n" + content)
+        write_durably(self.folder / (receipt.id + _WAITING), as_file(receipt))
 
     def add_file(self, receipt_id: str, content: bytes) -> None:
         """One that another spool wrote. Raises Unreadable unless it is whole and is that receipt's."""
@@ -61,6 +64,18 @@ class Spool:
 
     def stuck_ids(self) -> list[str]:
         return sorted(name.removesuffix(_STUCK) for name in self._names(_STUCK))
+
+    def damaged_ids(self, most: int) -> list[str]:
+        """Among so many of those that are stuck."""
+        found = []
+        for receipt_id in self.stuck_ids()[:most]:
+            try:
+                self.get(receipt_id)
+            except (Unreadable, PermissionError):
+                found.append(receipt_id)
+            except OSError:
+                continue  # It has just been stored.
+        return found
 
     def paths(self, receipt_id: str) -> tuple[Path, Path]:
         """Its file's name while it waits, and once it is stuck."""

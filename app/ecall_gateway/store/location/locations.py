@@ -56,7 +56,9 @@ def between(
 def reports(connection: Connection, query: sa.Executable) -> list[LocationReport]:
     rows = connection.execute(query).all()
     return [
-        LocationReport(_LOCATION.load(row.content), row.account, row.source, row.received_at) for row in rows
+        LocationReport(location, row.account, row.source, row.received_at)
+        for row in rows
+        if (location := _LOCATION.load_or(row.content, None))
     ]
 
 

@@ -1,19 +1,21 @@
 """The journal: every call from a partner, with the message as received."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.receipt import Outcome, Receipt, first_id_at
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import Json, columns_of, values_of
+from ecall_gateway.store.db.rows import Json, chunks, columns_of, values_of
 from ecall_gateway.store.tables import journal
 
+ERASED = "erased"
 FINDINGS = Json(tuple[Finding, ...])
 _COLUMNS = columns_of(Receipt, journal)
 _HEADS = sa.select(*(column for column in _COLUMNS if column.name != "body"))
@@ -33,7 +35,9 @@ class Filter:
 
 
 def _receipt(row: Any) -> Receipt:
-    return Receipt(**{**row, "outcome": Outcome(row["outcome"]), "findings": FINDINGS.load(row["findings"])})
+    return Receipt(
+        **{**row, "outcome": Outcome(row["outcome"]), "findings": FINDINGS.load_or(row["findings"], ())}
+    )
 
 
 def add(connection: Connection, receipts: Iterable[Receipt]) -> None:
@@ -52,6 +56,33 @@ def add(connection: Connection, receipts: Iterable[Receipt]) -> None:
 
 def already_recorded(connection: Connection, ids: Sequence[str]) -> dict[str, Receipt]:
     return {row["id"]: _receipt(row) for row in connection.execute(_BY_IDS, {"ids": ids}).mappings().all()}
+
+
+def mark_erased(connection: Connection, ids: Collection[str]) -> None:
+    """A line that says nothing takes each message's place, so that no node files that message again."""
+    now = clock.now()
+    for part in chunks(sorted(ids)):
+        absent = sorted(set(part) - already_recorded(connection, part).keys())
+        add(
+            connection,
+            (
+                Receipt(ERASED, Outcome.STORED, "", identifier=ERASED, id=each, received_at=now)
+                for each in absent
+            ),
+        )
+
+
+def erased_since(connection: Connection, moment: datetime) -> set[str]:
+    """Of the messages that were received since then."""
+    query = sa.select(journal.c.id).where(
+        journal.c.identifier == ERASED, journal.c.id >= first_id_at(moment), journal.c.operation == ERASED
+    )
+    return set(connection.scalars(query).all())
+
+
+def missing(connection: Connection, ids: Collection[str]) -> set[str]:
+    present = (sa.select(journal.c.id).where(journal.c.id.in_(part)) for part in chunks(list(ids)))
+    return set(ids).difference(*(connection.scalars(query).all() for query in present))
 
 
 def get(connection: Connection, receipt_id: str) -> Receipt | None:

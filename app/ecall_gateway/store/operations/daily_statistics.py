@@ -128,6 +128,6 @@ def stored_messages(
     )
     alike = Counter((account, findings) for account, findings in connection.execute(query).all())
     return [
-        (account, {each.code for each in FINDINGS.load(text)}, times)
+        (account, {each.code for each in FINDINGS.load_or(text, ())}, times)
         for (account, text), times in alike.items()
     ]

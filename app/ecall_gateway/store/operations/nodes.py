@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from ecall_gateway.domain.node import Node
+from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, values_of
 from ecall_gateway.store.tables import nodes
@@ -17,6 +18,7 @@ def save(connection: Connection, node: Node) -> None:
     row = {**values_of(node, list(nodes.columns)), "counts": _COUNTS.dump(node.counts)}
     if connection.execute(nodes.update().where(nodes.c.name == node.name).values(row)).rowcount:
         return
+    schema.check_whole(connection)  # The row may be about to come from a backup.
     # A name ends with its data directory's mark. Under a new host name or role, it is the same node.
     former = sa.select(nodes.c.name).where(
         nodes.c.name.endswith(node.name[-5:]), nodes.c.seen_at < node.seen_at - _BETWEEN_BEATS
@@ -32,7 +34,7 @@ def seen_since(connection: Connection, since: datetime) -> list[Node]:
     rows = connection.execute(
         nodes.select().where((nodes.c.seen_at >= since) | (nodes.c.role != "console")).order_by(nodes.c.name)
     ).mappings()
-    return [Node(**{**row, "counts": _COUNTS.load(row["counts"])}) for row in rows.all()]
+    return [Node(**{**row, "counts": _COUNTS.load_or(row["counts"], {})}) for row in rows.all()]
 
 
 def forget(connection: Connection, name: str) -> bool:

@@ -1,9 +1,10 @@
 import json
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response, abort, request
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.alarms import Alarm
@@ -13,6 +14,7 @@ from ecall_gateway.formats.export import api_json
 from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.runtime.health.monitor import FEED_READERS
 from ecall_gateway.services.dispatch import cases
+from ecall_gateway.web import guard
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.api.operations import Operation, optional
 from ecall_gateway.web.context import alarms, gateway, whole_number
@@ -43,7 +45,7 @@ def changes() -> Document:
         with suppress(Unavailable):
             feed.read(after, 1)  # The worker's memory of the feed knows nothing of a purge.
         with feed.reader(), gateway().monitor.connected(FEED_READERS):
-            items = feed.wait(after, limit, seconds)
+            items = _wait_while_allowed(after, limit, seconds)
     else:
         items = feed.read(after, limit)
     last = items[-1].seq if items else 0
@@ -75,6 +77,17 @@ def stream() -> Response:
     # An id alone gives a browser its place, should it have to reconnect before the first change.
     greeting = f"id: {head}\n\n".encode() if after is None else b""
     return event_stream(head if after is None else after, frames, greeting=greeting, unverified=from_copy)
+
+
+def _wait_while_allowed(after: int, limit: int, seconds: float) -> list[Change]:
+    """The account may be disabled during the wait."""
+    still_valid, feed, deadline = guard.still_valid(), gateway().feed, time.monotonic() + seconds
+    while True:
+        items = feed.wait(after, limit, min(1, deadline - time.monotonic()))
+        if not still_valid():
+            abort(401, "Log in, or send a valid bearer token.")
+        if items or feed.closing or time.monotonic() >= deadline:
+            return items
 
 
 class _Notices:

@@ -1,6 +1,10 @@
-"""`v_cases` tells which test cases were sent as real."""
+"""The counter tells when the database has gone back, and `v_cases` which tests were sent as real."""
+
+import sqlalchemy as sa
+from alembic import op
 
 from ecall_gateway.store.db.views import extend_view
+from ecall_gateway.store.types import Number, Time
 
 revision = "0008"
 down_revision = "0007"
@@ -18,3 +22,7 @@ SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updat
        held_back
 FROM cases""",
     )
+    # Every writer holds the counter, so it is changed last, after the wait for the readers of `v_cases`.
+    op.add_column("counter", sa.Column("epoch", Number))
+    op.add_column("counter", sa.Column("restored_at", Time))
+    extend_view("v_feed", "\nSELECT last_seq, purged_seq, COALESCE(epoch, 0) AS epoch\nFROM counter")

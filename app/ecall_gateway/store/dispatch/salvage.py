@@ -1,0 +1,61 @@
+"""A case or an event whose JSON is damaged, from its plain columns and its raw message."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from ecall_gateway.domain.crash.case import Knowledge, Seen, Statement
+from ecall_gateway.domain.crash.event import Event, Facts
+from ecall_gateway.domain.crash.msd import PROPULSION
+from ecall_gateway.domain.geometry import Point
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.dispatch import knowledge, rereading
+
+log = logging.getLogger(__name__)
+
+# A case's row has these facts as columns too.
+COPIED = (
+    *("uid", "sid", "vin", "callback_number", "vehicle_number", "position_trusted", "heading_deg"),
+    *("area", "vehicle_class", "automatic", "occupants"),
+)
+COLUMNS = (*COPIED, "lat", "lon", "propulsion", "withdrawn")
+_COMPARED = ("sid", "vin", "vehicle_number", "occupants")
+
+
+def knowledge_of(row: Mapping[Any, Any]) -> Knowledge:
+    """Damage can leave valid JSON, so what it says must agree with the columns."""
+    try:
+        read = knowledge.load(row["knowledge"])
+    except ValueError:
+        return _from_columns(row)
+    agrees = all(getattr(read.facts, name) == row[name] for name in _COMPARED)
+    return read if read.seen and agrees and read.facts.position == _position(row) else _from_columns(row)
+
+
+def _position(row: Mapping[Any, Any]) -> Point | None:
+    return None if None in (row["lat"], row["lon"]) else Point(row["lat"], row["lon"])
+
+
+def _from_columns(row: Mapping[Any, Any]) -> Knowledge:
+    """The edge has no more than this, and it is enough to give the case its next update."""
+    fuels = tuple(fuel for fuel in PROPULSION if fuel in (row["propulsion"] or "").split(","))
+    facts = Facts(**{name: row[name] for name in COPIED}, position=_position(row), propulsion=fuels)
+    number, at = row["update_no"], row["updated_at"]
+    name = row["seq_no"] if number is None else f"{row['seq_no']}-{number}"
+    said = Statement(name, number, at.timestamp(), at, facts, settled=(number or 0, 0))
+    seen = (Seen(f"{row['seq_no']}-1", 1, ""),) * ((number or 0) > 1) + (Seen(name, number, ""),)
+    return Knowledge(facts, row["withdrawn"], seen=seen, statements=(said,), unreadable=True)
+
+
+def event_of(connection: Connection, row: Any) -> Event:
+    log.error("Event %s is damaged, and is read again from its message.", row.seq)
+    facts = Facts(position=_position(row._mapping), sender=row.sender)
+    seq_no = row.identifier if row.update_no is None else row.identifier.rpartition("-")[0]
+    plain = Event(
+        row.identifier, seq_no, row.update_no, row.receipt_id, facts, msg_type=row.msg_type, sent=row.sent
+    )
+    read = [
+        each for each in rereading.events_in(connection, row.receipt_id) if each.identifier == row.identifier
+    ]
+    own = [each for each in read if not read[1:] or each.facts.position == facts.position]
+    return own[0] if len(own) == 1 else plain

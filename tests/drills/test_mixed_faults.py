@@ -1,0 +1,249 @@
+"""Faults at random, one on top of another, under a steady flow of crashes and actions.
+
+Throughout, every event answered true is at the desk or admitted by an alarm. At the end each is stored once,
+and every action is on its own case. ECALL_TEST_DRILL_SEED picks the faults.
+"""
+
+import os
+import random
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import requests
+
+from tests.support.centre import Nodes, crash, sid
+from tests.support.databases import sqlite_only
+from tests.support.messages import SERVICE, envelope, operation
+from tests.support.processes import eventually
+
+pytestmark = sqlite_only
+
+# `make drill` holds the promise of two seconds. A test run shares the machine, and only asks that it happens.
+TIMED = "ECALL_TEST_MIXED_EVENTS" in os.environ
+EVENTS, PER_SECOND = (int(os.environ["ECALL_TEST_MIXED_EVENTS"]), 25) if TIMED else (240, 5)
+SEED, DUE = int(os.environ.get("ECALL_TEST_DRILL_SEED", 1)), 2 if TIMED else 8
+# Each of these tells a dispatcher that a case may be missing from the desk.
+ADMISSIONS = (
+    "MAY NOT BE SEEN",
+    "MAY BE MISSING",
+    "CANNOT BE SEEN",
+    "ARE NOT SHOWN",
+    "would not be seen",
+    "more case(s)",
+)
+
+
+class Drill:
+    def __init__(self, nodes):
+        self.nodes, self.random = nodes, random.Random(SEED)
+        self.bearer = nodes.console.bearer
+        # By crash: when each of its events was answered true, and how many of them the desk has closed.
+        self.answered, self.closed = {}, {}
+        self.notes, self.faults, self.looks, self.unseen = [], Counter(), Counter(), []
+        self.finished = threading.Event()
+
+    def api(self, path, body=None, **query):
+        url, method = f"{self.nodes.console.url}/api/v1{path}", "GET" if body is None else "POST"
+        return requests.request(method, url, params=query, json=body, headers=self.bearer, timeout=15)
+
+    def send(self, index, began):
+        """Each crash has an insert and, a little later, an update. A sender tries the edges in turn."""
+        time.sleep(max(0, began + index / PER_SECOND - time.monotonic()))
+        number, update_no = index // 20 * 10 + index % 10, index // 10 % 2 + 1
+        body = envelope(
+            operation(
+                "SendData",
+                Token=self.nodes.token,
+                Event_CAP=crash(number, update_no, VEH_PASS_NUM=str(update_no)),
+            )
+        )
+        for attempt in range(index, index + 600):
+            with suppress(requests.RequestException):
+                if (
+                    ">true<"
+                    in requests.post(self.nodes.edges[attempt % 2].url + SERVICE, body, timeout=5).text
+                ):
+                    self.answered.setdefault(sid(number), {})[update_no] = time.monotonic()
+                    return
+            time.sleep(0.1)
+        raise AssertionError(f"event {index} was never accepted")
+
+    def desk(self):
+        """The open cases by SID, as the API's client sees them. It is None while the console is down."""
+        queued, cases, cursor = self.api("/queued"), [], None
+        while True:
+            page = self.api("/cases", status="open", limit=200, cursor=cursor)
+            assert page.ok and queued.ok, (page.text, queued.text)
+            cases += page.json()["items"]
+            if not (cursor := page.json()["next"]):
+                break
+        found = {}
+        for case in cases + queued.json()["items"] + self.api("/queued").json()["items"]:
+            if case["update_no"] >= found.get(case["sid"], case)["update_no"]:
+                found[case["sid"]] = case
+        return found
+
+    def watch(self):
+        """A desk that cannot reach its node has a banner of its own, and that sounds."""
+        missing_since = {}
+        while not self.finished.wait(0.5):
+            try:
+                began, closed, before = (
+                    time.monotonic(),
+                    dict(self.closed),
+                    self.api("/alarms").json()["items"],
+                )
+                desk = self.desk()
+                said = " ".join(
+                    each["text"] for each in before + self.api("/alarms").json()["items"] if each["grave"]
+                )
+            except requests.RequestException:
+                self.looks["no console"] += 1
+                missing_since.clear()
+                continue
+            missing = {
+                name
+                for name, times in list(self.answered.items())
+                if (due := max((n for n, at in list(times.items()) if at < began - DUE), default=0))
+                if due
+                > max(closed.get(name, 0), self.closed.get(name, 0), desk.get(name, {}).get("update_no", 0))
+            }
+            unadmitted = (
+                set()
+                if any(each in said for each in ADMISSIONS)
+                else {name for name in missing if name not in said}
+            )
+            self.looks["unadmitted" if unadmitted else "admitted" if missing else "all there"] += 1
+            # An alarm, too, has its two seconds.
+            missing_since = {name: missing_since.get(name, began) for name in unadmitted}
+            if late := sorted(name for name, since in missing_since.items() if began - since > DUE):
+                self.unseen.append((late[:5], said[:300], dict(self.faults)))
+
+    def dispatch(self):
+        """It notes, acknowledges and closes each case by the id that it last saw, which may be stale."""
+        noted = set()
+        while not self.finished.wait(0.3):
+            with suppress(requests.RequestException):
+                for name, case in sorted(self.desk().items()):
+                    path, seq = f"/cases/{case['id'] or case['queued_id']}", {"seq": case["alert_seq"]}
+                    if (
+                        name not in noted
+                        and name.endswith("0")
+                        and self.api(f"{path}/notes", {"text": f"For {name}"}).ok
+                    ):
+                        noted.add(name)
+                        self.notes.append(name)
+                    if case["alerting"] and name.endswith(("0", "5")):
+                        self.api(f"{path}/acknowledge", seq)
+                    if case["update_no"] == 2 and not case["queued"]:
+                        before, self.closed[name] = self.closed.get(name, 0), 2
+                        if self.api(f"{path}/close", seq | {"outcome": "dispatched"}).status_code in (
+                            400,
+                            404,
+                            409,
+                        ):
+                            self.closed[name] = before
+
+    def break_things(self):
+        kinds = ["stop", "freeze", "go_back", "cut_off", "kill", "damage", "shift"]
+        while True:
+            for kind in self.random.sample(kinds, len(kinds)):
+                if self.finished.wait(self.random.uniform(0.5, 6 if TIMED else 1.5)):
+                    return
+                self.faults[kind] += 1
+                getattr(self, kind)()
+
+    def meanwhile(self):
+        """A second fault, of those that need no database, often falls within the first."""
+        time.sleep(self.random.uniform(0.5, 2))
+        if kind := self.random.choice([None, None, "kill", "damage", "shift"]):
+            self.faults[kind] += 1
+            getattr(self, kind)()
+        time.sleep(self.random.uniform(0.5, 2))
+
+    def any_node(self):
+        return self.random.choice([*self.nodes.edges, self.nodes.console])
+
+    def stop(self):
+        self.nodes.postgresql.stop()
+        self.meanwhile()
+        self.nodes.postgresql.start()
+
+    def freeze(self):
+        self.nodes.postgresql.freeze()
+        self.meanwhile()
+        self.nodes.postgresql.thaw()
+
+    def go_back(self):
+        self.nodes.postgresql.back_up()
+        time.sleep(self.random.uniform(0.5, 4))
+        self.nodes.postgresql.stop()
+        self.meanwhile()
+        self.nodes.postgresql.start_from_backup()
+
+    def cut_off(self):
+        self.nodes.cut_off(node := self.any_node())
+        self.meanwhile()
+        self.nodes.reconnect(node)
+
+    def kill(self):
+        (node := self.any_node()).kill()
+        node.start()
+
+    def damage(self):
+        """Only copies are damaged. Of a spool file that no console has fetched there is no other."""
+        pattern = self.random.choice(
+            ["console/open-cases-*.sqlite3", "*/partners.json", "*/alarms.json", "*/high-water"]
+        )
+        if paths := sorted(self.nodes.folder.glob(pattern)):
+            with suppress(FileNotFoundError), self.random.choice(paths).open("r+b") as file:
+                file.write(b"damaged!")
+            time.sleep(
+                3
+            )  # A node that restarts in an outage needs its copy of the accounts to be whole again.
+
+    def shift(self):
+        self.nodes.shift(self.any_node(), self.random.choice([-600, 0, 600]))
+
+
+def test_mixed_faults(postgresql, make_server, tmp_path):
+    drill = Drill(nodes := Nodes(postgresql, make_server, tmp_path, edges=2, clocks=True))
+    with ThreadPoolExecutor(3) as beside, ThreadPoolExecutor(16) as senders:
+        running = [beside.submit(each) for each in (drill.watch, drill.dispatch, drill.break_things)]
+        try:
+            began = time.monotonic()
+            list(senders.map(lambda index: drill.send(index, began), range(EVENTS)))
+        finally:
+            drill.finished.set()
+    for each in running:
+        each.result()
+    for node in (*nodes.edges, nodes.console):
+        node.drained(300)
+    eventually(lambda: nodes.sql("SELECT count(*) FROM events")[0] >= EVENTS, 60)
+    notes = "SELECT c.sid || ' ' || a.text FROM actions a JOIN cases c ON c.id = a.case_id WHERE a.kind = 'case.noted'"
+    with suppress(AssertionError):
+        eventually(lambda: len(set(nodes.sql(notes))) >= len(drill.notes), 60)
+    print(
+        f"\nseed {SEED}: {EVENTS} events, {len(drill.notes)} notes; faults {dict(drill.faults)}; looks {dict(drill.looks)}"
+    )
+
+    assert drill.unseen[:3] == [] and drill.looks["all there"] > 0
+    stored = nodes.sql("SELECT identifier FROM events")
+    assert (
+        len(stored) == len(set(stored)) == EVENTS
+        and len(nodes.stored()) == len(nodes.sql("SELECT id FROM cases")) == EVENTS // 2
+    )
+    noted = set(nodes.sql(notes))
+    assert noted >= {f"{name} For {name}" for name in drill.notes} and all(
+        each[:7] == each[-7:] for each in noted
+    )
+    acknowledged = postgresql.execute(
+        "SELECT c.seq_no, a.text FROM actions a JOIN cases c ON c.id = a.case_id WHERE a.kind = 'case.acknowledged'"
+    )
+    assert acknowledged and all(text.startswith(f"{seq_no}-") for seq_no, text in acknowledged)
+    assert set(nodes.sql("SELECT sid FROM cases WHERE status = 'closed'")) <= {
+        name for name, count in drill.closed.items() if count
+    }
