@@ -1,7 +1,7 @@
--- All of it is applied, or none.
+-- For SQL Server. All of it is applied, or none; on PostgreSQL its second statement fails, and so none is.
+BEGIN TRANSACTION;
 SET XACT_ABORT ON;
 BEGIN TRY
-BEGIN TRANSACTION;
 
 CREATE TABLE alembic_version (
     version_num VARCHAR(32) NOT NULL,
@@ -373,7 +373,7 @@ SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updat
        lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
        alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
        closed_by, closed_at, outcome,
-       held_back
+       COALESCE(held_back, CAST(0 AS BIT)) AS held_back
 FROM cases');
 
 ALTER TABLE counter ADD epoch BIGINT NULL;

@@ -236,7 +236,7 @@ def test_a_draft_does_not_pass_to_the_case_that_has_its_number_after_a_restore(s
     def restore(connection):
         for table in (tables.cases, tables.events, tables.changes):
             connection.execute(table.delete())
-        connection.execute(tables.counter.update().values(last_seq=0, last_case_id=0))
+        connection.execute(tables.counter.update().values(last_case_id=0))  # As if no node had noticed.
 
     server.installation.database.write(restore)
     server.send_all(cap("2-1", **SECOND))

@@ -55,3 +55,13 @@ def test_paper_from_a_wide_desk_has_the_crash_on_its_map_dates_and_no_empty_head
     assert len(times) > 4 and [time for year, time in times if not year] == []
     assert re.search(r"Decoded TSD plate VL 00 DEM .* Parameters of the last message VIN", paper)
     assert page.locator("details[open]").count() == 0 and page.locator("#map").bounding_box()["width"] > 500
+
+
+def test_an_update_is_in_sight_on_a_sheet_that_is_scrolled_down(server, open_desk):
+    server.send_all(*(lorry(f"1-{number}", VEH_DIRECTION=str(number)) for number in range(1, 20)))
+    server.api("/cases/1/acknowledge", {"seq": 19})
+    page = open_desk(path="/console/cases/1")
+    page.evaluate("document.getElementById('sheet').scrollTop = 900")
+    server.send_all(lorry("1-20", VEH_DIRECTION="19", ADDITIONAL_DATA="The cab is burning"))
+    expect(page.locator("#changed").get_by_text("The cab is burning")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#highlights")).not_to_be_in_viewport()

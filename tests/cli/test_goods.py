@@ -62,3 +62,10 @@ def test_a_bad_file_leaves_the_table_as_it_was(cli, tmp_path, content, said):
     path.write_bytes(content)
     assert said in cli("goods", "import", path, status=1).output
     assert listed(cli, "0081") == LISTED[:1]
+
+
+def test_variants_are_named_by_what_they_share_in_a_romanian_code_page(cli, tmp_path):
+    rows = "un;name;kemler\n1790;Acid fluorhidric cu peste 85 %;886\n1790;Acid fluorhidric cu cel mult 60 %;86\n1205;Soluţie uşoară;33\n"
+    (path := tmp_path / "table.csv").write_bytes(rows.encode("cp1250"))
+    cli("goods", "import", path)
+    assert listed(cli, "1790", "1205") == ["1790 86 886 Acid fluorhidric", "1205 33 Soluţie uşoară"]

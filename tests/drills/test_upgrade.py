@@ -6,6 +6,7 @@ import socket
 import sqlite3
 import subprocess
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from itertools import count
@@ -173,6 +174,22 @@ def test_a_console_shows_and_rebuilds_what_an_edge_of_the_second_release_writes(
     eventually(is_rebuilt)
     assert all(each in console.rows(tables.cases)[0].knowledge for each in (AMMONIA, "upwind", "trapped"))
     assert [len(each["changes"]) for each in console.case()["events"]] == [0, 3, 0]
+
+
+def test_a_console_that_goes_back_to_the_second_release_in_an_outage_keeps_its_cases(
+    postgresql, make_server, tmp_path
+):
+    install(tmp_path / "installed")
+    server = make_server(command=serving_from(tmp_path / "installed"), workers=1)
+    server.send_all(cap())
+    assert server.bearer
+    time.sleep(1.5)  # The copy is a moment behind.
+    postgresql.stop()
+    install(tmp_path / "installed", SECOND_RELEASE)
+    reload(server)
+    assert [case["sid"] for case in server.cases(status="open")] == [
+        "DEM0001"
+    ] and "extra" not in server.case()
 
 
 def test_a_reload_loads_all_of_the_next_release_and_drops_no_request(make_server, tmp_path):

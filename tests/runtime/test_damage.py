@@ -130,7 +130,7 @@ def spoil_the_events(path):
 def test_a_damaged_copy_is_made_anew_before_the_outage(site, outage, fault, caplog):
     site.send_all(crash(1))
     fault(copy_of(copied(site)))
-    eventually(lambda: "is made anew" in caplog.text or site.gateway.lifeline.failover.copy_seq() is None)
+    eventually(lambda: "is made anew" in caplog.text)
     eventually(
         lambda: (
             (path := copy_of(site)) and path.stat().st_size and site.gateway.lifeline.failover.copy_seq() == 1

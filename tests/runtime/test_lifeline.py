@@ -18,9 +18,11 @@ from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.store import tables
+from ecall_gateway.store.fs.high_water import HighWater, Numbers
 from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.local import spool
 from ecall_gateway.store.local.pending_actions import PendingActions
+from ecall_gateway.store.local.replay_log import ReplayLog
 from ecall_gateway.store.local.spool import Spool
 from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.mlp import NUMBER, emerep
@@ -191,7 +193,10 @@ def test_an_action_that_is_stored_twice_counts_once(site, outage, tmp_path):
     assert settled(site).changes() == changes and len(changes) == 4
 
 
-def test_a_note_never_lands_on_the_case_that_has_its_id_after_a_restore(site, outage):
+def test_a_note_never_lands_on_the_case_that_has_its_id_after_a_restore(site, outage, monkeypatch):
+    """The node has neither the lost message nor the numbers that it saw, as when it is new."""
+    monkeypatch.setattr(HighWater, "seen", lambda _: Numbers())
+    monkeypatch.setattr(ReplayLog, "add", lambda *_: None)
     site.send_all(cap())
     copied(site)
     outage.on = True

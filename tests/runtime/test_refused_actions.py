@@ -93,3 +93,31 @@ def test_a_damaged_file_is_named_and_kept_when_it_is_cleared(site):
     assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).ok
     assert "action_refused" not in codes(site)
     assert (folder / "0663-torn.damaged").read_bytes().endswith(b"{")
+
+
+def test_a_refused_close_says_so(constraint, make_site):
+    site = make_site()
+    site.send_all(cap())
+    constraint.add("case.closed")
+    answer = site.api("/cases/1/close", {"seq": 1, "outcome": "other"})
+    assert (answer.status_code, "refused" in answer.json()["detail"], site.case()["status"]) == (
+        409,
+        True,
+        "open",
+    )
+
+
+def test_another_console_knows_of_it_and_giving_up_a_damaged_file_is_audited(site, make_site, tmp_path):
+    other = make_site(data_dir=tmp_path / "other", database_url=site.gateway.settings.database)
+    (folder := site.gateway.settings.data_dir / "deeds").mkdir(exist_ok=True)
+    (folder / "0663-torn.call").write_bytes(b"{")
+    assert site.gateway.monitor.name in other.alarm("action_refused", mark=None)["text"]
+    alarm = site.alarm("action_refused")
+    assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).ok
+    assert [row.actor for row in site.rows(tables.audit) if row.action == "alarm.cleared"] == ["desk1"]
+
+
+def test_a_console_that_cannot_read_the_database_is_not_ready(outage, site):
+    outage.only, outage.on = "max(actions.seq)", True
+    site.alarm("database_down")
+    assert site.request("GET", "/readyz").json()["status"] == "degraded"

@@ -1,3 +1,4 @@
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -112,3 +113,14 @@ def test_a_readers_login_still_reads_a_view_that_has_gained_columns(postgresql):
         before = columns()
         schema.upgrade(database)
     assert columns()[: len(before)] == before and "held_back" in columns()[len(before) :]
+
+
+def test_sql_servers_script_changes_nothing_on_postgresql(postgresql):
+    postgresql.execute("CREATE DATABASE old_test")
+    with closing(Database(url := postgresql.url_for("postgres", "old_test"))) as database:
+        schema.upgrade(database, "0007")
+    subprocess.run(
+        [postgresql.bin / "psql", url], input=schema.script(since="0007"), text=True, capture_output=True
+    )
+    assert postgresql.execute("SELECT * FROM alembic_version", database="old_test") == [("0007",)]
+    assert len(postgresql.execute("SELECT * FROM counter", database="old_test")[0]) == 4

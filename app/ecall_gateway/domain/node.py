@@ -12,6 +12,7 @@ _LIFELINE_LOST_AFTER = timedelta(seconds=2)
 
 # In a node's counts, these stand before a job's name.
 JOB_AGE, STALLED, GRAVELY_STALLED = "job ", "stalled ", "gravely-stalled "
+ACTIONS_REFUSED = "actions_refused"
 # These count the events that a node has stored, give the feed's head after its last, and its clock's lead.
 EVENTS_STORED, LAST_EVENT_SEQ, CLOCK_AHEAD = "events_stored", "last_event_seq", "clock_ahead"
 

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from ecall_gateway.domain.crash.substances import Substance
 from ecall_gateway.domain.errors import Unreadable
@@ -42,7 +43,7 @@ class Table:
 
 
 def read_table(data: bytes) -> Table:
-    """A number's variants become one substance, with the first name and all of their hazard numbers."""
+    """Variants become one substance, with what their names share and all their hazard numbers."""
     table = Table()
     for line, row in _rows(_text(data)):
         number, name = _UN.fullmatch(given := _cell(row, "un")), _cell(row, "name")
@@ -56,10 +57,24 @@ def read_table(data: bytes) -> Table:
         )
         known = table.substances.get(un) or Substance(clip(name, 200), adr_class and adr_class[0])
         hazards = tuple(sorted({*known.hazard_numbers, *_HAZARD.findall(_cell(row, "hazard").upper())}))
-        table.substances[un] = Substance(known.name, known.adr_class, hazards)
+        table.substances[un] = Substance(_shared(known.name, name), known.adr_class, hazards)
     if not table.substances:
         raise Unreadable(" ".join(["The table has no substance.", *table.problems[:1]]))
     return table
+
+
+def _shared(first: str, other: str) -> str:
+    """One variant's "with more than 85 %" must not be said of them all."""
+    words = [
+        one
+        for one, _ in takewhile(
+            lambda pair: pair[0] == pair[1], zip(first.split(), other.split(), strict=False)
+        )
+    ]
+    if words == first.split() or not words:
+        return first
+    # What is left may end in "with", or in a bracket that is never closed.
+    return re.sub(r"(,? [a-zäöü]{1,5})*[ ,]*(\([^)]*)?$", "", " ".join(words)) or first
 
 
 def _text(data: bytes) -> str:
@@ -68,8 +83,8 @@ def _text(data: bytes) -> str:
     try:
         return data.decode(encoding.wide_encoding(data[:300]) or "utf-8-sig").lstrip("\ufeff")
     except UnicodeError:
-        # BAM's file is in the western code page. Only a Romanian table has headings in Romanian.
-        return data.decode("cp1250" if b"denumire" in data[:2000].lower() else "cp1252", "replace")
+        # BAM's file is in the western code page. Any other is likelier to be Romanian.
+        return data.decode("cp1252" if b"S_UNNR" in data[:2000] else "cp1250", "replace")
 
 
 def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:

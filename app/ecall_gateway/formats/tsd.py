@@ -1,6 +1,8 @@
 """The provider's TSD. No schema is public, so it is read by local names: no EN 16102 conformance."""
 
 import re
+from collections.abc import Iterator
+from itertools import islice
 
 from ecall_gateway.domain.crash.msd import Field, Msd, Tsd
 from ecall_gateway.domain.errors import Unreadable
@@ -9,6 +11,7 @@ from ecall_gateway.domain.text import clip
 from ecall_gateway.formats import vehicle
 from ecall_gateway.formats.msd import read_msd, xer
 from ecall_gateway.formats.parsing import payload, xml
+from ecall_gateway.formats.tsd_values import named_values
 
 MAX_FIELDS = 200
 # A TSD may hold a long trace. The size of a request bounds the work.
@@ -32,9 +35,7 @@ def read_tsd(data: bytes, region: str, findings: Findings) -> Tsd:
 def read_whole_tsd(data: bytes, region: str, findings: Findings) -> tuple[Tsd, list[tuple[str, str]]]:
     """With the name and the value of every field, none of them shortened."""
     root = xml.parse(payload.as_text(data, findings), findings, most_nodes=_MOST_NODES)
-    pairs = [(_spelt(root.tag), text)] if (text := _own_text(root)) else []
-    _gather(root, "", pairs)
-    fields = [Field(clip(name, 200), clip(value, 1000)) for name, value in pairs[: MAX_FIELDS + 1]]
+    fields = list(islice(_fields(root, ""), MAX_FIELDS + 1))
     if len(fields) > MAX_FIELDS:
         findings.add(Code.VALUE_SHORTENED, "TSD", "Only its first {} fields are listed.", MAX_FIELDS)
     found: dict[str, str] = {}
@@ -52,31 +53,25 @@ def read_whole_tsd(data: bytes, region: str, findings: Findings) -> tuple[Tsd, l
         vehicle_number=vehicle.number(found.get("vehicle_number"), region, "TSD.vehiclePhone", findings),
         msd=_embedded_msd(root, findings),
     )
-    return tsd, pairs
+    return tsd, named_values(root)
 
 
 def _spelt(tag: object) -> str:
     return str(tag).rpartition("}")[2]
 
 
-def _own_text(element: xml.Element) -> str:
-    """Without that of its children."""
-    return " ".join(" ".join([element.text or "", *(each.tail or "" for each in element)]).split())
-
-
-def _gather(element: xml.Element, path: str, pairs: list[tuple[str, str]]) -> None:
+def _fields(element: xml.Element, path: str) -> Iterator[Field]:
     for key, value in element.attrib.items():
         if value.strip() and "XMLSchema-instance" not in key:
-            pairs.append((f"{path}@{_spelt(key)}", " ".join(value.split())))
+            yield Field(clip(f"{path}@{_spelt(key)}", 200), clip(value.strip(), 1000))
     for each in element:
-        # Every descendant repeats the path, so a long one would multiply the size.
-        name = (path + _spelt(each.tag))[:400]
+        name = path + _spelt(each.tag)
         if len(each) == 1 and not len(each[0]) and not each[0].attrib and not xml.text(each):
-            pairs.append((name, _spelt(each[0].tag)))  # XER writes <flag><true/></flag>.
+            yield Field(clip(name, 200), clip(_spelt(each[0].tag), 1000))  # XER's <flag><true/></flag>
             continue
-        if text := _own_text(each):
-            pairs.append((name, text))
-        _gather(each, name + "/", pairs)
+        if not len(each) and (text := xml.text(each)):
+            yield Field(clip(name, 200), clip(text, 1000))
+        yield from _fields(each, name + "/")
 
 
 def _embedded_msd(root: xml.Element, findings: Findings) -> Msd | None:

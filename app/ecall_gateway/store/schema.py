@@ -25,10 +25,10 @@ _MISSING_KEYS = sa.text(
 # A step that waits for a reader holds its earlier locks, and intake would queue behind those.
 _GIVE_UP_WAITING = {"postgresql": "SET LOCAL lock_timeout = '3s'", "mssql": "SET LOCK_TIMEOUT 3000"}
 _ONE_BATCH = """\
--- All of it is applied, or none.
+-- For SQL Server. All of it is applied, or none; on PostgreSQL its second statement fails, and so none is.
+BEGIN TRANSACTION;
 SET XACT_ABORT ON;
 BEGIN TRY
-BEGIN TRANSACTION;
 
 {}
 

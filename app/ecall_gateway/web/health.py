@@ -30,12 +30,13 @@ def ready() -> tuple[dict[str, object], int]:
     # Dispatchers go on through the lifeline, so the balancer must keep sending them here.
     has_lifeline = not running.settings.serves_partners and bool(running.staff.held.keys)
     stalled = list(running.monitor.own().jobs(GRAVELY_STALLED, STALLED))
-    is_ok = writing and has_room and not waiting and admits_staff and not stalled
+    works = writing and running.health.answers
+    is_ok = works and has_room and not waiting and admits_staff and not stalled
     status = "ok" if is_ok else "degraded" if writing or can_queue or has_lifeline else "down"
     spool = {"waiting": waiting, "stuck": stuck, "writable": has_room}
     return {
         "status": status,
-        "database": "up" if writing else "down",
+        "database": "up" if works else "down",
         "spool": spool,
         **({"stalled_jobs": stalled} if stalled else {}),
     }, 503 if status == "down" else 200

@@ -25,8 +25,14 @@ def found(text):
         ("X423/1428", "X423 / UN 1428"), ("x423/1428", "X423 / UN 1428"), ("23/1965", "23 / UN 1965"), ("30-1202", "30 / UN 1202"),
         ("ADR 33 1203", "33 / UN 1203"), ("UN 1203/33", "33 / UN 1203"), ("Kemler 33, UN 1203", "33 / UN 1203"),
         ("număr de pericol: 80", "80"), ("hazard number 336", "336"), ("HIN 30, UN 1202. HIN 33, UN 1203", "30 / UN 1202; 33 / UN 1203"),
-        ("80/1831", "80 / UN 1831"), ("33/UN1203", "33 / UN 1203"), ("CISTERNA UN 1203 RASTURNATA", "UN 1203"),
+        ("cisternă 80/1831", "80 / UN 1831"), ("33/UN1203", "33 / UN 1203"), ("CISTERNA UN 1203 RASTURNATA", "UN 1203"),
         ("UN1203/UN1202", "UN 1203; UN 1202"), ("ADR:33/1203", "33 / UN 1203"), ("UN 1203 30 t", "UN 1203"),
+        ("numărul ONU este 1203", "UN 1203"), ("UN number is 1203", "UN 1203"), ("codul de pericol este 33", "33"),
+        ("TRUCK CARRYING UN 1790 HYDROFLUORIC ACID", "UN 1790"), ("TRUCK CARRYING UN 2014 HYDROGEN PEROXIDE", "UN 2014"),
+        ("plăcuță portocalie: sus 33, jos 1203", "33 / UN 1203"), ("orange plate 33 over 1203", "33 / UN 1203"),
+        ("UN 1203 L-a lovit din spate", "UN 1203"), ("UN 1203,3,II", "UN 1203"), ("UN1203PGII", "UN 1203"), ("ADR clasa 3, 1203", "UN 1203"),
+        ("UN 1203 (benzină), 1202 (motorină)", "UN 1203; UN 1202"), ("UN 1202, 1500 de litri", "UN 1202"),
+        ("UN 1202 și 1005 de litri scurși", "UN 1202"), ("UN 1203, 2019 Volvo FH", "UN 1203"), ("X886/1831", "X886 / UN 1831"),
     ],
 )  # fmt: skip
 def test_numbers_are_found(text, goods):
@@ -40,6 +46,9 @@ def test_numbers_are_found(text, goods):
         "ADR 2025", "12/2023", "23/12/2026", "30/2024", "legea 33/1995", "km 33/1500", "la un 1500 m de pod", "UN 1500 kg",
         "0722-33-1203", "+40 23 1965 000", "BUN 1203", "run 1203", "UN 12034", "UN 9999", "UN 0000", "UU1UN1203000000001",
         "hazard 33 m ahead", "45.33/1203.5", "built 1965", "un 1.203", "UN ١٢٠٣",
+        "un 1600 benzină, într-o curbă periculoasă", "UN 2015 DACIA LOGAN RASTURNAT PE DN1", "Accident grav. UN 2008 PEUGEOT răsturnat",
+        "Un 3008 a lovit un copac, scurgeri de ulei", "un 1965 Mustang lovit, scurgere de benzină", "Adr. 1250 Calea Victoriei",
+        "adr: 1500, sat Ciolpani", "PV nr. 45/1234", "borna 33/1200", "Comanda 88/3021", "DJ 22/1500",
     ],
 )  # fmt: skip
 def test_other_numbers_are_no_substance(text):
@@ -68,6 +77,14 @@ def test_the_words_around_a_number_deep_in_a_text_are_kept():
         ("injured", "0", None), ("injured", "unknown", None), ("trapped", "false", None), ("trapped", "not reported", None),
         ("uninjured", "2", None), ("notInjured", "2", None), ("noInjuries", "true", None), ("voiceContact", "true", None),
         ("voiceContact", "false; true", None), ("noVoiceContact", "false", None), ("fireExtinguisher", "true", None), ("plate", "B 1 ABC", None),
+        ("injured", "not breathing", ("injured", "not breathing")), ("injured", "fără puls", ("injured", "fără puls")),
+        ("voiceContact", "NO_ANSWER", ("no_voice", None)), ("voiceContact", "nu răspunde", ("no_voice", None)),
+        ("voiceConnection", "NotEstablished", ("no_voice", None)), ("conscious", "false", ("unconscious", None)), ("conscious", "true", None),
+        ("childrenTrapped", "2", ("trapped", "2 children")), ("severelyInjured", "1", ("injured", "1 severely")),
+        ("trapped", "true; da", ("trapped", None)), ("persoaneBlocate", "da", ("trapped", None)),
+        ("trapped", "nu este nimeni blocat", None), ("fire", "NOT_DETECTED", None), ("injuries", "none reported", None), ("trapped", "Nu.", None),
+        ("trapped", "nu se știe", None), ("injuries", "NO_INJURIES", None), ("trapped", "freed", None), ("injured", "negative", None),
+        ("Drum/blocat", "da", None), ("ServicesNotified/Fire", "true", None), ("Subscription/Services/Voice", "false", None), ("Adr", "Str. Lungă 12", None),
     ],
 )  # fmt: skip
 def test_a_danger_is_read_from_a_fields_name_and_value(name, value, danger):

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from ecall_gateway.formats.cap import read_event
-from tests.support.messages import AMMONIA, SECOND, bare, cap, changed, lorry, tsd
+from tests.support.messages import AMMONIA, SECOND, bare, cap, changed, lorry, tsd, with_blocks
 from tests.support.outage import copied
 
 HURT = tsd("<plate>VL 00 DEM</plate><injured>2</injured><trapped>true</trapped>")
@@ -251,3 +251,87 @@ def test_a_providers_markup_stays_text(site):
     )
     page = site.page("/console/cases/1")
     assert not page.xpath("//img") and "<img src=x> UN 1203 %(time)s" in page.text_content()
+
+
+def marks(site):
+    return [
+        each.text for each in site.page("/console/cases/1").get_element_by_id("highlights").find_class("mark")
+    ]
+
+
+def test_words_that_nobody_has_read_stay_on_the_card_and_all_stay_on_the_sheet(site):
+    site.send_all(cap(ADDITIONAL_DATA="Two cars"))
+    acknowledge(site)
+    site.send_all(
+        cap("1-2", ADDITIONAL_DATA="A child is inside"), cap("1-3", ADDITIONAL_DATA="The owner was told")
+    )
+    assert [each.text for each in site.page("/console").find_class("words")] == ["A child is inside"]
+    site.send_all(
+        *(cap(f"1-{number}", ADDITIONAL_DATA="The owner was told, twice") for number in range(4, 40))
+    )
+    acknowledge(site)
+    assert [each["text"] for each in site.case()["earlier_words"]] == ["A child is inside", "Two cars"]
+    assert "A child is inside" in text_of(site, TOP) and "A child is inside" in site.api("/cases/1/cap").text
+
+
+def test_news_of_one_occupant_leaves_the_other_trapped(site):
+    def occupants(**trapped):
+        return tsd(
+            "".join(
+                f"<Occupant><seat>{seat}</seat><trapped>{value}</trapped></Occupant>"
+                for seat, value in trapped.items()
+            )
+        )
+
+    site.send_all(cap(tsd=occupants(driver="true", rear="true")))
+    assert marks(site) == ["TRAPPED: driver, rear"]
+    site.send_all(cap("1-2", tsd=occupants(rear="false")))
+    assert marks(site) == ["TRAPPED: driver"]
+    site.send_all(cap("1-3", tsd=occupants(driver="unknown")), cap("1-4"))
+    assert marks(site) == ["TRAPPED: driver (reported earlier)"]
+
+
+def test_a_danger_that_is_contradicted_under_another_name_is_marked_as_earlier(site):
+    site.send_all(
+        cap(tsd=HURT),
+        cap("1-2", tsd=tsd("<Occupants><trapped>false</trapped><injuredCount>3</injuredCount></Occupants>")),
+    )
+    assert marks(site) == ["INJURED: 3", "TRAPPED (reported earlier)", "INJURED: 2 (reported earlier)"]
+
+
+def test_keys_with_values_records_and_notes_in_a_tsd_are_understood(site):
+    items = "".join(
+        f"<Item><UNNumber>{un}</UNNumber><Kemler>{hazard}</Kemler></Item>"
+        for un, hazard in (("1202", "30"), ("1831", "X886"))
+    )
+    people = "<Person><injured>1</injured></Person>" * 3
+    content = f"<Field name='trapped' value='true'/><Pair><Key>fire</Key><Value>da</Value></Pair>{items}{people}<OperatorNotes>Iese fum</OperatorNotes>"
+    site.send_all(cap(tsd=tsd(content), OPT_DATA="Copil în spate"))
+    assert marks(site) == ["TRAPPED", "FIRE", "INJURED: 3"]
+    assert [(each["un"], each["hazard_number"]) for each in site.case()["dangerous_goods"]] == [
+        ("1202", "30"),
+        ("1831", "X886"),
+    ]
+    assert all(
+        words in text_of(site, place) for words in ("Iese fum", "Copil în spate") for place in (CARD, TOP)
+    )
+
+
+def test_a_translated_block_adds_its_severity_incident_and_words(site):
+    second = changed(
+        cap(tsd=tsd("<injured>2</injured><trapped>da</trapped>")),
+        severity="Extreme",
+        event="Incendiu",
+        description="Șofer încarcerat",
+    )
+    site.send_all(with_blocks(changed(cap(tsd=HURT), description="Two cars"), second))
+    assert marks(site) == ["TRAPPED", "INJURED: 2", "EXTREME"]
+    assert all(words in text_of(site, CARD) for words in ("Incendiu", "Two cars", "Șofer încarcerat"))
+
+
+def test_a_long_text_keeps_its_end_at_the_top_and_is_whole_below(site):
+    text = "Drum îngust. " * 200 + "ȘOFER ÎNCARCERAT."
+    site.send_all(cap(ADDITIONAL_DATA=text))
+    assert "ȘOFER ÎNCARCERAT. It goes on below." in text_of(site, TOP) and text in text_of(
+        site, "//*[@id='extra']"
+    )

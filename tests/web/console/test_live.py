@@ -86,3 +86,16 @@ def test_patches_add_up_to_the_whole_board_and_carry_only_what_changed(site):
     board = "".join(each if isinstance(each, str) else "".join(pieces[slice(*each)]) for each in steps)
     assert board in site.request("GET", "/console").text and "✓ desk1" in board
     assert "OLD0005" in str(steps) and "OLD0004" not in str(steps)
+
+
+def test_a_page_of_another_release_is_asked_to_reload(site):
+    release = site.enter().page("/console").body.get("data-release")
+
+    def first_state(query):
+        with site.client.get(f"/console/stream?{query}", buffered=False) as stream:
+            return next(iter(stream.response))
+
+    assert [b"upgraded" in first_state(each) for each in ("patches", f"patches&release={release}")] == [
+        True,
+        False,
+    ]

@@ -7,8 +7,9 @@ from pydantic_core import to_jsonable_python
 
 from ecall_gateway.domain.crash import dangers, extra
 from ecall_gateway.domain.crash.case import Difference, Knowledge
-from ecall_gateway.domain.crash.event import FACTS, Event, Facts
+from ecall_gateway.domain.crash.event import FACTS, Event, Facts, facts_after
 from ecall_gateway.domain.crash.extra import Extra
+from ecall_gateway.domain.crash.merging import ADDED_UP
 from ecall_gateway.domain.crash.msd import Msd
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.geometry import Point, within
@@ -23,7 +24,7 @@ GOODS = "dangerous_goods"
 MOST_LISTED = 25
 
 # These are compared in parts. What the TSD says is in `extra`.
-_COMPARED = tuple(name for name in FACTS if name not in ("msd", "tsd", "extra", GOODS))
+_COMPARED = tuple(name for name in FACTS if name not in ("msd", "tsd", *ADDED_UP))
 # Each MSD has a new number, and its version says nothing of the crash.
 _OF_MSD = tuple(each.name for each in fields(Msd) if each.name not in ("message_id", "version"))
 _UNREAD = frozenset(
@@ -51,6 +52,8 @@ def differences(old: Knowledge, new: Knowledge, event: Event | None = None) -> t
     pairs = [(name, getattr(old.facts, name), getattr(new.facts, name)) for name in _COMPARED]
     # A description that became the earlier one was not erased.
     pairs = [pair for pair in pairs if pair[0] != "area" or not new.earlier_area]
+    # A fact that an older release did not read was not unknown before.
+    pairs = [pair for pair in pairs if pair[1] is not None or pair[0] not in facts_after(old.facts_known)]
     pairs.append(("withdrawn", old.withdrawn, new.withdrawn))
     further = [
         *_of_goods(old.facts, new.facts),
@@ -136,14 +139,17 @@ def _overtaken(told: Facts, shown: Facts) -> Iterator[Difference]:
     for field, text in (*words.items(), ("description", told.description)):
         if text and values.get(field) != text:
             yield Difference(LATE + field, None, text)
+    for name in ("severity", "incident"):
+        if getattr(told, name) not in (None, "Unknown", getattr(shown, name)):
+            yield Difference(LATE + name, None, getattr(told, name))
 
 
 def gravity(change: Difference) -> int:
     """The lower, the graver."""
     name = change.field
     if name.startswith(extra.PREFIX):
-        told = Extra.of_field(name)
-        if dangers.dangers_in([(told.name, str(change.new))]):
+        told = Extra.of_field(name, str(change.new))
+        if dangers.dangers_in([(told.name, told.value)]):
             return 1
         return 2 if told.is_free_text else 3 if dangers.is_notable(told.name) else 5
     if name.removeprefix(OF_MSD) == "position":

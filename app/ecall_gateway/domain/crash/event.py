@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from ecall_gateway.domain.crash.dangers import Danger, dangers_in
-from ecall_gateway.domain.crash.extra import Extra
+from ecall_gateway.domain.crash.dangers import Danger
+from ecall_gateway.domain.crash.extra import EarlierWords, Extra
 from ecall_gateway.domain.crash.fact import declared, fact
 from ecall_gateway.domain.crash.goods import Goods
 from ecall_gateway.domain.crash.msd import Crash, Field, Msd, Tsd
@@ -66,10 +66,8 @@ class Facts:
     category: str | None = fact("Category", element="category", form="listed")
     urgency: str | None = fact("Urgency", element="urgency", form="listed")
     certainty: str | None = fact("Certainty", element="certainty", form="listed")
-
-    @property
-    def dangers(self) -> list[Danger]:
-        return dangers_in((each.name, each.value) for each in self.extra)
+    dangers: tuple[Danger, ...] = fact("Dangers", default=())
+    earlier_words: tuple[EarlierWords, ...] = fact("Said earlier", default=())
 
     @property
     def disputed_position(self) -> Point | None:

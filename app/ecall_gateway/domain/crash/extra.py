@@ -1,15 +1,17 @@
 """What a provider says beyond the profile's own values, each under its own name."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 
-from ecall_gateway.domain.crash.dangers import is_notable
+from ecall_gateway.domain.crash.dangers import WORDS, is_notable, kind_of
 from ecall_gateway.domain.text import clip
 
 TSD, PARAMETER, CAP = "tsd", "parameter", "cap"
 # These hold the provider's own words.
-FREE_TEXTS = ((PARAMETER, "ADDITIONAL_DATA"), (CAP, "instruction"), (CAP, "note"))
+FREE_TEXTS = ((PARAMETER, "ADDITIONAL_DATA"), (CAP, "instruction"), (CAP, "note"), (CAP, "description"))
 PREFIX = "extra."
 # This name stands for the fields that a source has beyond MOST_NAMES.
 OTHERS = "(other fields)"
@@ -31,12 +33,26 @@ class Extra:
 
     @property
     def is_free_text(self) -> bool:
-        return (self.source, self.name) in FREE_TEXTS
+        """Besides the usual places, a provider may put its words in OPT_DATA or a field such as `comment`."""
+        if (self.source, self.name) in FREE_TEXTS:
+            return True
+        if self.name == "OPT_DATA":
+            return " " in self.value and not re.fullmatch(r"[\s\dA-Fa-f.:]*", self.value)
+        return kind_of(self.name) == WORDS
 
     @classmethod
     def of_field(cls, field: str, value: str = "") -> "Extra":
         source, _, name = field.removeprefix(PREFIX).partition(".")
         return cls(source, name, value)
+
+
+@dataclass(frozen=True, slots=True)
+class EarlierWords:
+    """Free text that a newer message has replaced. It may still be true."""
+
+    field: str
+    text: str
+    received_at: datetime
 
 
 def by_name(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:

@@ -13,20 +13,33 @@ _LAST_UN, _AROUND = 3600, 60
 
 # A hazard number starts with its main danger, 2 to 9. Only 20, 30 and the like have a 0, and none has a 1.
 _HAZARD = r"X?(?:[2-9][02-9]|[2-8][2-9][2-9]|606)"
-_NUMBER_WORD = r"(?:[\s:#.=-]*(?:number|numbers|num[aă]r(?:ul)?|nr|no|id|code|cod(?:ul)?)\b)?[\s:#.=-]{0,4}"
-_UNIT = r"\s?(?:km|m|kg|t|l|cc|cmc|cm3|lei|ron|eur\w*|litr\w+|liter\w*|ton\w*|metr\w+|meter\w*)\b"
-_UN = rf"(?<!\d)\d{{4}}(?![\d%]|[.,:]\d|{_UNIT})"
+_NUMBER_WORD = (
+    r"(?:[\s:#.=-]*(?:number|numbers|num[aă]r(?:ul)?|nr|no|id|code|cod(?:ul)?)\b)?"
+    r"(?: (?:is|was|este|e|era)\b)?[\s:#.=-]{0,4}"
+)
+_UNIT = (
+    r"(?:,\d+)?\s?(?:de )?(?:km|m|kg|t|l|cc|cmc|cm3|lei|ron|eur\w*|lit(?:r|er)\w*|kilo\w*"
+    r"|ton\w*|met(?:r|er)\w*)"
+    r"\b(?!-)"
+)
+_UN = rf"(?<!\d)\d{{4}}(?![\d%]|[.:]\d|{_UNIT})"
 _MARKED = re.compile(
-    rf"(?<![^\W_])(?P<mark>U\.?N\.?|O\.?N\.?U\.?|ADR){_NUMBER_WORD}"
-    rf"(?P<numbers>{_UN}(?:\s?(?:[,;/+&]|and|[sșş]i)\s?{_UN}){{0,9}})(?![^\W_])",
+    rf"(?<![^\W_])(?P<mark>U\.?N\.?|O\.?N\.?U\.?|ADR){_NUMBER_WORD}(?P<un>{_UN})(?:(?![^\W_])|(?=PG))",
     re.IGNORECASE,
+)
+_NEXT_IN_A_LIST = re.compile(
+    rf"(?:\s?\([^()]{{1,40}}\))?\s?(?:[,;/+&]|and|[sșş]i)\s?(?P<un>{_UN})(?![^\W_])", re.IGNORECASE
 )
 _PLATE = re.compile(
     rf"(?<![\w/+])(?<!\d[.,:-])(?P<hazard>{_HAZARD})(?P<between>\s?[/|\\]\s?|\s?[-–]\s?|\s)"
-    rf"(?:(?:ONU|UN)\s?)?(?P<un>{_UN})(?![\w/]|-\d)",
+    rf"(?P<mark>(?:ONU|UN)\s?)?(?P<un>{_UN})(?![\w/]|-\d)",
     re.IGNORECASE,
 )
 _PLATE_UPSIDE_DOWN = re.compile(rf"(?P<un>{_UN})\s?/\s?(?P<hazard>{_HAZARD})(?![\w/])", re.IGNORECASE)
+_PLATE_IN_WORDS = re.compile(
+    rf"\b(?:(?-i:ADR)|orange plate|portocali\w+)\b(?P<between>[^.;]{{1,40}}?)(?P<un>{_UN})(?![\w/])",
+    re.IGNORECASE,
+)
 _MARKED_HAZARD = re.compile(
     r"\b(?:kemler|hin|hazard(?: identification)?(?= (?:number|no|id|code))"
     rf"|(?:cod(?:ul)?|nr\.?|num[aă]r(?:ul)?) (?:de )?(?:identificare (?:a )?)?pericol(?:ului)?){_NUMBER_WORD}"
@@ -34,16 +47,23 @@ _MARKED_HAZARD = re.compile(
     re.IGNORECASE,
 )
 _ABOUT_GOODS = re.compile(
-    r"\b(?:adr|kemler|hazmat|hazardous|dangerous|tanker|orange plate|leak"
-    r"|(?:auto)?cistern|periculo|portocali|scurg)",
+    r"\b(?:(?-i:ADR)|kemler|hazmat|hazardous|dangerous goods|tanker|orange plate|(?:auto)?cistern|portocali"
+    r"|(?:m[aă]rf|substan[tțţ])\w* periculo)",
     re.IGNORECASE,
 )
 _NAMES_A_GAS = re.compile(r".{0,12}?\b(?:gpl|lpg|gnl|lng|cng|gnc|propan)", re.IGNORECASE)
 _OTHER_NUMBERING = re.compile(
-    r"\b(?:km|dosar(?:ul)?|ref|case|file|legea|ordin(?:ul)?|oug|hg)\W*(?:nr\W*)?$", re.I
+    r"\b(?:km|borna|dosar(?:ul)?|ref|case|file|legea|ordin(?:ul)?|oug|hg|pv|comanda|d[cjn])\W*(?:nr\W*)?$",
+    re.I,
 )
-# In Romanian, "un 1310" is a car.
-_DACIAS = frozenset({"1100", "1210", "1300", "1304", "1305", "1307", "1309", "1310", "1320", "1410"})
+# In Romanian, "un 1310" and "un 3008" are cars, and "un 1600" is an engine.
+_CARS = re.compile(r"1007|1[1-9]00|1210|13(04|05|07|09|10|20)|1410|[23]00[08]")
+_BEFORE_A_CAR = re.compile(r"\b(?:lovit|tamponat|acro[sșş]at|izbit|ciocnit de|este|era|e)\s$", re.IGNORECASE)
+_AFTER_A_CAR = re.compile(
+    r"\s(?:a|s-a|model|dacia|logan|ford|opel|vw|volkswagen|bmw|audi|mercedes|renault|peugeot|citro[eë]n|fiat"
+    r"|[sš]koda|seat|toyota|honda|hyundai|kia|nissan|mazda|suzuki|volvo|tesla|scania|iveco|daf)\b",
+    re.IGNORECASE,
+)
 _FIELD_OF_UN = re.compile(r"(goods|cargo|adr|substance)?(numar|nr|cod)?(un|onu)(number|num|no|nr|code|id)?")
 _MAY_MATCH = re.compile(r"\d\d")
 
@@ -71,14 +91,22 @@ def goods_in(texts: Iterable[tuple[str, str, str]]) -> tuple[Goods, ...]:
     """Given each field, the name that the provider gave it, and its text."""
     each_field = (_in_field(*each) for each in texts if _MAY_MATCH.search(each[2]))
     found = [goods for of_field in each_field for goods in _paired(of_field)]
-    return tuple(_paired(found)[:MOST_GOODS])
+    by_element: dict[str, list[Goods]] = {}
+    for goods in found:
+        by_element.setdefault(goods.field.rpartition("/")[0] or goods.field[: len("extra.tsd")], []).append(
+            goods
+        )
+    together = [goods for siblings in by_element.values() for goods in _paired(siblings)]
+    return tuple(_paired(together, by_table_alone=True)[:MOST_GOODS])
 
 
 def _in_field(field: str, name: str, text: str) -> list[Goods]:
     """A name such as `unNumber` or `kemler` says what a bare number is."""
     words = dangers.words_of(name.rpartition("/")[2])
-    is_of_goods = (dangers.meaning(name) or ("",))[0] == dangers.GOODS
-    if _FIELD_OF_UN.fullmatch("".join(words)) or (is_of_goods and re.fullmatch(r"[\d\s,;]+", text)):
+    is_of_goods = dangers.kind_of(name) == dangers.GOODS
+    if is_of_un := _FIELD_OF_UN.fullmatch("".join(words)):
+        text = text.zfill(4) if text.isdecimal() and len(text) > 1 else text  # A number type drops the zeros.
+    if is_of_un or (is_of_goods and re.fullmatch(r"[\d\s,;]+", text)):
         mark = "ONU "
     else:
         mark = "Kemler " if _MARKED_HAZARD.search(f"{' '.join(words)} 33") else ""
@@ -97,9 +125,24 @@ def _numbers(text: str, is_of_goods: bool) -> Iterator[tuple[str | None, str | N
         return is_of_goods or bool(_ABOUT_GOODS.search(text, max(0, at - 200), at + 200))
 
     for found in _MARKED.finditer(text):
-        for un in re.findall(r"\d{4}", found["numbers"]):
-            if _is_un(un) and _is_meant(un, found, is_about_goods(found.start())):
-                yield un, None, found.start()
+        if _is_un(found["un"]) and _is_meant(found):
+            yield found["un"], None, found.start()
+            # What follows may be an amount or a year, so only a common substance is believed.
+            further: re.Match[str] | None = found
+            while (
+                further
+                and (further := _NEXT_IN_A_LIST.match(text, further.end()))
+                and further["un"] in COMMON
+            ):
+                yield further["un"], None, found.start()
+    for found in _PLATE_IN_WORDS.finditer(text):
+        if known := COMMON.get(found["un"]):
+            above = (
+                each
+                for each in re.findall(r"X?\d+", found["between"].upper())
+                if each in known.hazard_numbers
+            )
+            yield found["un"], next(above, None), found.start()
     for found in (*_PLATE.finditer(text), *_PLATE_UPSIDE_DOWN.finditer(text)):
         if _is_un(found["un"]) and _is_plate(found, is_about_goods(found.start())):
             yield found["un"], found["hazard"], found.start()
@@ -115,20 +158,23 @@ def _is_year(digits: str) -> bool:
     return 1950 <= int(digits) <= 2049
 
 
-def _is_meant(un: str, found: re.Match[str], is_about_goods: bool) -> bool:
-    mark, text = found["mark"].replace(".", ""), found.string
+def _is_meant(found: re.Match[str]) -> bool:
+    mark, un, text, start = found["mark"].replace(".", ""), found["un"], found.string, found.start()
     if mark.upper() == "ADR":
-        # "ADR 2025" is the edition.
-        return not _is_year(un) or un in COMMON
-    if mark.upper() == "ONU" or text[found.end("mark") : found.start("numbers")] != " ":
+        # "ADR 2025" is the edition, and "adr. 1250" an address.
+        return un in COMMON or (mark == "ADR" and not _is_year(un))
+    if mark.upper() == "ONU" or text[found.end("mark") : found.start("un")] != " ":
         return True
-    # What is left may be the Romanian article, unless it alone is in capitals.
-    nearby = text[max(0, found.start() - _AROUND) : found.end() + _AROUND]
-    if mark == "UN" and (not nearby.isupper() or not re.search(r"\w", text[: found.start()])):
-        return True
-    if _is_year(un):
-        return un in COMMON and (is_about_goods or bool(_NAMES_A_GAS.match(text, found.end())))
-    return un in COMMON or (is_about_goods and un not in _DACIAS)
+    # What is left may be the Romanian article.
+    may_be_a_car = _is_year(un) or bool(_CARS.fullmatch(un))
+    if may_be_a_car and _NAMES_A_GAS.match(text, found.end()):
+        return un in COMMON
+    if mark == "UN":
+        is_of_a_car = _AFTER_A_CAR.match(text, found.end()) or _BEFORE_A_CAR.search(
+            text, max(0, start - 16), start
+        )
+        return not (may_be_a_car and is_of_a_car)
+    return not may_be_a_car and (un in COMMON or bool(_ABOUT_GOODS.search(text, max(0, start - 40), start)))
 
 
 def _is_plate(found: re.Match[str], is_about_goods: bool) -> bool:
@@ -140,10 +186,11 @@ def _is_plate(found: re.Match[str], is_about_goods: bool) -> bool:
         return go_together
     if between.strip() in ("", "-", "–"):
         return go_together and (is_about_goods or bool(between.strip()))
-    return go_together or not _is_year(un) or (is_about_goods and un in COMMON)
+    is_marked = bool(found["mark"]) or found["hazard"][0] in "Xx"
+    return go_together or is_marked or (is_about_goods and (un in COMMON or not _is_year(un)))
 
 
-def _paired(found: list[Goods]) -> list[Goods]:
+def _paired(found: list[Goods], *, by_table_alone: bool = False) -> list[Goods]:
     """A lone hazard number joins a lone UN number only where nothing else could be meant."""
     whole = [each for each in found if each.un and each.hazard_number]
 
@@ -153,7 +200,9 @@ def _paired(found: list[Goods]) -> list[Goods]:
         return [each for each in own if (getattr(each, part), each.field) not in taken]
 
     uns, hazards = lone("un"), lone("hazard_number")
-    if len({each.un for each in uns}) == 1 == len({each.hazard_number for each in hazards}):
+    if not by_table_alone and len({each.un for each in uns}) == 1 == len(
+        {each.hazard_number for each in hazards}
+    ):
         return whole + [_with_hazard(each, hazards[0]) for each in uns]
     for hazard in list(hazards):
         # Of several, the table can tell which belong together.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
+from ecall_gateway.domain.crash import dangers
 from ecall_gateway.domain.crash.case import (
     FIX,
     Case,
@@ -14,9 +15,9 @@ from ecall_gateway.domain.crash.case import (
     Seen,
     Statement,
 )
-from ecall_gateway.domain.crash.dangers import is_notable
+from ecall_gateway.domain.crash.dangers import Danger, is_notable
 from ecall_gateway.domain.crash.event import FACTS, Event, Facts, is_known
-from ecall_gateway.domain.crash.extra import MOST_NAMES, Extra
+from ecall_gateway.domain.crash.extra import MOST_NAMES, EarlierWords, Extra
 from ecall_gateway.domain.crash.goods import MOST_GOODS, Goods, added_up
 from ecall_gateway.domain.crash.msd import Msd, all_fuels
 from ecall_gateway.domain.crash.same_vehicle import SAME_PLACE_M, says_less
@@ -27,9 +28,12 @@ from ecall_gateway.domain.geometry import Point, within
 # Beyond this many of the newest, a case keeps only the statements that it still shows something of.
 KEPT_STATEMENTS = 16
 
-_SINGLE = tuple(name for name in FACTS if name not in (*FIX, "msd", "extra", "dangerous_goods"))
+# These facts are made of many messages' parts, and so are never simply replaced.
+ADDED_UP = ("extra", "dangerous_goods", "dangers", "earlier_words")
+_SINGLE = tuple(name for name in FACTS if name not in (*FIX, "msd", *ADDED_UP))
 _MOST_EXTRA = 3 * MOST_NAMES
-_GOODS, _UNKNOWN = "goods.", "unknown."
+_MOST_EARLIER_WORDS = 6
+_GOODS, _UNKNOWN, _ANSWER, _WORDS = "goods.", "unknown.", "answer.", "words."
 
 
 @dataclass(slots=True)
@@ -42,15 +46,19 @@ class _Sum:
     described: Point | None = None
     trusted: Point | None = None
     withdrawn: bool = False
-    # These three are keyed as in `sources`.
+    # These are keyed as in `sources`.
     extra: dict[str, Extra] = field(default_factory=dict)
     goods: dict[str, Goods] = field(default_factory=dict)
     unknown: dict[str, tuple[str, str]] = field(default_factory=dict)
+    # For each field about a danger, its last yes or no. An "unknown" takes neither back.
+    answers: dict[str, Extra] = field(default_factory=dict)
+    words: dict[str, EarlierWords] = field(default_factory=dict)
 
     def add(self, said: Statement) -> None:
         # What an MSD repeats only fills gaps: it must not undo a correction made since.
         repeated = self._repeated(said)
         self._add_msd(said)
+        self._keep_replaced_words(said)
         for name in _SINGLE:
             value = getattr(said.facts, name)
             if is_known(value) and not (name in repeated and name in self.values):
@@ -60,6 +68,10 @@ class _Sum:
             self.goods, {f"{_GOODS}{g.numbers}{g.field}": g for g in said.facts.dangerous_goods}, said
         )
         self._add_each(self.unknown, {_UNKNOWN + each[0]: each for each in said.unknown_facts}, said)
+        answers = {_ANSWER + e.field: e for e in said.facts.extra if dangers.is_answered(e.name, e.value)}
+        for key in answers:
+            self.answers.pop(key, None)  # The newest must come last.
+        self._add_each(self.answers, answers, said)
         self._keep_within_bounds()
         has_position = "position" in self.sources
         if said.facts.position and not (has_position and "position" in repeated):
@@ -78,14 +90,50 @@ class _Sum:
             held |= told
             self.sources |= dict.fromkeys(told, said)
 
+    def _keep_replaced_words(self, said: Statement) -> None:
+        new = {each.field: each.value for each in said.facts.extra if each.field in self.extra}
+        old = {name: self.extra[name].value for name in new if self.extra[name].is_free_text}
+        if said.facts.description and "description" in self.values:
+            new["description"], old["description"] = said.facts.description, self.values["description"]
+        for name, text in old.items():
+            if text not in new[name]:
+                source = self.sources[name]
+                self._add_each(
+                    self.words, {_WORDS + text: EarlierWords(name, text, source.received_at)}, source
+                )
+
+    def _dangers(self) -> Iterator[Danger]:
+        newest = {(dangers.kind_of(e.name), dangers.owner_of(e.name)): key for key, e in self.answers.items()}
+        for key, each in self.answers.items():
+            for danger in dangers.dangers_in([(each.name, each.value)]):
+                last = self.answers[other := newest[danger.kind, dangers.owner_of(each.name)]]
+                is_contradicted = self.sources[other] is not self.sources[key] and _differ(last, danger)
+                yield replace(danger, earlier=is_contradicted or self.extra.get(each.field, each) != each)
+
+    def _earlier_words(self) -> tuple[EarlierWords, ...]:
+        """The newest comes first. What has been said again is not earlier."""
+        said_now = [
+            self.values.get("description") or "",
+            *(e.value for e in self.extra.values() if e.is_free_text),
+        ]
+        return tuple(
+            each for each in reversed(self.words.values()) if not any(each.text in now for now in said_now)
+        )
+
     def _keep_within_bounds(self) -> None:
         """A provider may send new names for ever. The oldest go, but none that tells of a danger."""
         if (surplus := len(self.extra) - _MOST_EXTRA) > 0:
             ranked = sorted(self.extra.values(), key=lambda each: each.is_free_text or is_notable(each.name))
             for each in ranked[:surplus]:
                 del self.extra[each.field], self.sources[each.field]
-        while len(self.goods) > 3 * MOST_GOODS:
-            del self.sources[key := next(iter(self.goods))], self.goods[key]
+        bounds: tuple[tuple[dict[str, Any], int], ...] = (
+            (self.goods, 3 * MOST_GOODS),
+            (self.answers, MOST_NAMES),
+            (self.words, _MOST_EARLIER_WORDS),
+        )
+        for held, most in bounds:
+            while len(held) > most:
+                del self.sources[key := next(iter(held))], held[key]
 
     def _mentions_of_goods(self) -> Iterator[Goods]:
         for key, each in self.goods.items():
@@ -134,7 +182,13 @@ class _Sum:
 
     def result(self) -> Knowledge:
         goods = added_up(self._mentions_of_goods()) if self.goods else ()
-        facts = Facts(**self.values, extra=tuple(self.extra.values()), dangerous_goods=goods)
+        facts = Facts(
+            **self.values,
+            extra=tuple(self.extra.values()),
+            dangerous_goods=goods,
+            dangers=tuple(dangers.gravest_first(self._dangers())),
+            earlier_words=self._earlier_words() if self.words else (),
+        )
         here, earlier_area = facts.position, None
         if facts.msd:
             facts = replace(facts, propulsion=all_fuels(facts.propulsion, facts.msd.propulsion))
@@ -148,6 +202,12 @@ class _Sum:
             last_trusted=self.trusted if facts.position_trusted is False and self.trusted != here else None,
             unknown_facts=tuple(self.unknown.values()),
         )
+
+
+def _differ(answer: Extra, danger: Danger) -> bool:
+    """A count of the slightly injured does not contradict one of the severely injured."""
+    other = next(iter(dangers.dangers_in([(answer.name, answer.value)])), None)
+    return other is None or ((other.detail or "").isdigit() and (danger.detail or "").isdigit())
 
 
 def _told(msd: Msd, name: str) -> object:
@@ -209,7 +269,14 @@ def _without_replaced(said: Statement, sources: dict[str, Statement]) -> Stateme
         return name in sources and sources[name].digest == said.digest
 
     facts = said.facts
-    tsd, extra = facts.tsd if is_shown("tsd") else None, tuple(e for e in facts.extra if is_shown(e.field))
+    tsd, extra = (
+        facts.tsd if is_shown("tsd") else None,
+        tuple(
+            e
+            for e in facts.extra
+            if is_shown(e.field) or is_shown(_ANSWER + e.field) or is_shown(_WORDS + e.value)
+        ),
+    )
     is_whole = tsd is facts.tsd and len(extra) == len(facts.extra)
     return said if is_whole else replace(said, facts=replace(facts, tsd=tsd, extra=extra))
 

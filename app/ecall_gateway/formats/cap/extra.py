@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ecall_gateway.domain.crash import extra
+from ecall_gateway.domain.crash.dangers import dangers_in
 from ecall_gateway.domain.crash.event import FACTS, Facts
 from ecall_gateway.domain.crash.extra import CAP, PARAMETER, TSD, Extra
 from ecall_gateway.domain.crash.goods import goods_in
@@ -42,10 +43,11 @@ def with_extra(facts: Facts, document: Document, tsd_fields: Iterable[Pair]) -> 
     for name in _SEARCHED:
         said = extra.SEPARATOR.join(document.elements.get(FACTS[name].element.lower(), ()))
         texts.append((name, "", said or getattr(facts, name) or ""))
-    listed = (
+    listed = tuple(
         each for source, grouped in sources.items() if grouped for each in extra.listed(source, grouped)
     )
-    return replace(facts, extra=tuple(listed), dangerous_goods=goods_in(texts))
+    dangers = dangers_in((each.name, each.value) for each in listed)
+    return replace(facts, extra=listed, dangerous_goods=goods_in(texts), dangers=tuple(dangers))
 
 
 def _parameters(document: Document) -> Iterator[Pair]:
@@ -61,7 +63,7 @@ def _elements(document: Document) -> Iterator[Pair]:
     for name, texts in document.elements.items():
         if name not in _NOT_EXTRA:
             yield from ((_SPELLINGS.get(name, name), text) for text in dict.fromkeys(texts))
-        elif name == "description":
+        elif name in ("description", "event"):
             # The first is a fact. Another block may have a translation, or more news.
             yield from ((name, text) for text in list(filter(None, dict.fromkeys(texts)))[1:])
     headline, event = document.first("headline"), document.first("event")

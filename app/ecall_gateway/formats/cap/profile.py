@@ -87,7 +87,8 @@ def listed_values(document: Document, findings: Findings) -> dict[str, str]:
         given = [text for text in document.elements.get(name.lower(), ()) if text]
         allowed = [spellings[text.lower()] for text in given if text.lower() in spellings]
         if allowed:
-            listed[name] = allowed[0]
+            # Where the blocks of an alert differ, the gravest severity counts.
+            listed[name] = min(allowed, key=LISTS[name].index) if name == "severity" else allowed[0]
         elif given:
             findings.add(
                 Code.VALUE_NOT_IN_LIST, name, "{} is not {}.", quote(given[0]), " or ".join(LISTS[name])

@@ -33,7 +33,10 @@ def read_attachments(
     # A translated <info> block repeats the resources of the first.
     attached = list({each["derefuri"]: each for each in _labelled(resources, "TSD")}.values())
     tsds = list(_readable(attached, lambda data, f: read_whole_tsd(data, region, f), "TSD", findings))
-    tsd, fields = tsds[0][1][0] if tsds else None, [pair for _, (_, pairs) in tsds for pair in pairs]
+    tsd, fields = tsds[0][1][0] if tsds else None, list[tuple[str, str]]()
+    for _, (_, pairs) in tsds:
+        said = set(fields)  # A translated TSD repeats most of the first.
+        fields += [pair for pair in pairs if pair not in said]
     read = [resource for resource, _ in tsds]
     fields += [("TSD", _as_words(each)) for each in attached[:_MOST_TRIED] if each not in read]
     for kind, value in (("MSD", msds), ("TSD", tsd)):

@@ -65,7 +65,6 @@ def case(value: Case, substances: Mapping[str, Substance] = COMMON) -> Document:
         "queued_id": value.id if is_provisional(value.id) else None,
         "held_back": bool(value.held_back),
         "withdrawn": value.knowledge.withdrawn,
-        "dangers": plain(value.facts.dangers),
         **_facts(value.facts, substances),
         "earlier_area": plain(value.knowledge.earlier_area),
         "last_trusted_position": plain(value.knowledge.last_trusted),

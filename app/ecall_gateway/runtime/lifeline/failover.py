@@ -1,7 +1,6 @@
 """Reading from the database while it answers, and otherwise from this node's copy of the open cases."""
 
 import logging
-import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -59,8 +58,8 @@ class Failover:
 
     def start(self) -> None:
         # Without it the copy is made anew from the database, so a failure here is no reason not to start.
-        with suppress(OSError, sqlite3.Error, Unavailable):
-            self._copy.take_over_earlier()
+        with suppress(OSError, Unavailable):
+            self._copy.upgrade()
         for job in self.jobs:
             job.start()
 

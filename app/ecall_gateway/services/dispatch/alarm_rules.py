@@ -15,8 +15,17 @@ from ecall_gateway.domain.dispatch.alarms import (
     ProviderProblem,
     alarm_rule,
 )
+from ecall_gateway.domain.dispatch.case_actions import KINDS
 from ecall_gateway.domain.dispatch.ids import is_provisional, short_name
-from ecall_gateway.domain.node import CLOCK_AHEAD, GRAVELY_STALLED, LAST_EVENT_SEQ, STALLED, Node
+from ecall_gateway.domain.node import (
+    ACTIONS_REFUSED,
+    CLOCK_AHEAD,
+    GRAVELY_STALLED,
+    LAST_EVENT_SEQ,
+    STALLED,
+    Node,
+)
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import catching_up, rebuilding
@@ -358,6 +367,9 @@ def _give_up(gateway: Gateway, actor: Actor, mark: str) -> None:
             "%(count)s action(s) of staff are NOT SAVED, because the database refuses them. The oldest is by "
             "%(actor)s: %(text)s"
         ),
+        "action_refused.elsewhere": (
+            "%(count)s action(s) of staff on %(node)s are NOT SAVED. Its desks can deal with them."
+        ),
         "action_refused.damaged": (
             "%(count)s action(s) of staff are NOT SAVED, because their files on %(node)s are damaged. "
             "The oldest is %(file)s."
@@ -370,11 +382,15 @@ def _action_refused(inputs: AlarmInputs) -> Iterator[Alarm]:
     node = inputs.own.name
     if refused := inputs.refused_actions:
         action = refused[name := min(refused)]
-        text = clip(f"{action.kind} {action.text}".strip(), 200)
+        done = Sentence(KINDS[action.kind].DONE) if action.kind in KINDS else action.kind
+        text = Sentence("{} {}", done, clip(action.text, 200))
         values: dict[str, object] = {"count": len(refused), "actor": action.actor.name, "text": text}
         if ref := action.case:
             values["case"] = ref.identifier if is_provisional(ref.case_id) else ref.case_id
         yield Alarm("action_refused" + ".other" * (not ref), node, values, mark=_mark_of(name))
+    for other in inputs.others:
+        if (count := int(other.counts.get(ACTIONS_REFUSED, 0))) and inputs.now - other.seen_at <= QUIET:
+            yield Alarm("action_refused.elsewhere", other.name, {"count": count, "node": other.name})
     if damaged := inputs.damaged_actions:
         values = {"count": len(damaged), "node": node, "file": min(damaged)}
         yield Alarm("action_refused.damaged", f"files of {node}", values, mark=_mark_of(min(damaged)))

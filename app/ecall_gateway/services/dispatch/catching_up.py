@@ -10,11 +10,11 @@ from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.errors import GatewayError
 from ecall_gateway.domain.node import Needs
-from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import staff_actions
 from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.log import audit
 from ecall_gateway.store.operations import probes
 
 log = logging.getLogger(__name__)
@@ -43,6 +43,9 @@ def catch_up(
         if not ours:
             return
         waiting = queue.waiting()
+        for name in set(waiting.damaged) - set(queue.actions.refused()):
+            queue.actions.set_aside(name)
+            log.error("The kept action %s is set aside. Its file is damaged.", name)
         due = sorted(waiting.refused, key=lambda name: tried_at.get(name, 0))[:_RETRIED_AT_A_TIME]
         due = [name for name in due if time.monotonic() > tried_at.get(name, 0) + _RETRY_SECONDS]
         kept = {
@@ -93,5 +96,6 @@ def give_up(gateway: Gateway, actor: Actor, name: str) -> None:
         action = waiting.actions[name]
         detail = f"{action.kind} by {action.actor.name} at {clock.rfc3339(action.at)}: {action.text}"
         subject = str(action.case.case_id) if action.case else action.subject or ""
-        auditing.record(gateway, actor, "action.given_up", subject, detail)
+        # It is written at once: kept for later, it could be refused in its turn.
+        gateway.write(lambda connection: audit.add(connection, actor, "action.given_up", subject, detail))
         queue.actions.remove(name)

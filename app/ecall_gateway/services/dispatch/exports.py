@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ecall_gateway.domain.crash.case import Case
-from ecall_gateway.domain.crash.dangers import DANGER_LABELS
+from ecall_gateway.domain.crash.dangers import DANGER_LABELS, owner_of
 from ecall_gateway.domain.crash.substances import COMMON, Substance
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.formats.cap.writer import write_alert
@@ -94,7 +94,11 @@ def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:
         name = f" ({substances[each.un].name})" if each.un and each.un in substances else ""
         said.append(f"DANGEROUS GOODS{', reported earlier' * each.earlier}: {each}{name}.")
     for danger in case.facts.dangers:
-        said.append(f"{DANGER_LABELS[danger.kind]}{f': {danger.detail}' if danger.detail else ''}.")
+        detail = " ".join(filter(None, (owner_of(danger.name), danger.detail)))
+        said.append(
+            f"{DANGER_LABELS[danger.kind]}{', reported earlier' * danger.earlier}{detail and ': '}{detail}."
+        )
+    said += [f'Said earlier: "{each.text}"' for each in case.facts.earlier_words]
     return said
 
 

@@ -1,5 +1,6 @@
 """Storing what staff do. Every action takes this path, at once or after `catching_up` has kept it."""
 
+import logging
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -17,19 +18,31 @@ from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import matching
 from ecall_gateway.services.dispatch.cases import is_covered, kin
-from ecall_gateway.store.db.database import Connection, after_commit
+from ecall_gateway.store.db.database import Connection, after_commit, is_refusal
 from ecall_gateway.store.dispatch import calls, case_refs, cases
 from ecall_gateway.store.log import audit, feed
 from ecall_gateway.store.log.feed import FeedTransaction
+
+log = logging.getLogger(__name__)
 
 
 def submit(site: Installation, action: StaffAction) -> Case | None:
     """Gives the case as it was stored; None if the action had to be kept for later."""
     can_wait = not action.case or case_action(action).WORKS_IN_OUTAGE
+    was_working = site.takes_writes()
     try:
         if not (can_wait and action.depends_on):
             return site.write(partial(_store, site, action))
-    except Unavailable:
+    except Unavailable as problem:
+        if not can_wait and is_refusal(problem):
+            log.error("%s", problem)
+            raise Conflict(
+                "The database refused this, and nothing was changed. Tell an operator."
+            ) from problem
+        if not can_wait and was_working:
+            raise Unavailable(
+                "The database is slow. This may still go through; look before you try again."
+            ) from problem
         if not can_wait:
             raise
     site.enqueue(action)

@@ -78,8 +78,11 @@ def _alarms(site: Installation, *, database_works: bool) -> Iterator[Result]:
     counts = {
         key: value for key, value in heartbeat.items() if not key.startswith((STALLED, GRAVELY_STALLED))
     }
-    counts |= node_facts.gauges(settings) | job_watch.at_one_look(settings, database_works=database_works)
-    own = Node(name, settings.role, clock.now(), *spool.depth(), spool.has_room(), counts)
+    counts |= node_facts.gauges(settings)
+    jobs = job_watch.at_one_look(settings, database_works=database_works)
+    if not jobs and (settings.data_dir / "has-run").exists():
+        yield Result("nodes", WARNING, "No worker of this release runs on this node.")
+    own = Node(name, settings.role, clock.now(), *spool.depth(), spool.has_room(), counts | jobs)
     try:
         listed = alarms.at_one_look(site, own, others and [node for node in others if node.name != name])
     except Unavailable:

@@ -270,8 +270,11 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
     found = _find(site, text)
     subject = found.subject
 
-    # One line is written even where no message is recent, since it makes nodes look through what they keep.
-    recent = erased.recent(found.erasable_messages) or {new_receipt_id()}
+    recent = erased.recent(found.erasable_messages)
+    if not recent and (found.closed or found.erasable("notes")):
+        recent = {
+            new_receipt_id()
+        }  # A line in the journal makes the nodes look through the actions they keep.
 
     def work(connection: Connection) -> None:
         feed.lock(connection)
@@ -290,5 +293,6 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
         audit.add(connection, actor, "person.erased", subject.name, _summary(found, 1))
 
     site.database.write(work)
-    erased.add(site.settings.data_dir, recent)
+    if recent:
+        erased.add(site.settings.data_dir, recent)
     return found

@@ -127,6 +127,11 @@ def is_denial(problem: Unavailable) -> bool:
     )
 
 
+def is_refusal(problem: Unavailable) -> bool:
+    """The database answered, and said no."""
+    return isinstance(problem.__cause__, sa.exc.IntegrityError | sa.exc.DataError) or is_denial(problem)
+
+
 def _summary(error: Exception) -> str:
     # Later lines of a driver's message can quote the row.
     return clip(str(getattr(error, "orig", None) or error).partition("\n")[0], 300)

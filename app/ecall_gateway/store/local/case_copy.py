@@ -23,7 +23,6 @@ from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.db.rows import chunks
-from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.local import lost_cases
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.log import journal as journal_store
@@ -43,6 +42,8 @@ log = logging.getLogger(__name__)
 
 # It holds this many of the newest open cases, and as many again of the longest-waiting.
 MOST_CASES = 1000
+# Later schemas only add to it and keep its name, so a node can change release either way during an outage.
+_NAME = "open-cases-0007.sqlite3"
 _VERIFY_EVERY = 5
 _PAGE, _CASES_IN_MEMORY = 500, 100
 _LEFT_FOR_THE_SPOOL = 32 * 2**20
@@ -54,7 +55,7 @@ Rows = dict[sa.Table, list[dict[str, Any]]]
 
 class CaseCopy:
     def __init__(self, folder: Path) -> None:
-        self._file = folder / f"open-cases-{schema.revisions()[-1]}.sqlite3"
+        self._file = folder / _NAME
         self._database = Database(f"sqlite:///{self._file}", pool_size=16)
         self._inode = 0
         self._verify_at = 0.0
@@ -83,9 +84,10 @@ class CaseCopy:
         if shutil.disk_usage(self._file.parent).free < _LEFT_FOR_THE_SPOOL:
             self._remove()
             return
-        for earlier in self._of_other_releases():
-            earlier.unlink(missing_ok=True)
         position = self._position() if self._is_sound() else None
+        if not position and self._inode:
+            log.error("The copy of the open cases is damaged or gone, and is made anew.")
+            self._inode = 0
         with source.read() as connection:
             schema.check_whole(connection)
             (purged, last), epoch = feed.bounds(connection), feed.state(connection).epoch
@@ -117,13 +119,14 @@ class CaseCopy:
         try:
             # A connection of the pool would answer from its cache.
             with closing(sqlite3.connect(f"{self._file.resolve().as_uri()}?mode=rw", uri=True)) as fresh:
-                problem = fresh.execute("PRAGMA quick_check(1)").fetchone()[0]
-        except sqlite3.Error as error:
-            problem = str(error)
-        if problem != "ok" and self._inode:
-            log.error("The copy of the open cases is damaged or gone, and is made anew: %s", problem)
-        self._verify_at = time.monotonic() + max(_VERIFY_EVERY, 100 * (time.monotonic() - began))
-        return bool(problem == "ok")
+                fresh.execute("SELECT last_seq FROM counter").fetchall()  # An emptied file passes the check.
+                is_sound: bool = fresh.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
+        except sqlite3.Error:
+            is_sound = False
+        if is_sound:
+            self._verify_at = time.monotonic() + max(_VERIFY_EVERY, 100 * (time.monotonic() - began))
+            self.upgrade()
+        return is_sound
 
     def _lost(self, source: Connection) -> list[LostCase]:
         """The real cases of which the copy has an event that the database has not."""
@@ -157,30 +160,10 @@ class CaseCopy:
             if absent.isdisjoint(case.receipt_ids):
                 lost_cases.remove(self._file.parent, case.key)
 
-    def _of_other_releases(self) -> list[Path]:
-        return [
-            each
-            for each in self._file.parent.glob("open-cases-*")
-            if not each.name.startswith(self._file.name)
-        ]
-
-    def take_over_earlier(self) -> None:
-        """A node that is upgraded during an outage must still show the cases that it had copied."""
-        earlier = [
-            each for each in self._of_other_releases() if each.suffix == ".sqlite3" and each < self._file
-        ]
-        if not earlier:
-            return
-        with file_lock(self._file.with_name("case-copy-upgrade.lock")):
-            if self._file.exists():
-                return
-            (draft := self._file.with_name("open-cases-draft")).touch(0o600)
-            old_uri = f"{max(earlier).resolve().as_uri()}?mode=rw"
-            with closing(sqlite3.connect(old_uri, uri=True)) as old, closing(sqlite3.connect(draft)) as new:
-                old.backup(new)
-            with closing(Database(f"sqlite:///{draft}")) as database:
-                database.write(_add_what_is_missing)
-            draft.rename(self._file)
+    def upgrade(self) -> None:
+        """An earlier release may have made the file."""
+        if self._position():
+            self._database.write(_add_what_is_missing)
 
     def _position(self) -> tuple[int, int] | None:
         """The feed number that it has reached, and its number of cases."""
@@ -233,6 +216,10 @@ def _create(copy: Connection) -> None:
 
 def _add_what_is_missing(copy: Connection) -> None:
     """Migrations only add tables, and columns that may be NULL."""
+    revision = int(schema.revisions()[-1])
+    if copy.exec_driver_sql("PRAGMA user_version").scalar_one() >= revision:
+        return
+    copy.exec_driver_sql(f"PRAGMA user_version = {revision}")
     metadata.create_all(copy)
     for table in metadata.tables.values():
         present = {column["name"] for column in sa.inspect(copy).get_columns(table.name)}

@@ -5,7 +5,6 @@ from datetime import datetime
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEvent, Knowledge
-from ecall_gateway.domain.crash.dangers import Danger
 from ecall_gateway.domain.crash.event import Event, Facts
 from ecall_gateway.domain.crash.msd import PROPULSION, AdditionalData, Crash, Field, Msd, Tsd
 from ecall_gateway.domain.dispatch.alarms import TEXTS, Alarm
@@ -53,6 +52,8 @@ _REMARKS: dict[type, Keys] = {
     | {
         "extra": "What else the provider said, the newest of each name. source is tsd, parameter or cap.",
         "dangerous_goods": [_GOODS],
+        "dangers": "What the names of the extra fields say of people. The gravest is first.",
+        "earlier_words": "Free text that newer messages have replaced, the newest first.",
     },
     Case: {
         "id": Shape(
@@ -64,9 +65,6 @@ _REMARKS: dict[type, Keys] = {
         ),
         "held_back": Shape(bool, "Sent as real, but a test because its provider is in onboarding."),
         "last_trusted_position": Point | None,
-        "dangers": Shape(
-            list[Danger], "What the names of the extra fields say of people. The gravest is first."
-        ),
         "status": _STATUS,
         "queued": "Some of its events are still in a spool.",
         "began_at": "The crash's own time where that is plausible, else opened_at.",

@@ -6,7 +6,9 @@ from ecall_gateway.web.console import actions, differences, live, map_data, view
 
 blueprint = Blueprint("console", __name__)
 blueprint.record_once(
-    lambda state: state.app.jinja_env.globals.update(say=wording, top=wording.top, changed=differences)
+    lambda state: state.app.jinja_env.globals.update(
+        say=wording, top=wording.top, changed=differences, release=live.RELEASE
+    )
 )
 for part in (views, actions, live, map_data):
     blueprint.register_blueprint(part.blueprint)

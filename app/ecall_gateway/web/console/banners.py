@@ -5,9 +5,11 @@ from typing import NotRequired, TypedDict
 from flask import url_for
 
 from ecall_gateway.domain.dispatch.alarms import RULES, TEXTS, Alarm
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.web.context import alarms
 from ecall_gateway.web.staff.language import gettext as _
+from ecall_gateway.web.staff.language import sentence
 
 _LOGIN_WARNING_SECONDS = 1800
 
@@ -27,6 +29,10 @@ def database_down() -> Banner:
     return _banner(Alarm("database_down.blind", grave=True))
 
 
+def outdated_page() -> Banner:
+    return {"text": _("The gateway has been upgraded. Reload each of its tabs."), "grave": False}
+
+
 def of_alarms() -> list[Banner]:
     return [_banner(alarm) for alarm in alarms().current()]
 
@@ -40,7 +46,9 @@ def warnings(running: Gateway, login_seconds_left: float) -> list[Banner]:
 
 
 def _banner(alarm: Alarm) -> Banner:
-    text = _(TEXTS[alarm.wording]) % alarm.values
+    text = _(TEXTS[alarm.wording]) % {
+        name: sentence(each) if isinstance(each, Sentence) else each for name, each in alarm.values.items()
+    }
     if alarm.silenced_by:
         text += " " + _("(Silenced by %(name)s.)") % {"name": alarm.silenced_by}
     banner: Banner = {

@@ -1,13 +1,16 @@
 """What matters most about a case, in words. The card, the sheet and the record share it, as `top.*`."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from ecall_gateway.domain.crash import dangers
 from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.crash.dangers import Danger
 from ecall_gateway.domain.crash.event import Facts
-from ecall_gateway.domain.crash.extra import FREE_TEXTS, OTHERS, TSD, Extra
+from ecall_gateway.domain.crash.extra import CAP, FREE_TEXTS, OTHERS, TSD, Extra
 from ecall_gateway.domain.crash.goods import Goods
 from ecall_gateway.domain.crash.substances import COMMON
 from ecall_gateway.domain.text import clip
@@ -17,6 +20,7 @@ from ecall_gateway.web.console.vocabulary import TERMS
 # A car holds nine at most, so more need more than one ambulance.
 _CROWD = 9
 _GRAVE_SEVERITIES = ("Extreme", "Severe")
+_LONGEST_AT_THE_TOP = 700
 _USUAL_INCIDENT = "transport accident"
 
 
@@ -37,18 +41,30 @@ class Highlights:
     def _term(self, group: str, key: str) -> str:
         return self.translate(TERMS[group].get(key, key))
 
-    def marks(self, case: Case) -> list[str]:
-        """A few words for each danger, the gravest first."""
+    def marks(self, case: Case, *, short: bool = False) -> list[str]:
+        """A few words for each danger, the gravest first. The `short` ones name no substance."""
         facts = case.facts
-        goods = [clip(self.goods_title(each), 60) for each in facts.dangerous_goods]
-        return [*goods, *self.marks_besides_goods(facts)]
+        goods = [str(each) if short else clip(self.goods_title(each), 60) for each in facts.dangerous_goods]
+        others = self.marks_besides_goods(facts)
+        # A list that is cut must still have the first danger to people.
+        return [*goods[:1], *others[:1], *goods[1:], *others[1:]]
+
+    def _mark(self, same: list[Danger]) -> str:
+        """It stands for all that is said of one kind of danger."""
+        owners = [dangers.owner_of(each.name) for each in same]
+        if all(owner.isdecimal() and not each.detail for owner, each in zip(owners, same, strict=True)):
+            details = [str(len(same))]
+        else:
+            details = [
+                f"{owner} {each.detail or ''}".strip() for owner, each in zip(owners, same, strict=True)
+            ]
+        detail = clip(", ".join(filter(None, dict.fromkeys(details))), 70)
+        earlier = f" ({self._term('danger', 'earlier')})" * same[0].earlier
+        return f"{self._term('danger', same[0].kind)}{detail and ': '}{detail}{earlier}"
 
     def marks_besides_goods(self, facts: Facts) -> list[str]:
-        said = [
-            self._term("danger", each.kind) + (f": {each.detail}" if each.detail else "")
-            for each in facts.dangers
-            if each.kind != dangers.GOODS or not facts.dangerous_goods
-        ]
+        told = [each for each in facts.dangers if each.kind != dangers.GOODS or not facts.dangerous_goods]
+        said = [self._mark(list(same)) for _, same in groupby(told, lambda each: (each.kind, each.earlier))]
         if (facts.occupants or 0) > _CROWD:
             said.append(f"{facts.occupants} {self._term('danger', 'crowd')}")
         if facts.crash and facts.crash.rollover:
@@ -60,7 +76,7 @@ class Highlights:
     def weight(self, case: Case) -> int:
         """Above zero, the board points the case out. Most crashes are severe, so that is not enough."""
         facts = case.facts
-        kinds = {each.kind for each in facts.dangers}
+        kinds = {each.kind for each in facts.dangers if not each.earlier}
         gravest = kinds - {dangers.INJURED, dangers.NO_VOICE} or facts.dangerous_goods
         return (
             4 * (bool(gravest) + ((facts.occupants or 0) > _CROWD))
@@ -75,10 +91,11 @@ class Highlights:
     def incident(self, facts: Facts, *, if_unusual: bool = False) -> str:
         """With the severity, where that has no mark of its own."""
         is_usual = (facts.incident or "").lower() == _USUAL_INCIDENT
+        of_other_blocks = (each.value for each in facts.extra if (each.source, each.name) == (CAP, "event"))
         incident = ("" if if_unusual else self._term("danger", "usual")) if is_usual else facts.incident
         is_stated = facts.severity not in (None, "Unknown", *_GRAVE_SEVERITIES)
         severity = f"{self._term('field', 'severity')}: {self._term('severity', facts.severity or '')}"
-        return " · ".join(filter(None, (incident, severity * is_stated)))
+        return " · ".join(filter(None, (incident, *of_other_blocks, severity * is_stated)))
 
     def label(self, told: Extra) -> str:
         """What the gateway does not know stands under its own name."""
@@ -87,13 +104,26 @@ class Highlights:
         return self._term("extra", told.name) if told.source != TSD else told.name
 
     def free_texts(self, facts: Facts) -> list[Line]:
-        said = {(each.source, each.name): each for each in facts.extra}
-        lines = [
-            Line(self.label(said[key]), said[key].value, said[key].field) for key in FREE_TEXTS if key in said
-        ]
-        if facts.description:
-            lines.insert(0, Line(self._term("field", "description"), facts.description, "description"))
-        return lines
+        """Those in the usual places come first."""
+        said = sorted(
+            (e for e in facts.extra if e.is_free_text), key=lambda e: (e.source, e.name) not in FREE_TEXTS
+        )
+        first = [Line(self._term("field", "description"), facts.description or "", "description")]
+        return first * bool(facts.description) + [self._line(each) for each in said]
+
+    def _line(self, told: Extra) -> Line:
+        text = re.sub(r"… \[\w{8}\]$", lambda _: f"… ({self._term('extra', 'cut')})", told.value)
+        return Line(self.label(told), text, told.field)
+
+    def unread_words(self, case: Case) -> list[Line]:
+        """For a card: the words that stand, and then those that were replaced before anybody read them."""
+        read_at = case.acknowledged_at
+        unread = (each for each in case.facts.earlier_words if not read_at or each.received_at > read_at)
+        return [*self.free_texts(case.facts), *(Line("", each.text, "") for each in unread)]
+
+    def excerpt(self, text: str) -> str:
+        """A long text keeps its start and its end at the top, so that the place stays in sight."""
+        return text if len(text) <= _LONGEST_AT_THE_TOP else f"{text[:400]} … {text[-200:]}"
 
     def other_data(self, facts: Facts) -> list[Line]:
         """The dangers come first. What only repeats a value that the sheet shows comes last."""
@@ -106,10 +136,13 @@ class Highlights:
             return not dangers.is_notable(each.name), each.value in shown or is_of_msd
 
         listed = sorted((each for each in facts.extra if not each.is_free_text), key=order)
-        return [Line(self.label(each), each.value, each.field) for each in listed]
+        too_long = [line for line in self.free_texts(facts) if self.excerpt(line.text) != line.text]
+        return too_long + [self._line(each) for each in listed]
 
     def plate(self, facts: Facts) -> str:
-        plates = (each.value for each in facts.extra if dangers.meaning(each.name) == (dangers.PLATE, False))
+        plates = (e.value for e in facts.extra if dangers.kind_of(e.name) == dangers.PLATE)
+        # A "registration" without a letter is a date or an account's number.
+        plates = (each for each in plates if re.match(r"(?!\d{4}-\d\d).*[A-Za-z]", each))
         return clip(", ".join(dict.fromkeys(plates)), 40)
 
     def goods_title(self, goods: Goods) -> str:

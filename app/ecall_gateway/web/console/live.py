@@ -1,6 +1,7 @@
 """The console's stream. It begins with the whole board, so a reconnect misses nothing."""
 
 import time
+from importlib.metadata import version as installed_version
 
 from flask import Blueprint, Response, g, request
 
@@ -17,6 +18,7 @@ from ecall_gateway.web.streams import event_stream
 
 blueprint = Blueprint("live", __name__, url_prefix="/console")
 
+RELEASE = installed_version("ecall-gateway")
 # The first change goes out at once; in a burst, a desk is redrawn this often.
 _SPACING = 0.2
 _MOST_NAMED = 100
@@ -49,6 +51,8 @@ def stream() -> Response:
     running = gateway()
     expires, drawn, version = tokens.expiry(g.token), None, running.lifeline.version
     takes_patches = "patches" in request.args
+    # A page of another release would draw the new cards with its old styles.
+    outdated = [banners.outdated_page()] * (takes_patches and request.args.get("release") != RELEASE)
     shown: Drawing | None = None
 
     def frames(changes: list[Change], cursor: int) -> bytes:
@@ -63,7 +67,13 @@ def stream() -> Response:
             except Unavailable:
                 is_blind = True
         warnings = [banners.database_down()] * is_blind + banners.warnings(running, expires - time.time())
-        state = {"seq": cursor, "now": time.time(), "touched": touched, "warnings": warnings, "first": first}
+        state = {
+            "seq": cursor,
+            "now": time.time(),
+            "touched": touched,
+            "warnings": warnings + outdated,
+            "first": first,
+        }
         return board + frame("state", state)
 
     _, start, from_copy = running.lifeline.position()

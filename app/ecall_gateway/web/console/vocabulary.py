@@ -39,6 +39,7 @@ TERMS: dict[str, dict[str, str]] = {
         "not_in_table": "This number is not in the gateway's table of substances.",
     },
     "extra": {
+        "cut": "cut; the raw message has it whole", "description": "Description", "event": "Incident",
         "ADDITIONAL_DATA": "Provider's text", "OPT_DATA": "Optional data", "instruction": "Instruction",
         "note": "Provider's note", "(other fields)": "Further fields, in the raw message only",
     },

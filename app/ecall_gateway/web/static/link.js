@@ -52,7 +52,7 @@ export function connect(handle) {
   function open() {
     source?.close();
     tried = Date.now();
-    source = new EventSource("/console/stream?patches");
+    source = new EventSource(`/console/stream?patches&release=${document.body.dataset.release}`);
     let board = "";
     source.addEventListener("state", (event) => tell({ type: "state", data: JSON.parse(event.data) }));
     for (const type of ["board", "patch"]) {
