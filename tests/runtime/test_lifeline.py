@@ -208,7 +208,9 @@ def test_a_note_never_lands_on_the_case_that_has_its_id_after_a_restore(site, ou
             raw.execute(f"DELETE FROM {table}")
         raw.execute("UPDATE counter SET last_seq = 0, last_case_id = 0")
     outage.on = False
-    assert (settled(site).case()["sid"], site.case()["actions"]) == ("DEM0002", [])
+    eventually(lambda: not site.drained().gateway.lifeline.queue.actions.ids())
+    assert "LOST the case DEM0001" in site.alarm("database_went_back", grave=True)["text"]
+    assert (site.case()["sid"], site.case()["actions"]) == ("DEM0002", [])
     assert "for the lost case" in site.dump(tables.audit)
 
     def copied_sids():
