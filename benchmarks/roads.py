@@ -14,7 +14,7 @@ from pathlib import Path
 import osmium
 
 from ecall_gateway.domain.geometry import Point
-from ecall_gateway.services.map import overlay, where
+from ecall_gateway.services.map import picture, where
 from ecall_gateway.settings import Settings
 from tests.support.processes import peaks_while_running
 
@@ -102,5 +102,5 @@ def roads() -> None:
             }
             _timed(
                 f"tile at zoom {zoom}",
-                [lambda at=at, zoom=zoom: overlay.tile(settings, zoom, *at) for at in tiles],
+                [lambda at=at, zoom=zoom: picture.tile(settings, zoom, *at) for at in tiles],
             )

@@ -1,7 +1,9 @@
+import ast
 import re
 
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.settings import Settings
+from tests.support import needs
 from tests.support.needs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,3 +30,14 @@ def test_links_lead_somewhere():
                     page.name,
                     ref,
                 )
+
+
+def test_the_benchmarks_and_drills_use_names_that_exist():
+    """No test runs them, and mypy does not read them."""
+    for path in (
+        *(needs.ROOT / "benchmarks").rglob("*.py"),
+        *(needs.ROOT / "tests/drills/deploy").glob("*.py"),
+    ):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("ecall_gateway"):
+                exec(ast.unparse(node), {})

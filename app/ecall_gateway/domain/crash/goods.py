@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import islice
 
 from ecall_gateway.domain.crash import dangers
@@ -65,7 +66,8 @@ _AFTER_A_CAR = re.compile(
     re.IGNORECASE,
 )
 _FIELD_OF_UN = re.compile(r"(goods|cargo|adr|substance)?(numar|nr|cod)?(un|onu)(number|num|no|nr|code|id)?")
-_MAY_MATCH = re.compile(r"\d\d")
+# Most texts have neither of these, and are spared the other patterns.
+_MAY_MATCH = re.compile(r"(?<!\d)\d{4}(?!\d)|kemler|hin|hazard|pericol", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,8 +91,9 @@ class Goods:
 
 def goods_in(texts: Iterable[tuple[str, str, str]]) -> tuple[Goods, ...]:
     """Given each field, the name that the provider gave it, and its text."""
-    each_field = (_in_field(*each) for each in texts if _MAY_MATCH.search(each[2]))
-    found = [goods for of_field in each_field for goods in _paired(of_field)]
+    likely = (each for each in texts if _mark_of(each[1]) or _MAY_MATCH.search(each[2]))
+    if not (found := [goods for each in likely for goods in _paired(_in_field(*each))]):
+        return ()
     by_element: dict[str, list[Goods]] = {}
     for goods in found:
         by_element.setdefault(goods.field.rpartition("/")[0] or goods.field[: len("extra.tsd")], []).append(
@@ -100,16 +103,21 @@ def goods_in(texts: Iterable[tuple[str, str, str]]) -> tuple[Goods, ...]:
     return tuple(_paired(together, by_table_alone=True)[:MOST_GOODS])
 
 
-def _in_field(field: str, name: str, text: str) -> list[Goods]:
+@lru_cache(maxsize=2048)
+def _mark_of(name: str) -> str:
     """A name such as `unNumber` or `kemler` says what a bare number is."""
     words = dangers.words_of(name.rpartition("/")[2])
-    is_of_goods = dangers.kind_of(name) == dangers.GOODS
-    if is_of_un := _FIELD_OF_UN.fullmatch("".join(words)):
-        text = text.zfill(4) if text.isdecimal() and len(text) > 1 else text  # A number type drops the zeros.
-    if is_of_un or (is_of_goods and re.fullmatch(r"[\d\s,;]+", text)):
+    if _FIELD_OF_UN.fullmatch("".join(words)):
+        return "ONU "
+    return "Kemler " if _MARKED_HAZARD.search(f"{' '.join(words)} 33") else ""
+
+
+def _in_field(field: str, name: str, text: str) -> list[Goods]:
+    mark, is_of_goods = _mark_of(name), dangers.kind_of(name) == dangers.GOODS
+    if mark == "ONU " and text.isdecimal() and len(text) > 1:
+        text = text.zfill(4)  # A number type drops the zeros.
+    elif not mark and is_of_goods and re.fullmatch(r"[\d\s,;]+", text):
         mark = "ONU "
-    else:
-        mark = "Kemler " if _MARKED_HAZARD.search(f"{' '.join(words)} 33") else ""
     marked = "; ".join(mark + each for each in text.split("; ")) if mark else text
     found: dict[tuple[str | None, str | None], Goods] = {}
     for un, hazard, at in islice(_numbers(marked, is_of_goods), 10 * MOST_GOODS):
