@@ -1,5 +1,6 @@
 """Edges and a console under gunicorn, each with its own login on one PostgreSQL."""
 
+import os
 from pathlib import Path
 
 from tests.support import needs
@@ -33,7 +34,7 @@ class Nodes:
             postgresql.execute(f"CREATE USER {user} IN ROLE ecall_{role}")
             own = {"node_name": user, "data_dir": folder / user, "database_url": postgresql.url_for(user)}
             shifted = [
-                f"PYTHONPATH={Path(__file__).with_name('shifted_clock')}",
+                f"PYTHONPATH={Path(__file__).with_name('shifted_clock')}:{os.environ.get('PYTHONPATH', '')}",
                 f"ECALL_TEST_CLOCK={folder / user}.clock",
             ]
             return make_server(
