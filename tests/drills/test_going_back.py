@@ -72,6 +72,20 @@ def test_what_was_answered_true_and_what_was_done_comes_back_under_new_numbers(m
     assert desk.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).json()["items"] == []
 
 
+def test_a_note_from_the_outage_waits_for_its_case_from_an_edge_that_returns_late(make_nodes, postgresql):
+    nodes = make_nodes()
+    postgresql.back_up()
+    nodes.send(1)
+    copied(nodes)
+    postgresql.stop()
+    nodes.edge.kill()
+    assert nodes.console.api("/cases/1/notes", {"text": "Ambulance 7"}).ok
+    postgresql.start_from_backup()
+    eventually(lambda: "case.not_found" in nodes.sql("SELECT action FROM audit"))
+    nodes.edge.start()
+    assert eventually(lambda: nodes.sql("SELECT text FROM actions"), 60) == ["Ambulance 7"]
+
+
 def test_what_cannot_be_brought_back_is_named_until_it_is_dealt_with(make_nodes, postgresql):
     nodes = make_nodes(replay_minutes=0)
     nodes.send(0)

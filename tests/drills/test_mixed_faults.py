@@ -42,7 +42,8 @@ class Drill:
         self.bearer = nodes.console.bearer
         # By crash: when each of its events was answered true, and how many of them the desk has closed.
         self.answered, self.closed = {}, {}
-        self.notes, self.faults, self.looks, self.unseen = [], Counter(), Counter(), []
+        self.notes, self.faults, self.looks, self.unseen = set(), Counter(), Counter(), []
+        self.shown, self.is_down = {}, False
         self.finished = threading.Event()
 
     def api(self, path, body=None, **query):
@@ -96,7 +97,8 @@ class Drill:
                     dict(self.closed),
                     self.api("/alarms").json()["items"],
                 )
-                desk = self.desk()
+                self.is_down = any(each["code"] == "database_down" for each in before)
+                desk = self.shown = self.desk()
                 said = " ".join(
                     each["text"] for each in before + self.api("/alarms").json()["items"] if each["grave"]
                 )
@@ -123,29 +125,27 @@ class Drill:
                 self.unseen.append((late[:5], said[:300], dict(self.faults)))
 
     def dispatch(self):
-        """It notes, acknowledges and closes each case by the id that it last saw, which may be stale."""
-        noted = set()
-        while not self.finished.wait(0.3):
-            with suppress(requests.RequestException):
-                for name, case in sorted(self.desk().items()):
-                    path, seq = f"/cases/{case['id'] or case['queued_id']}", {"seq": case["alert_seq"]}
-                    if (
-                        name not in noted
-                        and name.endswith("0")
-                        and self.api(f"{path}/notes", {"text": f"For {name}"}).ok
-                    ):
-                        noted.add(name)
-                        self.notes.append(name)
-                    if case["alerting"] and name.endswith(("0", "5")):
-                        self.api(f"{path}/acknowledge", seq)
-                    if case["update_no"] == 2 and not case["queued"]:
-                        before, self.closed[name] = self.closed.get(name, 0), 2
-                        if self.api(f"{path}/close", seq | {"outcome": "dispatched"}).status_code in (
-                            400,
-                            404,
-                            409,
-                        ):
-                            self.closed[name] = before
+        """Desks note, acknowledge and close each case by the id that they last saw, which may be stale."""
+        with ThreadPoolExecutor(3) as desks:
+            while not self.finished.wait(0.3):
+                shown, self.shown = self.shown, {}
+                list(desks.map(self.handle, sorted(shown), map(shown.get, sorted(shown))))
+
+    def handle(self, name, case):
+        path, seq = f"/cases/{case['id'] or case['queued_id']}", {"seq": case["alert_seq"]}
+        with suppress(requests.RequestException):
+            if (
+                name not in self.notes
+                and name.endswith("0")
+                and self.api(f"{path}/notes", {"text": f"For {name}"}).ok
+            ):
+                self.notes.add(name)
+            if case["alerting"] and name.endswith("0"):
+                self.api(f"{path}/acknowledge", seq)
+            if case["update_no"] == 2 and not case["queued"] and not self.is_down:
+                before, self.closed[name] = self.closed.get(name, 0), 2
+                if self.api(f"{path}/close", seq | {"outcome": "dispatched"}).status_code in (400, 404, 409):
+                    self.closed[name] = before
 
     def break_things(self):
         kinds = ["stop", "freeze", "go_back", "cut_off", "kill", "damage", "shift"]

@@ -26,7 +26,7 @@ GRAVE = {
 }
 OTHERS = {
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",
-    "ended-sessions", "command-log", "directory", "statistics", "rebuild",
+    "ended-sessions", "command-log", "directory", "statistics", "rebuild", "replay-actions",
 }  # fmt: skip
 
 

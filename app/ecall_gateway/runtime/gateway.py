@@ -153,8 +153,9 @@ class Gateway(Installation):
     def enqueue(self, action: StaffAction) -> None:
         self.lifeline.enqueue(action)
 
-    def remember(self, action: StaffAction) -> None:
-        self.stored_actions.add([pending_actions.as_receipt(action)], self.high_water.seen().epoch)
+    def remember(self, action: StaffAction, *, is_lost: bool = False) -> None:
+        epoch = 0 if is_lost else self.high_water.seen().epoch
+        self.stored_actions.add([pending_actions.as_receipt(action)], epoch)
 
     def _note_stored(self, calls: Sequence[Receipt], transaction: FeedTransaction) -> None:
         self.stored_calls.add([each for each in calls if each.body], transaction.epoch)

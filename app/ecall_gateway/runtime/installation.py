@@ -68,8 +68,8 @@ class Installation:
         """Until the database takes it. Only a serving console can."""
         raise Unavailable("The database is not answering.")
 
-    def remember(self, action: StaffAction) -> None:
-        """It has been stored, and the database may yet lose it. Only a serving console can store it again."""
+    def remember(self, action: StaffAction, *, is_lost: bool = False) -> None:
+        """The database may yet lose it, or has lost its case. Only a serving console can store it again."""
 
     def check_schema(self) -> None:
         with self.database.read() as connection:

@@ -1,53 +1,97 @@
 """Storing again what staff did, after the database has lost it. Without that, help could be sent twice."""
 
-import logging
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import Action
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.case_actions import case_action
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.errors import Conflict
+from ecall_gateway.domain.node import Needs
+from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import staff_actions
 from ecall_gateway.store.dispatch import case_refs, cases
 from ecall_gateway.store.local import erased, pending_actions
-
-log = logging.getLogger(__name__)
+from ecall_gateway.store.local.replay_log import Record
+from ecall_gateway.store.log import journal
 
 _OF_STATUS = (Kind.CASE_CLOSED, Kind.CASE_REOPENED)
 
 
-def store_again(gateway: Gateway, erased_ids: Collection[str]) -> bool:
-    """Returns whether some still wait for their case's events. Those that were erased are forgotten."""
-    kept, waiting = gateway.stored_actions, set[str]()
-    for record in kept.records():
-        receipt = kept.read(record) if erased.recent([record.id]) else None
-        if receipt is None or (ref := (action := pending_actions.action_in(receipt)).case) is None:
-            continue
+def start(gateway: Gateway) -> None:
+    actions, lock = (
+        LostActions(gateway, lambda: job.note_progress()),
+        gateway.settings.data_dir / "replay-actions.lock",
+    )
+    job: Job = Job("replay-actions", actions.step, 1, needs=Needs.WRITES, lock=lock)
+    gateway.run_beside(job)
+
+
+class LostActions:
+    def __init__(self, gateway: Gateway, note_progress: Callable[[], None]) -> None:
+        self._gateway, self._note_progress = gateway, note_progress
+        # These records need no further look until the database goes back again, or something is erased.
+        self._settled: set[str] = set()
+        self._erased: set[str] = set()
+        self._epoch = 0
+
+    def step(self) -> None:
+        """Nothing expires while the database is away, since it may come back without it."""
+        gateway = self._gateway
+        if gateway.takes_writes() and not gateway.stored_actions.is_empty():
+            with gateway.database.read() as connection:
+                gone = journal.erased_since(connection, clock.now() - erased.REPLAYED_WITHIN)
+            self._look(gone, after_an_erasure=bool(gone - self._erased))
+            self._erased = gone
+            gateway.stored_actions.expire()
+
+    def _look(self, erased_ids: Collection[str], *, after_an_erasure: bool) -> None:
+        kept, epoch = self._gateway.stored_actions, self._gateway.high_water.seen().epoch
+        if after_an_erasure or epoch != self._epoch:
+            self._settled, self._epoch = set(), epoch
+        # Only an action of an earlier epoch can have been lost.
+        records = (
+            [each for each in kept.records() if after_an_erasure or each.epoch < epoch]
+            if epoch or after_an_erasure
+            else []
+        )
+        self._settled &= {each.id for each in records}
+        waiting: set[str] = set()
+        for record in (each for each in records if each.id not in self._settled):
+            receipt = kept.read(record) if erased.recent([record.id]) else None
+            if receipt is None or self._settle(
+                record, pending_actions.action_in(receipt), erased_ids, waiting
+            ):
+                self._settled.add(record.id)
+            self._note_progress()
+
+    def _settle(
+        self, record: Record, action: StaffAction, erased_ids: Collection[str], waiting: set[str]
+    ) -> bool:
+        """False while it waits for its case's events. The case's later actions then wait too, in their order."""
+        gateway, ref = self._gateway, action.case
+        if ref is None:
+            return True
         with gateway.database.read() as connection:
             case = case_refs.stored_case(connection, ref)
             done = cases.actions_of(connection, case.id) if case else []
         same = [each for each in done if (each.at, each.actor, each.kind) == _identity(action)]
-        # Only in an earlier epoch can a case have been lost. Otherwise it was erased, or its note was.
-        is_gone = ref.receipt_id in erased_ids or record.epoch >= gateway.high_water.seen().epoch
-        if (is_gone and not case) or (same and all(each.text != action.text for each in same)):
-            kept.forget(record)
-        elif same or is_gone:
-            continue
-        elif (
-            not case
-            or ref.digest in waiting
-            or not {s.digest for s in case.knowledge.seen} >= {*action.covered_digests}
-        ):
-            waiting.add(ref.digest)  # The case's later actions wait with it, and so keep their order.
-        else:
+        may_be_lost = record.epoch < self._epoch and ref.receipt_id not in erased_ids
+        if not (case or may_be_lost) or (same and all(each.text != action.text for each in same)):
+            gateway.stored_actions.forget(record)  # Its case was erased, or a number in its note was.
+        elif may_be_lost and not same:
+            told = {seen.digest for seen in case.knowledge.seen} if case else set()
+            if not case or ref.digest in waiting or not told.issuperset(action.covered_digests):
+                waiting.add(ref.digest)
+                return False
             _store(gateway, action, done)
-            kept.forget(record)
-    return bool(waiting)
+            gateway.stored_actions.forget(record)
+        return True
 
 
 def _identity(action: StaffAction) -> tuple[object, ...]:

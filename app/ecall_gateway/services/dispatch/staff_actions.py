@@ -102,7 +102,8 @@ def _store_on_case(
         return _commit(site, transaction, case, action, call_id, was_kept)
     if not action.WORKS_IN_OUTAGE:
         raise NotFound("There is no case {}.", ref.case_id)
-    # Its case was lost with a restore. What was written is kept all the same.
+    # Its case was lost with a restore, and may yet be filed again. What was written is kept either way.
+    after_commit(connection, partial(site.remember, action, is_lost=True))
     detail = f"{action.kind} {action.text}"
     audit.add(connection, action.actor, "case.not_found", ref.receipt_id, detail, at=action.at)
     return None

@@ -40,10 +40,10 @@ def declare(site: Installation, actor: Actor, leaps: int = 1) -> feed.State:
 
 
 def start(gateway: Gateway) -> None:
-    lock = gateway.settings.data_dir / "replay.lock"
-    gateway.run_beside(
-        Job("replay", Replay(gateway).step, _INTERVAL, grave=True, needs=Needs.WRITES, lock=lock)
-    )
+    replay, lock = Replay(gateway), gateway.settings.data_dir / "replay.lock"
+    gateway.run_beside(Job("replay", replay.step, _INTERVAL, grave=True, needs=Needs.WRITES, lock=lock))
+    if gateway.settings.serves_staff:
+        lost_actions.start(gateway)
 
 
 class Replay:
@@ -51,7 +51,6 @@ class Replay:
         self._gateway = gateway
         self._checked: object = None
         self._erased: set[str] = set()
-        self._actions_wait = False
         self._tidy_at = 0.0
 
     def step(self) -> None:
@@ -70,7 +69,7 @@ class Replay:
         # Other writers may have refilled the counter, but going back always breaks a connection.
         if self._checked != (failures, state.epoch):
             self._file_again(state.epoch)
-            self._checked, self._actions_wait, self._erased = (failures, state.epoch), True, set()
+            self._checked, self._erased = (failures, state.epoch), set()
         if time.monotonic() >= self._tidy_at:
             self._tidy_at = time.monotonic() + _TIDY_EVERY
             self._tidy()
@@ -98,19 +97,14 @@ class Replay:
 
     def _tidy(self) -> None:
         gateway = self._gateway
-        if not (gateway.stored_calls.is_empty() and gateway.stored_actions.is_empty()):
+        if not gateway.stored_calls.is_empty():
             with gateway.database.read() as connection:
                 gone = journal.erased_since(connection, clock.now() - erased.REPLAYED_WITHIN)
-            if is_news := bool(gone - self._erased):
-                for record in (each for each in gateway.stored_calls.records() if each.id in gone):
+            for record in gateway.stored_calls.records() if gone - self._erased else ():
+                if record.id in gone:
                     gateway.stored_calls.forget(record)
-            if gateway.settings.serves_staff and (is_news or self._actions_wait):
-                if not gateway.takes_writes():
-                    return
-                self._actions_wait = lost_actions.store_again(gateway, gone)
             self._erased = gone
         gateway.stored_calls.expire()
-        gateway.stored_actions.expire()
 
 
 def _leap(unless_past: int | None, connection: Connection) -> None:
