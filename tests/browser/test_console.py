@@ -261,3 +261,21 @@ def test_a_handsets_reports_update_the_screen_pop_live(make_server, browser):
         )
         expect(page.locator(".fix")).to_contain_text("45.800000")
         expect(page.locator(".fix-dot")).to_be_visible()
+
+
+def test_a_sheet_follows_its_case_to_the_number_that_it_has_after_a_restore(server, open_desk):
+    server.send_all(cap())
+    page = open_desk(path="/console/cases/1")
+    page.fill("[name=text]", "half a note")
+
+    def restore(connection):
+        for table in (tables.cases, tables.events, tables.changes, tables.journal):
+            connection.execute(table.delete())
+        connection.execute(tables.counter.update().values(last_seq=0, last_case_id=0))
+
+    server.installation.database.write(restore)
+    expect(page.locator(".case h1")).to_contain_text("Case 200001")
+    server.send_all(cap("1-2", VEH_PASS_NUM="5"))
+    expect(page.locator("#occupants")).to_have_text("5")
+    expect(page.locator("[name=text]")).to_have_value("half a note")
+    expect(page.locator("#failure")).to_be_hidden()

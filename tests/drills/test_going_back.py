@@ -86,6 +86,35 @@ def test_a_note_from_the_outage_waits_for_its_case_from_an_edge_that_returns_lat
     assert eventually(lambda: nodes.sql("SELECT text FROM actions"), 60) == ["Ambulance 7"]
 
 
+def test_help_that_was_sent_is_remembered_though_the_case_has_had_news_since(make_nodes, postgresql):
+    nodes = make_nodes()
+    postgresql.back_up()
+    nodes.send(1)
+    assert nodes.console.api("/cases/1/close", {"seq": 1, "outcome": "dispatched"}).ok
+    nodes.send(1, 2, VEH_PASS_NUM="5")
+    postgresql.stop()
+    postgresql.start_from_backup()
+    eventually(lambda: nodes.sql("SELECT text FROM actions") == ["dispatched"], 60)
+    settled(nodes)
+    case = nodes.console.case(nodes.stored()[sid(1)])
+    assert (case["alerting"], case["occupants"], case["dispatched"]["actor"]) == (True, 5, "desk1")
+
+
+def test_a_case_whose_reopening_is_lost_is_named_until_it_is_reopened(make_nodes, postgresql):
+    nodes = make_nodes(replay_minutes=0)
+    nodes.send(1)
+    assert nodes.console.api("/cases/1/close", {"seq": 1, "outcome": "other"}).ok
+    postgresql.back_up()
+    assert nodes.console.api("/cases/1/reopen", {}).ok
+    copied(nodes)
+    postgresql.stop()
+    postgresql.start_from_backup()
+    assert "had been reopened" in nodes.console.alarm("database_went_back", sounds=True)["text"]
+    settled(nodes)
+    assert nodes.console.api("/cases/1/reopen", {}).ok
+    eventually(lambda: not any(each["grave"] for each in nodes.console.alarms()))
+
+
 def test_what_cannot_be_brought_back_is_named_until_it_is_dealt_with(make_nodes, postgresql):
     nodes = make_nodes(replay_minutes=0)
     nodes.send(0)
@@ -101,11 +130,11 @@ def test_what_cannot_be_brought_back_is_named_until_it_is_dealt_with(make_nodes,
             (each for each in nodes.console.alarms() if "LOST" in each["text"]), key=lambda each: each["text"]
         )
 
-    case, update = eventually(lambda: len(lost()) == 2 and lost())
+    update, case = eventually(lambda: len(lost()) == 2 and lost())
     assert case["sounds"] and all(
         each in case["text"] for each in (sid(1), "A2 km 74 (44.06250, 23.00000)", "+40721000001")
     )
-    assert f"newest data of the case {sid(0)}" in update["text"] and not list(nodes.folder.glob("*/replay/*"))
+    assert f"some data of the case {sid(0)}" in update["text"] and not list(nodes.folder.glob("*/replay/*"))
     nodes.console.kill()
     nodes.console.start()
     eventually(lambda: len(lost()) == 2)

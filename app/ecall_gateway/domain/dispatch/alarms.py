@@ -80,9 +80,11 @@ class LostCase:
     name: str = "?"
     place: str = "?"
     numbers: str = "?"
-    # Otherwise the database still has the case, and lost only its newest events.
+    # Otherwise the database has some of the case's events.
     is_whole: bool = True
     was_acknowledged: bool = False
+    # Only its reopening was lost. It is back once the case with this id is no longer closed.
+    reopened_id: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -101,5 +101,9 @@ def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: Acc
         refused_actions={name: waiting.actions[name] for name in waiting.refused},
         damaged_actions=waiting.damaged,
         gathered=stored.gathered,
-        lost_cases=[case for case in base.lost_cases if not waiting.messages.keys() >= {*case.receipt_ids}],
+        lost_cases=[
+            case
+            for case in base.lost_cases
+            if case.reopened_id or not waiting.messages.keys() >= {*case.receipt_ids}
+        ],
     )

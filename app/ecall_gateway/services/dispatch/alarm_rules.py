@@ -100,11 +100,19 @@ def _forget_lost(gateway: Gateway, _actor: Actor, mark: str) -> None:
     {
         "database_went_back": (
             "The database has gone back, as after a restore. What the nodes still had is filed again. "
-            "Calls, and changes to accounts, may be missing."
+            "Calls, older notes and closings, erasures and changes to accounts may be undone."
         ),
-        "database_went_back.case": "The database has LOST the case %(name)s at %(place)s. Call %(numbers)s.",
+        "database_went_back.case": (
+            "The database has LOST the case %(name)s at %(place)s. %(handled)s Unless it is back in a "
+            "moment, call %(numbers)s."
+        ),
         "database_went_back.update": (
-            "The database has LOST the newest data of the case %(name)s at %(place)s. Call %(numbers)s."
+            "The database has LOST some data of the case %(name)s at %(place)s. Unless it is back in a "
+            "moment, call %(numbers)s."
+        ),
+        "database_went_back.reopened": (
+            "The case %(name)s at %(place)s had been reopened, and the database now has it CLOSED. "
+            "Search for it, and reopen it."
         ),
         "database_went_back.more": (
             "The database has LOST %(count)s more case(s). Deal with those above to see them."
@@ -119,12 +127,14 @@ def _database_went_back(inputs: AlarmInputs) -> Iterator[Alarm]:
         case for case in inputs.lost_cases if Alarm("database_went_back", case.key).key not in inputs.cleared
     ]
     for case in sorted(lost, key=lambda each: each.was_acknowledged)[:_MOST_NAMED]:
-        values: dict[str, object] = {
-            "name": case.name,
-            "place": clip(case.place, 200),
-            "numbers": case.numbers,
-        }
-        wording = "database_went_back." + ("case" if case.is_whole else "update")
+        values: dict[str, object] = {"name": case.name, "place": case.place, "numbers": case.numbers}
+        values["handled"] = (
+            Sentence("It had been acknowledged, so help may be on its way.")
+            if case.was_acknowledged
+            else Sentence("Nobody had acknowledged it.")
+        )
+        variant = "reopened" if case.reopened_id else "case" if case.is_whole else "update"
+        wording = f"database_went_back.{variant}"
         yield Alarm(wording, case.key, values, grave=True, mark=case.key)
     if (more := len(lost) - _MOST_NAMED) > 0:
         yield Alarm("database_went_back.more", "more", {"count": more}, grave=True, weight=more)

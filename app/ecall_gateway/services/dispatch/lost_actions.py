@@ -1,16 +1,12 @@
 """Storing again what staff did, after the database has lost it. Without that, help could be sent twice."""
 
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.crash.case import Action
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.case_actions import case_action
-from ecall_gateway.domain.dispatch.change import Kind
-from ecall_gateway.domain.errors import Conflict
 from ecall_gateway.domain.node import Needs
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
@@ -19,8 +15,6 @@ from ecall_gateway.store.dispatch import case_refs, cases
 from ecall_gateway.store.local import erased, pending_actions
 from ecall_gateway.store.local.replay_log import Record
 from ecall_gateway.store.log import journal
-
-_OF_STATUS = (Kind.CASE_CLOSED, Kind.CASE_REOPENED)
 
 
 def start(gateway: Gateway) -> None:
@@ -73,7 +67,7 @@ class LostActions:
     def _settle(
         self, record: Record, action: StaffAction, erased_ids: Collection[str], waiting: set[str]
     ) -> bool:
-        """False while it waits for its case's events. The case's later actions then wait too, in their order."""
+        """False while it waits for its case's events. Its later actions then wait too, in their order."""
         gateway, ref = self._gateway, action.case
         if ref is None:
             return True
@@ -89,7 +83,7 @@ class LostActions:
             if not case or ref.digest in waiting or not told.issuperset(action.covered_digests):
                 waiting.add(ref.digest)
                 return False
-            _store(gateway, action, done)
+            _store(gateway, action)
             gateway.stored_actions.forget(record)
         return True
 
@@ -98,10 +92,8 @@ def _identity(action: StaffAction) -> tuple[object, ...]:
     return action.at, action.actor.name, action.kind
 
 
-def _store(gateway: Gateway, action: StaffAction, done: list[Action]) -> None:
+def _store(gateway: Gateway, action: StaffAction) -> None:
     if case_action(action).WORKS_IN_OUTAGE:
         gateway.enqueue(replace(action, depends_on=()))
-    elif not any(each.kind in _OF_STATUS and each.at > action.at for each in done):
-        # A case that has had news since stays open, and sounds.
-        with suppress(Conflict):
-            gateway.database.write(partial(staff_actions.store_kept, gateway, action))
+    else:
+        gateway.database.write(partial(staff_actions.store_kept, gateway, action))

@@ -128,6 +128,17 @@ def _audit_call(connection: Connection, actor: Actor, call: Call, matched: str) 
     audit.add(connection, actor, "call.matched", call.id, matched, at=call.at)
 
 
+def _applied_again(connection: Connection, case: Case, action: CaseAction) -> Case | None:
+    """News or a later decision outweighs it. It still enters the timeline, which says that help was sent."""
+    done = cases.actions_of(connection, case.id)
+    if any(each.kind in (Kind.CASE_CLOSED, Kind.CASE_REOPENED) and each.at > action.at for each in done):
+        return None
+    try:
+        return action.apply(case, cases.stored_events(connection, case.id))
+    except Conflict:
+        return None
+
+
 def _commit(
     site: Installation,
     transaction: FeedTransaction,
@@ -140,7 +151,10 @@ def _commit(
     if not action.WORKS_IN_OUTAGE and not was_kept:
         # It is timed under the lock, so that the timeline has it after any action that it undoes.
         action = replace(action, at=clock.now())
-    after = action.apply(case, cases.stored_events(connection, case.id))
+    if was_kept and not action.WORKS_IN_OUTAGE:
+        after = _applied_again(connection, case, action)
+    else:
+        after = action.apply(case, cases.stored_events(connection, case.id))
     if after is None and not was_kept:
         return case  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
     if action.needs_another_case and not was_kept and not is_covered(case, *kin(connection, case)):

@@ -124,7 +124,10 @@ def open_pins(connection: Connection, limit: int) -> list[Pin]:
     """Of real cases, the newest first."""
     columns = cases.c.id, cases.c.sid, cases.c.seq_no, cases.c.lat, cases.c.lon, cases.c.alerting_since
     query = sa.select(*columns).where(
-        cases.c.status == OPEN, cases.c.test == sa.false(), cases.c.lat.is_not(None)
+        cases.c.status == OPEN,
+        cases.c.test == sa.false(),
+        cases.c.lat.between(-90, 90),
+        cases.c.lon.between(-180, 180),
     )
     return [
         Pin(case_id, short_name(case_id, sid, seq_no), Point(lat, lon), since is not None)

@@ -265,6 +265,6 @@ def closings(connection: Connection, ids: Collection[int]) -> dict[int, list[Act
     found: dict[int, list[Action]] = {}
     for part in chunks(list(ids)):
         query = actions.select().where(actions.c.case_id.in_(part), actions.c.kind == Kind.CASE_CLOSED.value)
-        for row in connection.execute(query.order_by(actions.c.seq)).all():
+        for row in connection.execute(query.order_by(actions.c.at, actions.c.seq)).all():
             found.setdefault(row.case_id, []).append(Action(*row))
     return found

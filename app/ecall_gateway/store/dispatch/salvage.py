@@ -7,7 +7,7 @@ from typing import Any
 from ecall_gateway.domain.crash.case import Knowledge, Seen, Statement
 from ecall_gateway.domain.crash.event import Event, Facts
 from ecall_gateway.domain.crash.msd import PROPULSION
-from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.geometry import Point, on_earth
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import knowledge, rereading
 
@@ -33,7 +33,8 @@ def knowledge_of(row: Mapping[Any, Any]) -> Knowledge:
 
 
 def _position(row: Mapping[Any, Any]) -> Point | None:
-    return None if None in (row["lat"], row["lon"]) else Point(row["lat"], row["lon"])
+    lat, lon = row["lat"], row["lon"]
+    return Point(lat, lon) if None not in (lat, lon) and on_earth(lat, lon) else None
 
 
 def _from_columns(row: Mapping[Any, Any]) -> Knowledge:

@@ -17,7 +17,6 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN
-from ecall_gateway.domain.dispatch.alarms import LostCase
 from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
@@ -25,7 +24,6 @@ from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.local import lost_cases
 from ecall_gateway.store.log import feed
-from ecall_gateway.store.log import journal as journal_store
 from ecall_gateway.store.tables import (
     calls,
     cases,
@@ -93,14 +91,15 @@ class CaseCopy:
             (purged, last), epoch = feed.bounds(connection), feed.state(connection).epoch
             news = self._news(connection, position[0], last, epoch) if position else None
             if position and news is None:
-                lost_cases.add(self._file.parent, self._lost(connection))
+                with self._database.read() as copy:
+                    lost_cases.add(self._file.parent, lost_cases.between(copy, connection))
             if position and (
                 purged > position[0] or last >= position[0] + _PAGE or position[1] > 3 * MOST_CASES
             ):
                 news = None
             if position and news is not None:
                 last = news[-1].seq if news else position[0]
-            self._forget_those_that_are_back(connection)
+            lost_cases.forget_those_that_are_back(self._file.parent, connection)
             if news == [] and not self._holds_older_than(recent):
                 return
             if not position:
@@ -118,47 +117,19 @@ class CaseCopy:
         began = time.monotonic()
         try:
             # A connection of the pool would answer from its cache.
-            with closing(sqlite3.connect(f"{self._file.resolve().as_uri()}?mode=rw", uri=True)) as fresh:
+            with closing(
+                sqlite3.connect(f"{self._file.resolve().as_uri()}?mode=rw", uri=True, timeout=0.1)
+            ) as fresh:
                 fresh.execute("SELECT last_seq FROM counter").fetchall()  # An emptied file passes the check.
                 is_sound: bool = fresh.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
-        except sqlite3.Error:
-            is_sound = False
+                # The log would keep the old pages of cases that have since been closed, and perhaps erased.
+                fresh.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        except sqlite3.Error as error:
+            is_sound = "locked" in str(error)
         if is_sound:
             self._verify_at = time.monotonic() + max(_VERIFY_EVERY, 100 * (time.monotonic() - began))
             self.upgrade()
         return is_sound
-
-    def _lost(self, source: Connection) -> list[LostCase]:
-        """The real cases of which the copy has an event that the database has not."""
-        with self._database.read() as copy:
-            rows = copy.execute(cases.select().where(cases.c.test == sa.false())).all()
-            told = copy.execute(sa.select(events.c.case_id, events.c.receipt_id).order_by(events.c.seq)).all()
-        absent, receipts = journal_store.missing(source, {each for _, each in told}), dict[int, list[str]]()
-        for case_id, receipt_id in told:
-            receipts.setdefault(case_id, []).append(receipt_id)
-        return [
-            LostCase(
-                f"{lost[-1]}{row.id}",
-                lost,
-                row.sid or row.seq_no,
-                " ".join(
-                    filter(None, (row.area, None if row.lat is None else f"({row.lat:.5f}, {row.lon:.5f})"))
-                )
-                or "?",
-                ", ".join(filter(None, (row.vehicle_number, row.callback_number))) or row.account,
-                len(lost) == len(receipts[row.id]),
-                row.alerting_since is None,
-            )
-            for row in rows
-            if (lost := tuple(each for each in receipts.get(row.id, ()) if each in absent))
-        ]
-
-    def _forget_those_that_are_back(self, source: Connection) -> None:
-        lost = lost_cases.load(self._file.parent)
-        absent = journal_store.missing(source, {each for case in lost for each in case.receipt_ids})
-        for case in lost:
-            if absent.isdisjoint(case.receipt_ids):
-                lost_cases.remove(self._file.parent, case.key)
 
     def upgrade(self) -> None:
         """An earlier release may have made the file."""
@@ -295,6 +266,7 @@ def _bring_up_to_date(
     copy: Connection,
 ) -> None:
     """With the rows that the news is about, or with None all of them."""
+    copy.exec_driver_sql("PRAGMA secure_delete = ON")
     if news is None:
         _create(copy)
         for table in (cases, *(key.table for key in _CASE_KEYS), journal, calls, locations, changes):

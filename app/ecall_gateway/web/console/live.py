@@ -34,7 +34,7 @@ def board_html(seq: int) -> str:
 
 def _touched(changes: list[Change]) -> list[str]:
     """What a sheet may be watching."""
-    if len(changes) > _MOST_NAMED:
+    if len(changes) > _MOST_NAMED or any(change.kind == Kind.FEED_RESTORED for change in changes):
         return ["all"]
     topics = set()
     for change in changes:

@@ -15,7 +15,7 @@ from ecall_gateway.domain.crash.event import FACTS, Facts
 from ecall_gateway.domain.crash.msd import Crash, Field
 from ecall_gateway.domain.dispatch.case_actions import KINDS, CaseAction
 from ecall_gateway.domain.dispatch.case_actions import MAX_NOTE as MAX_NOTE
-from ecall_gateway.domain.dispatch.ids import is_provisional, short_name
+from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, short_name
 from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.locating import shapes
 from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location, LocationReport
@@ -32,7 +32,7 @@ from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff.language import decimal, local_time
 from ecall_gateway.web.staff.language import gettext as _
 
-__all__ = ["OUTCOMES", "is_provisional", "net_changes"]
+__all__ = ["OUTCOMES", "is_provisional", "net_changes", "provisional_id"]
 
 _AT_THE_TOP = (
     *("position", "area", "automatic", "occupants", "vehicle_class", "propulsion", "crash", "description"),

@@ -11,6 +11,7 @@ let guardedUntil = 0;
 let newest = 0;
 let navigating = false;
 let stale = false;
+let status = 0;
 
 /**
  * @param {string} url
@@ -20,10 +21,11 @@ async function ask(url, options = {}) {
   try {
     const answer = await fetch(url, { ...options, headers: { "X-Fragment": "1" }, signal: AbortSignal.timeout(10000) });
     const body = await answer.text();
+    status = answer.status;
     if (answer.ok) return { body, url: answer.url };
     failure.textContent = answer.headers.get("Content-Type")?.startsWith("text/plain") ? body : OFFLINE;
   } catch {
-    failure.textContent = OFFLINE;
+    [status, failure.textContent] = [0, OFFLINE];
   }
   failure.hidden = false;
   return null;
@@ -102,13 +104,29 @@ export async function go(url, { remember = true } = {}) {
   sheet.focus();
 }
 
+/**
+ * A case that the database lost comes back under a new id, and is found by its first message.
+ * @param {number} ticket
+ */
+async function filedAgain(ticket) {
+  const { address, origin } = shownCase();
+  if (status !== 404 || !address || ticket !== newest) return null;
+  const answer = await ask(`/console/cases/${address}`);
+  if (ticket !== newest) return null;
+  failure.textContent = failure.dataset.lost ?? "";
+  if (!answer?.body.includes(`data-origin="${origin}"`)) return null;
+  history.replaceState(null, "", answer.url);
+  failure.hidden = true;
+  return answer;
+}
+
 /** @param {number} [seq] */
 export async function refresh(seq) {
   // During a navigation it is unknown whether the coming sheet has this change, so it stays due.
   stale = navigating;
   if (navigating || !watched().length) return;
   const ticket = ++newest;
-  const answer = await ask(location.pathname + (seq === undefined ? "" : `?seq=${seq}`));
+  const answer = (await ask(location.pathname + (seq === undefined ? "" : `?seq=${seq}`))) ?? (await filedAgain(ticket));
   if (ticket !== newest) return;
   stale = !answer;
   if (!answer) return;
