@@ -28,6 +28,8 @@ def empty(url):
         for table in tables.metadata.sorted_tables:
             if table is not tables.counter:
                 connection.execute(table.delete())
-        connection.execute(tables.counter.update().values(last_seq=0, last_case_id=0, purged_seq=0))
+        connection.execute(
+            tables.counter.update().values(last_seq=0, last_case_id=0, purged_seq=0, epoch=None)
+        )
 
     _prepared(url).write(work)
