@@ -9,7 +9,7 @@ import random
 import threading
 import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 
 import requests
@@ -25,8 +25,10 @@ pytestmark = sqlite_only
 TIMED = "ECALL_TEST_MIXED_EVENTS" in os.environ
 EVENTS, PER_SECOND = (int(os.environ["ECALL_TEST_MIXED_EVENTS"]), 25) if TIMED else (240, 5)
 SEED, DUE = int(os.environ.get("ECALL_TEST_DRILL_SEED", 1)), 2 if TIMED else 8
+NO_CONNECTION = "NO CONNECTION"
 # Each of these tells a dispatcher that a case may be missing from the desk.
 ADMISSIONS = (
+    NO_CONNECTION,
     "MAY NOT BE SEEN",
     "MAY BE MISSING",
     "CANNOT BE SEEN",
@@ -42,7 +44,8 @@ class Drill:
         self.bearer = nodes.console.bearer
         # By crash: when each of its events was answered true, and how many of them the desk has closed.
         self.answered, self.closed = {}, {}
-        self.notes, self.faults, self.looks, self.unseen = set(), Counter(), Counter(), []
+        self.notes, self.faults, self.looks, self.gaps = set(), Counter(), Counter(), []
+        self.said, self.heard_all = [], threading.Event()
         self.shown, self.is_down = {}, False
         self.finished = threading.Event()
 
@@ -87,24 +90,24 @@ class Drill:
                 found[case["sid"]] = case
         return found
 
-    def watch(self):
+    def listen(self):
         """A desk that cannot reach its node has a banner of its own, and that sounds."""
-        missing_since = {}
-        while not self.finished.wait(0.5):
+        while not self.heard_all.wait(0.2):
             try:
-                began, closed, before = (
-                    time.monotonic(),
-                    dict(self.closed),
-                    self.api("/alarms").json()["items"],
-                )
-                self.is_down = any(each["code"] == "database_down" for each in before)
+                alarms = self.api("/alarms").json()["items"]
+            except requests.RequestException:
+                alarms = [{"code": "", "grave": True, "text": NO_CONNECTION}]
+            self.is_down = any(each["code"] == "database_down" for each in alarms)
+            self.said.append((time.monotonic(), " ".join(each["text"] for each in alarms if each["grave"])))
+
+    def watch(self):
+        """Reading thousands of cases takes seconds, so each look is judged by the alarms heard meanwhile."""
+        while not self.finished.wait(0.5):
+            began, closed = time.monotonic(), dict(self.closed)
+            try:
                 desk = self.shown = self.desk()
-                said = " ".join(
-                    each["text"] for each in before + self.api("/alarms").json()["items"] if each["grave"]
-                )
             except requests.RequestException:
                 self.looks["no console"] += 1
-                missing_since.clear()
                 continue
             missing = {
                 name
@@ -113,16 +116,17 @@ class Drill:
                 if due
                 > max(closed.get(name, 0), self.closed.get(name, 0), desk.get(name, {}).get("update_no", 0))
             }
-            unadmitted = (
-                set()
-                if any(each in said for each in ADMISSIONS)
-                else {name for name in missing if name not in said}
-            )
-            self.looks["unadmitted" if unadmitted else "admitted" if missing else "all there"] += 1
-            # An alarm, too, has its two seconds.
-            missing_since = {name: missing_since.get(name, began) for name in unadmitted}
-            if late := sorted(name for name, since in missing_since.items() if began - since > DUE):
-                self.unseen.append((late[:5], said[:300], dict(self.faults)))
+            self.looks["some missing" if missing else "all there"] += 1
+            self.gaps.append((began, time.monotonic(), missing))
+
+    def unadmitted(self):
+        """An alarm, too, has its two seconds."""
+        for began, ended, missing in self.gaps:
+            said = " ".join({text for at, text in self.said if began <= at <= ended + DUE})
+            if not any(each in said for each in ADMISSIONS) and (
+                names := [n for n in missing if n not in said]
+            ):
+                yield len(names), sorted(names)[:5], round(ended - began, 1), said[:300]
 
     def dispatch(self):
         """Desks note, acknowledge and close each case by the id that they last saw, which may be stale."""
@@ -211,13 +215,18 @@ class Drill:
 
 def test_mixed_faults(postgresql, make_server, tmp_path):
     drill = Drill(nodes := Nodes(postgresql, make_server, tmp_path, edges=2, clocks=True))
-    with ThreadPoolExecutor(3) as beside, ThreadPoolExecutor(16) as senders:
-        running = [beside.submit(each) for each in (drill.watch, drill.dispatch, drill.break_things)]
+    with ThreadPoolExecutor(4) as beside, ThreadPoolExecutor(16) as senders:
+        running = [
+            beside.submit(each) for each in (drill.watch, drill.listen, drill.dispatch, drill.break_things)
+        ]
         try:
             began = time.monotonic()
             list(senders.map(lambda index: drill.send(index, began), range(EVENTS)))
         finally:
             drill.finished.set()
+            wait(running[:1])
+            time.sleep(DUE)
+            drill.heard_all.set()
     for each in running:
         each.result()
     for node in (*nodes.edges, nodes.console):
@@ -230,7 +239,7 @@ def test_mixed_faults(postgresql, make_server, tmp_path):
         f"\nseed {SEED}: {EVENTS} events, {len(drill.notes)} notes; faults {dict(drill.faults)}; looks {dict(drill.looks)}"
     )
 
-    assert drill.unseen[:3] == [] and drill.looks["all there"] > 0
+    assert list(drill.unadmitted())[:5] == [] and drill.looks["all there"] > 0
     stored = nodes.sql("SELECT identifier FROM events")
     assert (
         len(stored) == len(set(stored)) == EVENTS
