@@ -1,6 +1,6 @@
 """Every module, class, function and argument that a release had under another name. `_moved` serves them."""
 
-# Each old path, and the module that it gives.
+# This maps each old module path to the module that replaces it.
 MODULES = {
     "cli.demo_run": "cli.demo.run",
     "domain.alarms": "domain.dispatch.alarms",
@@ -144,7 +144,7 @@ MODULES = {
     "web.worker": "web.serving.worker",
 }
 
-# By today's module, what a released program expects to find in it, and where that is now:
+# For each of today's modules, this lists what a released program expects in it, and where that is now:
 #   "Name": "module:Name"         a class, function or constant; the module is left out if it is the same
 #   "Class.member": "member"      a method or attribute
 #   "function(argument)": "name"  a keyword argument, also of a class or a method

@@ -25,7 +25,7 @@ class EdgeClient:
         self.clock_ahead = 0.0
 
     def ask(self, token: str, wanted: list[str]) -> lifeline.Answer:
-        """An error's message is short enough for a banner."""
+        """Asks what the edge's spool holds, and for the wanted files. An error's message fits in a banner."""
         headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
         question = lifeline.Question(wanted=wanted).model_dump_json()
         try:

@@ -33,7 +33,8 @@ class Node:
     spooled: int
     stuck: int
     spool_writable: bool
-    # Its counters, and its gauges: disk_free, disk_size, certificate_ends, desks, feed_readers, jobs.
+    # This holds its counters, and its gauges: disk_free, disk_size, certificate_ends, desks, feed_readers and
+    # jobs.
     counts: dict[str, float]
     # Release 0.1.0 gives none.
     version: str | None = None
@@ -59,7 +60,7 @@ class EdgeReport:
     answered_at: datetime | None = None
     node: Node | None = None
     writing: bool = True
-    # Its spool files that cannot be read.
+    # This counts the edge's spool files that cannot be read.
     unseen: int = 0
     problem: str | None = None
     clock_ahead: float = 0

@@ -88,7 +88,7 @@ def _home(region: str) -> str:
 
 @cache
 def _lengths(country_code: int) -> range:
-    """Of its numbers in E.164, with the plus."""
+    """The lengths that the country's numbers can have in E.164, counting the plus."""
     plans = [
         phonenumbers.PhoneMetadata.metadata_for_region_or_calling_code(country_code, region)
         for region in phonenumbers.COUNTRY_CODE_TO_REGION_CODE.get(country_code, ())
@@ -117,7 +117,7 @@ def check_length(number: str | None, field: str, findings: Findings) -> None:
 
 
 def is_too_long(number: str, region: str) -> bool:
-    """As two numbers in one field are."""
+    """Whether it has more digits than its country allows, as when two numbers are typed in one field."""
     whole = number if number.startswith("+") else _home(region) + number.lstrip("0")
     return len(whole) >= min(_lengths_for(whole).stop, _LONGEST + 2)
 
@@ -128,7 +128,7 @@ def is_generated(number: str) -> bool:
 
 
 def is_withheld(text: str) -> bool:
-    """How exchanges say that there is no number, as against giving one that cannot be read."""
+    """Whether the exchange says that there is no number, as against giving one that cannot be read."""
     return all(_WITHHELD.search(each.number) for each in phone_uri.subscribers(text[:1000]))
 
 
@@ -157,7 +157,7 @@ def spellings(text: str, region: str) -> list[str]:
     if dialled.startswith("+"):
         forms.append(dialled[1:])
     elif not dialled.startswith("0") and len(forms[0]) <= len(dialled) + 1:
-        # Not a valid national number, so it may be an international one without its plus.
+        # It is not a valid national number, so it may be an international one without its plus.
         forms.append("+" + dialled)
     if number := _parse(dialled, region):
         forms.append(_e164(number))
@@ -187,7 +187,7 @@ def _national(digits: str, region: str) -> str | None:
 
 
 def national_rival(msisdn: str, region: str) -> str | None:
-    """For digits that are a foreign mobile's MSISDN and also a national number: the latter."""
+    """The national number that the digits may also be, if they are a foreign mobile's MSISDN."""
     national = _national(msisdn, region) if msisdn.isdigit() else None
     foreign = _parse("+" + msisdn, None) if national and national[1:] != msisdn else None
     return national if foreign and phonenumbers.number_type(foreign) in _MOBILE else None
@@ -211,7 +211,7 @@ def of_subscriber(text: str, region: str, *, may_roam: bool = True) -> str | Non
 
 
 def of_register(text: str, region: str) -> str | None:
-    """An operator's own subscriber. None rather than a number under which no call would find it."""
+    """The number of an operator's own subscriber, or None if no call could find it under that number."""
     home = _home(region)
     # Nearly every number is of this form, and parsing a million of them would double an import's time.
     is_long = len(text) >= _LONGEST_NATIONAL and text.isascii() and text.isdigit()

@@ -64,7 +64,7 @@ def read_table(data: bytes) -> Table:
 
 
 def _shared(first: str, other: str) -> str:
-    """One variant's "with more than 85 %" must not be said of them all."""
+    """The start that two variants' names share. "With more than 85 %" must not be said of them all."""
     words = [
         one
         for one, _ in takewhile(

@@ -12,7 +12,7 @@ MOST_WANTED = 200
 # An answer stops taking messages at this size.
 ENOUGH_BYTES = 8 * 2**20
 
-# It becomes a file's name on the other side, and the edge is in the DMZ.
+# A receipt id becomes a file's name on the console node, and the edge is in the DMZ, so its form is checked.
 RECEIPT_ID = re.compile(r"^[0-9a-f]{32}$")
 ReceiptId = Annotated[str, Field(pattern=RECEIPT_ID.pattern)]
 
@@ -27,7 +27,7 @@ class Answer(BaseModel):
     node: Node
     writing: bool
     waiting: list[ReceiptId]
-    # Those wanted, as their spool files.
+    # These are the spool files of the wanted receipts.
     files: dict[ReceiptId, bytes]
     # The edge cannot read these files, and so can never store them itself.
     damaged: list[ReceiptId] = []

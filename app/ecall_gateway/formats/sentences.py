@@ -14,7 +14,7 @@ _LONGEST = 1500
 class Translator:
     def __init__(self, catalogue: Mapping[str, str]) -> None:
         self._catalogue = catalogue
-        # The most specific first.
+        # The most specific entry is tried first.
         entries = sorted(
             (each for each in catalogue if "{}" in each), key=lambda each: -len(each.replace("{}", ""))
         )

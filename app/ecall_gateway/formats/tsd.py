@@ -33,7 +33,7 @@ def read_tsd(data: bytes, region: str, findings: Findings) -> Tsd:
 
 
 def read_whole_tsd(data: bytes, region: str, findings: Findings) -> tuple[Tsd, list[tuple[str, str]]]:
-    """With the name and the value of every field, none of them shortened."""
+    """The TSD, and the name and the value of every field, none of them shortened."""
     root = xml.parse(payload.as_text(data, findings), findings, most_nodes=_MOST_NODES)
     fields = list(islice(_fields(root, ""), MAX_FIELDS + 1))
     if len(fields) > MAX_FIELDS:
@@ -67,7 +67,7 @@ def _fields(element: xml.Element, path: str) -> Iterator[Field]:
     for each in element:
         name = path + _spelt(each.tag)
         if len(each) == 1 and not len(each[0]) and not each[0].attrib and not xml.text(each):
-            yield Field(clip(name, 200), clip(_spelt(each[0].tag), 1000))  # XER's <flag><true/></flag>
+            yield Field(clip(name, 200), clip(_spelt(each[0].tag), 1000))  # XER writes <flag><true/></flag>.
             continue
         if not len(each) and (text := xml.text(each)):
             yield Field(clip(name, 200), clip(text, 1000))

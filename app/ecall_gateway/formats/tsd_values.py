@@ -24,7 +24,7 @@ def _spelt(tag: object) -> str:
 
 
 def _own_text(element: xml.Element) -> str:
-    """Without that of its children."""
+    """The element's text, without that of its children."""
     return " ".join(" ".join([element.text or "", *(each.tail or "" for each in element)]).split())
 
 

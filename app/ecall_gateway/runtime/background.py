@@ -20,7 +20,10 @@ _ASK_FOR_LOCK_EVERY, _SHORTEST_RETRY = 0.1, 0.025
 
 
 def until(given_up: Callable[[], bool], work: Callable[[], T]) -> T:
-    """The database may be frozen. Once given up, this raises Unavailable and leaves the work running."""
+    """Runs `work` in a thread, since a frozen database can hang it.
+
+    Once `given_up` returns True, this raises Unavailable and leaves the work running.
+    """
     result: Future[T] = Future()
 
     def run() -> None:
@@ -81,7 +84,7 @@ class Job:
         self.stopping.set()
         self.poke()
         if self._thread.is_alive():
-            # A thread stuck on a frozen database is left behind; nothing it holds was answered true.
+            # A thread stuck on a frozen database is left behind. No caller was told that its work succeeded.
             self._thread.join(2)
         if self._leader_lock:
             self._leader_lock.give_up()

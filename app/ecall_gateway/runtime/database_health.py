@@ -45,7 +45,10 @@ class DatabaseHealth:
 
     @property
     def has_settled(self) -> bool:
-        """A database that returns may have gone back. A node that can tell must be the first to write."""
+        """Whether the database is reachable, and its last failure is at least `settling` seconds ago.
+
+        A database that returns may have lost commits. The pause lets a node that can notice this write first.
+        """
         return self.reachable and time.monotonic() - self.connecting.failed_at >= self._settling
 
     @property

@@ -25,7 +25,7 @@ _KEPT = 5000
 _PAGE = 1000
 # Waking a reader costs about this much processor time; spacing the wake-ups bounds their share.
 _SPACING_PER_READER = 0.0006
-# In a burst it is up to this many times as long, and yet leaves a case at the desk within two seconds.
+# A burst multiplies the spacing by up to `_BURST`. The cap still gets a case to the desk within two seconds.
 _BURST, _LONGEST_SPACING = 15, 0.8
 
 
@@ -33,7 +33,7 @@ class Feed:
     def __init__(self, database: Database, high_water: HighWater | None = None) -> None:
         self._database, self._high_water = database, high_water
         self._news = threading.Condition()
-        # `_recent` holds every change after `_floor`, with no gaps. None while nobody listens.
+        # `_recent` holds every change after `_floor`, with no gaps. `_floor` is None while nobody listens.
         self._floor: int | None = None
         self._recent: list[Change] = []
         self._readers = 0
@@ -58,7 +58,10 @@ class Feed:
             self.job.poke()
 
     def wake_on_change(self, job: Job) -> None:
-        """It works while the job keeps calling `wanted_head`. The job's own interval is the fallback."""
+        """Pokes the job on each change, as long as it keeps calling `wanted_head`.
+
+        The job's own interval is the fallback.
+        """
         self._followers.append(job.poke)
 
     def wanted_head(self) -> int | None:
@@ -73,7 +76,7 @@ class Feed:
             self._news.notify_all()
 
     def release_readers(self) -> None:
-        """For a worker that is stopping: its readers reconnect to another."""
+        """Ends every reader's wait when the worker is stopping, so that they reconnect to another."""
         with self._news:
             self._closing = True
             self._news.notify_all()
@@ -99,7 +102,7 @@ class Feed:
             return feed.bounds(connection)[1]
 
     def followed_head(self) -> int | None:
-        """Without a query, and so up to one poll behind. None while nobody follows the feed."""
+        """The last change's number, from memory, so up to one poll behind. None while nobody follows."""
         with self._news:
             return None if self._floor is None else self._floor + len(self._recent)
 
@@ -180,7 +183,10 @@ class Feed:
                 self._quiet_until = time.monotonic() + min(spacing, _LONGEST_SPACING)
 
     def _still_ends_at(self, connection: Connection, known: int) -> bool:
-        """False after a restore or a failover that lost commits, even if new changes refilled the gap."""
+        """Whether the database still has the last change that this worker saw.
+
+        It is False after a restore or a failover that lost commits, even if new changes refilled the gap.
+        """
         self._next_check = time.monotonic() + _CHECK_INTERVAL
         purged, last = feed.bounds(connection)
         if last < known:

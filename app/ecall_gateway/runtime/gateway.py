@@ -86,7 +86,7 @@ class Gateway(Installation):
 
     @property
     def doorman(self) -> PasswordCheck:
-        """Its name in release 0.1.0."""
+        """The name that `password_check` had in release 0.1.0."""
         return self.password_check
 
     @doorman.setter
@@ -118,18 +118,18 @@ class Gateway(Installation):
         self.job_watch.watch(self.partners.job, self.recorder.job)
 
     def takes_aml_https(self) -> bool:
-        """On this node or on an edge, which has settings of its own."""
+        """Whether AML over HTTPS is taken on this node or on an edge, which has settings of its own."""
         taken = [f"calls {AML_HTTPS} {outcome}" for outcome in (Outcome.STORED, Outcome.QUEUED)]
         nodes = self.monitor.others()
         return self.settings.aml_https or any(node.counts.get(name) for name in taken for node in nodes)
 
     def has_locations(self) -> bool:
-        """Whether any source of them is set up."""
+        """Whether any source of callers' locations is set up."""
         roles = {each.role for each in self.partners.current().accounts.values()}
         return bool(roles & {Role.CARRIER, Role.PBX}) or self.takes_aml_https()
 
     def run_beside(self, job: Job) -> None:
-        """It runs, and is watched, until the gateway closes."""
+        """Starts the job, and watches it for stalls until the gateway closes."""
         self._beside.append(job)
         self.job_watch.watch(job)
         job.start()
@@ -141,7 +141,10 @@ class Gateway(Installation):
         return self.lifeline.read(work) if self.settings.serves_staff else super().read(work)
 
     def write(self, work: Callable[[Connection], T]) -> T:
-        """For staff, who must not be left waiting on a frozen database. Given up, it may yet succeed."""
+        """Writes with a timeout, so that staff never wait on a frozen database.
+
+        A write that has timed out may still succeed.
+        """
         if not (self.health.takes_writes and self.health.answers):
             raise Unavailable("The database is not answering.")
         try:

@@ -42,7 +42,10 @@ class Installation:
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
-        """A folder for large temporary files. A killed process leaves personal data there, so old ones go."""
+        """A folder for large temporary files.
+
+        A killed process leaves personal data there, so folders over a day old are removed first.
+        """
         parent = self.settings.data_dir / "scratch"
         parent.mkdir(mode=0o700, exist_ok=True)
         for left in parent.iterdir():
@@ -57,7 +60,7 @@ class Installation:
         return True
 
     def read(self, work: Callable[[Connection, PendingOverlay], T]) -> T:
-        """For dispatchers. A serving console adds what is queued, and answers in an outage too."""
+        """Runs a dispatcher's query. A serving console adds what is queued, and answers in an outage too."""
         with self.database.read() as connection:
             return work(connection, PendingOverlay())
 
@@ -65,11 +68,14 @@ class Installation:
         return self.database.write(work)
 
     def enqueue(self, action: StaffAction) -> None:
-        """Until the database takes it. Only a serving console can."""
+        """Keeps the action on disk until the database takes it. Only a serving console can do that."""
         raise Unavailable("The database is not answering.")
 
     def remember(self, action: StaffAction, *, is_lost: bool = False) -> None:
-        """The database may yet lose it, or has lost its case. Only a serving console can store it again."""
+        """Keeps a copy of the action, in case the database loses it.
+
+        `is_lost` means that its case is already lost. Only a serving console can store the action again.
+        """
 
     def check_schema(self) -> None:
         with self.database.read() as connection:

@@ -38,7 +38,7 @@ _TEND_INTERVAL = 0.25
 _STUCK_INTERVAL = 2
 _PROBE_INTERVAL = 10
 
-# A call, and what was read from its message.
+# An entry is a call, and what was read from its message.
 Entry = tuple[Receipt, Any]
 
 
@@ -46,11 +46,11 @@ Entry = tuple[Receipt, Any]
 class MessageHandler:
     """How one operation's messages become rows."""
 
-    # From the message as received: when it comes, and again if it comes back from the spool.
+    # This reads the message as received: when it comes, and again if it comes back from the spool.
     reader: Callable[[Receipt], Entry]
-    # Within the transaction; returns each receipt as the journal should hold it.
+    # This runs within the transaction, and returns each receipt as the journal should hold it.
     file: Callable[[feed.FeedTransaction, Sequence[Entry]], list[Receipt]]
-    # What dispatchers are to see of a message while it is still in a spool.
+    # This returns what dispatchers see of a message while it is still in a spool.
     preview: Callable[[Receipt, Any], tuple[Event | LocationReport, ...]] = lambda _receipt, _content: ()
 
     def read(self, receipt: Receipt) -> Entry:
@@ -237,7 +237,7 @@ class Recorder:
             for handler, group in by_handler.items():
                 receipts += handler.file(transaction, group)
             journal.add(connection, receipts)
-        # One that was there already may have been committed by an attempt whose answer was lost.
+        # A receipt that was there already may have been committed by an attempt whose answer was lost.
         calls = [r for r, _ in entries if r.id not in done or done[r.id].operation != journal.ERASED]
         after_commit(connection, partial(self._on_stored, calls, transaction))
         return done | {receipt.id: receipt for receipt in receipts}
@@ -250,7 +250,7 @@ class Recorder:
         if self._writing.failed or (self._probe_requested and since_probe > 1):
             self._probe()
         elif since_probe > _PROBE_INTERVAL:
-            self._probe(0)  # A large one every time would fill the log.
+            self._probe(0)  # A large probe every time would fill the database's log.
         if self._writing.failed or not self._spool.depth()[0]:
             return False
         with self._spool.draining() as ours:
@@ -284,7 +284,7 @@ class Recorder:
         return len(paths) == _BATCH
 
     def _stored_by_another(self, damaged: Sequence[Path]) -> set[Path]:
-        """A console node may have had a good copy."""
+        """The damaged files whose calls are stored anyway: a console node may have had a good copy."""
         if not damaged:
             return set()
         with self._database.read() as connection:

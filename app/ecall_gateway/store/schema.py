@@ -52,7 +52,7 @@ END $$;
 
 @cache
 def revisions() -> list[str]:
-    """Oldest first, from the file names: a worker that only checks need not load Alembic."""
+    """The schemas, oldest first. They come from the file names, so that a check need not load Alembic."""
     return sorted(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
 
 
@@ -84,7 +84,10 @@ def check_whole(connection: Connection) -> None:
 
 
 def _serves(found: str | None) -> bool:
-    """Migrations only add, so this release runs on later schemas, up to one that begins a new hundred."""
+    """Whether this release can run on that schema.
+
+    Migrations only add, so a later schema will do, unless it begins a new hundred (0100, 0200 and so on).
+    """
     ours = revisions()[-1]
     return found is not None and found.isdecimal() and found[:2] == ours[:2] and found >= ours
 

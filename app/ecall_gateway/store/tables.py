@@ -74,7 +74,8 @@ def _keys(name: str, policy: Policy) -> sa.Table:
     )
 
 
-# They are apart, so that the edge's database role can be kept from everything that opens the console.
+# Partners and staff have separate tables, so that the edge's database role can be kept from everything that
+# opens the console.
 partners = _accounts("partners", Policy(_NO_DELETE, edge="SELECT"))
 partner_keys = _keys("partner_keys", Policy(_ALL, edge="SELECT"))
 staff = _accounts(
@@ -146,7 +147,7 @@ cases: sa.Table = _table(
     sa.Column("closed_by", Key(64)),
     sa.Column("closed_at", Time),
     sa.Column("outcome", sa.Unicode(200)),
-    # Copies of what `knowledge` holds, for searching and for readers of the views.
+    # These columns copy what `knowledge` holds, for searching and for readers of the views.
     _required("withdrawn", sa.Boolean),
     sa.Column("uid", Key(64)),
     sa.Column("sid", Key(32)),
@@ -307,7 +308,7 @@ shown_places = _table(
     _required("content", Text),
 )
 
-# Each day's statistics, under its time zone and date.
+# This holds each day's statistics, under its time zone and date.
 tallies = _table("tallies", Policy(_NO_UPDATE), _key("name", Key(64)), _required("content", Text))
 
 locations: sa.Table = _table(
@@ -325,7 +326,7 @@ locations: sa.Table = _table(
             ),
         ),
     ),
-    # The number of its change in the feed.
+    # The id is the number of its change in the feed.
     _key("id", Number),
     _required("number", Key(32)),
     _required("account", Key(64)),
@@ -379,10 +380,11 @@ subscribers = _table(
     _key("number", Key(32)),
     _key("account", Key(64)),
     _key("operator_code", Key(8)),
-    # The import that brought the row, or 0 for a live change.
+    # The layer is the import that brought the row, or 0 for a live change.
     _key("layer", Number),
     _required("as_of", Time),
-    # NULL for a deleted number, which is remembered so that an older file cannot bring it back.
+    # The address is NULL for a deleted number, which is remembered so that an older file cannot bring it
+    # back.
     sa.Column("address", Text),
     sa.Index("ix_subscribers_layer", "layer", "number"),
     sqlite_with_rowid=False,

@@ -39,7 +39,7 @@ def caller() -> Caller:
     address, proxies = request.remote_addr or "unknown", gateway().settings.trusted_proxies
     if not proxies:
         return Caller(address)
-    # From the right: each proxy appends its peer, and the client may have written what precedes.
+    # The list is read from the right: each proxy appends its peer, and the client may have written the rest.
     for hop in reversed(_from_proxy("X-Forwarded-For").split(",")):
         if not hop or not in_networks(address, proxies):
             break

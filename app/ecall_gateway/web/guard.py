@@ -26,11 +26,11 @@ def _allow(roles: frozenset[Role] | None) -> Callable[[View], View]:
     return mark
 
 
-# No staff login: open to all, or a partner's route that checks credentials by its own protocol.
+# A public route has no staff login: it is open to all, or checks a partner's credentials by its own protocol.
 public = _allow(None)
 staff_only = _allow(STAFF)
 admins_only = _allow(frozenset({Role.ADMIN}))
-# For what changes nothing, and for a person's own login.
+# These two admit auditors, so they are for routes that change nothing, and for a person's own login.
 admins_and_auditors = _allow(frozenset({Role.ADMIN, Role.AUDITOR}))
 any_staff = _allow(STAFF | {Role.AUDITOR})
 
@@ -63,7 +63,7 @@ def check_access() -> None:
 
 
 def still_valid() -> Callable[[], bool]:
-    """For a stream, which outlives the check at its start."""
+    """A function that checks the token again, for a stream that outlives the check at its start."""
     staff, token, who = gateway().staff, g.token, caller()
     return lambda: token_holder(staff, token, who)[1] is None
 

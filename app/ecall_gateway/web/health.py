@@ -1,4 +1,4 @@
-"""For the load balancer."""
+"""The health checks for the load balancer."""
 
 from flask import Blueprint
 

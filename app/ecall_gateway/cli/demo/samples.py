@@ -40,7 +40,7 @@ class Scene:
     propulsion: tuple[str, ...]
     occupants: int
     impact: str | None
-    # The provider's free text, and further elements of its TSD.
+    # These hold the provider's free text, and further XML elements for its TSD.
     words: str = ""
     tsd: str = ""
 

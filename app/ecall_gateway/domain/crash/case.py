@@ -13,7 +13,7 @@ from ecall_gateway.domain.geometry import Point
 OPEN, CLOSED = "open", "closed"
 DUPLICATE = "duplicate"
 OUTCOMES = ("dispatched", "no_emergency", DUPLICATE, "transferred", "withdrawn", "test", "other")
-# After these, crews may be on their way.
+# After a case is closed with one of these outcomes, crews may be on their way.
 HELP_SENT = ("dispatched", "transferred")
 CALLBACK_WINDOW = timedelta(minutes=60)
 # A provider's operator talks to the occupants first, so some delay is usual.
@@ -21,7 +21,7 @@ LATE = timedelta(minutes=15)
 # An old heading on a new position would point the wrong way, so these move together.
 FIX = ("position", "position_trusted", "heading_deg", "trail", "radius_m")
 
-# UpdateNo, then the time sent. Of two values for a field, the one of higher rank is shown.
+# A rank is the UpdateNo and then the time sent. Of two values for a field, the one of higher rank is shown.
 Rank = tuple[int, float]
 # These are a later release's facts, each as its name and its JSON. The store keeps them among the others.
 UnknownFacts = tuple[tuple[str, str], ...]
@@ -46,7 +46,7 @@ class Statement:
 
     identifier: str
     update_no: int | None
-    # By the sender's clock, in seconds.
+    # This time is by the sender's clock, in seconds.
     sent: float
     received_at: datetime
     facts: Facts
@@ -56,7 +56,7 @@ class Statement:
     from_msd: tuple[str, ...] = ()
     # Its list of fuels had a word that could not be read.
     fuels_incomplete: bool = False
-    # Its rank, once the events that decided it are no longer at hand.
+    # The rank is stored here once the events that decided it are no longer kept.
     settled: Rank | None = None
     unknown_facts: UnknownFacts = ()
 
@@ -86,7 +86,7 @@ class Knowledge:
     earlier_area: EarlierArea | None = None
     # It is set only while the position shown is a newer, untrusted one.
     last_trusted: Point | None = None
-    # Cases that shared a name with this one, and were kept apart.
+    # These cases shared an identifier with this one, and were kept apart from it.
     apart_from: tuple[int, ...] = ()
     # It was opened by an event that fitted several of those equally.
     in_doubt: bool = False
@@ -108,7 +108,7 @@ class Case:
     update_no: int | None = None
     knowledge: Knowledge = field(default_factory=Knowledge)
     status: str = OPEN
-    # Feed numbers of the newest event, and of the newest that a dispatcher has seen.
+    # These are the feed numbers of the newest event, and of the newest that a dispatcher has seen.
     alert_seq: int = 0
     acknowledged_seq: int = 0
     alerting_since: datetime | None = None
@@ -117,7 +117,7 @@ class Case:
     closed_by: str | None = None
     closed_at: datetime | None = None
     outcome: str | None = None
-    # Sent as real, but a test because its provider is in onboarding. None in older rows.
+    # The case was sent as real, but is a test because its provider is in onboarding. Older rows have None.
     held_back: bool | None = None
     # Some of its events are still in a spool.
     queued: bool = False
@@ -133,10 +133,10 @@ class Case:
 
     @property
     def began_at(self) -> datetime:
-        """When the crash was. Where it has no plausible time, the first message may."""
+        """When the crash happened. Failing a plausible time for it, the time of the first message is used."""
         first_sent = min((seen.sent for seen in self.knowledge.seen if seen.sent), default=None)
         told = {self.facts.occurred_at, *(each.facts.occurred_at for each in self.knowledge.statements)}
-        # The latest, so that one wrong time cannot make a live crash look old.
+        # The latest time is taken, so that one wrong time cannot make a live crash look old.
         plausible = [time for time in told if time and time == clock.believed(time, self.opened_at)]
         return max(plausible, default=clock.believed(first_sent, self.opened_at))
 
@@ -173,7 +173,7 @@ class CaseEvent:
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """Something that a dispatcher did to a case. `kind` is its change's."""
+    """Something that a dispatcher did to a case. `kind` is the kind of its change in the feed."""
 
     seq: int
     case_id: int
@@ -184,7 +184,10 @@ class Action:
 
 
 def help_sent(case: Case, closings: Sequence[Action]) -> Action | None:
-    """Of a case that has reopened, the closing that sent help. One that found no emergency takes it back."""
+    """The closing that sent help, if the case has since reopened.
+
+    A later closing as no emergency, withdrawn or test cancels it.
+    """
     decisive = [each for each in closings if each.text in (*HELP_SENT, "no_emergency", "withdrawn", "test")]
     return decisive[-1] if case.status == OPEN and decisive and decisive[-1].text in HELP_SENT else None
 

@@ -95,7 +95,7 @@ def _of_extra(old: Facts, new: Facts) -> list[Difference]:
 
 
 def _of_msd(old: Facts, new: Facts) -> Iterator[Difference]:
-    """Only what the case's own values do not already tell, as when the provider says otherwise."""
+    """The changes in the MSD that the case's own facts do not show, as when the provider says otherwise."""
     if new.msd is None or new.msd == old.msd:
         return
     for name in _OF_MSD:
@@ -145,7 +145,7 @@ def _overtaken(told: Facts, shown: Facts) -> Iterator[Difference]:
 
 
 def gravity(change: Difference) -> int:
-    """The lower, the graver."""
+    """How much a change matters, as a sort key: the gravest has the lowest number."""
     name = change.field
     if name.startswith(extra.PREFIX):
         told = Extra.of_field(name, str(change.new))

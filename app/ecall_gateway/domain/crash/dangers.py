@@ -12,7 +12,7 @@ from ecall_gateway.domain.text import clip, folded
 
 TRAPPED, FIRE, KILLED, UNCONSCIOUS, INJURED = "trapped", "fire", "killed", "unconscious", "injured"
 GOODS, NO_VOICE = "dangerous_goods", "no_voice"
-# These two are no dangers, but are picked out by name as well.
+# These two are not dangers, but their fields are also recognised by name.
 PLATE, WORDS = "plate", "words"
 DANGER_LABELS = {
     TRAPPED: "TRAPPED",
@@ -72,9 +72,9 @@ _OWNER = re.compile(r"\[([^\]]*)\]")
 @dataclass(frozen=True, slots=True)
 class Danger:
     kind: str
-    # How many or who, as the provider put it. A plain yes gives none.
+    # This says how many or who, as the provider put it. A plain yes gives no detail.
     detail: str | None
-    # The field that says so.
+    # This is the name of the field that reports the danger.
     name: str
     # A newer message says otherwise under another name, or says that it does not know.
     earlier: bool = False
@@ -126,7 +126,7 @@ def is_answered(name: str, value: str) -> bool:
 
 
 def dangers_in(fields: Iterable[tuple[str, str]]) -> list[Danger]:
-    """Given names and values."""
+    """The dangers that these pairs of a field's name and its value report, gravest first."""
     return gravest_first(danger for name, value in fields if (danger := _danger(name, value)))
 
 
@@ -159,7 +159,7 @@ def _danger(name: str, value: str) -> Danger | None:
 
 
 def _is_denial(words: list[str], kind: str) -> bool:
-    """The words "nobody trapped" are one, and "not breathing" are none."""
+    """Whether the words deny the danger: "nobody trapped" does, and "not breathing" does not."""
     rest = [
         w
         for w in words

@@ -86,7 +86,7 @@ FIRST_FACTS = 24
 
 
 def facts_after(known: int) -> list[str]:
-    """Those that a release which knew so many could not read."""
+    """The names of the facts that a release could not read if it knew only the first `known`."""
     return list(FACTS)[known:]
 
 
@@ -96,7 +96,7 @@ class Event:
     # This is the whole identifier, with no UpdateNo, when it is not of the form SeqNo-UpdateNo.
     seq_no: str
     update_no: int | None
-    # It covers the content without <sent> and white space, so a retry has the same.
+    # The digest covers the content without <sent> and white space, so a retry has the same digest.
     digest: str
     facts: Facts
     test: bool = False
@@ -105,13 +105,14 @@ class Event:
     references: tuple[str, ...] = ()
     parameters: tuple[Field, ...] = ()
     findings: tuple[Finding, ...] = ()
-    # When each referenced event was sent, where the reference says so.
+    # These say when each referenced event was sent, where the reference gives a time.
     references_sent: tuple[datetime | None, ...] = ()
-    # The facts that the provider left blank and the MSD gave.
+    # These name the facts that the provider left blank and the MSD gave.
     from_msd: tuple[str, ...] = ()
     # It was sent as real, but is a test because its provider is in onboarding.
     held_back: bool = False
-    # A later message of a SIP call, which lacks the service URN and the number that the network asserted.
+    # This is a later message of a SIP call, so it lacks the service URN and the number that the network
+    # asserted.
     is_in_dialog: bool = False
     # Once it is tracked, its values and its changes cover this many of the facts.
     facts_known: int = FIRST_FACTS

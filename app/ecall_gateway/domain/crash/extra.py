@@ -56,7 +56,7 @@ class EarlierWords:
 
 
 def by_name(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    """A blank says nothing, and so it erases nothing."""
+    """Groups the values by name. A blank is left out, so that it erases no earlier value."""
     grouped: dict[str, list[str]] = {}
     for name, value in pairs:
         if value:

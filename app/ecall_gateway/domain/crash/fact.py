@@ -7,7 +7,7 @@ from typing import Any
 @dataclass(frozen=True, slots=True)
 class Fact:
     label: str
-    # The CAP parameter, or else the CAP element, that gives it. With neither, a reader works it out.
+    # The fact comes from this CAP parameter, or else this CAP element. With neither, a reader works it out.
     parameter: str = ""
     element: str = ""
     # This names its parser in `formats.cap.forms`. Text is cut to `length`.

@@ -74,7 +74,7 @@ _MAY_MATCH = re.compile(r"(?<!\d)\d{4}(?!\d)|kemler|hin|hazard|pericol", re.IGNO
 class Goods:
     un: str | None
     hazard_number: str | None
-    # The words that it was found in, and the field that has them, by its name in a list of changes.
+    # These are the words that it was found in, and their field, named as in a list of changes.
     words: str
     field: str
     # The provider has since replaced those words, and says it nowhere else. A hazard is not forgotten.
@@ -85,12 +85,12 @@ class Goods:
         return self.un, self.hazard_number
 
     def __str__(self) -> str:
-        """As on the orange plate."""
+        """The hazard number and then the UN number, in the order of a lorry's orange plate."""
         return " / ".join(filter(None, (self.hazard_number, self.un and f"UN {self.un}")))
 
 
 def goods_in(texts: Iterable[tuple[str, str, str]]) -> tuple[Goods, ...]:
-    """Given each field, the name that the provider gave it, and its text."""
+    """The goods that the texts name. Each item is a field, the provider's name for it, and its text."""
     likely = (each for each in texts if _mark_of(each[1]) or _MAY_MATCH.search(each[2]))
     if not (found := [goods for each in likely for goods in _paired(_in_field(*each))]):
         return ()

@@ -42,7 +42,7 @@ class _Sum:
     # They are keyed by the name of the value; the parts of a fix share one.
     sources: dict[str, Statement] = field(default_factory=dict)
     msds: list[Msd] = field(default_factory=list)
-    # The position that the place description came with.
+    # This is the position that the place description came with.
     described: Point | None = None
     trusted: Point | None = None
     withdrawn: bool = False
@@ -50,7 +50,7 @@ class _Sum:
     extra: dict[str, Extra] = field(default_factory=dict)
     goods: dict[str, Goods] = field(default_factory=dict)
     unknown: dict[str, tuple[str, str]] = field(default_factory=dict)
-    # For each field about a danger, its last yes or no. An "unknown" takes neither back.
+    # This holds the last yes or no of each field about a danger. An "unknown" takes neither back.
     answers: dict[str, Extra] = field(default_factory=dict)
     words: dict[str, EarlierWords] = field(default_factory=dict)
 
@@ -111,7 +111,7 @@ class _Sum:
                 yield replace(danger, earlier=is_contradicted or self.extra.get(each.field, each) != each)
 
     def _earlier_words(self) -> tuple[EarlierWords, ...]:
-        """The newest comes first. What has been said again is not earlier."""
+        """The replaced free texts, newest first, without any that the provider has since said again."""
         said_now = [
             self.values.get("description") or "",
             *(e.value for e in self.extra.values() if e.is_free_text),
@@ -253,7 +253,10 @@ def merge(case: Case, event: Event, received_at: datetime) -> Knowledge:
 def _worth_keeping(
     ordered: list[tuple[Statement, Rank]], sources: dict[str, Statement]
 ) -> tuple[Statement, ...]:
-    """So that a case with thousands of updates costs no more to update than one with twenty."""
+    """The statements to store: the newest, and those that still give the case a value.
+
+    Dropping the rest makes a case with thousands of updates cost no more to update than one with twenty.
+    """
     kept = [each for each, _ in ordered]
     if len(ordered) > 2 * KEPT_STATEMENTS:
         needed = {id(each) for each in (*sources.values(), *kept[-KEPT_STATEMENTS:])}
@@ -282,7 +285,10 @@ def _without_replaced(said: Statement, sources: dict[str, Statement]) -> Stateme
 
 
 def _settled(said: Statement, rank: Rank, sources: dict[str, Statement]) -> Statement:
-    """Without the MSD's values that the case does not show: the MSD that they repeated may go."""
+    """The statement with its rank fixed, and without those of its MSD's values that the case does not show.
+
+    They repeated an earlier MSD, which may now be dropped, and they would then count as new.
+    """
     shown = {"position" if name == "last_trusted" else name for name, each in sources.items() if each is said}
     unshown = {name for name in said.from_msd if name not in (*shown, *FIX[1:])}
     blank = {name: getattr(Facts(), name) for name in unshown}

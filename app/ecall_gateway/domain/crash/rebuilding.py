@@ -37,7 +37,7 @@ def with_later_changes(events: Sequence[CaseEvent]) -> list[CaseEvent]:
 
 
 def with_later_facts(case: Case, events: Sequence[CaseEvent]) -> Case:
-    """The events must have all the facts."""
+    """Adds the facts that an older release could not read to the case. The events must have them all."""
     if not events:
         return case
     replayed = _replayed(events, case.seq_no)[-1]

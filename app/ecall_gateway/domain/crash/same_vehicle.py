@@ -16,11 +16,11 @@ _UNKNOWN = "?"
 
 
 class Agreement(NamedTuple):
-    """Greater is closer."""
+    """How much two sets of facts have in common. The greater of two is the closer match."""
 
-    # How many of the VIN, SID, number and UID are equal. Each names one vehicle.
+    # This counts how many of the VIN, SID, number and UID are equal. Each names one vehicle.
     proofs: int
-    # What two crashes can share by chance, and so only breaks a tie.
+    # This counts what two crashes can share by chance, and so it only breaks a tie.
     hints: int
 
 
@@ -32,7 +32,7 @@ def _pattern(code: str) -> str:
 
 
 def codes_differ(a: str | None, b: str | None) -> bool:
-    """For VINs or UIDs. An unknown part differs from nothing."""
+    """Whether two VINs, or two UIDs, differ. An unknown part matches anything."""
     if not a or not b or a == b:
         return False
     return len(a) != len(b) or any(
@@ -102,7 +102,7 @@ def agreement(a: Facts, b: Facts) -> Agreement:
         _equal(_best_vin(a), _best_vin(b)) and _is_full(_best_vin(a), _VIN_LENGTH),
         same_sid(a, b),
         _equal(a.vehicle_number, b.vehicle_number),
-        # Without a VIN, two crashes in one second share it.
+        # A UID counts only with its whole VIN, since two crashes in one second would otherwise share it.
         _equal(a.uid, b.uid) and _is_full(a.uid, _UID_LENGTH),
     )
     hints = (bool(a.uid and b.uid) and not codes_differ(a.uid, b.uid), _equal(a.msd, b.msd), same_place(a, b))

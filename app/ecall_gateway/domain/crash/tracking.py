@@ -48,11 +48,11 @@ class Retry:
 @dataclass(frozen=True, slots=True)
 class Tracked:
     case: Case
-    # With the findings that only the case's history could show.
+    # The event now also has the findings that only the case's history could show.
     event: Event
     opened: bool
     changes: tuple[Difference, ...]
-    # The cases that a new one was kept apart from, now pointing at it.
+    # A new case was kept apart from these cases, which now point at it.
     apart: tuple[Case, ...] = ()
 
 
@@ -244,11 +244,12 @@ def _is_session(case: Case) -> bool:
 
 
 def _best_fits(cases: list[Case], event: Event) -> list[Case]:
-    """Several, when nothing decides between them."""
+    """The cases that fit the event best. There are several when nothing decides between them."""
     fits = [_fit(case, event) for case in cases]
     best = [case for case, fit in zip(cases, fits, strict=True) if fit == max(fits)]
     newest = max(best, key=lambda case: case.id, default=None)
-    # Cases of one vehicle, as after a second call from it: the event cannot land on a stranger's.
+    # These cases are all one vehicle's, as after a second call from it, so the event cannot land on a
+    # stranger's case.
     if newest and max(fits).proofs and not any(contradiction(newest.facts, case.facts) for case in best):
         return [newest]
     return best
@@ -266,7 +267,7 @@ def _open(arrival: Arrival, case_id: int, others: list[Case], findings: Findings
         )
         findings.add(Code.SEQ_NO_REUSED, "identifier", message)
     if event.references and (event.update_no is None or not (others or _references_own_seq_no(event))):
-        # Under the name of the insert that it refers to, so that the insert finds it.
+        # The case is named after the insert that the event refers to, so that the insert finds it.
         seq_no = event.references[0]
     if (event.update_no or 0) > 1 or (event.update_no is None and event.msg_type in ("Update", "Cancel")):
         findings.add(Code.UPDATE_BEFORE_INSERT, "identifier", "This update arrived before its insert.")
@@ -306,7 +307,7 @@ def _check_sequel(case: Case, event: Event, findings: Findings) -> None:
 
 def _advance(case: Case, event: Event, received_at: datetime, seq: int) -> Case:
     if case.seq_no == event.identifier:
-        # The insert that the case was named after. Its updates will come under its SeqNo.
+        # This is the insert that the case was named after. Its updates will come under its SeqNo.
         case = replace(case, seq_no=event.seq_no)
     own_number = event.update_no if event.seq_no == case.seq_no else None
     return replace(

@@ -29,21 +29,21 @@ class CaseRef:
 
 @dataclass(frozen=True, slots=True)
 class StaffAction:
-    """Something that a member of staff did. `kind` is its change's, or its audit entry's action."""
+    """Something that a member of staff did. `kind` is its kind in the feed, or its action in the audit."""
 
     kind: str
     at: datetime
     actor: Actor
     case: CaseRef | None = None
     text: str = ""
-    # The digests of the events that the actor had seen, or of one in each case that a call found.
+    # These are the digests of the events that the actor had seen, or of one in each case that a call found.
     covered_digests: tuple[str, ...] = field(default=(), metadata={"alias": "seen"})
-    # The digests of the queued events that must be stored first.
+    # These are the digests of the queued events that must be stored first.
     depends_on: tuple[str, ...] = field(default=(), metadata={"alias": "awaits"})
     call: Call | None = None
     # Only an audit entry has one.
     subject: str | None = None
-    # The names of the flags that were set.
+    # These are the names of the flags that were set.
     flags: tuple[str, ...] = ()
 
     def timeline_entry(self, seq: int, case_id: int) -> Action:

@@ -15,20 +15,20 @@ QUIET = timedelta(seconds=6)
 CERTIFICATE_NOTICE = timedelta(days=30)
 DENIALS = 3
 
-# Each alarm's wording and its English text. The rules add theirs as they are declared.
+# This maps each alarm's wording to its English text. The rules add theirs as they are declared.
 TEXTS: dict[str, str] = {}
 
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    # A key of TEXTS: the code, and after a dot its variant.
+    # This is a key of TEXTS: the code, and after a dot its variant.
     wording: str
-    # The node or provider that it is about.
+    # The alarm is about this node or provider.
     subject: str = ""
     values: dict[str, object] = field(default_factory=dict)
     # It may be hiding an emergency now.
     grave: bool = False
-    # A rise is a worsening, which sounds again.
+    # A rise in the weight means that things are worse, and the alarm sounds again.
     weight: float = 0
     since: datetime | None = None
     worsened_at: datetime | None = None
@@ -63,7 +63,7 @@ class ProviderProblem:
     account: Account | None
     count: int
     first_at: datetime
-    # This is the time of the newest that was no repetition.
+    # This is the time of the newest one that did not repeat an earlier one.
     news_at: datetime
     mark: str
     text: str
@@ -73,14 +73,14 @@ class ProviderProblem:
 
 @dataclass(frozen=True, slots=True)
 class LostCase:
-    """It is back once the journal has all of its receipts."""
+    """An open case that the database has lost. It is back once the journal has all of its receipts."""
 
     key: str
     receipt_ids: tuple[str, ...]
     name: str = "?"
     place: str = "?"
     numbers: str = "?"
-    # Otherwise the database has some of the case's events.
+    # This is false where the database still has some of the case's events.
     is_whole: bool = True
     was_acknowledged: bool = False
     # Only its reopening was lost. It is back once the case with this id is no longer closed.
@@ -94,24 +94,26 @@ class AlarmInputs:
     own: Node
     others: Sequence[Node] = ()
     edges: Sequence[EdgeReport] = ()
-    # It may answer queries and yet take no writes.
+    # The database may answer queries and yet take no writes.
     database_answers: bool = True
-    # Events that the lifeline shows, and this node's spool files that it cannot read.
+    # These count the events that the lifeline shows, and the spool files that this node cannot read.
     queued: int = 0
     unreadable: int = 0
     refusals: Sequence[ProviderProblem] = ()
     denials: Sequence[ProviderProblem] = ()
-    # By provider: its open cases that were sent as real, and when its certificate ends.
+    # For each provider, these count its open test cases that were sent as real, and say when its certificate
+    # ends.
     held_back: dict[str, int] = field(default_factory=dict)
     certificates: dict[str, datetime] = field(default_factory=dict)
-    # By key, the mark up to which each was cleared.
+    # For each alarm's key, this gives the mark up to which the alarm was cleared.
     cleared: dict[str, str] = field(default_factory=dict)
-    # Queued calls that were denied for an account or a key that their node does not know.
+    # This counts the queued calls that were denied for an account or a key that their node does not know.
     denied_unknown: int = 0
     stored_when_last_read: dict[str, float] = field(default_factory=dict)
     # The database answers, but not the queries behind the providers' alarms.
     is_stale: bool = False
-    # By file name, this node's kept actions that the database refuses; and the files that cannot be read.
+    # These are this node's kept actions that the database refuses, by file name, and the files that cannot be
+    # read.
     refused_actions: Mapping[str, StaffAction] = field(default_factory=dict)
     damaged_actions: Sequence[str] = ()
     gathered: Mapping[str, Any] = field(default_factory=dict)
@@ -128,13 +130,13 @@ class AlarmInputs:
 
     @property
     def nodes(self) -> list[Node]:
-        """Each node, by the newest word of it."""
+        """Each node as it last reported itself. The lifeline's report is preferred to the database's."""
         newest = [*self.others, *(edge.node for edge in self.heard.values()), self.own]
         return list({node.name: node for node in newest if node}.values())
 
     @property
     def edge_nodes(self) -> list[Node]:
-        """Those that take calls, as they say themselves."""
+        """The nodes that take calls, from their own reports and not from the database."""
         return [node for node in (*(edge.node for edge in self.edges), self.own) if node and node.takes_calls]
 
     @property
@@ -148,11 +150,11 @@ class AlarmInputs:
 @dataclass(frozen=True, slots=True)
 class AlarmRule:
     check: Callable[[AlarmInputs], Iterable[Alarm]]
-    # A query, given a connection. The check finds its last result in `gathered`, under the alarm's code.
+    # This query is given a connection. The check finds its last result in `gathered`, under the alarm's code.
     gather: Callable[[Any], object] | None = None
     # `doctor` adds this to the text. It may use the alarm's values.
     remedy: str = ""
-    # The console's view that tells more. It is given the alarm's subject as `provider`.
+    # This view of the console tells more. It is given the alarm's subject as `provider`.
     page: str = ""
     # This ends the alarm's cause, given the gateway, the actor and the mark. Clearing is audited besides.
     clear: Callable[[Any, Actor, str], None] | None = None

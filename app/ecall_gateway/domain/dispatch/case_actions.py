@@ -25,7 +25,8 @@ class Text:
     label: str
     # Where there are choices, the vocabulary has their words under `name`.
     choices: tuple[str, ...] = ()
-    # The id of its field on the sheet, if that is not `name`, and the key that goes there.
+    # These are the id of its field on the sheet, if that is not `name`, and the keyboard shortcut to that
+    # field.
     element: str = ""
     key: str = ""
 
@@ -39,17 +40,17 @@ class Text:
 
 
 class CaseAction(StaffAction):
-    # The kind of its change in the feed, and what the timeline says after the actor's name.
+    # These are the kind of its change in the feed, and what the timeline says after the actor's name.
     KIND: ClassVar[str]
     DONE: ClassVar[str]
-    # The last part of its address in the API and the console, and its button under the sheet.
+    # These are the last part of its address in the API and the console, and its button under the sheet.
     ROUTE: ClassVar[str] = ""
     BUTTON: ClassVar[str] = ""
-    # Its arguments. `seq` is the case's `alert_seq` as the actor saw it.
+    # These declare its arguments. `seq` is the case's `alert_seq` as the actor saw it.
     TAKES_SEQ: ClassVar[bool] = False
     TEXT: ClassVar[Text | None] = None
     FLAGS: ClassVar[tuple[str, ...]] = ()
-    # One that does is kept on this node's disk until the database takes it.
+    # An action that works in an outage is kept on this node's disk until the database takes it.
     WORKS_IN_OUTAGE: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
@@ -60,7 +61,10 @@ class CaseAction(StaffAction):
         return True
 
     def having_seen(self, seq: int, events: Sequence[CaseEvent]) -> Self:
-        """It covers no event if more have come since a provisional `seq`, since their order is not known."""
+        """The action, covering the events that the actor had seen when the case was at `seq`.
+
+        It covers none if more have come since a provisional `seq`, because their order is not known.
+        """
         if not is_provisional(seq) and any(event.seq == seq for event in events):
             events = [event for event in events if event.seq <= seq]
         elif seq != provisional_seq(len(events)):
@@ -115,7 +119,7 @@ class Note(CaseAction):
 
 
 class Link(CaseAction):
-    """Its route is the call's."""
+    """Links a telephone call to the case. It has no ROUTE, because its address is under the call's."""
 
     KIND, DONE = Kind.CALL_LINKED, "linked the call from"
     WORKS_IN_OUTAGE = True

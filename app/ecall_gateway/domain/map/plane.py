@@ -84,7 +84,7 @@ def length(line: Line) -> float:
 
 
 def pieces(line: Line, points: int) -> list[Line]:
-    """Each begins where the last ends."""
+    """Cuts the line into pieces of at most `points` points. Each begins where the one before it ends."""
     return [line[start : start + 2 * points] for start in range(0, max(1, len(line) - 2), 2 * points - 2)]
 
 

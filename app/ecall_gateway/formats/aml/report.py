@@ -22,10 +22,10 @@ _RUN_ON = re.compile(r"([^\s;&=]*)[\s;&]")
 
 
 def known(pairs: Iterable[tuple[str, str]], names: Collection[str]) -> Fields:
-    """One that is given twice with different values, or is too long to be a value, is left blank."""
+    """The fields of these names. One that is too long, or is given twice differently, is left blank."""
     fields: Fields = {}
     for name, given in pairs:
-        if "=" in given:  # Another field, after a separator that is not the format's.
+        if "=" in given:  # Another field follows, after a separator that is not the format's.
             given = found[1] if (found := _RUN_ON.match(given)) else ""
         name, value = name.strip().lower(), printable(given.strip()) if len(given) <= _LONGEST_VALUE else ""
         if name in names:
@@ -56,7 +56,7 @@ class Report:
         return values.read(reader, self.fields.get(name), name, self.findings)
 
     def shape(self, lat: str, lon: str, radius: str) -> Shape | None:
-        """By the names of its fields. No fix is sent as zeros."""
+        """The shape in the fields of these names. A handset that has no fix sends zeros, which give None."""
         north, east = self.read(lat, values.number), self.read(lon, values.number)
         if north is None or east is None or north == east == 0:
             return None

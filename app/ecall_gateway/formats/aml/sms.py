@@ -20,7 +20,7 @@ _KEYS = {
 _HEADER = re.compile(r'\s*A"?ML=([^;]{0,8})(?:;|$)', re.IGNORECASE)
 _HEADLESS = re.compile(r"\s*(?:lt|lg|en|et|lo)=[-+.,\w]*;", re.IGNORECASE)
 _METHODS = {"G": "gps", "W": "wifi", "C": "cell"}
-# Several SMS of 140 bytes.
+# This leaves room for several SMS of 140 bytes.
 _LONGEST = 1000
 
 
@@ -55,7 +55,7 @@ def text_of(payload: bytes) -> str | None:
 
 
 def read_sms(text: str | None, number: str | None = None) -> Location:
-    """Of what `text_of` gave. `ml` is passed over: published examples miscount."""
+    """Reads what `text_of` gave. The length field, `ml`, is ignored because published examples miscount."""
     if not text:
         raise Unreadable("It is not an AML message. If it was a data SMS, have it delivered as 8-bit data.")
     fields = dict(each.partition("=")[::2] for each in text.split(";"))
@@ -91,7 +91,7 @@ def _first(report: Report, number: str | None) -> Location:
 
 
 def _second(fields: Fields, number: str | None) -> Location:
-    """Here `lt` is a delay and `lg` a language."""
+    """Reads version 2, in which `lt` is a delay and `lg` a language."""
     place = fields.get("lo", "").split(",")
     parts = dict(zip(("lat", "lon", "radius"), place, strict=True)) if len(place) == 3 else {}
     report = Report(fields | parts | {"lz": fields.get("lz", "").partition(",")[0]})
@@ -110,7 +110,7 @@ def _second(fields: Fields, number: str | None) -> Location:
 
 
 def parameters_of(query: bytes) -> dict[str, str]:
-    """As Latin-1, which keeps a binary payload's bytes. UTF-8 would not."""
+    """The query's parameters, decoded as Latin-1 because UTF-8 would not keep a binary payload's bytes."""
     return dict(parse_qsl(query.decode("latin-1"), encoding="latin-1"))
 
 

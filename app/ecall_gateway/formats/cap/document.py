@@ -22,7 +22,7 @@ _ESCAPED = re.compile(r"&#?\w{1,8};")
 _START = re.compile(r"<(?:[\w.-]{1,100}:)?alert[\s>]", re.IGNORECASE)
 _END = re.compile(r"</(?:[\w.-]{1,100}:)?alert\s*>", re.IGNORECASE)
 _CONTENT = re.compile(r"<(?:[\w.-]{1,100}:)?(?:identifier|info)[\s>/]", re.IGNORECASE)
-# Between two alerts that were each wrapped in CDATA.
+# This stands between two alerts that were each wrapped in CDATA.
 _SEAM = re.compile(r"alert>\s*+\]\]>\s*+<!\[CDATA\[")
 _CONTAINERS = frozenset({"parameter", "parameters", "resource", "resources", "area", "info", "alert"})
 _FREE_TEXT = frozenset({"areadesc", "description", "headline", "event"})
@@ -31,7 +31,7 @@ _FREE_TEXT = frozenset({"areadesc", "description", "headline", "event"})
 @dataclass(slots=True)
 class Document:
     elements: dict[str, list[str]] = field(default_factory=dict)
-    # As spelt and in order, unknown ones included.
+    # The parameters are kept as spelt and in order, unknown ones included.
     parameters: list[tuple[str, str]] = field(default_factory=list)
     resources: list[dict[str, str]] = field(default_factory=list)
     infos: list[xml.Element] = field(default_factory=list)
@@ -153,7 +153,7 @@ def unwrap(source: str) -> str:
 
 
 def _has_content(alert: xml.Element) -> bool:
-    """Not a wrapper of the same name, nor an end tag that lost its slash."""
+    """Whether it is a real alert, and not a wrapper of the same name or an end tag that lost its slash."""
     return xml.child(alert, "identifier", "info") is not None
 
 

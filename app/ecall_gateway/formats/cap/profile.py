@@ -36,7 +36,7 @@ _MAY_BE_BLANK = frozenset(
     {"source", "areaDesc", "OPT_DATA", "ADDITIONAL_DATA", "TPSP_CALLBACK_NUM", "VEH_PHONE_NUM"}
 )
 _SPELLINGS = {name: {value.lower(): value for value in allowed} for name, allowed in LISTS.items()}
-_SPELLINGS["severity"]["unkown"] = "Unknown"  # as the specification prints it
+_SPELLINGS["severity"]["unkown"] = "Unknown"  # The specification prints it so.
 _NOT_ALPHANUMERIC = re.compile(r"[^A-Z0-9]")
 _DECLARED = {fact.parameter: fact for fact in FACTS.values() if fact.parameter}
 _REQUIRED = dict.fromkeys((*PARAMETERS, *(name for name, fact in _DECLARED.items() if fact.required)))

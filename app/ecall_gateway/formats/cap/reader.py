@@ -26,9 +26,9 @@ _DEFAULT_AREA = ServiceArea()
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    # One for each vehicle of each alert.
+    # There is one event for each vehicle of each alert.
     events: tuple[Event, ...]
-    # Why the other alerts of the message gave none.
+    # These say why the message's other alerts gave no event.
     problems: tuple[str, ...] = ()
 
 
@@ -50,7 +50,7 @@ def read_events(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Readi
 
 
 def read_event(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Event:
-    """For a message with one alert. Of several vehicles it gives the first, with a finding."""
+    """Reads a message with one alert. Of several vehicles it gives the first, with a finding."""
     return _events(only(read_alerts(source, Findings())), area)[0]
 
 
@@ -61,7 +61,8 @@ def _events(alert: Alert, area: ServiceArea) -> list[Event]:
         findings = Findings(alert.findings)
         own_digest = digest
         if documents[1:]:
-            # The whole alert's is the same whichever vehicle comes first, and whichever has a value.
+            # The whole alert's digest is the same whichever vehicle comes first, and whichever has a value,
+            # so the vehicle's own digest is added to it.
             own_digest = f"{digest[:16]}{document.digest()[:16]}"
             message = Sentence(
                 "This is vehicle {} of {} in the alert; each has its own case.", number, len(documents)

@@ -28,7 +28,7 @@ def by_vehicle(alert: Alert, region: str) -> list[Document]:
     vehicles: list[tuple[Facts, list[Document]]] = []
     for block in chain.from_iterable(map(_by_msd, blocks)):
         told = _clues(block, region)
-        # Reversed, so that a block which names no vehicle goes with the one before it.
+        # The list is reversed, so that a block which names no vehicle goes with the one before it.
         fitting = [each for each in reversed(vehicles) if not _is_another(each[0], told)]
         if not fitting:
             vehicles.append((told, [block]))
@@ -41,7 +41,10 @@ def by_vehicle(alert: Alert, region: str) -> list[Document]:
 
 
 def _is_another(known: Facts, told: Facts) -> bool:
-    """Stricter than for an update: a translation repeats its block, and corrects nothing."""
+    """Whether the block is about another vehicle.
+
+    The test is stricter than for an update, because a translation repeats its block and corrects nothing.
+    """
     if same_vin(known, told):
         return False
     return bool(contradiction(known, told)) or numbers_differ(known, told) or apart(known, told)

@@ -102,7 +102,7 @@ def write_alert(
 
 
 def _word(facts: Facts, name: str) -> str:
-    """The profile's usual one, unless the provider gave another of CAP's."""
+    """The provider's word for the element if CAP allows it, and otherwise the profile's usual word."""
     given = (getattr(facts, name) or "").lower()
     return next((word for word in _WORDS[name] if word.lower() == given), _WORDS[name][0])
 

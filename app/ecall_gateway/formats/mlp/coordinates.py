@@ -8,7 +8,7 @@ from ecall_gateway.formats.parsing import values, xml
 from ecall_gateway.formats.parsing.values import BadValue
 
 _NUMBER = r"[0-9]{1,3}(?:[.,][0-9]+)?"
-# As Java and .NET print a double. An E that ends the text is east.
+# Java and .NET may print a double with an exponent. An E that ends the text means east.
 _EXPONENT = re.compile(rf"[-+]?{_NUMBER}[eE][-+]?[0-9]{{1,3}}")
 _ANGLE = re.compile(
     rf"""(?P<before>[NSEW])? ?(?P<sign>[-+−])? ?(?P<degrees>{_NUMBER})°?"""

@@ -33,7 +33,7 @@ class Habits:
 
     region: str
     bearings: bool = False
-    # Where its positions should lie.
+    # The carrier's positions should lie in this area.
     area: Box | None = None
 
     @classmethod
@@ -49,7 +49,7 @@ class Request:
     version: str
     client_id: str
     password: str
-    # Each as (text, type, encoding).
+    # Each is a tuple of the text, the type and the encoding.
     msids: tuple[tuple[str, str, str], ...]
     reference_system: str
 
@@ -150,13 +150,13 @@ def _position(position: xml.Element, habits: Habits, findings: Findings) -> Loca
     if not (location.centre or location.address or location.error):
         findings.add(Code.POSITION_MISSING, "shape", "The report gives no usable position or address.")
     location = replace(location, findings=tuple(findings))
-    # The confidence was in an area that is not known.
+    # The confidence referred to an area that is not known, so it says nothing of the antenna.
     location = replace(location, confidence=None) if location.is_antenna else location
     return service_area.checked(location, habits.area, habits.region)
 
 
 def _extension(position: xml.Element) -> xml.Element | None:
-    """Inside its eme_pos, or after it. With several callers, never another caller's."""
+    """The caller_location inside the position, or after it. Another caller's is never taken."""
     if (inside := xml.find(position, "caller_location")) is not None:
         return inside
     for sibling in position.itersiblings():

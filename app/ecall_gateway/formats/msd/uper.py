@@ -74,7 +74,7 @@ def _pair(members: dict[str, int] | None) -> units.Pair | None:
 
 
 def encode(msd: Msd) -> bytes:
-    """For sample events. Raises ValueError for a value that the version cannot carry."""
+    """Encodes an MSD for a sample event. Raises ValueError for a value that the version cannot carry."""
     version, vin = msd.version or 3, msd.vin or "0" * 17
     lat, lon = _mas(msd.position) if msd.position else (units.NO_COORDINATE, units.NO_COORDINATE)
     core: dict[str, Any] = {
@@ -105,7 +105,7 @@ def encode(msd: Msd) -> bytes:
         oid, data = additional.oid_bytes(extra.oid), bytes.fromhex(extra.data)
         message["optionalAdditionalData"] = {"oid": oid, "data": data}
     try:
-        # Unchecked, a value out of range silently corrupts its neighbour.
+        # Without the check, a value out of range would silently corrupt its neighbour.
         body: bytes = asn1.codec().encode(f"MessageV{version}", message, check_constraints=True)
     except Exception as error:
         raise ValueError(str(error)) from None

@@ -31,7 +31,7 @@ _LONG_NAMESPACE = re.compile(
 
 _PROLOG_ITEM = re.compile(r"\s*(?:<\?[^<>]*>|<!--.*?-->)", re.DOTALL)
 _DOCTYPE = re.compile(r"\s*<!DOCTYPE", re.IGNORECASE)
-# Within a DOCTYPE, whatever precedes the root: quoted values, comments and declarations.
+# Within a DOCTYPE, this matches whatever precedes the root: quoted values, comments and declarations.
 _DOCTYPE_ITEM = re.compile(r"""[^<"']+|"[^"]*"|'[^']*'|<!--.*?(?:-->|\Z)|<[!?]""", re.DOTALL)
 
 
@@ -149,7 +149,7 @@ def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, sa
         if not salvage:
             raise Unreadable(problem) from None
     try:
-        # Inside a wrapper, so that a stray end tag or a second root hides nothing that follows.
+        # The text is wrapped, so that a stray end tag or a second root hides nothing that follows.
         root: Element | None = _tree(f"<salvaged>{balance(mended, MAX_DEPTH)}</salvaged>", _tools.forgiving)
     except etree.XMLSyntaxError:
         root = None

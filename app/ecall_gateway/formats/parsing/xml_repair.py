@@ -45,7 +45,8 @@ def mend(text: str, findings: Findings) -> str:
             return _ESCAPES[found]
         found, name = _BARE_AMPERSAND.sub("&amp;", found), _tag_name(found)
         following = bisect(ends, (match.end(), ""))
-        # As in <areaDesc>near <DN7></areaDesc>: never closed, and within one element's text.
+        # A tag is text if it is never closed and stands within one element's text, as in <areaDesc>near
+        # <DN7></areaDesc>.
         in_text = following < len(ends) and ends[following][1] == inside
         if in_text and name not in closed and not found.endswith("/>"):
             return "&lt;" + found[1:]

@@ -29,9 +29,9 @@ _SHOWN = ("call-id", "cseq", "p-asserted-identity", "from", "to", "geolocation")
 @dataclass(frozen=True, slots=True)
 class ECall:
     event: Event
-    # From its PIDF-LO.
+    # The location comes from the message's PIDF-LO.
     location: Location | None = None
-    # The Content-ID to acknowledge; None where no acknowledgement is due.
+    # This is the Content-ID to acknowledge. It is None where no acknowledgement is due.
     ack_ref: str | None = None
 
 
@@ -71,7 +71,8 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
         findings.add(
             Code.VALUE_NOT_IN_LIST, "Request-URI", "{} is not an eCall's service URN.", quote(service)
         )
-    # An INVITE that is tried again gets a new CSeq. An INFO's tells a new copy of an MSD from a repeat.
+    # The first INVITE's CSeq is left out, because a retry gets a new one. An INFO's CSeq tells a new copy of
+    # an MSD from a repeat.
     turn = "" if is_first else " ".join(message.first("cseq").upper().split())
     told = (message.first("call-id"), turn, number if is_first else None, [each.content for each in parts])
     digest = hashlib.blake2b(repr((told, facts.position)).encode(), digest_size=16).hexdigest()

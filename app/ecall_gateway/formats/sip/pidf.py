@@ -15,11 +15,11 @@ from ecall_gateway.formats.parsing import values, xml
 from ecall_gateway.formats.parsing.values import BadValue
 
 _SHAPES = ("point", "circle", "sphere", "ellipse", "ellipsoid", "arcband", "polygon", "prism")
-# In the RFC's order of preference.
+# These are in the RFC's order of preference.
 _HOLDERS = ("device", "tuple", "person")
-# By the end of the unit's EPSG name.
+# The keys are the last part of the unit's EPSG name.
 _METRES, _DEGREES = {"": 1.0, "9001": 1.0}, {"": 1.0, "9102": 1.0, "9101": 180 / math.pi}
-# RFC 7459.
+# RFC 7459 gives this confidence to a shape that states none.
 _USUAL_CONFIDENCE = 95
 _ADDRESS_LINES = (
     "nam lmk",
@@ -104,7 +104,7 @@ def _shape(element: xml.Element) -> Shape:
 
 
 def _points(element: xml.Element) -> Ring:
-    """Of the outline alone: RFC 5491 allows no holes."""
+    """The points of the outline alone, since RFC 5491 allows no holes."""
     outline = next(xml.descendants(element, "exterior"), element)
     rows = [xml.text(each).split() for each in xml.descendants(outline, "pos")]
     rows += [xml.text(each).replace(",", " ").split() for each in xml.descendants(outline, "coordinates")]

@@ -77,7 +77,7 @@ class AccountCache:
 
     @property
     def held(self) -> AccountSnapshot:
-        """Without ever waiting."""
+        """The snapshot in memory, however old. This never waits for the database."""
         return self._snapshot
 
     def has_ended(self, session_id: str) -> bool:
@@ -85,15 +85,15 @@ class AccountCache:
         return is_ended_here or session_id in self._snapshot.ended_sessions
 
     def current(self) -> AccountSnapshot:
-        """Under a second old, unless the database is not answering."""
+        """A snapshot that is under a second old, unless the database is not answering."""
         return self.fresh() if time.monotonic() - self._last_began > _STALE else self._snapshot
 
     def fresh(self) -> AccountSnapshot:
-        """As of now, if the database answers promptly."""
+        """A snapshot read just now, or the last one if the database does not answer promptly."""
         if self.reachable:
             began = time.monotonic()
             self.job.poke()
-            # A share only: the request may yet have to wait for its write.
+            # This uses a quarter of the timeout, because the request may still have to wait for its write.
             self._await_attempt(began, self._patience / 4)
         return self._snapshot
 

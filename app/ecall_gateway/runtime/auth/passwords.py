@@ -24,9 +24,9 @@ _LOCAL_WORDS = (
     "112",
 )
 
-# OWASP's setting for Argon2id. More memory would let a flood of guesses press on intake.
+# This is OWASP's setting for Argon2id. With more memory, a flood of guesses could slow intake.
 _hasher = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
-# Without the letters that are misread over the telephone or on paper; 24 of them are 139 bits.
+# The alphabet omits letters that are misread over the telephone or on paper. 24 characters give 139 bits.
 _ALPHABET = "abcdefghijkmnpqrstuvwxyzABCDEFGHJKLMNPQRSTUVWXYZ23456789"
 
 
@@ -35,10 +35,10 @@ def generate() -> str:
 
 
 def is_guessable(password: str, name: str) -> bool:
-    """Within a hundred million tries, by zxcvbn's estimate."""
+    """Whether zxcvbn estimates that a hundred million tries would find the password."""
     from zxcvbn import zxcvbn
 
-    # Its time grows quickly with the length.
+    # The password is cut, because zxcvbn's running time grows quickly with the length.
     return bool(password) and zxcvbn(password[:64], [name, *_LOCAL_WORDS])["score"] < 3
 
 
@@ -49,7 +49,7 @@ def hash_new(password: str) -> str:
 
 
 def verify(stored: str | None, password: str) -> bool:
-    """Without a stored hash it is false, after the same work, so time gives no name away."""
+    """With no stored hash, this does the same work and returns False, so timing reveals no account name."""
     try:
         return _hasher.verify(stored or decoy(), _bytes(password[: MAX_LENGTH + 1])) and stored is not None
     except (VerificationError, InvalidHashError):

@@ -39,13 +39,13 @@ def issue(snapshot: AccountSnapshot, account: Account, password_version: int, se
 
 
 def for_lifeline(key: SigningKey, clock_ahead: float = 0) -> str:
-    """It ends by the edge's clock, which may be ahead of ours or behind."""
+    """A token for an edge's lifeline. It expires by the edge's clock, which may differ from ours."""
     claims = {"sub": "console", "aud": _LIFELINE, "exp": int(time.time() + clock_ahead) + _LIFELINE_SECONDS}
     return jwt.encode(claims, key.secret, _ALGORITHM, headers={"kid": key.id})
 
 
 def opens_lifeline(snapshot: AccountSnapshot, token: str) -> bool:
-    """Signed with the partners' key, for an audience that no partner's token has."""
+    """A lifeline token is signed with the partners' key, for an audience that no partner's token has."""
     signed = _signed(token, _LIFELINE, snapshot.keys) if len(token) <= _MAX_LENGTH else None
     if signed is None:
         return False
@@ -59,7 +59,7 @@ def token_holder(directory: AccountCache, token: str, caller: Caller) -> tuple[A
     """The account, if the token is genuine, and the objection to it, if there is one."""
     account, objection = holder(directory.current(), directory.realm, token)
     if objection and token.startswith("eyJ"):
-        # It may be a moment old, from a worker that already knows a new account, password or key.
+        # The token may have just come from a worker that already knows a new account, password or key.
         account, objection = holder(directory.fresh(), directory.realm, token)
     if not objection and directory.realm == Realm.STAFF and directory.has_ended(session_of(token)):
         objection = "the session has ended"
@@ -88,7 +88,10 @@ def holder(snapshot: AccountSnapshot, realm: Realm, token: str) -> tuple[Account
 def _signed(
     token: str, audience: str, keys: tuple[SigningKey, ...]
 ) -> tuple[SigningKey, dict[str, Any]] | None:
-    """Remembered, since a TPSP sends one token all day. Whatever depends on the time is checked apart."""
+    """The signing key and the claims of a genuine token, or None.
+
+    The result is cached, since a TPSP sends one token all day. So callers check what depends on the time.
+    """
     try:
         key_id = jwt.get_unverified_header(token).get("kid")
         key = next(key for key in keys if key.id == key_id)
@@ -100,10 +103,10 @@ def _signed(
 
 
 def session_of(token: str) -> str:
-    """From what is signed: the signature itself can be spelt in several ways."""
+    """The session's id. It hashes only the signed part, since a signature can be spelt in several ways."""
     return hashlib.sha256(token.rpartition(".")[0].encode()).hexdigest()[:32]
 
 
 def expiry(token: str) -> int:
-    """Of a token that has already been verified, in Unix seconds."""
+    """When an already verified token expires, in Unix seconds."""
     return int(jwt.decode(token, options={"verify_signature": False})["exp"])

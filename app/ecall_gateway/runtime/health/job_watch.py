@@ -25,7 +25,7 @@ class JobWatch:
             self.jobs.append(job)
 
     def gauges(self) -> dict[str, float]:
-        """They go into the node's counts."""
+        """Each job's age and whether it has stalled, for the node's counts."""
         if not self._health.answers:
             self._unmet_at[Needs.READS] = time.monotonic()
         if not (self._health.answers and self._health.takes_writes):

@@ -37,7 +37,7 @@ DESKS, FEED_READERS = "desks", "feed_readers"
 class Monitor:
     def __init__(self, site: Installation, job_gauges: Callable[[], dict[str, float]] = dict) -> None:
         self._site, self._settings, self._job_gauges = site, site.settings, job_gauges
-        # Each node's last heartbeat, and when that was by this host's monotonic clock.
+        # This holds each node's last heartbeat, and its time by this host's monotonic clock.
         self._others: dict[str, tuple[Node, float]] = {}
         self._read_at = float("-inf")
         # A release that counts other things starts afresh rather than misread the files.
@@ -52,7 +52,7 @@ class Monitor:
         )
         self._stored = Counters(site.settings.data_dir / "counters" / "stored", [EVENTS_STORED])
         self.job = Job("monitor", self._step, _INTERVAL, needs=Needs.WRITES)
-        # It is read now, since an upgrade changes what is installed before it changes what runs.
+        # The version is read now, since an upgrade changes what is installed before it changes what runs.
         self._version = version("ecall-gateway")[:32]
         self.name = ""
         self.spooled = 0
@@ -103,7 +103,7 @@ class Monitor:
         )
 
     def others(self) -> list[Node]:
-        """As last read, so that asking never waits for the database. Their times are by this node's clock."""
+        """The other nodes as last read, so this never waits. Their times are by this node's clock."""
         now, monotonic = clock.now(), time.monotonic()
         return [
             replace(node, seen_at=now - timedelta(seconds=monotonic - at))
@@ -121,7 +121,7 @@ class Monitor:
             elif earlier and monotonic - self._read_at < 3 * _INTERVAL:
                 heard[node.name] = replace(node, counts=node.counts | {CLOCK_AHEAD: ahead}), monotonic
             else:
-                # When it changed is not known, so for now its own time must serve.
+                # We do not know when the heartbeat changed, so for now we use the time written in it.
                 heard[node.name] = node, monotonic + min(0, ahead)
         self._others, self._read_at = heard, monotonic
 

@@ -26,7 +26,7 @@ def gauges(settings: Settings) -> dict[str, float]:
 
 
 def _end_of_file(path: Path) -> float:
-    """Zero if it cannot be read."""
+    """When the file's certificates first expire, in Unix seconds. Zero if the file cannot be read."""
     try:
         ends = end_of(path.read_bytes())
     except OSError:
@@ -36,7 +36,7 @@ def _end_of_file(path: Path) -> float:
 
 @lru_cache(maxsize=256)
 def end_of(pem: bytes) -> datetime | None:
-    """The earliest in a chain."""
+    """The earliest expiry in a chain of certificates, or None if the chain cannot be read."""
     try:
         return min(each.not_valid_after_utc for each in x509.load_pem_x509_certificates(pem))
     except (ValueError, x509.InvalidVersion):

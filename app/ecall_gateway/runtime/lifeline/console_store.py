@@ -33,7 +33,7 @@ _ATTEMPTS = 3
 
 
 class Position(NamedTuple):
-    """Of the change feed."""
+    """The change feed's bounds, and whether they were read from this node's copy."""
 
     purged: int
     head: int
@@ -54,13 +54,13 @@ class Lifeline:
         self.failover = Failover(site.settings, site.database, health, changes)
         self.queue = Queue(site)
         self._previews: dict[str, tuple[Event | LocationReport, ...]] = {}
-        # They are kept apart, since a query on a frozen database keeps the first one's lock.
+        # The copy has its own projection, so a query that hangs on the database cannot block it.
         self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
         self._failed: set[str] = set()
         self._readers: list[edges.EdgeReader] = []
         self._job = Job("queue", self._watch, _INTERVAL, stale_after=10, grave=True)
         self._state: object = ((), True)
-        # It rises soon after the state changes.
+        # The version rises soon after `state()` changes.
         self.version = 0
 
     def start(self) -> None:
@@ -99,7 +99,7 @@ class Lifeline:
         return self.failover.read(lambda connection, from_copy: Position(*feed.bounds(connection), from_copy))
 
     def state(self) -> object:
-        """Differs when desks must draw again for a reason that the change feed does not tell."""
+        """A value that changes when desks must redraw for a reason that is not in the change feed."""
         return self.queue.waiting().on_screens, self.failover.answering
 
     def enqueue(self, action: StaffAction) -> None:

@@ -29,12 +29,12 @@ log = logging.getLogger(__name__)
 
 _REPORT = Json(EdgeReport)
 _INTERVAL = 0.2
-# Then the edge may be gone for good, and this node stores what it had fetched.
+# An edge that is silent this long may be gone for good, so this node stores what it had fetched.
 _GIVEN_UP = timedelta(minutes=5)
 
 
 def folders(settings: Settings) -> list[Path]:
-    """Those of edges that are no longer listed too."""
+    """The folders of fetched messages, including those of edges that are no longer listed."""
     return sorted((settings.data_dir / "lifeline").glob("*/"))
 
 
@@ -61,7 +61,10 @@ def adopt_unlisted(site: Installation) -> None:
 
 
 class EdgeReader:
-    """One for each edge, so that a dead one delays no other. Of a node's workers, one at a time reads."""
+    """Fetches one edge's spool. Each edge has its own reader, so that a dead one delays no other.
+
+    Only one of a node's workers reads at a time.
+    """
 
     def __init__(
         self,
@@ -71,7 +74,7 @@ class EdgeReader:
         copy_seq: Callable[[], int | None] = lambda: None,
     ) -> None:
         self._site, self._partners, self._url, self._copy_seq = site, partners, url, copy_seq
-        # For each fetched message that the database has, the feed number by which the copy has it too.
+        # For each fetched message that is stored, this holds the feed number by which the copy has it too.
         self._stored_by: dict[str, int] = {}
         self._client = EdgeClient(url, site.settings.edge_ca_file)
         self._spool = Spool(_folder_of(site.settings, url))
@@ -143,11 +146,11 @@ class EdgeReader:
         raise refusal
 
     def _tell(self, report: EdgeReport) -> None:
-        with suppress(OSError):  # It then grows old, which is an alarm.
+        with suppress(OSError):  # The old report then goes stale, which raises an alarm.
             write_whole(self._spool.folder / "report.json", _REPORT.dump(report).encode())
 
     def _release(self, ids: set[str]) -> None:
-        """A message goes only once the copy has it, since the database may stop again at once.
+        """A fetched message is deleted only once the copy has it, since the database may fail again.
 
         If the database has not got it, this node's own spool stores it.
         """

@@ -37,7 +37,7 @@ class Failover:
         changes: Feed | None = None,
     ) -> None:
         self._settings, self._database, self._changes = settings, database, changes
-        # It has connections of its own, so that slow searches are not taken for an outage.
+        # The watch has connections of its own, so that slow searches are not taken for an outage.
         self._watched = Database(settings.database, timeout=settings.database_timeout_seconds, pool_size=3)
         self._copy = CaseCopy(settings.data_dir)
         self._reading = (health or DatabaseHealth(settings.spool_after_seconds)).reading
@@ -57,7 +57,7 @@ class Failover:
             changes.wake_on_change(self._copying)
 
     def start(self) -> None:
-        # Without it the copy is made anew from the database, so a failure here is no reason not to start.
+        # If the upgrade fails, the copy is made anew from the database, so the node can still start.
         with suppress(OSError, Unavailable):
             self._copy.upgrade()
         for job in self.jobs:
@@ -77,7 +77,7 @@ class Failover:
         return self._copy.seq()
 
     def read(self, work: Callable[[Connection, bool], T]) -> T:
-        """`work` is told whether it has the copy. A query that hangs on a frozen server is left behind."""
+        """`work` is told whether it reads the copy. A query that hangs on a frozen server is left behind."""
 
         def from_database() -> T:
             with self._database.read() as connection:
@@ -119,7 +119,7 @@ class Failover:
             self._copy.follow(self._watched, clock.now() - timedelta(minutes=self._settings.recent_minutes))
         except OSError as error:
             raise Unavailable(f"The copy of the open cases cannot be written: {error}") from error
-        # It works at once for a few cases, and in a burst of them takes a bounded share of the processor.
+        # The job copies a few cases at once, but rests in a burst, to bound its share of the processor.
         now, spent = time.monotonic(), time.thread_time() - spent
         self._rested_at = min(max(self._rested_at, began) + _REST * spent, now + 2 * _BURST)
         self._copying.stopping.wait(self._rested_at - now - _BURST)

@@ -21,9 +21,9 @@ from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls, case_refs, cases
 
-# What a message would show a dispatcher.
 log = logging.getLogger(__name__)
 
+# A preview returns what a message would show a dispatcher.
 Preview = Callable[[Receipt], tuple[Event | LocationReport, ...]]
 
 
@@ -44,7 +44,7 @@ class Projection:
                 tracked = self._tracked
                 if tracked.head != head or not tracked.messages.keys() <= waiting.messages.keys():
                     tracked = _Tracked(head)
-                # It is forgotten meanwhile, since a query that fails leaves it half done.
+                # The cache is emptied during the update, since a query that fails leaves it half done.
                 self._tracked = _Tracked(None)
                 news = [receipt for name, receipt in waiting.messages.items() if name not in tracked.messages]
                 tracked.add(connection, news, self._preview)
@@ -123,7 +123,7 @@ class _Tracked:
 
 
 def _by_itself(arrival: Arrival, number: int) -> Tracked:
-    """It gets a case of its own, made without the rules that failed on it."""
+    """Gives the event a case of its own, made without the tracking rules that failed on it."""
     event, at = arrival.event, arrival.received_at
     knowledge = Knowledge(
         event.facts, seen=(Seen(event.identifier, event.update_no, event.digest),), unreadable=True
@@ -153,7 +153,7 @@ def _with_actions(
 
 
 def case_of(connection: Connection, overlay: PendingOverlay, ref: CaseRef) -> Case | None:
-    """None if neither the queue nor the stored cases have its event."""
+    """The case that `ref` names, or None if neither the queue nor the stored cases have its event."""
     case_id = overlay.case_id_of_event.get(ref.case_id, ref.case_id)
     if (case := overlay.cases.get(case_id)) and ref.is_in(case):
         return case

@@ -18,14 +18,14 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True)
 class Waiting:
-    """Each is listed by its receipt id, oldest first."""
+    """The messages and actions that are not stored yet, each by its receipt id, oldest first."""
 
     messages: dict[str, Receipt] = field(default_factory=dict)
     actions: dict[str, StaffAction] = field(default_factory=dict)
     unreadable: int = 0
     # These are the messages, and the logins and denials too.
     calls: dict[str, Receipt] = field(default_factory=dict)
-    # Of the actions, those that the database will not take; and the files of actions that cannot be read.
+    # These name the actions that the database will not take, and the files of actions that cannot be read.
     refused: tuple[str, ...] = ()
     damaged: tuple[str, ...] = ()
 
@@ -39,19 +39,19 @@ class Waiting:
 
 
 class _Files(Generic[T]):
-    """Each file is read once."""
+    """A cache of the queue's files, so that each is read only once."""
 
     def __init__(self) -> None:
         self._known: dict[str, T | None] = {}
 
     def update(self, listed: Mapping[str, Callable[[str], T]]) -> dict[str, T | None]:
-        """None for one that cannot be read."""
+        """Each listed file's content by its name. A file that cannot be read gives None."""
         known = {}
         for name in sorted(listed):
             try:
                 known[name] = self._known[name] if name in self._known else listed[name](name)
             except FileNotFoundError:
-                continue  # Stored since it was listed.
+                continue  # It was stored after it was listed.
             except (Unreadable, OSError):
                 known[name] = None
         self._known = {name: value for name, value in known.items() if value is not None}

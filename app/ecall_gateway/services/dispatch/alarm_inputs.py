@@ -18,7 +18,7 @@ SILENCED, CLEARED = "alarm.silenced", "alarm.cleared"
 
 @dataclass(frozen=True, slots=True)
 class Stored:
-    """An outage leaves it as it was."""
+    """What the database last said about the alarms. It stays unchanged during an outage."""
 
     marks: list[StaffAction] = field(default_factory=list)
     refusals: dict[str, Refusal] = field(default_factory=dict)
@@ -40,7 +40,10 @@ def read(connection: Connection, before: Stored, snapshot: AccountSnapshot | Non
 
 
 def last_marks(stored: Stored, waiting: Waiting, *kinds: str) -> dict[str, StaffAction]:
-    """By the alarm's key. The order is that of storing, since a clock may have gone back in between."""
+    """Each alarm's last mark of these kinds, by the alarm's key.
+
+    The marks are taken in the order of storing, not by time, since a clock may have gone back in between.
+    """
     of_kind = [mark for mark in (*stored.marks, *waiting.actions.values()) if mark.kind in kinds]
     return {(m.subject or "").removeprefix(store.SUBJECT): m for m in of_kind}
 
@@ -64,7 +67,7 @@ def cleared(stored: Stored, waiting: Waiting) -> dict[str, str]:
 
 
 def refusals(stored: Stored, waiting: Waiting) -> list[Refusal]:
-    """Those that nobody has cleared, oldest first."""
+    """The refusals that nobody has cleared, oldest first."""
     marks = cleared(stored, waiting)
     queued = {
         r.id: provider_problems.refusal(r)

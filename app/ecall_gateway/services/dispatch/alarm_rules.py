@@ -40,7 +40,7 @@ _SKEW, _GRAVE_SKEW = 45, 300
 
 
 def raised(inputs: AlarmInputs) -> list[Alarm]:
-    """The grave ones come first."""
+    """The alarms that the inputs raise, with the grave ones first."""
     alarms = [alarm for rule in RULES.values() for alarm in rule.check(inputs)]
     return sorted(alarms, key=lambda alarm: not alarm.grave)
 
@@ -211,7 +211,7 @@ def _alarms_stale(inputs: AlarmInputs) -> Iterator[Alarm]:
 def _job_stalled(inputs: AlarmInputs) -> Iterator[Alarm]:
     for node in inputs.nodes:
         if node is inputs.own or inputs.now - node.seen_at <= QUIET:
-            # Another console's desks hear of its jobs, which hide nothing from these.
+            # Another console's stalled jobs hide nothing from these desks, and its own desks get the alarm.
             yield from stalled_jobs(node, serves_these_desks=node is inputs.own or node.role == "edge")
 
 
@@ -264,7 +264,7 @@ def _lifeline_down(inputs: AlarmInputs) -> Iterator[Alarm]:
     beating = {node.name for node in inputs.others}
     for edge in inputs.edges:
         if not edge.answers(inputs.now):
-            # Where its node has a heartbeat, that says whether anything is hidden.
+            # If the edge's node has a heartbeat, the alarms on that heartbeat say whether anything is hidden.
             is_unknown = edge.node is None or edge.node.name not in beating
             values: dict[str, object] = {"url": edge.url, "problem": edge.problem or "no answer"}
             yield Alarm("lifeline_down", edge.url, values, grave=is_unknown)
@@ -321,7 +321,7 @@ def _of_providers(code: str, not_live: str, problems: Sequence[ProviderProblem])
             each.name,
             values | _contact(each),
             grave=each.is_live,
-            # The time counts too, since only the newest are counted.
+            # The count is capped, so the time is added to make a new refusal sound.
             weight=each.different_texts and each.different_texts + each.news_at.timestamp(),
             since=each.first_at,
             worsened_at=each.news_at if code == "events_refused" else None,
@@ -360,7 +360,7 @@ def _mark_of(file_name: str) -> str:
 
 
 def _give_up(gateway: Gateway, actor: Actor, mark: str) -> None:
-    """Only the one that the alarm named is given up, so a double click loses no other."""
+    """Gives up only the action that the alarm named, so that a double click loses no other."""
     waiting = gateway.lifeline.queue.waiting()
     for name in (*waiting.refused, *waiting.damaged):
         if _mark_of(name) == mark:
@@ -417,7 +417,7 @@ def _events_failed(inputs: AlarmInputs) -> Iterator[Alarm]:
     for node in inputs.nodes:
         failed = int(node.counts.get("calls SendData failed", 0))
         cleared = inputs.cleared.get(Alarm("events_failed", node.name).key, "")
-        # A count below the mark has started afresh.
+        # If the count is below the mark, the node's counter has been reset.
         if news := failed - (int(cleared) if cleared.isdecimal() and int(cleared) <= failed else 0):
             values: dict[str, object] = {"node": node.name, "count": news}
             yield Alarm("events_failed", node.name, values, grave=True, weight=failed, mark=str(failed))
@@ -454,7 +454,7 @@ def _certificate_ending(inputs: AlarmInputs) -> Iterator[Alarm]:
         if not seconds:
             yield Alarm("certificate_ending.unreadable", node.name, {"owner": node.name})
         elif ends < inputs.now + CERTIFICATE_NOTICE:
-            # Past its end, no partner or desk that checks it can connect.
+            # Once the certificate has expired, no partner or desk that checks it can connect.
             yield _certificate(node.name, ends, grave=ends <= inputs.now)
 
 

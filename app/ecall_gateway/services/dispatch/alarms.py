@@ -38,7 +38,7 @@ _CLOCKS_DIFFER = timedelta(seconds=2)
 
 
 def at_one_look(site: Installation, own: Node, others: list[Node] | None) -> list[Alarm]:
-    """For a command. `others` is None if the database is not working."""
+    """The alarms, worked out once for a command. `others` is None if the database is not working."""
     folder, works = site.settings.data_dir, others is not None
     stored, snapshot = Stored(), saved_snapshot(folder / "partners.json")
     if works and site.settings.serves_staff:
@@ -71,7 +71,7 @@ class AlarmMonitor:
         self._counts: deque[tuple[float, dict[str, float], dict[str, float]]] = deque(maxlen=200)
         self._started = self._worked_at = self._read_at = time.monotonic()
         self._calls_read_at = float("-inf")
-        # They run apart, so that a slow query delays no alarm that needs none.
+        # The two jobs are separate, so that a slow query delays no alarm that needs no query.
         gateway.run_beside(
             Job("alarm-queries", self._query, _READ_EVERY, stale_after=_STALE, grave=True, needs=Needs.READS)
         )
@@ -85,16 +85,16 @@ class AlarmMonitor:
         return self._alarms
 
     def refusals(self, provider: str) -> list[provider_problems.Refusal]:
-        """Newest first."""
+        """The provider's refusals that nobody has cleared, newest first."""
         listed = alarm_inputs.refusals(self._stored, self._gateway.lifeline.queue.waiting())
         return [each for each in reversed(listed) if each.account == provider]
 
     def silence(self, actor: Actor, key: str) -> None:
-        """At every desk, until it worsens."""
+        """Silences the alarm at every desk, until it worsens."""
         self._mark(actor, SILENCED, self._required(key), "")
 
     def clear(self, actor: Actor, key: str, mark: str) -> None:
-        """`mark` is the alarm's as the dispatcher saw it, so that nothing is cleared unseen."""
+        """`mark` is the alarm's mark as the dispatcher saw it, so that nothing is cleared unseen."""
         alarm = self._required(key)
         if alarm.mark is None:
             raise Invalid("This alarm ends by itself when its cause does.")
@@ -144,7 +144,7 @@ class AlarmMonitor:
                 return alarm_inputs.read(connection, before, snapshot)
 
         if not gateway.lifeline.failover.answering:
-            self._read_at = now  # That is an alarm of its own.
+            self._read_at = now  # The outage has an alarm of its own.
             return
         stored = until(lambda: not gateway.lifeline.failover.answering, read)
         if now >= self._read_at:
@@ -169,7 +169,7 @@ class AlarmMonitor:
                 _continued(each, earlier.get(each.key), marks.get(each.key), base.now) for each in alarms
             ]
             remembered = {each.key: replace(each, values={}) for each in alarms}
-            # A new worker has yet to learn of some that its predecessor knew.
+            # A new worker has yet to learn of some alarms that its predecessor knew.
             self._inherited = (
                 self._inherited - remembered.keys() if time.monotonic() < self._settled_at else set()
             )

@@ -26,24 +26,24 @@ Alert = tuple[Case, list[Difference]]
 
 @dataclass(frozen=True, slots=True)
 class Board:
-    # The longest-waiting first.
+    # The longest-waiting alert comes first.
     alerts: list[Alert]
     alert_count: int
     open_cases: list[Case]
     has_more: bool
     tests: list[Case]
     has_more_tests: bool = False
-    # Sent as real by a provider in onboarding.
+    # A provider in onboarding sent these as real.
     held_back: list[Case] = field(default_factory=list)
     has_more_held_back: bool = False
-    # By case, for those that have reopened since help was sent.
+    # This maps each case that has reopened since help was sent to the closing that sent it.
     dispatched: dict[int, Action] = field(default_factory=dict)
 
     @property
     def groups(self) -> list[list[Alert]]:
         """The alerts, with those of a pile-up together where its longest-waiting stands."""
         places: list[list[Alert]] = []
-        # By bands of latitude, so that each alert meets only its neighbours.
+        # The places are indexed by bands of latitude, so that each alert is compared only with nearby ones.
         bands: dict[int, list[tuple[int, Point]]] = defaultdict(list)
         for alert in self.alerts:
             index, facts = len(places), alert[0].facts
@@ -66,7 +66,7 @@ class Board:
 
 
 def _is_near(a: Point, b: Point) -> bool:
-    """On a flat earth, which is exact enough for this and far quicker."""
+    """Treats the earth as flat, which is exact enough for a pile-up and far quicker."""
     north = (a.lat - b.lat) * 111_200
     return abs(north) <= PILE_UP_M and (
         math.hypot(north, (a.lon - b.lon) * 111_200 * math.cos(math.radians(a.lat))) <= PILE_UP_M

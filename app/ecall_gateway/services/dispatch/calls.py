@@ -36,7 +36,7 @@ class CallFile:
     matches: list[Match]
     # More cases fit than are listed.
     is_cut: bool = False
-    # False if neither the database nor the disk took the call.
+    # This is False if neither the database nor the disk took the call.
     is_recorded: bool = True
 
     @property
@@ -111,14 +111,17 @@ def _as_action(file: CallFile, actor: Actor, overlay: PendingOverlay) -> StaffAc
         covered_digests=tuple(
             seen.digest for match in file.matches for seen in match.case.knowledge.seen[:1]
         ),
-        # Stored before the case that it is about, it would be matched to that again, as late data.
+        # The call waits for its case's events, or they would be matched to it again as late data.
         depends_on=overlay.queued_events(best),
         call=file.call,
     )
 
 
 def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
-    """Not a TPSP's line: that would put the crash at the call centre. Nor a call that is long over."""
+    """The caller's number, if it should be located.
+
+    A TPSP's line is not, since that would put the crash at the call centre. Nor is a call that is long over.
+    """
     snapshot, call = gateway.partners.current(), file.call
     lines = {line for registered in snapshot.voice_lines().values() for line in registered}
     # Only a provider's operator quotes a SID.
@@ -142,7 +145,7 @@ def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
     """Any case may be chosen, also one that did not match; a later choice replaces an earlier."""
     call, overlay = gateway.read(lambda c, overlay: (_required(call_id, c, overlay), overlay))
     case, events = gateway.read(partial(case_service.timeline, case_id))
-    # While actions may be kept, another node may hold a later link than the one shown here.
+    # While actions may be queued, another node may hold a later link than the one shown here.
     if call.case_id != case.id or overlay.from_copy or overlay.cases:
         action = StaffAction(
             Kind.CALL_LINKED.value,

@@ -35,7 +35,7 @@ _SOURCED = (*(each.name for each in fields(Facts)), "last_trusted")
 @dataclass(frozen=True, slots=True)
 class Page:
     cases: list[Case]
-    # The `before` that gives the following page.
+    # Passing this as `before` gives the following page.
     next: int | None
     # The database is not answering, so only the open cases were searched.
     only_open: bool = False
@@ -45,7 +45,7 @@ class Page:
 class Source:
     identifier: str
     received_at: datetime
-    # From its MSD, and not from the provider's own words.
+    # This is True if the value came from the event's MSD, and not from the provider's own words.
     by_vehicle: bool
 
 
@@ -54,13 +54,13 @@ class CaseFile:
     case: Case
     events: list[CaseEvent]
     actions: list[Action]
-    # Possibly the same crash, each with its distance in metres.
+    # These cases may be the same crash. Each has its distance in metres.
     nearby: list[tuple[Case, float]]
-    # Cases that shared an identifier with it, and were kept apart.
+    # These cases shared an identifier with this one and were kept apart, or are of the same vehicle.
     apart: list[Case] = field(default_factory=list)
-    # For each value that does not come from the newest event.
+    # This names the source of each value that does not come from the newest event.
     sources: dict[str, Source] = field(default_factory=dict)
-    # The places that dispatchers were shown, oldest first.
+    # These are the places that dispatchers were shown, oldest first.
     shown: list[PlaceSnapshot] = field(default_factory=list)
 
     @property
@@ -73,7 +73,7 @@ class CaseFile:
 
     @property
     def steps(self) -> list[CaseEvent | Action]:
-        """Oldest first."""
+        """The case's events and actions together, oldest first."""
         return sorted([*self.events, *self.actions], key=_time_of)
 
     @property
@@ -139,12 +139,12 @@ def _mentions(case: Case, terms: case_search.Terms) -> bool:
 
 
 def queued(site: Installation) -> list[Case]:
-    """Those with events still in a spool, newest first."""
+    """The cases with events still in a spool, newest first."""
     return site.read(lambda _connection, overlay: [case for case in overlay.with_all(()) if case.queued])
 
 
 def current(case_id: int, connection: Connection, overlay: PendingOverlay) -> Case:
-    """By its id, or by the provisional one that it has or had."""
+    """Finds a case by its id, or by the provisional id that it has or had."""
     if is_provisional(case_id) and case_id < 2**63:
         case_id = overlay.case_id_of_event.get(case_id) or case_refs.stored_id(connection, case_id) or case_id
     try:
@@ -156,7 +156,7 @@ def current(case_id: int, connection: Connection, overlay: PendingOverlay) -> Ca
 
 
 def timeline(case_id: int, connection: Connection, overlay: PendingOverlay) -> tuple[Case, list[CaseEvent]]:
-    # The case first: its events then include every one that an acknowledgement of it would cover.
+    # The case is read first, so that the events include every one that an acknowledgement of it would cover.
     case = current(case_id, connection, overlay)
     return case, overlay.events.get(case.id) or cases.events_of(connection, case.id)
 
@@ -174,12 +174,12 @@ def open_file(site: Installation, actor: Actor, case_id: int) -> CaseFile:
 
 
 def read_file(site: Installation, case_id: int) -> CaseFile:
-    """The caller sees to the audit trail."""
+    """Reads a case's file without an audit entry, which the caller must write."""
 
     def read(connection: Connection, overlay: PendingOverlay) -> CaseFile:
         case, events = timeline(case_id, connection, overlay)
         done = overlay.actions.get(case.id) or cases.actions_of(connection, case.id)
-        # What was kept in an outage can be stored after what was done since.
+        # An action that was queued in an outage can be stored after later ones, so they are sorted by time.
         actions = sorted(done, key=_time_of)
         places = place_snapshots.of_case(connection, case.id)
         return CaseFile(case, events, actions, *kin(connection, case, overlay), sources(case, events), places)
@@ -222,7 +222,10 @@ def kin(
 
 
 def is_same_vehicle(case: Case, other: Case) -> bool:
-    """As when a car calls 112 itself and through its provider. An earlier crash of its is another matter."""
+    """Whether two cases are one vehicle's, as when a car calls 112 itself and through its provider.
+
+    An earlier crash of the same car does not count.
+    """
     is_recent = abs(other.opened_at - case.opened_at) <= _SAME_VEHICLE_TIME
     return other.id != case.id and other.test == case.test and is_recent and same_vin(case.facts, other.facts)
 

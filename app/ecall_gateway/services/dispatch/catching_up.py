@@ -53,7 +53,7 @@ def catch_up(
         }
         if not kept:
             return
-        # All share one view, so that an event that is stored meanwhile lets no action overtake another.
+        # All the actions use one overlay, so that an event stored meanwhile lets none overtake another.
         overlay = gateway.read(lambda _connection, seen: seen)
         queued = set(overlay.queued_events(overlay.cases.values()))
         for name, action in kept.items():
@@ -96,6 +96,6 @@ def give_up(gateway: Gateway, actor: Actor, name: str) -> None:
         action = waiting.actions[name]
         detail = f"{action.kind} by {action.actor.name} at {clock.rfc3339(action.at)}: {action.text}"
         subject = str(action.case.case_id) if action.case else action.subject or ""
-        # It is written at once: kept for later, it could be refused in its turn.
+        # The entry is written at once, because the database could refuse it too if it were queued.
         gateway.write(lambda connection: audit.add(connection, actor, "action.given_up", subject, detail))
         queue.actions.remove(name)

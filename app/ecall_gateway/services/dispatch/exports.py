@@ -64,7 +64,10 @@ def as_geojson(case: Case, settings: Settings | None = None) -> Document:
 
 
 def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | None = None) -> bytes:
-    """Numbered by this gateway's case id and event count, so that another gateway tracks it as one case."""
+    """The case as a CAP alert.
+
+    Its identifier is the case id and the event count, so that another gateway tracks it as one case.
+    """
     case, count = file.case, len(file.events)
     msg_type = "Cancel" if case.knowledge.withdrawn else "Update" if count > 1 else "Alert"
     # Each version is dated by its event, so that a reference names it whenever it was fetched.
@@ -88,7 +91,7 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
 
 
 def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:
-    """Few systems show a parameter, so these go into the note at the alert's top as well."""
+    """The dangers as sentences for the alert's note, since few systems show a CAP parameter."""
     said = []
     for each in case.facts.dangerous_goods:
         name = f" ({substances[each.un].name})" if each.un and each.un in substances else ""

@@ -24,7 +24,7 @@ class GoodsTable:
 
     @cached_property
     def substances(self) -> Mapping[str, Substance]:
-        """The common ones keep their everyday names, which are translated."""
+        """Every substance by its UN number. The common ones keep their everyday, translated names."""
         own = {un: replace(self.imported.get(un, each), name=each.name) for un, each in COMMON.items()}
         return self.imported | own
 
@@ -37,7 +37,7 @@ def path_of(settings: Settings) -> Path:
 
 
 def current(settings: Settings) -> GoodsTable:
-    """A damaged file must never hide a case, so it counts as none."""
+    """The imported table. A damaged file must never hide a case, so it counts as an empty table."""
     try:
         facts = path_of(settings).stat()
     except OSError:

@@ -35,7 +35,7 @@ class LostActions:
         self._epoch = 0
 
     def step(self) -> None:
-        """Nothing expires while the database is away, since it may come back without it."""
+        """No record expires while the database is away, since it may come back without that action."""
         gateway = self._gateway
         if gateway.takes_writes() and not gateway.stored_actions.is_empty():
             with gateway.database.read() as connection:
@@ -67,7 +67,10 @@ class LostActions:
     def _settle(
         self, record: Record, action: StaffAction, erased_ids: Collection[str], waiting: set[str]
     ) -> bool:
-        """False while it waits for its case's events. Its later actions then wait too, in their order."""
+        """Stores the action again if it was lost, and returns whether its record is settled.
+
+        It is not settled while it waits for its case's events. Later actions then wait too, in order.
+        """
         gateway, ref = self._gateway, action.case
         if ref is None:
             return True

@@ -22,7 +22,7 @@ from ecall_gateway.store.log import feed
 
 
 def place_of(settings: Settings, position: Point | None) -> Place | None:
-    """For a position that is no vehicle's own, and so gets no road."""
+    """The place around a position that is not a vehicle's own, and so is put on no road."""
     return where.place_of(settings, where.Fix(position, is_trusted=False)) if position else None
 
 
@@ -51,7 +51,10 @@ def save_place_snapshot(
     *,
     at: datetime | None = None,
 ) -> None:
-    """In an outage it is not kept yet, but at the next reading, or when the case is closed."""
+    """Records the place that a dispatcher was shown.
+
+    In an outage this saves nothing. The place is then saved at the next reading, or when the case is closed.
+    """
     now = as_shown(site.settings, actor, case) if case.status == OPEN and not case.queued else None
     if now and not (earlier and earlier[-1].is_same(now)):
 
@@ -64,7 +67,10 @@ def save_place_snapshot(
 
 
 def maker_of(vin: str | None) -> str | None:
-    """From the first three characters alone: vininfo's years and models are wrong for European cars."""
+    """The maker, from the VIN's first three characters.
+
+    Nothing else is decoded, because vininfo's years and models are wrong for European cars.
+    """
     from vininfo import Vin
     from vininfo.exceptions import VininfoException
 

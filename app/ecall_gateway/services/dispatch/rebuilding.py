@@ -27,14 +27,14 @@ from ecall_gateway.store.log import audit, feed
 log = logging.getLogger(__name__)
 
 _CHANGES, _CASES = 200, 50
-# It rests this many times as long as it has worked, which leaves the processor to intake and the desks.
+# The job rests this many times as long as it has worked, which leaves the processor to intake and the desks.
 _REST = 9
 
 
 @dataclass(frozen=True, slots=True)
 class _Progress:
     facts_known: int = 0
-    # It has followed the feed to `seq`, and swept the cases from the newest down to `swept_to`.
+    # The job has followed the feed to `seq`, and swept the cases from the newest down to `swept_to`.
     seq: int = 0
     swept_to: int | None = None
 
@@ -77,7 +77,7 @@ def rebuild_some(gateway: Gateway) -> bool:
 
 
 def mend(gateway: Gateway, actor: Actor, case_id: int) -> None:
-    """A damaged case is stored as its events add up."""
+    """Replaces a damaged case with the one that is rebuilt from its events."""
 
     def work(connection: Connection) -> None:
         feed.lock(connection)
@@ -102,7 +102,7 @@ def _rebuilt(connection: Connection, ids: Collection[int]) -> list[tuple[Case, C
 
 
 def _save(pairs: list[tuple[Case, Case]], connection: Connection) -> None:
-    """One that has changed meanwhile is left: the feed brings it up again."""
+    """Saves the rebuilt cases. One that has changed meanwhile is skipped: the feed brings it up again."""
     feed.lock(connection)
     now = {case.id: case for case in cases.as_stored(connection, [case.id for case, _ in pairs])}
     cases.save(connection, [rebuilt for case, rebuilt in pairs if now.get(case.id) == case])

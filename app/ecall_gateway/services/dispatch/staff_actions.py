@@ -50,14 +50,17 @@ def submit(site: Installation, action: StaffAction) -> Case | None:
 
 
 def store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -> None:
-    """A node can die before it removes the file, so this is harmless if repeated, but for an audit entry."""
+    """Stores an action that was queued on disk.
+
+    A node can die before it removes the file, so a repeat is harmless, apart from an extra audit entry.
+    """
     if action.call is None:
         _store(gateway, action, connection, was_kept=True)
         return
     with feed.transaction(connection) as transaction:
         stored = calls.stored(connection, action.call)
         if action.case and stored and stored.is_linked_after(action.at):
-            # In the feed, it would take the call from the case that was chosen since.
+            # This older link is only audited. In the feed, it would take the call from the case chosen since.
             audit.add(
                 connection, action.actor, "call.relinked", stored.id, action.case.receipt_id, at=action.at
             )
@@ -129,7 +132,10 @@ def _audit_call(connection: Connection, actor: Actor, call: Call, matched: str) 
 
 
 def _applied_again(connection: Connection, case: Case, action: CaseAction) -> Case | None:
-    """News or a later decision outweighs it. It still enters the timeline, which says that help was sent."""
+    """The case after a lost action is replayed, or None if new data or a later decision overrides it.
+
+    An overridden action still enters the timeline, which then shows that help was sent.
+    """
     done = cases.actions_of(connection, case.id)
     if any(each.kind in (Kind.CASE_CLOSED, Kind.CASE_REOPENED) and each.at > action.at for each in done):
         return None
@@ -149,14 +155,14 @@ def _commit(
 ) -> Case:
     connection = transaction.connection
     if not action.WORKS_IN_OUTAGE and not was_kept:
-        # It is timed under the lock, so that the timeline has it after any action that it undoes.
+        # The action is timed under the lock, so that the timeline has it after any action that it undoes.
         action = replace(action, at=clock.now())
     if was_kept and not action.WORKS_IN_OUTAGE:
         after = _applied_again(connection, case, action)
     else:
         after = action.apply(case, cases.stored_events(connection, case.id))
     if after is None and not was_kept:
-        return case  # Another desk was quicker. One that was kept may have been the first, so it is recorded.
+        return case  # Another desk was quicker. A queued action may have been first, so it is recorded.
     if action.needs_another_case and not was_kept and not is_covered(case, *kin(connection, case)):
         raise Conflict(
             "No other case of this crash is open or dealt with. Confirm that this one is to close."

@@ -56,7 +56,7 @@ def create(
 
 
 def create_for_directory(site: Installation, actor: Actor, name: str, role: Role) -> Account:
-    """With a password that nobody knows."""
+    """Creates a directory user's account, with a password that nobody knows."""
     return _add(site, actor, name, role, passwords.generate(), Profile(from_directory=True))
 
 
@@ -157,13 +157,13 @@ def update(
     site: Installation, actor: Actor, name: str, action: str, change: Callable[[Account], tuple[Account, str]]
 ) -> Account:
     def work(connection: Connection) -> tuple[Account, str]:
-        # Under the lock, so that two admins cannot disable each other at the same moment.
+        # The change is made under the lock, so that two admins cannot disable each other at the same moment.
         feed.lock(connection)
         known = accounts.everyone(connection)
         before = _named(known, name)
         after, detail = change(before)
         admins = [account for account in known.values() if account.role == Role.ADMIN and account.enabled]
-        # A local one is what is left when the directory is down.
+        # A local admin must remain, since only local accounts can log in when the directory is down.
         admins = [account for account in admins if not account.profile.from_directory] or admins
         if admins == [before] and not after.enabled:
             raise Conflict("The last admin cannot be disabled. Add another first.")
@@ -194,7 +194,7 @@ def rotate_key(site: Installation, actor: Actor, realm: Realm, *, revoke: bool =
 
 
 def _named(known: Mapping[str, Account], name: str) -> Account:
-    """In any letter case: no two names differ by that alone."""
+    """Finds an account by its name in any letter case, since no two names differ by case alone."""
     for each, account in known.items():
         if each.lower() == name.strip().lower():
             return account

@@ -64,7 +64,7 @@ def audited(
 
 
 def without_values(entry: AuditEntry) -> str:
-    """For the log: which settings changed, and not to what, since that can be a person's number."""
+    """The detail for the log. It names changed settings but omits their values, which can be personal."""
     return (
         ", ".join(_FIELD.findall(entry.detail))
         if "->" in entry.detail or entry.action.endswith(".edited")
@@ -75,7 +75,10 @@ def without_values(entry: AuditEntry) -> str:
 def _was_committed(
     site: Installation, actor: Actor, action: str, subject: str, at: datetime, problem: Unavailable
 ) -> bool:
-    """The answer to a COMMIT can be lost. A password that was changed must still be shown."""
+    """Whether the change was committed, since the answer to a COMMIT can be lost.
+
+    A password that was changed must still be shown.
+    """
     wanted = audit.Filter(actor.name, action, subject, at - _ROUNDING, at + _ROUNDING)
     try:
         with site.database.read() as connection:
@@ -85,10 +88,10 @@ def _was_committed(
 
 
 def undone(site: Installation) -> list[AuditEntry]:
-    """Those that the audit trail lacks, and that no later change has replaced. Oldest first."""
+    """The logged changes that the audit trail lacks and no later change has replaced, oldest first."""
     entries = []
     for line in path_of(site).read_bytes().splitlines()[-_LOOKED_AT:] if path_of(site).exists() else ():
-        with suppress(ValueError):  # A line that a power cut left half written.
+        with suppress(ValueError):  # A power cut can leave a line half written.
             entries.append(_ENTRY.load(line))
     lost = []
     with site.database.read() as connection:
@@ -104,7 +107,7 @@ def undone(site: Installation) -> list[AuditEntry]:
 
 
 def _settled_by(entry: AuditEntry) -> set[str]:
-    """What it decided about its subject."""
+    """The settings or states of its subject that the entry decided."""
     if entry.action.endswith(".edited"):
         return set(_FIELD.findall(entry.detail))
     if entry.action in ("account.disabled", "account.enabled"):

@@ -32,7 +32,7 @@ def _step(gateway: Gateway) -> None:
         text = mark.read_text() if mark.exists() else ""
         with gateway.database.read() as connection:
             last = audit.last_id(connection)
-            # A node whose database was restored begins now.
+            # After a restore the mark can be beyond the last entry, so the node goes on from that entry.
             done = min(int(text), last) if text.isdecimal() else last - _LOOK_BACK_ENTRIES
             entries = audit.between(connection, done, last, actors_from=COMMAND) if done < last else []
         for each in entries:

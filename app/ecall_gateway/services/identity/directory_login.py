@@ -78,7 +78,7 @@ def _admit(gateway: Gateway, name: str, role: Role | None, caller: Caller) -> Ve
 
 
 def _set_role(gateway: Gateway, account: Account, role: Role | None) -> Account:
-    """Either way its sessions end."""
+    """Ends the account's sessions, and gives it the new role if there is one."""
     action, detail = (
         ("account.role_changed", str(role))
         if role

@@ -30,7 +30,7 @@ def log_out(gateway: Gateway, actor: Actor, token: str) -> None:
 
 
 def start_sharing(gateway: Gateway) -> None:
-    """The other nodes learn of them after an outage, and after a restore."""
+    """Stores the sessions ended here, so that other nodes learn of them after an outage or a restore."""
     gateway.run_beside(Job("ended-sessions", partial(_share, gateway), 2, needs=Needs.WRITES))
 
 

@@ -39,7 +39,7 @@ def receive_sms(
 
 
 def receive_form(gateway: Gateway, body: bytes, caller: Caller) -> Receipt:
-    """One that is of no use is not journalled either: a stranger must not be able to fill the journal."""
+    """A report that is of no use is not even journalled: a stranger must not be able to fill the journal."""
     key, kept = gateway.settings.aml_hmac_key, urlencode(form.fields_of(body)).encode()
     receipt = Receipt(AML_HTTPS, Outcome.DENIED, caller.address)
     if key and not form.is_signed(body, key.get_secret_value()):
@@ -88,7 +88,7 @@ def start_settling(gateway: Gateway) -> None:
 
     def step() -> None:
         nonlocal due
-        # With HTTPS off it still runs now and then, for what HTTPS left behind.
+        # With HTTPS off the job still runs now and then, for the reports that are left from when it was on.
         if (gateway.takes_aml_https() or time.monotonic() > due) and gateway.takes_writes():
             settle(gateway)
             due = time.monotonic() + _IDLE_SECONDS

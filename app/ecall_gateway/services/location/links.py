@@ -31,7 +31,7 @@ def link_of(site: Installation, name: str) -> Link:
 
 
 def shown(site: Installation, name: str) -> dict[str, Any]:
-    """With each secret as whether it is set."""
+    """The carrier's link settings, with each secret replaced by whether it is set."""
     return {
         key: bool(value) if key in SECRETS else value for key, value in asdict(link_of(site, name)).items()
     }

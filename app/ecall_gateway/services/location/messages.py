@@ -30,7 +30,7 @@ REPORT, ANSWER, ETSI_MESSAGE = "emerep", "eme_lia", "SendEtsiMessage"
 INSERT, DELETE = "InsertModify", "DeleteRekord"
 NO_ANSWER_IN_TIME = "The location server did not answer in time."
 
-# How far apart two copies of a report may arrive. Later, the same fix belongs to another call.
+# Two copies of a report may arrive this far apart. Later, the same fix belongs to another call.
 _COPIES_WITHIN, _NUMBERED_COPIES_WITHIN = timedelta(minutes=5), timedelta(days=7)
 
 
@@ -107,7 +107,7 @@ def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:
         found = reader.read_locations(root, habits, findings)
     except Unreadable as problem:
         return failure(results.SYSTEM_FAILURE, f"{receipt.reason or ''} {problem}".strip())
-    # Also as the request's own msid would be read: without its plus, it may look like a national number.
+    # The answer may echo the request's msid, which has no plus and so may be read as a national number.
     echo = phone.of_subscriber((number or "").removeprefix("+"), habits.region)
     asked = [*phone.spellings(number or "", habits.region), *filter(None, [echo])]
     # Someone else's position must never be shown as the caller's.
@@ -119,7 +119,7 @@ def read_answer(receipt: Receipt, habits: reader.Habits) -> Location:
     if not ours:
         return failure(results.SYSTEM_FAILURE, "The answer is about another number.")
     best = max(ours, key=lambda each: bool(each.centre))
-    # The question settles whose number it is.
+    # The request says whose number it is, so findings about the answer's msid are dropped.
     return replace(best, number=number, findings=tuple(f for f in best.findings if f.field != "msid"))
 
 
@@ -139,7 +139,7 @@ def _file_locations(
 
 
 def store(transaction: FeedTransaction, report: LocationReport) -> bool:
-    """False for a copy of one that is held."""
+    """Stores the report. Returns False if it is a copy of one that is already stored."""
     location, at = report.location, report.received_at
     number = location.number or ""
     content = (
@@ -147,7 +147,7 @@ def store(transaction: FeedTransaction, report: LocationReport) -> bool:
         if location.request_id
         else replace(location, findings=())
     )
-    # Stored, so it must come out the same in every release: a new field of Location has repr=False.
+    # The fingerprint is stored, so no release may change it: a new field of Location needs repr=False.
     fingerprint = hashlib.blake2b(repr((report.account, content)).encode(), digest_size=16).hexdigest()
     window = _NUMBERED_COPIES_WITHIN if location.request_id else _COPIES_WITHIN
     if report.source != PULL and locations.holds(

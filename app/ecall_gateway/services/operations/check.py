@@ -43,7 +43,7 @@ def check(data: bytes, area: ServiceArea) -> Document:
     if xml.name(root) == control.ROOT:
         return {"kind": "control", "control": control.read_control(root), "findings": []}
     if mlp.is_mlp(root):
-        # Again and strictly: half a polygon is a wrong place.
+        # The text is parsed again without salvage, because half a polygon is a wrong place.
         root = xml.parse(text, findings)
         is_request = xml.name(mlp.service_of(root)) == "eme_lir"
         habits = mlp.Habits(area.region, area=area.box)
@@ -83,7 +83,7 @@ def _sip(data: bytes, area: ServiceArea) -> Document | None:
 
 
 def _aml(data: bytes, area: ServiceArea) -> Document | None:
-    """An SMS, also in hex or within its gateway's request; or a handset's form."""
+    """Reads AML: an SMS, also in hex or within its gateway's request, or a handset's form."""
     text = as_text(data, Findings())
     if text.startswith("<"):
         return None

@@ -67,7 +67,7 @@ def examine() -> Iterator[Result]:
 
 
 def _alarms(site: Installation, *, database_works: bool) -> Iterator[Result]:
-    """Those that the desks show. An edge has no right to read the providers' troubles."""
+    """The alarms that the desks show. An edge has no right to read the providers' problems."""
     settings, spool = site.settings, site.spool
     others = None
     with suppress(Unavailable):
@@ -102,7 +102,7 @@ def _alarms(site: Installation, *, database_works: bool) -> Iterator[Result]:
 
 
 def _within_time(site: Installation) -> list[Result]:
-    """A frozen server accepts the connection and then says nothing."""
+    """Checks the database with a timeout, since a frozen server accepts a connection and says nothing."""
     results: Future[list[Result]] = Future()
     Thread(target=lambda: results.set_result(list(_database(site))), daemon=True).start()
     try:

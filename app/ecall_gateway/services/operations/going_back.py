@@ -26,7 +26,7 @@ _INTERVAL, _TIDY_EVERY = 0.25, 1
 
 
 def declare(site: Installation, actor: Actor, leaps: int = 1) -> feed.State:
-    """By hand, for a site none of whose nodes saw the database as it was."""
+    """Declares a restore by hand, for a site where no node saw the database as it was before."""
 
     def work(connection: Connection) -> feed.State:
         before = feed.state(connection).epoch
@@ -54,7 +54,7 @@ class Replay:
         self._tidy_at = 0.0
 
     def step(self) -> None:
-        """Nothing expires while the database is away, since it may come back without it."""
+        """No record expires while the database is away, since it may come back without that call."""
         gateway, health = self._gateway, self._gateway.health
         if not health.reachable:
             return
@@ -108,7 +108,10 @@ class Replay:
 
 
 def _leap(unless_past: int | None, connection: Connection) -> None:
-    """The transaction itself leaps where the counter is too low. Another node may have been quicker."""
+    """Makes the counter leap if the epoch is still `unless_past`; another node may have been quicker.
+
+    Opening the transaction already makes it leap if the counter is too low.
+    """
     with feed.transaction(connection) as transaction:
         if transaction.epoch == unless_past:
             transaction.leap()

@@ -42,9 +42,9 @@ class Subject:
     """A VIN, or a number in its usual spelling."""
 
     name: str
-    # A number's stored forms. Empty for a VIN.
+    # These are a number's stored forms. A VIN has none.
     numbers: tuple[str, ...]
-    # What each of its spellings has in it, and all of them as a pattern.
+    # `core` is the text that every spelling contains, and `pattern` matches any spelling.
     core: str
     pattern: re.Pattern[str]
 
@@ -61,18 +61,18 @@ class Subject:
 class Holdings:
     subject: Subject
     closed: list[Case] = field(default_factory=list)
-    # Never erased, and nor are their messages, calls and locations.
+    # Open cases are never erased, and nor are their messages, calls and locations.
     open: list[Case] = field(default_factory=list)
-    # Other people's, whose messages merely mention it. They stay.
+    # These are other people's cases, whose messages merely mention the subject. They stay.
     mentions: list[int] = field(default_factory=list)
-    # By kind: calls, locations, requests, register, notes.
+    # The rows are listed by kind: calls, locations, requests, register, notes.
     rows: dict[str, list[Any]] = field(default_factory=dict)
     of_cases: dict[str, int] = field(default_factory=dict)
     loose_messages: list[str] = field(default_factory=list)
-    # Messages that are also another case's, or whose refusal still sounds.
+    # These messages are also another case's, or were refused and still raise an alarm.
     shared: set[str] = field(default_factory=set)
     undealt: set[str] = field(default_factory=set)
-    # Refused messages that also name another vehicle, of which no case is held.
+    # These refused messages also name another vehicle, of which no case is held.
     of_several: set[str] = field(default_factory=set)
     is_in_call: bool = False
 
@@ -179,7 +179,7 @@ def _find(site: Installation, text: str) -> Holdings:
             )
         _spare_other_open_cases(connection, found, ids)
         _spare_messages(connection, found, ids)
-    # One from before its case was closed is over.
+    # A call from before the subject's last case was closed is over.
     recent = clock.now() - timedelta(minutes=site.settings.recent_minutes)
     since = max([recent, *(case.closed_at for case in found.closed if case.closed_at)])
     found.is_in_call = any(row.at > since for row in found.rows["calls"])
@@ -208,7 +208,7 @@ def _spare_messages(connection: Connection, found: Holdings, own: Collection[int
 
 
 def _spare_other_open_cases(connection: Connection, found: Holdings, own: Collection[int]) -> None:
-    """Such as a crash that this number called about."""
+    """Spares other open cases with the subject's calls or notes, such as a crash that it called about."""
     linked = {row.case_id for kind in ("calls", "notes") for row in found.rows[kind] if row.case_id} - set(
         own
     )
@@ -220,7 +220,7 @@ def _summary(found: Holdings, column: int) -> str:
 
 
 def find(site: Installation, actor: Actor, text: str) -> Holdings:
-    """Also the dry run of `erase`."""
+    """Finds what is held about a number or a VIN. This is also the dry run of `erase`."""
     found = _find(site, text)
     auditing.note(site, actor, "person.searched", found.subject.name, _summary(found, 0))
     return found
@@ -245,7 +245,7 @@ def export(site: Installation, actor: Actor, text: str, page: Callable[[case_rec
 
 
 def _without_others(record: case_record.Record, found: Holdings) -> case_record.Record:
-    """Their calls about the same crash, and messages about their vehicles too."""
+    """The record without other people's calls about the crash, or messages that cover their vehicles too."""
     own = (record.file.case.facts.vehicle_number, *found.subject.numbers)
     actions = [each for each in record.file.actions if each.kind != Kind.CALL_LINKED or each.text in own]
     return replace(
@@ -266,7 +266,7 @@ def _unpacked(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def erase(site: Installation, actor: Actor, text: str) -> Holdings:
-    """In one transaction, with its audit entry."""
+    """Erases what may be erased about a number or a VIN, in one transaction with its audit entry."""
     found = _find(site, text)
     subject = found.subject
 

@@ -31,7 +31,7 @@ from ecall_gateway.store.log import feed
 from ecall_gateway.store.operations import daily_statistics
 
 USUAL_DAYS = 30
-# What an answer may spend on days that are not counted yet, as after an upgrade.
+# An answer may spend this long on days that are not counted yet, as after an upgrade.
 _PATIENCE_SECONDS = 10
 # Adding up so many cases takes long enough to slow intake, if a wall display asks again and again.
 _MANY_CASES, _REUSED_SECONDS, _MOST_OF_A_WORKER = 5000, 60, 0.01
@@ -45,12 +45,12 @@ class Statistics:
     since: datetime
     until: datetime
     tally: Tally
-    # False while some days are left out.
+    # This is False while some days are left out.
     is_complete: bool
     counted_at: datetime = field(default_factory=clock.now)
 
 
-# Each with the processor time that it took.
+# Each answer is kept with the processor time that it took.
 _costly_answers: WeakKeyDictionary[Installation, list[tuple[Statistics, float]]] = WeakKeyDictionary()
 _adding_up = threading.Lock()
 
@@ -64,7 +64,7 @@ def _day(settings: Settings, moment: datetime) -> date:
 
 
 def _name(settings: Settings, day: date) -> str:
-    """Another time zone has other days."""
+    """The key of a day's tally. It includes the time zone, since another zone has other days."""
     return f"{settings.timezone[-50:]} {day}"
 
 
@@ -100,7 +100,7 @@ def _outdated(settings: Settings, connection: Connection, after: int, last: int)
 def _uncounted(
     settings: Settings, connection: Connection, since: datetime, until: datetime, counted: set[str]
 ) -> Iterator[tuple[date, datetime, datetime]]:
-    """Each such day on which anything happened, with its part of the period."""
+    """Each uncounted day on which anything happened, with its part of the period."""
     while since < until:
         day = _day(settings, since)
         if _name(settings, day) not in counted:
@@ -116,7 +116,7 @@ def _uncounted(
 
 
 def read(site: Installation, first: str | None = None, last: str | None = None) -> Statistics:
-    """Dates or times, as in the journal. With none, the last 30 days."""
+    """The statistics between two dates or times, written as for the journal. The default is 30 days."""
     settings, given = site.settings, period(first, last, site.settings.zone)
     until = given["until"] or _start(settings, _day(settings, clock.now()) + timedelta(days=1))
     since = given["since"] or _start(settings, _day(settings, until) - timedelta(days=USUAL_DAYS))
@@ -224,7 +224,10 @@ def _forget_outdated(site: Installation) -> int | None:
 
 
 def _save(mark: int, name: str, tally: Tally, connection: Connection) -> bool:
-    """False if another node has moved the mark: a change that this tally lacks could be behind it."""
+    """Saves a day's tally, unless another node has moved the mark. Returns whether it did.
+
+    The mark may have moved past a change that this tally lacks.
+    """
     feed.lock(connection)
     if is_current := daily_statistics.mark(connection) == mark:
         daily_statistics.save(connection, name, tally)

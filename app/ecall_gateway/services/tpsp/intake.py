@@ -21,7 +21,7 @@ from ecall_gateway.store.log.feed import FeedTransaction
 
 OPERATION = "SendData"
 
-# Known only at the time of the call, so they travel with the receipt, also through the spool.
+# These findings are known only during the call, so they travel with the receipt, also through the spool.
 _OF_THE_CALL = (Code.ONBOARDING, Code.ENCODING_GUESSED, Code.ENTITY_IGNORED)
 
 
@@ -45,7 +45,8 @@ def _with_findings_of_the_call(event: Event, receipt: Receipt, partners: Account
     of_the_call = Findings(f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings)
     account, sender = partners.held.accounts.get(receipt.account or ""), event.facts.sender
     if account and not account.profile.onboarding and not receipt.reason:
-        # Its edge was cut off when the provider went live. One that an admin reprocesses has a reason.
+        # The provider is live, so the finding is from an edge that was cut off when it went live. A message
+        # that an admin reprocesses has a reason, and keeps the finding.
         of_the_call = Findings(finding for finding in of_the_call if finding.code != Code.ONBOARDING)
     if account and account.profile.senders and sender and sender not in account.profile.senders:
         of_the_call.add(
@@ -131,7 +132,7 @@ class _Batch:
 
 
 def _journal_lines(content: Event | Reading, outcomes: list[Receipt]) -> list[Receipt]:
-    """The call's own, with the message; then one for each further event, so that its identifier is found."""
+    """The call's own line, with the message; then one per further event, so that its identifier is found."""
     call, *further = outcomes
     if any(each.outcome == Outcome.STORED for each in further):
         call = replace(call, outcome=Outcome.STORED)

@@ -92,7 +92,7 @@ class Database:
 
 
 def after_commit(connection: Connection, hook: Callable[[], None]) -> None:
-    """It is called only if the transaction of `Database.write` commits."""
+    """Registers a hook, which is called only if the transaction of `Database.write` commits."""
     connection.info.get(_AFTER_COMMIT, []).append(hook)
 
 
@@ -121,7 +121,7 @@ def _sqlstate(error: BaseException | None) -> object:
 
 
 def is_denial(problem: Unavailable) -> bool:
-    """For want of a right. SQL Server has no SQLSTATE for that, only its errors 229 and 230."""
+    """Whether the login lacked a right. SQL Server has no SQLSTATE for that, only errors 229 and 230."""
     return _sqlstate(problem.__cause__) == "42501" or bool(
         re.search(r"permission denied|\(2(29|30)\)", str(problem))
     )

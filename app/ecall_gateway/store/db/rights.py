@@ -52,7 +52,10 @@ def needed_by(role: str) -> list[tuple[str, str]]:
 
 
 def exercise(right: str, name: str, connection: Connection) -> None:
-    """On no row at all. Every engine checks the right all the same, through whatever roles grant it."""
+    """Uses the right in a statement that touches no row.
+
+    Every engine checks the right all the same, through whatever roles grant it.
+    """
     table = metadata.tables[name]
     column = list(table.columns)[-1]
     nothing = sa.cast(sa.null(), sa.Integer) if isinstance(column.type, sa.Integer) else sa.null()

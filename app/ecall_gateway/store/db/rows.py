@@ -1,4 +1,4 @@
-"""Between rows and domain values."""
+"""Converting between rows and domain values."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
@@ -31,7 +31,7 @@ class Json(Generic[T]):
         return self._adapter.validate_json(text)
 
     def load_or(self, text: str | bytes, otherwise: U) -> T | U:
-        """For a value whose damage must not hide the row or the case that it belongs to."""
+        """Gives `otherwise` for damaged text, which must not hide the row or the case that it belongs to."""
         try:
             return self.load(text)
         except ValidationError:
@@ -66,7 +66,7 @@ def containing(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[boo
 
 
 def bare(column: sa.Column[T]) -> sa.ColumnClause[T]:
-    """Without its table's name, for an UPDATE that may set a NULL.
+    """The column without its table's name, for an UPDATE that may set a NULL.
 
     Babelfish fails a qualified name where a client asks it for the type of a NULL.
     """

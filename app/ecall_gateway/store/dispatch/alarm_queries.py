@@ -14,7 +14,7 @@ _REFUSED = sa.and_(journal.c.outcome == Outcome.REFUSED.value, journal.c.operati
 
 
 def newest_refusals(connection: Connection) -> dict[str, str]:
-    """By provider, the receipt id."""
+    """The receipt id of each provider's newest refused message."""
     query = (
         sa.select(journal.c.account, sa.func.max(journal.c.id)).where(_REFUSED).group_by(journal.c.account)
     )

@@ -53,10 +53,10 @@ def find(
     if status:
         # The concatenation keeps planners off the status index: the term's own is far more selective.
         query = query.where(cases.c.status + "." == status + ".")
-    # One query for each index, since an OR of them all would be a scan.
+    # Each index gets its own query, since an OR of them all would be a scan.
     ids = {found for match in _matches(terms) for found in connection.scalars(query.where(match)).all()}
     if len(terms.code) >= _SHORTEST_PART:
-        # Compared here, since no collation that ignores diacritics is on every engine.
+        # The places are compared in Python, since no collation that ignores diacritics is on every engine.
         recent = query.add_columns(cases.c.area).where(_is_recent(), cases.c.area.is_not(None)).limit(None)
         words = folded(terms.text)
         ids |= {found for found, area in connection.execute(recent).all() if words in folded(area)}
@@ -77,7 +77,7 @@ def _matches(terms: Terms) -> list[sa.ColumnElement[bool]]:
 
 
 def _is_recent() -> sa.ColumnElement[bool]:
-    """It counts the cases, since their ids leap when the database has gone back."""
+    """Picks the newest PARTIAL_WINDOW cases. It counts them, since ids leap after a restore."""
     other = cases.alias("other")
     last_left_out = sa.select(other.c.id).order_by(other.c.id.desc()).offset(PARTIAL_WINDOW).limit(1)
     return cases.c.id > sa.func.coalesce(last_left_out.scalar_subquery(), sa.literal_column("0"))
@@ -91,7 +91,7 @@ def alerting(connection: Connection, limit: int) -> tuple[list[Case], int]:
 
 
 def longest_waiting(connection: Connection, limit: int, newest: int) -> list[Case]:
-    """Of the cases that nobody has acknowledged, that many; and of the rest, the newest."""
+    """Of the unacknowledged cases, the `limit` that have waited longest and the `newest` most recent."""
     since = cases.c.alerting_since
     query = sa.select(cases.c.id).where(since.is_not(None))
     ids = set(connection.scalars(query.order_by(since).limit(limit)).all())
@@ -121,7 +121,7 @@ def quiet(connection: Connection, limit: int, *, test: bool, held_back: bool) ->
 
 
 def open_pins(connection: Connection, limit: int) -> list[Pin]:
-    """Of real cases, the newest first."""
+    """The pins of the real open cases that have a position, newest first."""
     columns = cases.c.id, cases.c.sid, cases.c.seq_no, cases.c.lat, cases.c.lon, cases.c.alerting_since
     query = sa.select(*columns).where(
         cases.c.status == OPEN,

@@ -28,7 +28,7 @@ _RAW_BY_IDS = sa.select(*(sa.type_coerce(column, sa.types.NULLTYPE) for column i
     cases.c.id.in_(sa.bindparam("ids", expanding=True))
 )
 _REACH_OF_A_REFERENCE = timedelta(days=7)
-# Each gives up to 35 parameters.
+# Each arrival adds up to 35 parameters to the query.
 _ARRIVALS_A_QUERY = 50
 _CHECKED_AT_A_TIME = 10
 _INSERT = cases.insert()
@@ -57,7 +57,7 @@ def _case(row: Mapping[Any, Any]) -> Case:
 
 
 def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
-    """For the board, which reads the same few hundred cases again and again. Decodes changed rows only."""
+    """Reads cases for the board, which asks often for the same few hundred. Only changed rows are decoded."""
     global _last_read
     found: Sequence[Any] = connection.execute(_RAW_BY_IDS, {"ids": list(ids)}).all() if ids else ()
     rows = {row[0]: tuple(row) for row in found}
@@ -77,7 +77,7 @@ def get_many(connection: Connection, ids: Collection[int]) -> list[Case]:
 
 
 def completed(connection: Connection, case: Case) -> Case:
-    """Intake cannot call this, since the edge may not read the events."""
+    """The case with every fact. Intake cannot call this, since the edge may not read the events."""
     if not rebuilding.is_incomplete(case):
         return case
     # An event that came after the case was read is no part of it.
@@ -86,7 +86,7 @@ def completed(connection: Connection, case: Case) -> Case:
 
 
 def unreadable(connection: Connection) -> list[Case]:
-    """The open ones. Each call looks through some more, so that one is found though nobody opens it."""
+    """The open cases that are damaged. Each call checks a few more, to find those that nobody opens."""
     global _checked_to
     query = sa.select(cases.c.id).where(cases.c.status == OPEN, cases.c.id > _checked_to)
     ids = connection.scalars(query.order_by(cases.c.id).limit(_CHECKED_AT_A_TIME)).all()
@@ -123,7 +123,8 @@ def _candidates(*, referenced: bool, unnumbered: bool) -> sa.Select[Any]:
     other = cases.alias("other")
     recent = sa.select(other.c.id).where(other.c.updated_at >= since)
     of_seq_no = _named(other.c.seq_no, "seq_nos")
-    # Where identifiers are a counter, one SeqNo names a provider's whole archive: of that, only the last.
+    # Where identifiers are a counter, one SeqNo names a provider's whole archive. So besides the recent
+    # cases, only the last of each SeqNo is read.
     ids = [
         recent.where(of_seq_no),
         sa.select(sa.func.max(other.c.id)).where(of_seq_no).group_by(other.c.seq_no, other.c.account),
@@ -227,7 +228,7 @@ def stored_events(connection: Connection, case_id: int) -> list[CaseEvent]:
 def _event(connection: Connection, row: Any) -> tuple[Event, tuple[Difference, ...]]:
     event = _EVENT.load_or(row.content, None) or salvage.event_of(connection, row)
     changes = _CHANGED.load_or(row.changed, None)
-    # A count of none has every change worked out again.
+    # Setting `facts_known` to 0 makes the reader work out every change again.
     return (replace(event, facts_known=0), ()) if changes is None else (event, changes)
 
 
@@ -261,7 +262,7 @@ def actions_of(connection: Connection, case_id: int) -> list[Action]:
 
 
 def closings(connection: Connection, ids: Collection[int]) -> dict[int, list[Action]]:
-    """Each case's, oldest first."""
+    """The actions that closed each case, oldest first."""
     found: dict[int, list[Action]] = {}
     for part in chunks(list(ids)):
         query = actions.select().where(actions.c.case_id.in_(part), actions.c.kind == Kind.CASE_CLOSED.value)

@@ -21,7 +21,7 @@ def of_case(connection: Connection, case_id: int) -> list[PlaceSnapshot]:
 
 
 def add(connection: Connection, case_id: int, shown: PlaceSnapshot) -> None:
-    """Under the counter lock. Nothing, if it is what was shown last."""
+    """Stores the place, unless it is the one shown last. The caller must hold the counter lock."""
     earlier = of_case(connection, case_id)
     if not (earlier and earlier[-1].is_same(shown)):
         content = _SHOWN.dump(shown)

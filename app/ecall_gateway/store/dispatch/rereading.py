@@ -37,7 +37,7 @@ def with_all_facts(connection: Connection, entry: CaseEvent) -> CaseEvent:
 
 
 def events_in(connection: Connection, receipt_id: str) -> tuple[Event, ...]:
-    """There are none where the message was purged, or is not a provider's."""
+    """The events in a stored message. There are none where it was purged, or is not a provider's."""
     from ecall_gateway.formats.cap import read_events  # Most commands never need the readers.
 
     receipt = journal.get(connection, receipt_id)

@@ -38,7 +38,7 @@ def _position(row: Mapping[Any, Any]) -> Point | None:
 
 
 def _from_columns(row: Mapping[Any, Any]) -> Knowledge:
-    """The edge has no more than this, and it is enough to give the case its next update."""
+    """Rebuilds the knowledge from the row's columns. The edge has no more, but it suffices for an update."""
     fuels = tuple(fuel for fuel in PROPULSION if fuel in (row["propulsion"] or "").split(","))
     facts = Facts(**{name: row[name] for name in COPIED}, position=_position(row), propulsion=fuels)
     number, at = row["update_no"], row["updated_at"]

@@ -15,7 +15,8 @@ _MOST_WORKERS = 64
 
 
 def map_file(descriptor: int, size: int) -> mmap.mmap:
-    # Real blocks first: touching a hole in a mapped file on a full disk would kill the process.
+    # Real blocks are written first, because touching a hole in a mapped file on a full disk would kill the
+    # process.
     missing = size - os.fstat(descriptor).st_size
     if missing > 0 and os.pwrite(descriptor, bytes(missing), size - missing) != missing:
         raise OSError("the disk is full")

@@ -39,7 +39,7 @@ class HighWater:
         return self._held
 
     def note(self, numbers: Numbers) -> None:
-        """They must have been committed."""
+        """Raises the stored numbers to these, which must have been committed."""
         self._held = Numbers(*map(max, self.seen(), numbers))
         content = _NUMBERS.pack(*self._held)
         if self._mapped()[:] != (whole := content + _checksum(content)):

@@ -51,7 +51,7 @@ class JobRecords:
 
 
 def read(folder: Path, but: Path | None = None) -> Iterator[JobRecord]:
-    """Those of the workers that are running."""
+    """The job records of the workers that are running."""
     for path in folder.glob("[0-9]*"):
         with suppress(OSError, struct.error):
             if path != but and is_held(path):

@@ -38,9 +38,10 @@ from ecall_gateway.store.tables import (
 
 log = logging.getLogger(__name__)
 
-# It holds this many of the newest open cases, and as many again of the longest-waiting.
+# The copy holds this many of the newest open cases, and as many again of the longest-waiting.
 MOST_CASES = 1000
-# Later schemas only add to it and keep its name, so a node can change release either way during an outage.
+# Later schemas only add to the file and keep its name, so a node can change release either way during an
+# outage.
 _NAME = "open-cases-0007.sqlite3"
 _VERIFY_EVERY = 5
 _PAGE, _CASES_IN_MEMORY = 500, 100
@@ -111,7 +112,7 @@ class CaseCopy:
         return position[0] if (position := self._position()) else None
 
     def _is_sound(self) -> bool:
-        """Otherwise damage would be found only in the outage that the copy is for."""
+        """Checks the file now and then, so that damage is found before the outage that the copy is for."""
         if time.monotonic() < self._verify_at:
             return True
         began = time.monotonic()
@@ -132,7 +133,7 @@ class CaseCopy:
         return is_sound
 
     def upgrade(self) -> None:
-        """An earlier release may have made the file."""
+        """Adds any missing tables and columns, since an earlier release may have made the file."""
         if self._position():
             self._database.write(_add_what_is_missing)
 
@@ -150,7 +151,7 @@ class CaseCopy:
         return None
 
     def _news(self, connection: Connection, seq: int, last: int, epoch: int) -> list[Change] | None:
-        """None if the database has gone back, as after a restore."""
+        """The changes after `seq`, or None if the database has gone back, as after a restore."""
         with self._database.read() as copy:
             ours, our_epoch = feed.after(copy, seq - 1, 1), feed.state(copy).epoch
         theirs = feed.after(connection, seq - 1, _PAGE)
@@ -265,7 +266,7 @@ def _bring_up_to_date(
     recent: datetime,
     copy: Connection,
 ) -> None:
-    """With the rows that the news is about, or with None all of them."""
+    """Copies the rows that the changes in `news` are about. If `news` is None, everything is copied anew."""
     copy.exec_driver_sql("PRAGMA secure_delete = ON")
     if news is None:
         _create(copy)

@@ -9,7 +9,8 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.receipt import first_id_at, new_receipt_id
 from ecall_gateway.store.fs.files import write_durably
 
-# No older message is filed again. Retention's shortest age is as long, so nothing that was purged is either.
+# A message older than this is never filed again. Retention keeps everything at least as long, so a purged
+# message is never filed again either.
 REPLAYED_WITHIN = timedelta(days=1)
 
 

@@ -45,7 +45,7 @@ class ReplayLog:
         self._until = 0.0
 
     def add(self, receipts: Iterable[Receipt], epoch: int) -> None:
-        """The database has them, so a failure here fails no call."""
+        """Appends receipts that the database has already stored, so a failure here fails no call."""
         files = [(each.id, spool.as_file(each)) for each in receipts] if self._seconds else []
         content = b"".join(b"%s %d %d\n%s" % (name.encode(), epoch, len(file), file) for name, file in files)
         with self._lock:
@@ -93,7 +93,7 @@ class ReplayLog:
             os.utime(file.fileno(), ns=(modified.st_atime_ns, modified.st_mtime_ns))
 
     def expire(self) -> None:
-        """A file goes once its newest record is old enough. After a step of the clock, that may be ahead."""
+        """Deletes each file whose newest record is old enough, or far ahead after a step of the clock."""
         for path in self._files():
             with suppress(FileNotFoundError):
                 age = time.time() - path.stat().st_mtime

@@ -43,7 +43,7 @@ class Spool:
         write_durably(self.folder / (receipt.id + _WAITING), as_file(receipt))
 
     def add_file(self, receipt_id: str, content: bytes) -> None:
-        """One that another spool wrote. Raises Unreadable unless it is whole and is that receipt's."""
+        """Adds a file from another spool. Raises Unreadable unless it is whole and is that receipt's."""
         if parse(content).id != receipt_id:
             raise Unreadable("The spool file is another receipt's.")
         write_durably(self.folder / (receipt_id + _WAITING), content)
@@ -52,7 +52,7 @@ class Spool:
         return parse(path.read_bytes())
 
     def ids(self) -> list[str]:
-        """Of the calls that wait and of those that are stuck, oldest first."""
+        """The ids of the calls that wait and of those that are stuck, oldest first."""
         return sorted({name.rpartition(".")[0] for name in self._names((_WAITING, _STUCK))})
 
     def file(self, receipt_id: str) -> bytes:
@@ -66,7 +66,7 @@ class Spool:
         return sorted(name.removesuffix(_STUCK) for name in self._names(_STUCK))
 
     def damaged_ids(self, most: int) -> list[str]:
-        """Among so many of those that are stuck."""
+        """The ids of the files that cannot be read, among the `most` oldest that are stuck."""
         found = []
         for receipt_id in self.stuck_ids()[:most]:
             try:
@@ -85,7 +85,7 @@ class Spool:
         return parse(self.file(receipt_id))
 
     def move(self, receipt_id: str, to: "Spool | None") -> None:
-        """To a spool on the same disk, or with None away."""
+        """Moves a waiting call to a spool on the same disk, or deletes it if `to` is None."""
         path = self.folder / (receipt_id + _WAITING)
         with suppress(FileNotFoundError):
             path.replace(to.folder / path.name) if to else path.unlink()
@@ -105,7 +105,8 @@ class Spool:
     def retry_stuck(self) -> None:
         for name in self._names(_STUCK):
             (self.folder / name).rename((self.folder / name).with_suffix(_WAITING))
-        # Left by a process killed while writing. Its caller was never answered true.
+        # An old partial file was left by a process that was killed while writing. Its caller was never
+        # answered true.
         for name in self._names(PARTIAL):
             with suppress(FileNotFoundError):
                 if (self.folder / name).stat().st_mtime < time.time() - 600:

@@ -87,7 +87,7 @@ def cases_to_locate(connection: Connection, since: datetime, limit: int) -> Sequ
     """Real open cases whose newest event left the position missing or untrusted, not yet considered."""
     query = sa.select(cases.c.id, cases.c.alert_seq, cases.c.vehicle_number).where(
         cases.c.updated_at >= since,
-        cases.c.status + "." == OPEN + ".",  # keeps planners on the index of times
+        cases.c.status + "." == OPEN + ".",  # The concatenation keeps planners on the index of times.
         cases.c.test == sa.false(),
         cases.c.vehicle_number.is_not(None),
         sa.or_(cases.c.lat.is_(None), cases.c.position_trusted == sa.false()),

@@ -105,7 +105,7 @@ def _only_row(connection: Connection, query: sa.Select[Any]) -> Any:
 
 def lock(connection: Connection) -> None:
     """Wait for every other writer. Always first in a transaction, so locks come in one order."""
-    if connection.dialect.name != "sqlite":  # where the transaction already excludes all others
+    if connection.dialect.name != "sqlite":  # On SQLite the transaction already excludes all other writers.
         connection.execute(_LOCK)
 
 

@@ -73,7 +73,7 @@ def mark_erased(connection: Connection, ids: Collection[str]) -> None:
 
 
 def erased_since(connection: Connection, moment: datetime) -> set[str]:
-    """Of the messages that were received since then."""
+    """The ids of the erased messages that were received since then."""
     query = sa.select(journal.c.id).where(
         journal.c.identifier == ERASED, journal.c.id >= first_id_at(moment), journal.c.operation == ERASED
     )

@@ -17,7 +17,7 @@ from ecall_gateway.store.log.journal import FINDINGS
 from ecall_gateway.store.tables import actions, audit, calls, cases, changes, journal, tallies
 
 _TALLY = Json(Tally)
-# The feed number up to which every change has made its day's tally be counted again.
+# The row of this name holds a feed number. Every change up to it has had its day's tally counted again.
 _MARK = "mark"
 _NO_MATCH = "cases: none"
 # Data that a call waited for comes within minutes, and so within this many changes.
@@ -80,7 +80,10 @@ def next_activity(connection: Connection, since: datetime) -> datetime | None:
 
 
 def real_cases(connection: Connection, since: datetime, until: datetime) -> Sequence[Any]:
-    """Each with `first_seen`: a case's own time of acknowledgement is that of its last update."""
+    """The real cases opened in the period, each with `first_seen`, when staff first saw it.
+
+    A case's own `acknowledged_at` will not do, since it is when its last update was acknowledged.
+    """
     seen = sa.select(sa.func.min(actions.c.at)).where(
         actions.c.case_id == cases.c.id,
         actions.c.kind.in_([Kind.CASE_ACKNOWLEDGED.value, Kind.CASE_CLOSED.value]),
@@ -123,7 +126,8 @@ def stored_messages(
     query = sa.select(journal.c.account, journal.c.findings).where(
         journal.c.id >= first_id_at(since),
         journal.c.id < first_id_at(until),
-        journal.c.outcome + "." == Outcome.STORED.value + ".",  # keeps planners on the key
+        # The concatenation keeps planners on the primary key.
+        journal.c.outcome + "." == Outcome.STORED.value + ".",
         journal.c.operation.in_(EVENT_OPERATIONS),
     )
     alike = Counter((account, findings) for account, findings in connection.execute(query).all())

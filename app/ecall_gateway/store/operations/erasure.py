@@ -35,7 +35,7 @@ def rows(connection: Connection, column: sa.Column[Any], values: Collection[Any]
 
 
 def cases_of_lines(connection: Connection, receipt_ids: Sequence[str]) -> Sequence[int]:
-    """Those that are still held."""
+    """The ids of the cases that these journal lines name, and that are still stored."""
     named = sa.select(journal.c.case_id).where(journal.c.id.in_(receipt_ids))
     return connection.scalars(sa.select(cases.c.id).where(cases.c.id.in_(named))).all()
 
@@ -51,7 +51,7 @@ def _slices(connection: Connection, key: sa.Column[Any]) -> Iterator[sa.ColumnEl
 
 
 def cases_mentioning(connection: Connection, text: str) -> set[int]:
-    """In any event, also one that was corrected since."""
+    """The ids of the cases that have the text in any of their events, even one that was corrected since."""
     query = sa.select(events.c.case_id).where(containing(events.c.content, text))
     return {
         each
@@ -91,7 +91,7 @@ def delete(connection: Connection, column: sa.Column[Any], values: Collection[An
 
 
 def delete_closed_cases(connection: Connection, ids: Sequence[int]) -> bool:
-    """False, and nothing, if one has reopened."""
+    """Deletes the cases and their history. If one has reopened, it deletes nothing and returns False."""
     if any(row.status != CLOSED for row in rows(connection, cases.c.id, ids)):
         return False
     for part in chunks(ids):
@@ -112,14 +112,14 @@ def delete_calls(connection: Connection, ids: Collection[int]) -> None:
 
 
 def _rewrite(connection: Connection, key: sa.Column[int], new: dict[int, dict[str, Any]]) -> None:
-    """As a delete and an insert, which the console's role may do."""
+    """Changes rows by a delete and an insert, since the console's role may not update these tables."""
     for row in rows(connection, key, new):
         delete(connection, key, [row.seq])
         connection.execute(key.table.insert(), row._asdict() | new[row.seq])
 
 
 def blank_feed_entries(connection: Connection, seqs: Collection[int]) -> None:
-    """They stay, so that no reader of the feed meets a gap."""
+    """Removes the telephone number from the entries. They stay, so that no reader of the feed meets a gap."""
     _rewrite(connection, changes.c.seq, {seq: {"number": None} for seq in seqs})
 
 

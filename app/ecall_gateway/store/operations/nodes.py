@@ -30,7 +30,7 @@ def save(connection: Connection, node: Node) -> None:
 
 
 def seen_since(connection: Connection, since: datetime) -> list[Node]:
-    """And every node that takes calls."""
+    """The nodes seen since then, and every node that takes calls, however long it has been silent."""
     rows = connection.execute(
         nodes.select().where((nodes.c.seen_at >= since) | (nodes.c.role != "console")).order_by(nodes.c.name)
     ).mappings()

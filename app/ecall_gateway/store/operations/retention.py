@@ -36,7 +36,7 @@ class RetentionRule:
         return connection.scalars(query if after is None else query.where(self.key > after)).all()
 
     def delete(self, connection: Connection, cutoff: datetime, keys: Sequence[Any]) -> int:
-        """Tested again under the lock: a case may have reopened since the batch was found."""
+        """Deletes the rows that are still expired under the lock, since a case may have reopened."""
         keys = connection.scalars(sa.select(self.key).where(self.key.in_(keys), self.expired(cutoff))).all()
         if keys:
             if self.delete_dependants:

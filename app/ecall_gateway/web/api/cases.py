@@ -53,7 +53,7 @@ def search() -> Document:
     test = request.args.get("test", "")
     if test not in _TEST_FILTERS:
         raise Invalid("test is true or false.")
-    # Before the list, so that following the feed from here misses nothing.
+    # The head is read before the list, so that following the feed from here misses nothing.
     head = gateway().lifeline.position().head
     page = cases.search(
         gateway(),

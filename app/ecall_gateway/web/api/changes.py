@@ -64,7 +64,7 @@ def stream() -> Response:
     after = whole_number("Last-Event-ID", request.headers.get("Last-Event-ID") or request.args.get("after"))
     purged, head, from_copy = gateway().lifeline.position()
     if after is not None and not from_copy:
-        # Told while there is still a status to tell it with.
+        # A bad cursor is refused now, because the HTTP status cannot change once the stream has begun.
         if after < purged:
             raise Gone(f"Changes up to {purged} were purged. Reload the cases, then follow from {head}.")
         if after > head:
@@ -80,7 +80,7 @@ def stream() -> Response:
 
 
 def _wait_while_allowed(after: int, limit: int, seconds: float) -> list[Change]:
-    """The account may be disabled during the wait."""
+    """Waits for changes, and checks the token every second, since the account may be disabled meanwhile."""
     still_valid, feed, deadline = guard.still_valid(), gateway().feed, time.monotonic() + seconds
     while True:
         items = feed.wait(after, limit, min(1, deadline - time.monotonic()))
@@ -91,7 +91,7 @@ def _wait_while_allowed(after: int, limit: int, seconds: float) -> list[Change]:
 
 
 class _Notices:
-    """What a stream tells that is no change in the database. It has no id, so the reader keeps its place."""
+    """A stream's events that are not database changes. They have no id, so the reader keeps its place."""
 
     def __init__(self) -> None:
         self._version = 0
@@ -124,7 +124,7 @@ def _notice(kind: str, cursor: int, **more: object) -> bytes:
 
 @lru_cache(maxsize=2048)
 def _frame(change: Change) -> bytes:
-    """Unnamed, so that EventSource's onmessage gets every kind, also those added later."""
+    """The event has no name, so that EventSource's onmessage gets every kind, also those added later."""
     return f"id: {change.seq}\ndata: {json.dumps(api_json.plain(change))}\n\n".encode()
 
 

@@ -45,7 +45,7 @@ def is_required(shape: object) -> bool:
 class Translator:
     # Any other dataclass is written out where it is used, so that its name stays out of the interface.
     named: Collection[type]
-    # By class and attribute: a description, or a shape that takes the place of the type hint.
+    # By class and attribute, this holds a description, or a shape that takes the place of the type hint.
     remarks: Mapping[type, Keys]
 
     def schema(self, shape: Any) -> Schema:

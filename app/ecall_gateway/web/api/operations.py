@@ -12,7 +12,7 @@ class Operation:
     """A view's decorator. The path, its parameters and the need for a token come from the route."""
 
     summary: str
-    # The shape of the answer in JSON, and of any in other media types. Bytes have no schema.
+    # These are the shapes of the answer in JSON and in other media types. Bytes have no schema.
     answer: object = None
     media: Keys = field(default_factory=dict)
     status: int = 200

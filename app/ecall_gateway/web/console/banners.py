@@ -16,10 +16,10 @@ _LOGIN_WARNING_SECONDS = 1800
 
 class Banner(TypedDict):
     text: str
-    # Emergencies may be going unseen.
+    # This is True if emergencies may be going unseen.
     grave: bool
     sounds: NotRequired[bool]
-    # What silencing or clearing its alarm takes.
+    # The page sends these to silence or clear the banner's alarm.
     key: NotRequired[str]
     mark: NotRequired[str | None]
     link: NotRequired[str]

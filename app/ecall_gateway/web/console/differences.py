@@ -28,7 +28,8 @@ class Row(NamedTuple):
 
 class Listing(NamedTuple):
     rows: list[Row]
-    # The first counts changes that have no row here. The timeline has all but the second's.
+    # `more` counts the changes that have no row here, but are in the timeline. `unlisted` counts those that
+    # only the raw message has.
     more: int
     unlisted: int
 
@@ -69,7 +70,7 @@ def _label(field: str) -> str:
 
 
 def excerpts(old: str, new: str, length: int) -> tuple[str, str]:
-    """Both start shortly before the first difference, unless they fit whole."""
+    """Excerpts of two texts. Both start shortly before the first difference, unless they fit whole."""
     start = 0
     if max(len(old), len(new)) > length:
         shared = sum(1 for _same in takewhile(bool, map(eq, old, new)))

@@ -25,7 +25,7 @@ def frame(name: str, data: object) -> bytes:
 
 
 def look() -> tuple[object, ...]:
-    """All that a card depends on but its case. Today's times are written without their date."""
+    """The language and today's date, which a card depends on: today's times are written without a date."""
     return language.current(), clock.now().astimezone(gateway().settings.zone).date()
 
 
@@ -35,7 +35,7 @@ class Drawing:
         drawn = current_app.extensions.setdefault("console_cards", {})
         known, cards = drawn.get(context[0], {}), {}
 
-        # Its ages go stale, and the page's script counts them on.
+        # The ages on a cached card go stale, but the page's script keeps them up to date.
         def once(case: Case, *more: Any, caller: Callable[[], str]) -> str:
             source, html = known.get(case.id, (None, ""))
             cards[case.id] = (case, more, context), html if source == (case, more, context) else caller()
@@ -51,7 +51,7 @@ class Drawing:
 
     @cached_property
     def _pieces(self) -> list[str]:
-        """As link.js cuts it too."""
+        """The board's HTML, split before each card in the same way as link.js splits it."""
         return _CARD.split(self.html)
 
     def patch_from(self, before: "Drawing") -> bytes:

@@ -33,7 +33,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Highlights:
-    """It has no need of a request, so that a command can write a record with it."""
+    """Puts a case's dangers into words. It needs no request, so a command can write a record with it."""
 
     translate: Callable[[str], str]
     table: Callable[[], GoodsTable]
@@ -50,7 +50,7 @@ class Highlights:
         return [*goods[:1], *others[:1], *goods[1:], *others[1:]]
 
     def _mark(self, same: list[Danger]) -> str:
-        """It stands for all that is said of one kind of danger."""
+        """One mark for all that is said of one kind of danger."""
         owners = [dangers.owner_of(each.name) for each in same]
         if all(owner.isdecimal() and not each.detail for owner, each in zip(owners, same, strict=True)):
             details = [str(len(same))]
@@ -74,7 +74,10 @@ class Highlights:
         return list(dict.fromkeys(said))
 
     def weight(self, case: Case) -> int:
-        """Above zero, the board points the case out. Most crashes are severe, so that is not enough."""
+        """How grave the case is. The board points out any case above zero.
+
+        Most crashes are severe, so "Severe" alone adds nothing.
+        """
         facts = case.facts
         kinds = {each.kind for each in facts.dangers if not each.earlier}
         gravest = kinds - {dangers.INJURED, dangers.NO_VOICE} or facts.dangerous_goods
@@ -89,7 +92,7 @@ class Highlights:
         return [case for _, case in sorted(weighed, key=lambda pair: -pair[0])]
 
     def incident(self, facts: Facts, *, if_unusual: bool = False) -> str:
-        """With the severity, where that has no mark of its own."""
+        """The kind of incident, with the severity if that has no mark of its own."""
         is_usual = (facts.incident or "").lower() == _USUAL_INCIDENT
         of_other_blocks = (each.value for each in facts.extra if (each.source, each.name) == (CAP, "event"))
         incident = ("" if if_unusual else self._term("danger", "usual")) if is_usual else facts.incident
@@ -98,13 +101,13 @@ class Highlights:
         return " · ".join(filter(None, (incident, *of_other_blocks, severity * is_stated)))
 
     def label(self, told: Extra) -> str:
-        """What the gateway does not know stands under its own name."""
+        """An extra field's label. A field that the gateway does not know keeps its own name."""
         if told.name == OTHERS:
             return self._term("extra", OTHERS)
         return self._term("extra", told.name) if told.source != TSD else told.name
 
     def free_texts(self, facts: Facts) -> list[Line]:
-        """Those in the usual places come first."""
+        """The provider's free texts, with those from the usual fields first."""
         said = sorted(
             (e for e in facts.extra if e.is_free_text), key=lambda e: (e.source, e.name) not in FREE_TEXTS
         )
@@ -116,17 +119,17 @@ class Highlights:
         return Line(self.label(told), text, told.field)
 
     def unread_words(self, case: Case) -> list[Line]:
-        """For a card: the words that stand, and then those that were replaced before anybody read them."""
+        """The texts for a card: the current ones, then those that were replaced before anybody read them."""
         read_at = case.acknowledged_at
         unread = (each for each in case.facts.earlier_words if not read_at or each.received_at > read_at)
         return [*self.free_texts(case.facts), *(Line("", each.text, "") for each in unread)]
 
     def excerpt(self, text: str) -> str:
-        """A long text keeps its start and its end at the top, so that the place stays in sight."""
+        """Cuts the middle out of a long text at the sheet's top, so that the place stays in sight."""
         return text if len(text) <= _LONGEST_AT_THE_TOP else f"{text[:400]} … {text[-200:]}"
 
     def other_data(self, facts: Facts) -> list[Line]:
-        """The dangers come first. What only repeats a value that the sheet shows comes last."""
+        """The lines under "Other data". Dangers come first, and repeats of values on the sheet come last."""
         shown = {facts.uid, facts.sid, facts.vin, facts.callback_number, facts.vehicle_number}
 
         def order(each: Extra) -> tuple[bool, bool]:

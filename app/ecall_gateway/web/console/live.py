@@ -33,7 +33,7 @@ def board_html(seq: int) -> str:
 
 
 def _touched(changes: list[Change]) -> list[str]:
-    """What a sheet may be watching."""
+    """The topics that the changes touch. A sheet refreshes if it watches one of them."""
     if len(changes) > _MOST_NAMED or any(change.kind == Kind.FEED_RESTORED for change in changes):
         return ["all"]
     topics = set()

@@ -175,7 +175,7 @@ def card_road(case: Case) -> str:
 
 
 def age(since: datetime) -> str:
-    """As console.js goes on writing it."""
+    """An age, in the same form as console.js uses when it updates the text."""
     seconds = max(0, int((clock.now() - since).total_seconds()))
     for limit, size, unit in ((120, 1, "s"), (7200, 60, "min"), (172_800, 3600, "h")):
         if seconds < limit:
@@ -208,7 +208,10 @@ def dated(moment: datetime | None) -> Markup:
 
 
 def common_source(file: CaseFile) -> tuple[Source, list[str]] | None:
-    """Where one message gave most of the sheet, as before a bare Cancel: it is then named once."""
+    """The older message that gave most of the sheet's values, as before a bare Cancel, and their names.
+
+    The sheet then names that message once.
+    """
     given = {name: each for name, each in file.sources.items() if name in _AT_THE_TOP}
     for each, count in Counter(given.values()).most_common(1):
         if count >= 5:
@@ -222,7 +225,7 @@ def away(here: Point, there: Point) -> str:
 
 
 def is_doubtful(case: Case) -> bool:
-    """For a card, which has no room for the reasons."""
+    """Whether the position is in doubt. A card shows only this, since it has no room for the reasons."""
     facts, area, found = case.facts, gateway().settings.service_area, place_of(case)
     if not facts.position or not found:
         return False
@@ -231,7 +234,7 @@ def is_doubtful(case: Case) -> bool:
 
 
 def doubts(case: Case) -> list[str]:
-    """Why to confirm the position by voice. From the position shown, not from old findings."""
+    """The reasons to confirm the position by voice. They come from the position shown, not old findings."""
     facts, area = case.facts, gateway().settings.service_area
     if facts.position is None:
         return [_("No position was received. Ask the caller.")]
@@ -261,11 +264,11 @@ def doubts(case: Case) -> list[str]:
 
 
 def topics(number: str) -> str:
-    """A carrier may spell the number otherwise than the call did."""
+    """The topics to watch for a number: one per spelling, since a carrier's may differ from the call's."""
     return " ".join(f"number:{form}" for form in phone.spellings(number, gateway().settings.phone_region))
 
 
-# Findings that may put the caller somewhere else altogether.
+# These findings may put the caller somewhere else altogether.
 DOUBTS_OF_A_FIX = ("position_swapped", "position_outside_area", "position_of_antenna", "several_positions")
 
 

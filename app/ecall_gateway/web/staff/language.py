@@ -23,7 +23,7 @@ def current() -> str:
 
 @cache
 def catalogue(language: str) -> dict[str, str]:
-    """Read from the .po file itself, so that there is no compiled copy to go stale."""
+    """The translations, read from the .po file itself, so that there is no compiled copy to go stale."""
     if language == "en":
         return {}
     with (Path(__file__).parents[1] / "translations" / f"{language}.po").open("rb") as file:
@@ -46,7 +46,7 @@ def translator(language: str) -> Translator:
 
 
 def sentence_in(language: str, text: str) -> str:
-    """For a finding or an error, which has its values in it."""
+    """Translates a finding or an error, whose text already has its values in it."""
     if isinstance(text, Sentence):
         return text.translated(catalogue(language))
     return translator(language).sentence(text)
@@ -57,7 +57,7 @@ def sentence(text: str) -> str:
 
 
 def local_time(moment: datetime | None, *, full: bool = False) -> str:
-    """Today's times without the date."""
+    """A local time. Today's times have no date, unless `full` is set."""
     if moment is None:
         return ""
     zone = gateway().settings.zone

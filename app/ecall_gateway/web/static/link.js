@@ -12,7 +12,11 @@
 const SILENT_MS = 8000;
 const NAME = `ecall-${document.documentElement.lang}`;
 
-/** As console/drawing.py makes them. @param {string} board @param {(string | [number, number])[]} steps */
+/**
+ * Applies a patch from console/drawing.py to the board's HTML.
+ * @param {string} board
+ * @param {(string | [number, number])[]} steps
+ */
 function patched(board, steps) {
   const pieces = board.split(/(?=<a class="card)/);
   return steps.flatMap((step) => (typeof step === "string" ? step : pieces.slice(...step))).join("");

@@ -19,7 +19,7 @@ import { roadLayer } from "./roads.js";
  */
 
 const element = /** @type {HTMLElement} */ (document.getElementById("map"));
-// From here on the tiles have the exact borders, and the country's outline is too coarse.
+// From this zoom on, the tiles have the exact borders, and the country's outline is too coarse.
 const CLOSE_ZOOM = 11;
 const PINS_EVERY_MS = 1500;
 const PILE_UP_PX = 26;
@@ -69,7 +69,7 @@ async function drawCountry(version) {
   redrawLabels();
 }
 
-/** Also when another map has been imported since. */
+/** Draws the base map. It runs again when another map has been imported. */
 function drawBase() {
   map.attributionControl.removeAttribution(credit);
   credit = text(data.credit).innerHTML;
@@ -193,7 +193,7 @@ export function showMap(slot) {
   element.hidden = false;
   if (!map) create();
   map.invalidateSize();
-  // The same drawing again keeps the dispatcher's own zoom.
+  // An unchanged drawing is not drawn again, so the dispatcher's own zoom stays.
   if (shown !== slot.dataset.map) {
     const before = data?.version;
     shown = /** @type {string} */ (slot.dataset.map);

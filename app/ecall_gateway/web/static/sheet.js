@@ -41,7 +41,7 @@ export const currentCase = () => all("[data-case]").at(0)?.dataset.case;
 export const watched = () => all("[data-watch]").flatMap((part) => part.dataset.watch?.split(" ") ?? []);
 export const isStale = () => stale;
 
-// What a sheet on its way watches is not yet known, so any change may be its own.
+// While a sheet is loading, its topics are not yet known, so any change may concern it.
 export function noteChange() {
   stale ||= navigating;
 }
