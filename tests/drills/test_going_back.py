@@ -86,6 +86,24 @@ def test_a_note_from_the_outage_waits_for_its_case_from_an_edge_that_returns_lat
     assert eventually(lambda: nodes.sql("SELECT text FROM actions"), 60) == ["Ambulance 7"]
 
 
+def test_desks_are_told_while_an_edge_has_yet_to_file_again_what_no_console_saw(make_nodes, postgresql):
+    nodes = make_nodes()
+    postgresql.back_up()
+    nodes.console.kill()
+    assert nodes.send(1) == "stored"
+    postgresql.stop()
+    nodes.edge.kill()
+    postgresql.start_from_backup()
+    nodes.cut_off(nodes.edge)
+    nodes.edge.start()
+    nodes.console.start()
+    assert "has not yet filed again" in nodes.console.alarm("database_went_back", sounds=True)["text"]
+    assert nodes.at_the_desk() == {}
+    nodes.reconnect(nodes.edge)
+    eventually(lambda: not any(each["grave"] for each in nodes.console.alarms()))
+    assert list(nodes.at_the_desk()) == [sid(1)]
+
+
 def test_help_that_was_sent_is_remembered_though_the_case_has_had_news_since(make_nodes, postgresql):
     nodes = make_nodes()
     postgresql.back_up()

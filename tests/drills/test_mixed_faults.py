@@ -45,7 +45,7 @@ class Drill:
         # By crash: when each of its events was answered true, and how many of them the desk has closed.
         self.answered, self.closed = {}, {}
         self.notes, self.faults, self.looks, self.gaps = set(), Counter(), Counter(), []
-        self.said, self.heard_all = [], threading.Event()
+        self.history, self.said, self.heard_all = [], [], threading.Event()
         self.shown, self.is_down = {}, False
         self.finished = threading.Event()
 
@@ -126,7 +126,10 @@ class Drill:
             if not any(each in said for each in ADMISSIONS) and (
                 names := [n for n in missing if n not in said]
             ):
-                yield len(names), sorted(names)[:5], round(ended - began, 1), said[:300]
+                before = [
+                    (round(at - began, 1), kind) for at, kind in self.history if began - 30 < at < ended
+                ]
+                yield len(names), sorted(names)[:5], round(ended - began, 1), said[:300], before
 
     def dispatch(self):
         """Desks note, acknowledge and close each case by the id that they last saw, which may be stale."""
@@ -157,15 +160,19 @@ class Drill:
             for kind in self.random.sample(kinds, len(kinds)):
                 if self.finished.wait(self.random.uniform(0.5, 6 if TIMED else 1.5)):
                     return
-                self.faults[kind] += 1
-                getattr(self, kind)()
+                self.cause(kind)
+
+    def cause(self, kind):
+        self.faults[kind] += 1
+        self.history.append((time.monotonic(), kind))
+        getattr(self, kind)()
+        self.history.append((time.monotonic(), f"end of {kind}"))
 
     def meanwhile(self):
         """A second fault, of those that need no database, often falls within the first."""
         time.sleep(self.random.uniform(0.5, 2))
         if kind := self.random.choice([None, None, "kill", "damage", "shift"]):
-            self.faults[kind] += 1
-            getattr(self, kind)()
+            self.cause(kind)
         time.sleep(self.random.uniform(0.5, 2))
 
     def any_node(self):
@@ -198,16 +205,20 @@ class Drill:
         node.start()
 
     def damage(self):
-        """Only copies are damaged. Of a spool file that no console has fetched there is no other."""
+        """An edge's spool file is damaged only if the console has fetched it, since there is no other copy."""
+        for fetched in sorted(self.nodes.folder.glob("console/lifeline/*/*.call"))[-1:]:
+            for path in self.nodes.folder.glob(f"edge*/spool/{fetched.name}"):
+                with suppress(FileNotFoundError), path.open("r+b") as file:
+                    file.write(b"damaged!")
+                    self.faults["damaged spool file"] += 1
         pattern = self.random.choice(
             ["console/open-cases-*.sqlite3", "*/partners.json", "*/alarms.json", "*/high-water"]
         )
         if paths := sorted(self.nodes.folder.glob(pattern)):
             with suppress(FileNotFoundError), self.random.choice(paths).open("r+b") as file:
                 file.write(b"damaged!")
-            time.sleep(
-                3
-            )  # A node that restarts in an outage needs its copy of the accounts to be whole again.
+            # A node that restarts in an outage needs its copy of the accounts to be whole again.
+            time.sleep(3)
 
     def shift(self):
         self.nodes.shift(self.any_node(), self.random.choice([-600, 0, 600]))

@@ -248,3 +248,39 @@ def test_new_nodes_are_told_of_a_restore_by_hand(site, cli):
     assert site.changes(1) == [("feed.restored", None), ("case.opened", 200_001)] and site.alarm(
         "database_went_back"
     )
+
+
+def test_leaps_by_hand_count_also_on_a_node_that_has_noticed_the_restore(site, cli):
+    site.close()
+    HighWater(site.gateway.settings.data_dir / "high-water").note(Numbers(7, 3))
+    assert "next case is 400001" in cli("db", "restored", "--leaps", "3").output
+
+
+@pytest.mark.parametrize("status", ["opne", "OPEN", "Closed", ""])
+def test_a_case_of_an_unknown_status_is_named_and_can_be_mended(site, status):
+    site.send_all(crash(1))
+    site.api("/cases/1/acknowledge", {"seq": 1})
+    damage(site, tables.cases.c.status, lambda _: status)
+    alarm = site.alarm("case_unreadable")
+    assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).json()["items"] == []
+    assert [case["id"] for case in site.cases(status="open")] == [1]
+
+
+@pytest.mark.parametrize("time", ["9999-12-31 23:59:59", "0001-01-01 00:00:00", "infinity"])
+@pytest.mark.parametrize("column", ["updated_at", "alerting_since"])
+def test_an_impossible_time_hides_no_case(site, column, time):
+    site.send_all(crash(1), crash(2))
+    if time == "infinity" and site.gateway.database.engine.dialect.name == "mssql":
+        pytest.skip("SQL Server has no such time")
+    site.gateway.database.write(
+        lambda c: c.exec_driver_sql(f"UPDATE cases SET {column} = '{time}' WHERE id = 1")
+    )
+    assert len(site.page("/console/cases/1").find_class("alert")) == 2 and len(site.cases()) == 2
+    alarm = site.alarm("case_unreadable")
+    assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).json()["items"] == []
+
+
+def test_more_damaged_cases_than_are_named_are_counted(site):
+    site.send_all(*map(crash, range(23)))
+    site.gateway.database.write(lambda c: c.execute(tables.cases.update().values(knowledge="")))
+    eventually(lambda: any("3 more case(s)" in each["text"] for each in site.alarms()))

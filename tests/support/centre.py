@@ -49,6 +49,8 @@ class Nodes:
         self.console.add("opel", "tpsp")
         self.token, *_ = [eventually(each.get_acces) for each in self.edges]
         assert self.console.bearer
+        # The console can open a lifeline only once it has read the key that the first provider brought.
+        eventually(lambda: len(list(folder.glob("console/lifeline/*/report.json"))) == edges)
         eventually(lambda: not self.console.alarms())
 
     def send(self, number, update_no=1, **values):

@@ -15,6 +15,8 @@ JOB_AGE, STALLED, GRAVELY_STALLED = "job ", "stalled ", "gravely-stalled "
 ACTIONS_REFUSED = "actions_refused"
 # These count the events that a node has stored, give the feed's head after its last, and its clock's lead.
 EVENTS_STORED, LAST_EVENT_SEQ, CLOCK_AHEAD = "events_stored", "last_event_seq", "clock_ahead"
+# The node has filed again whatever the database lost before this epoch began.
+REPLAYED_EPOCH = "replayed_epoch"
 
 
 class Needs(IntEnum):
@@ -60,7 +62,7 @@ class EdgeReport:
     answered_at: datetime | None = None
     node: Node | None = None
     writing: bool = True
-    # This counts the edge's spool files that cannot be read.
+    # This counts the edge's spool files that cannot be read, or that are slow to be fetched.
     unseen: int = 0
     problem: str | None = None
     clock_ahead: float = 0

@@ -8,6 +8,7 @@ from ecall_gateway.domain.account import Realm, Role
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import SetupError, Unavailable
+from ecall_gateway.domain.node import REPLAYED_EPOCH
 from ecall_gateway.domain.receipt import AML_HTTPS, EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.auth.denials import Denials
@@ -80,7 +81,7 @@ class Gateway(Installation):
             self, self.partners, self.handlers, self.feed.wake_streams, self.health, self.feed
         )
         self.denials = Denials(self.recorder)
-        self.monitor = Monitor(self, self.job_watch.gauges)
+        self.monitor = Monitor(self, self._gauges)
         self._beside: list[Job] = []
         self.password_check = PasswordCheck(Throttle(settings.data_dir / "failed-logins"))
 
@@ -159,6 +160,10 @@ class Gateway(Installation):
     def remember(self, action: StaffAction, *, is_lost: bool = False) -> None:
         epoch = 0 if is_lost else self.high_water.seen().epoch
         self.stored_actions.add([pending_actions.as_receipt(action)], epoch)
+
+    def _gauges(self) -> dict[str, float]:
+        epoch = self.stored_calls.replayed_epoch()
+        return self.job_watch.gauges() | ({} if epoch is None else {REPLAYED_EPOCH: epoch})
 
     def _note_stored(self, calls: Sequence[Receipt], transaction: FeedTransaction) -> None:
         self.stored_calls.add([each for each in calls if each.body], transaction.epoch)

@@ -3,7 +3,9 @@
 Migrations use these too, so what they render must never change: add a type instead.
 """
 
-from datetime import UTC, datetime
+from collections.abc import Callable
+from datetime import MAXYEAR, MINYEAR, UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import mssql
@@ -25,6 +27,10 @@ def Key(length: int) -> TypeEngine[str]:
     )
 
 
+# A time that Python cannot hold or convert is read as this one, so that its row hides no other.
+IMPOSSIBLE_TIME = datetime.fromtimestamp(0, UTC)
+
+
 class Time(sa.TypeDecorator[datetime]):
     """UTC, stored without an offset so that any client can read it."""
 
@@ -38,5 +44,15 @@ class Time(sa.TypeDecorator[datetime]):
     def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
         return value and value.astimezone(UTC).replace(tzinfo=None)
 
-    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
-        return value and value.replace(tzinfo=UTC)
+    def result_processor(self, dialect: sa.Dialect, coltype: object) -> Callable[[Any], datetime | None]:
+        def read(value: Any) -> datetime | None:
+            if value is None:
+                return None
+            try:
+                # SQLite gives text, and so does PostgreSQL for a time such as "infinity".
+                time = value if isinstance(value, datetime) else datetime.fromisoformat(value)
+            except (TypeError, ValueError):
+                return IMPOSSIBLE_TIME
+            return time.replace(tzinfo=UTC) if MINYEAR < time.year < MAXYEAR else IMPOSSIBLE_TIME
+
+        return read

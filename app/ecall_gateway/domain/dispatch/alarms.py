@@ -12,6 +12,8 @@ from ecall_gateway.domain.node import EVENTS_STORED, EdgeReport, Node
 
 # Nodes write their heartbeat every second.
 QUIET = timedelta(seconds=6)
+# An edge whose lifeline has stopped too is missed sooner, since two signs leave less doubt.
+QUIET_WITHOUT_LIFELINE = timedelta(seconds=2.5)
 CERTIFICATE_NOTICE = timedelta(days=30)
 DENIALS = 3
 

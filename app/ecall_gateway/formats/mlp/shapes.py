@@ -127,7 +127,7 @@ def _shape(element: xml.Element, findings: Findings, bearings: bool) -> Shape:
                 _points(element, 1)[:1],
                 outer=major,
                 inner=minor,
-                angle=_leader_lock(element, "angle") % 360,
+                angle=_turn(element, "angle") % 360,
             )
         case "circulararcarea":
             return _arc(element, findings, bearings)
@@ -171,7 +171,7 @@ def _arc(element: xml.Element, findings: Findings, bearings: bool) -> Shape:
     # The Hungarian specification also spells it inRadious.
     spelt = next((name for name in ("inRadius", "inRadious") if xml.field(element, name.lower())), None)
     inner = _length(element, spelt) if spelt else 0
-    start, stop = _leader_lock(element, "startAngle"), _leader_lock(element, "stopAngle")
+    start, stop = _turn(element, "startAngle"), _turn(element, "stopAngle")
     if inner > outer or not outer or not (bearings or 0 < round(stop, 2) <= 360):
         raise BadValue("The arc's radii or angles enclose nothing")
     if start < 0 and not bearings:
@@ -217,7 +217,7 @@ def _length(element: xml.Element, name: str) -> float:
     return metres
 
 
-def _leader_lock(element: xml.Element, name: str) -> float:
+def _turn(element: xml.Element, name: str) -> float:
     degrees = _measure(element, name, "angularUnit", _DEGREES)
     if abs(degrees) > 720:
         raise BadValue("{} cannot be {}°", name, f"{degrees:g}")

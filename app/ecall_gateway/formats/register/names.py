@@ -37,13 +37,13 @@ def read_name(name: str) -> FileName:
             return FileName("HU", made, found[1])
         if found := _POLISH.fullmatch(name):
             made = datetime.strptime(found[1], "%Y%m%d").replace(tzinfo=ZoneInfo("Europe/Warsaw"))
-            return FileName("PL", made, full=bool(_FULL.search(found[2])), turn=_leader_lock(found[2]))
+            return FileName("PL", made, full=bool(_FULL.search(found[2])), turn=_turn(found[2]))
     except ValueError:
         raise Unreadable(f"The date in the name {quote(name)} does not exist.") from None
     return FileName(None, full=bool(_FULL.search(name)))
 
 
-def _leader_lock(markers: str) -> int | None:
+def _turn(markers: str) -> int | None:
     """In seconds of the day: six digits are a time, and fewer a serial number."""
     found = re.search(r"[_-]([0-9]{1,6})(?![0-9A-Za-z])", markers)
     if not found:

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,8 +12,9 @@ from pathlib import Path
 from ecall_gateway.clients.edge import EdgeClient
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import SigningKey
+from ecall_gateway.domain.dispatch.ids import PROVISIONAL
 from ecall_gateway.domain.errors import Forbidden, GatewayError, Unavailable, Unreadable
-from ecall_gateway.domain.node import EdgeReport
+from ecall_gateway.domain.node import LAST_EVENT_SEQ, EdgeReport
 from ecall_gateway.formats import lifeline
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.account_cache import AccountCache
@@ -22,13 +24,14 @@ from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.fs.files import write_whole
+from ecall_gateway.store.fs.high_water import Numbers
 from ecall_gateway.store.local.spool import Spool
 from ecall_gateway.store.log import feed, journal
 
 log = logging.getLogger(__name__)
 
 _REPORT = Json(EdgeReport)
-_INTERVAL = 0.2
+_INTERVAL, _FETCHED_WITHIN = 0.2, 1
 # An edge that is silent this long may be gone for good, so this node stores what it had fetched.
 _GIVEN_UP = timedelta(minutes=5)
 
@@ -81,6 +84,8 @@ class EdgeReader:
         self._spool.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         self._key: SigningKey | None = None
         self._damaged: set[str] = set()
+        # This says when the edge first listed each message that is still to be fetched.
+        self._listed_at: dict[str, float] = {}
         # The alarm `lifeline_down` says whether its stalling hides anything.
         self.job = Job("lifeline", self._step, _INTERVAL, lock=self._spool.folder / "reader.lock")
 
@@ -97,7 +102,7 @@ class EdgeReader:
         try:
             waiting = self._fetch()
         except (GatewayError, OSError) as problem:
-            cause = str(problem) if isinstance(problem, GatewayError) else "this node's disk is full"
+            cause = str(problem) if isinstance(problem, GatewayError) else "this node cannot write its disk"
             report = _last_report(self._site.settings, self._url)
             if cause != report.problem:
                 log.error("The lifeline to %s is down: %s", self._url, cause)
@@ -112,10 +117,9 @@ class EdgeReader:
         while True:
             waiting = set(answer.waiting)
             self._damaged &= waiting
-            report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, len(self._damaged))
-            self._tell(replace(report, clock_ahead=self._client.clock_ahead))
-            self.job.note_progress()
             wanted = sorted(waiting - self._damaged - {*self._spool.ids(), *self._site.spool.ids()})
+            self._report(answer, wanted)
+            self.job.note_progress()
             if not wanted or self.job.stopping.is_set():
                 # This node's copy of a file that the edge cannot read is the only good one.
                 return waiting - set(answer.damaged)
@@ -125,6 +129,16 @@ class EdgeReader:
                 self._keep(receipt_id, answer.files[receipt_id])
             if not arrived and set(wanted[: lifeline.MOST_WANTED]) <= set(answer.waiting):
                 raise Unavailable("it does not hand over its messages")
+
+    def _report(self, answer: lifeline.Answer, wanted: list[str]) -> None:
+        now = time.monotonic()
+        self._listed_at = {receipt_id: self._listed_at.get(receipt_id, now) for receipt_id in wanted}
+        unseen = len(self._damaged) + sum(now - at > _FETCHED_WITHIN for at in self._listed_at.values())
+        report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, unseen)
+        self._tell(replace(report, clock_ahead=self._client.clock_ahead))
+        # An edge that is cut off cannot notice that the database has lost what it stored, so this node must.
+        if 0 < (seq := answer.node.counts.get(LAST_EVENT_SEQ, 0)) < PROVISIONAL / 2:
+            self._site.high_water.note(Numbers(int(seq)))
 
     def _keep(self, receipt_id: str, content: bytes) -> None:
         try:

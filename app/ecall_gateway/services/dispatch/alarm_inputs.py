@@ -69,9 +69,13 @@ def cleared(stored: Stored, waiting: Waiting) -> dict[str, str]:
 def refusals(stored: Stored, waiting: Waiting) -> list[Refusal]:
     """The refusals that nobody has cleared, oldest first."""
     marks = cleared(stored, waiting)
+    by_account: dict[str | None, list[Receipt]] = {}
+    for receipt in waiting.events(Outcome.REFUSED):
+        by_account.setdefault(receipt.account, []).append(receipt)
     queued = {
-        r.id: provider_problems.refusal(r)
-        for r in waiting.events(Outcome.REFUSED)[-provider_problems.MOST_REFUSALS :]
+        receipt.id: provider_problems.refusal(receipt)
+        for own in by_account.values()
+        for receipt in own[-provider_problems.MOST_REFUSALS :]
     }
     return [
         each

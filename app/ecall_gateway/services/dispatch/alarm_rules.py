@@ -9,6 +9,7 @@ from ecall_gateway.domain.dispatch.alarms import (
     CERTIFICATE_NOTICE,
     DENIALS,
     QUIET,
+    QUIET_WITHOUT_LIFELINE,
     RULES,
     Alarm,
     AlarmInputs,
@@ -22,9 +23,11 @@ from ecall_gateway.domain.node import (
     CLOCK_AHEAD,
     GRAVELY_STALLED,
     LAST_EVENT_SEQ,
+    REPLAYED_EPOCH,
     STALLED,
     Node,
 )
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 from ecall_gateway.runtime.gateway import Gateway
@@ -114,6 +117,10 @@ def _forget_lost(gateway: Gateway, _actor: Actor, mark: str) -> None:
             "The case %(name)s at %(place)s had been reopened, and the database now has it CLOSED. "
             "Search for it, and reopen it."
         ),
+        "database_went_back.node": (
+            "The database has gone back, and %(node)s has not yet filed again what it had stored. "
+            "Its cases MAY NOT BE SEEN here."
+        ),
         "database_went_back.more": (
             "The database has LOST %(count)s more case(s). Deal with those above to see them."
         ),
@@ -139,6 +146,9 @@ def _database_went_back(inputs: AlarmInputs) -> Iterator[Alarm]:
     if (more := len(lost) - _MOST_NAMED) > 0:
         yield Alarm("database_went_back.more", "more", {"count": more}, grave=True, weight=more)
     state = inputs.gathered.get("database_went_back")
+    for node in inputs.nodes:
+        if state and node.takes_calls and node.counts.get(REPLAYED_EPOCH, state.epoch) < state.epoch:
+            yield Alarm("database_went_back.node", node.name, {"node": node.name}, grave=True)
     if state and state.epoch and inputs.cleared.get(Alarm("database_went_back").key) != str(state.epoch):
         yield Alarm("database_went_back", weight=state.epoch, since=state.restored_at, mark=str(state.epoch))
 
@@ -153,6 +163,7 @@ def _mend(gateway: Gateway, actor: Actor, mark: str) -> None:
             "The stored data of case %(id)s (%(name)s) is damaged. It is shown from its messages; "
             "Dealt with stores it so."
         ),
+        "case_unreadable.more": "%(count)s more case(s) are damaged. Deal with those above to see them.",
         "case_unreadable.queued": (
             "%(count)s queued message(s) could not be matched to a case, and MAY NOT BE SHOWN in full. "
             "The first is %(receipt)s."
@@ -162,9 +173,12 @@ def _mend(gateway: Gateway, actor: Actor, mark: str) -> None:
     clear=_mend,
 )
 def _case_unreadable(inputs: AlarmInputs) -> Iterator[Alarm]:
-    for case in inputs.gathered.get("case_unreadable", ())[:_MOST_NAMED]:
+    damaged = inputs.gathered.get("case_unreadable", ())
+    for case in damaged[:_MOST_NAMED]:
         values = {"id": case.id, "name": short_name(case.id, case.facts.sid, case.seq_no)}
         yield Alarm("case_unreadable", str(case.id), values, mark=str(case.id))
+    if (more := len(damaged) - _MOST_NAMED) > 0:
+        yield Alarm("case_unreadable.more", "more", {"count": more})
     if count := len(inputs.untracked):
         values = {"count": count, "receipt": inputs.untracked[0]}
         yield Alarm("case_unreadable.queued", "queue", values, grave=True, weight=count)
@@ -239,8 +253,10 @@ def _unheard_edges(inputs: AlarmInputs) -> list[Node]:
     remedy="Start it, or run `ecall-gateway nodes forget %(node)s`.",
 )
 def _edge_silent(inputs: AlarmInputs) -> Iterator[Alarm]:
+    had_a_lifeline = {edge.node.name for edge in inputs.edges if edge.node}
     for node in _unheard_edges(inputs):
-        if inputs.now - node.seen_at > QUIET or not inputs.database_works:
+        quiet = QUIET_WITHOUT_LIFELINE if node.name in had_a_lifeline else QUIET
+        if inputs.now - node.seen_at > quiet or not inputs.database_works:
             yield Alarm("edge_silent", node.name, {"node": node.name}, grave=True, since=node.seen_at)
 
 
@@ -415,7 +431,7 @@ def _action_refused(inputs: AlarmInputs) -> Iterator[Alarm]:
 )
 def _events_failed(inputs: AlarmInputs) -> Iterator[Alarm]:
     for node in inputs.nodes:
-        failed = int(node.counts.get("calls SendData failed", 0))
+        failed = int(sum(node.counts.get(f"calls {operation} failed", 0) for operation in EVENT_OPERATIONS))
         cleared = inputs.cleared.get(Alarm("events_failed", node.name).key, "")
         # If the count is below the mark, the node's counter has been reset.
         if news := failed - (int(cleared) if cleared.isdecimal() and int(cleared) <= failed else 0):

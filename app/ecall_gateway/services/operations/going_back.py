@@ -5,6 +5,7 @@ The counter leaps, so that no number is used twice, and each node files again wh
 
 import logging
 import time
+from contextlib import suppress
 from functools import partial
 
 from ecall_gateway.domain import clock
@@ -29,10 +30,7 @@ def declare(site: Installation, actor: Actor, leaps: int = 1) -> feed.State:
     """Declares a restore by hand, for a site where no node saw the database as it was before."""
 
     def work(connection: Connection) -> feed.State:
-        before = feed.state(connection).epoch
-        with feed.transaction(connection) as transaction:
-            if transaction.epoch == before:
-                transaction.leap(leaps)
+        with feed.transaction(connection, leaps=leaps) as transaction:
             audit.add(connection, actor, "database.restored", transaction.epoch)
         return feed.state(connection)
 
@@ -69,6 +67,8 @@ class Replay:
         # Other writers may have refilled the counter, but going back always breaks a connection.
         if self._checked != (failures, state.epoch):
             self._file_again(state.epoch)
+            with suppress(OSError):  # The desks then go on hearing that this node has yet to do it.
+                gateway.stored_calls.note_replayed(state.epoch)
             self._checked, self._erased = (failures, state.epoch), set()
         if time.monotonic() >= self._tidy_at:
             self._tidy_at = time.monotonic() + _TIDY_EVERY

@@ -20,10 +20,12 @@ def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
         with suppress(FileNotFoundError):
             files[receipt_id] = _file(gateway, receipt_id)
             size += len(files[receipt_id])
+    # The node is described first, so that the list has all that the description says was filed again.
+    node = gateway.monitor.own()
     # A stray file must not spoil the answer for the rest.
     waiting = [name for name in gateway.spool.ids() if lifeline.RECEIPT_ID.fullmatch(name)]
     return lifeline.Answer(
-        node=gateway.monitor.own(),
+        node=node,
         writing=gateway.takes_writes(),
         waiting=waiting,
         files=files,

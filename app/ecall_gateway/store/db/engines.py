@@ -90,6 +90,7 @@ def _postgresql(url: sa.URL, timeout: int, options: dict[str, Any]) -> sa.Engine
         "lock_timeout": timeout * 500,
         # A node that dies holding the counter lock must not stop the others.
         "idle_in_transaction_session_timeout": timeout * 1000,
+        "DateStyle": "ISO",
     }
     session = " ".join(f"-c {name}={value}" for name, value in limits.items())
     arguments = {
@@ -100,7 +101,11 @@ def _postgresql(url: sa.URL, timeout: int, options: dict[str, Any]) -> sa.Engine
         "client_encoding": "utf8",
         "options": f"{session} {url.query.get('options', '')}",
     }
-    return sa.create_engine(url, connect_args=arguments, **options)
+    from ecall_gateway.store.db import postgresql  # Its driver is an extra.
+
+    engine = sa.create_engine(url, connect_args=arguments, **options)
+    sa.event.listen(engine, "connect", postgresql.read_any_time)
+    return engine
 
 
 def _sql_server(url: sa.URL, timeout: int, options: dict[str, Any]) -> sa.Engine:

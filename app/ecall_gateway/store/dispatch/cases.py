@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash import rebuilding
-from ecall_gateway.domain.crash.case import OPEN, Action, Case, CaseEvent, Difference
+from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEvent, Difference
 from ecall_gateway.domain.crash.event import FACTS, Event
 from ecall_gateway.domain.crash.tracking import SILENCE, Arrival
 from ecall_gateway.domain.dispatch.change import Kind
@@ -48,9 +48,7 @@ def load(
 
 
 def _case(row: Mapping[Any, Any]) -> Case:
-    values: dict[str, Any] = {column.name: row[column.name] for column in _COLUMNS}
-    values["knowledge"] = salvage.knowledge_of(row)
-    case = Case(**values)
+    case = salvage.case_of({column.name: row[column.name] for column in _COLUMNS}, row)
     if case.knowledge.unreadable:
         _unreadable.add(case.id)
     return case
@@ -91,7 +89,11 @@ def unreadable(connection: Connection) -> list[Case]:
     query = sa.select(cases.c.id).where(cases.c.status == OPEN, cases.c.id > _checked_to)
     ids = connection.scalars(query.order_by(cases.c.id).limit(_CHECKED_AT_A_TIME)).all()
     _checked_to = ids[-1] if len(ids) == _CHECKED_AT_A_TIME else 0
-    suspects = set(_unreadable)
+    # Ranges can use the index, where NOT IN would read the whole archive.
+    status = cases.c.status
+    ranges = (status < CLOSED, (status > CLOSED) & (status < OPEN), status > OPEN)
+    odd = sa.union_all(*(sa.select(cases.c.id).where(each) for each in ranges))
+    suspects = {*_unreadable, *connection.scalars(odd).all()}
     found = [
         c for c in as_stored(connection, {*ids, *suspects}) if c.knowledge.unreadable and c.status == OPEN
     ]

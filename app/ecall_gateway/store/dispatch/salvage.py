@@ -1,15 +1,18 @@
-"""A case or an event whose JSON is damaged, from its plain columns and its raw message."""
+"""A case or an event whose row is damaged, from its plain columns and its raw message."""
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from ecall_gateway.domain.crash.case import Knowledge, Seen, Statement
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.crash.case import CLOSED, OPEN, Case, Knowledge, Seen, Statement
 from ecall_gateway.domain.crash.event import Event, Facts
 from ecall_gateway.domain.crash.msd import PROPULSION
 from ecall_gateway.domain.geometry import Point, on_earth
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import knowledge, rereading
+from ecall_gateway.store.types import IMPOSSIBLE_TIME
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +22,19 @@ COPIED = (
     *("area", "vehicle_class", "automatic", "occupants"),
 )
 COLUMNS = (*COPIED, "lat", "lon", "propulsion", "withdrawn")
+_TIMES = ("opened_at", "updated_at", "alerting_since", "acknowledged_at", "closed_at")
 _COMPARED = ("sid", "vin", "vehicle_number", "occupants")
+
+
+def case_of(values: dict[str, Any], row: Mapping[Any, Any]) -> Case:
+    """The values are the row's for the fields of a case. In doubt a case is open, and as old as it seems."""
+    mended: dict[str, Any] = {} if values["status"] in (OPEN, CLOSED) else {"status": OPEN}
+    if impossible := [name for name in _TIMES if values[name] == IMPOSSIBLE_TIME]:
+        known = (values[name] for name in _TIMES if values[name] and name not in impossible)
+        mended |= dict.fromkeys(impossible, max(known, default=clock.now()))
+    read = knowledge_of(row)
+    mended["knowledge"] = replace(read, unreadable=True) if mended else read
+    return Case(**values | mended)
 
 
 def knowledge_of(row: Mapping[Any, Any]) -> Knowledge:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.receipt import Receipt
+from ecall_gateway.store.fs.files import write_whole
 from ecall_gateway.store.local import spool
 
 log = logging.getLogger(__name__)
@@ -99,6 +100,17 @@ class ReplayLog:
                 age = time.time() - path.stat().st_mtime
                 if age >= self._seconds or age < -self._seconds - 3600 or not self._has_room():
                     path.unlink()
+
+    def replayed_epoch(self) -> int | None:
+        """It is None until the node has first compared its records with the database."""
+        try:
+            return int(self._folder.with_suffix(".epoch").read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def note_replayed(self, epoch: int) -> None:
+        if self.replayed_epoch() != epoch:
+            write_whole(self._folder.with_suffix(".epoch"), b"%d" % epoch)
 
     def _files(self) -> list[Path]:
         return sorted(self._folder.glob("*.log"))

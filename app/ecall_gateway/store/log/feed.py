@@ -110,13 +110,15 @@ def lock(connection: Connection) -> None:
 
 
 @contextmanager
-def transaction(connection: Connection) -> Iterator[FeedTransaction]:
+def transaction(connection: Connection, *, leaps: int = 0) -> Iterator[FeedTransaction]:
+    """With `leaps`, the counter leaps that many times even if this node has seen no higher numbers."""
     with pipelined(connection):
         lock(connection)
         opened = FeedTransaction(connection, *_only_row(connection, _READ))
         # Under the lock no other writer can be ahead, so a lower counter means that commits were lost.
-        if (high_water := high_water_of(connection)) and opened.last_seq < high_water.seen().seq:
-            opened.leap()
+        high_water = high_water_of(connection)
+        if leaps or (high_water and opened.last_seq < high_water.seen().seq):
+            opened.leap(leaps or 1)
         yield opened
         if opened.changes:
             connection.execute(_APPEND, [values_of(change, _COLUMNS) for change in opened.changes])

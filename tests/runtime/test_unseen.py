@@ -1,0 +1,87 @@
+"""Whatever an edge has accepted is on the desk, or a grave alarm says that it may not be."""
+
+import time
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from ecall_gateway.clients.edge import EdgeClient
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.dispatch.alarms import AlarmInputs
+from ecall_gateway.domain.node import EdgeReport, Node
+from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.formats import lifeline
+from ecall_gateway.services.dispatch.alarm_rules import raised
+from ecall_gateway.store.local import spool
+from tests.support import sip
+from tests.support.centre import crash
+from tests.support.processes import eventually
+from tests.support.site import PASSWORD
+
+NOW = clock.now()
+CONSOLE, EDGE = (Node(role, role, NOW, 0, 0, True, {}) for role in ("console", "edge"))
+
+
+def ago(seconds):
+    return NOW - timedelta(seconds=seconds)
+
+
+@pytest.mark.parametrize(
+    ("heartbeat", "lifeline_answered", "grave"),
+    [(3, 3, ["edge_silent"]), (1, 3, []), (3, 1, []), (3, None, []), (7, None, ["edge_silent"])],
+)
+def test_an_edge_is_missed_soon_when_both_its_heartbeat_and_its_lifeline_stop(
+    heartbeat, lifeline_answered, grave
+):
+    reports = [EdgeReport("http://edge.invalid", ago(lifeline_answered), EDGE)] if lifeline_answered else []
+    inputs = AlarmInputs(NOW, True, CONSOLE, [replace(EDGE, seen_at=ago(heartbeat))], reports)
+    assert [each.code for each in raised(inputs) if each.grave] == grave
+
+
+def test_messages_that_an_edge_lists_count_as_unseen_until_they_are_fetched(make_site, monkeypatch):
+    receipts = [Receipt("SendData", Outcome.STORED, "", "opel", body=crash(n).encode()) for n in range(25)]
+    files, alarms = {each.id: spool.as_file(each) for each in receipts}, []
+
+    def one_at_a_time(_client, _token, wanted):
+        time.sleep(0.2)
+        node = replace(EDGE, seen_at=clock.now())
+        return lifeline.Answer(
+            node=node, writing=False, waiting=[*files], files={n: files[n] for n in wanted[:1]}
+        )
+
+    monkeypatch.setattr(EdgeClient, "ask", one_at_a_time)
+    site = make_site(edge_urls="http://edge.invalid")
+    assert site.bearer and site.token
+    eventually(lambda: alarms.extend(site.alarms()) or len(site.queued()) == len(files), 60)
+    assert any(each["code"] == "queue_unseen" and each["sounds"] for each in alarms)
+    eventually(lambda: not any(each["grave"] for each in site.alarms()))
+
+
+def test_one_providers_refusals_do_not_crowd_out_anothers_in_an_outage(make_site, outage):
+    site = make_site(language="en")
+    site.add("volvo", "tpsp")
+    other = site.get_acces("volvo")
+    assert site.bearer and site.token
+    outage.on = True
+    site.send("Crash A2 km 74", other)
+    for number in range(201):
+        site.send(f"Crash {number}")
+    site.alarm("events_refused", subject="opel")
+    eventually(lambda: "Crash 200" in site.alarm("events_refused", subject="opel")["text"])
+    assert any("A2 km 74" in each["text"] for each in site.alarms())
+
+
+def test_an_ng_ecall_that_could_be_stored_nowhere_sounds(make_site, outage, monkeypatch):
+    site = make_site(language="en")
+    site.add("proxy", "pbx")
+    assert site.bearer
+
+    def full(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(spool, "write_durably", full)
+    outage.on = True
+    answer = site.request("POST", "/ng-ecall", data=sip.request(), auth=("proxy", PASSWORD))
+    assert answer.headers["X-ECall-Outcome"] == "failed"
+    assert site.alarm("events_failed")["sounds"]
