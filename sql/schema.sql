@@ -367,24 +367,51 @@ UPDATE alembic_version SET version_num='0007' WHERE alembic_version.version_num 
 
 -- Running upgrade 0007 -> 0008
 
-EXEC(N'ALTER VIEW v_cases AS
+IF SERVERPROPERTY('Babelfish') IS NULL
+    EXEC(N'ALTER VIEW v_cases AS
 SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updated_at,
        uid, sid, vin, vehicle_class, propulsion, automatic, occupants,
        lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
        alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
        closed_by, closed_at, outcome,
        COALESCE(held_back, CAST(0 AS BIT)) AS held_back
-FROM cases');
+FROM cases')
+ELSE BEGIN
+    DROP VIEW v_cases
+    EXEC(N'CREATE VIEW v_cases AS
+SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updated_at,
+       uid, sid, vin, vehicle_class, propulsion, automatic, occupants,
+       lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
+       alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
+       closed_by, closed_at, outcome,
+       COALESCE(held_back, CAST(0 AS BIT)) AS held_back
+FROM cases')
+    IF DATABASE_PRINCIPAL_ID('ecall_reader') IS NOT NULL GRANT SELECT ON v_cases TO ecall_reader
+END;
 
 ALTER TABLE counter ADD epoch BIGINT NULL;
 
 ALTER TABLE counter ADD restored_at DATETIME2(6) NULL;
 
-EXEC(N'ALTER VIEW v_feed AS
+IF SERVERPROPERTY('Babelfish') IS NULL
+    EXEC(N'ALTER VIEW v_feed AS
 SELECT last_seq, purged_seq, COALESCE(epoch, 0) AS epoch
-FROM counter');
+FROM counter')
+ELSE BEGIN
+    DROP VIEW v_feed
+    EXEC(N'CREATE VIEW v_feed AS
+SELECT last_seq, purged_seq, COALESCE(epoch, 0) AS epoch
+FROM counter')
+    IF DATABASE_PRINCIPAL_ID('ecall_reader') IS NOT NULL GRANT SELECT ON v_feed TO ecall_reader
+END;
 
 UPDATE alembic_version SET version_num='0008' WHERE alembic_version.version_num = '0007';
+
+-- Running upgrade 0008 -> 0009
+
+ALTER TABLE journal ADD reason_parts NVARCHAR(max) NULL;
+
+UPDATE alembic_version SET version_num='0009' WHERE alembic_version.version_num = '0008';
 
 COMMIT TRANSACTION;
 END TRY

@@ -98,7 +98,7 @@ def _by_old_name(home: str, name: str) -> object:
 
 
 def _is_submodule(home: str, name: str) -> bool:
-    return PathFinder.find_spec(name, sys.modules[_PACKAGE + home].__path__) is not None
+    return PathFinder.find_spec(name, vars(sys.modules[_PACKAGE + home]).get("__path__", [])) is not None
 
 
 def _resolve(home: str, place: str) -> tuple[str, object]:

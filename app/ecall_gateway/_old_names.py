@@ -148,7 +148,7 @@ MODULES = {
 #   "Name": "module:Name"         a class, function or constant; the module is left out if it is the same
 #   "Class.member": "member"      a method or attribute
 #   "function(argument)": "name"  a keyword argument, also of a class or a method
-#   "*": "module"                 everything, where a module has become a package
+#   "*": "module"                 whatever the module no longer has
 NAMES = {
     "domain.account": {"Roster": "AccountSnapshot"},
     "domain.crash.merging": {"differences": "domain.crash.changes:differences"},
@@ -279,5 +279,9 @@ NAMES = {
         "MESSAGES_OF_OPEN_CASES": "store.tables:MESSAGES_OF_OPEN_CASES",
         "Kept": "RetentionRule",
     },
-    "web.console.wording": {"place_of_sighting": "place_of_report", "place_of_report(sighting)": "report"},
+    "web.console.wording": {
+        "*": "web.console.place_wording",
+        "place_of_sighting": "web.console.place_wording:place_of_report",
+    },
+    "web.console.place_wording": {"place_of_report(sighting)": "report"},
 }

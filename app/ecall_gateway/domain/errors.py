@@ -7,7 +7,7 @@ class GatewayError(Exception):
     """Base of every expected failure. Values after the message fill its {}, as in a `Sentence`."""
 
     def __init__(self, *args: object) -> None:
-        if len(args) > 1 and isinstance(args[0], str) and "{}" in args[0]:
+        if args and isinstance(args[0], str) and (len(args) == 1 or "{}" in args[0]):
             args = (Sentence(args[0], *args[1:]),)
         super().__init__(*args)
 

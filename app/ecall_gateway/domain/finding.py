@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Any
 
-from ecall_gateway.domain.sentence import Sentence
+from ecall_gateway.domain.sentence import Sentence, schema_with_parts
 from ecall_gateway.domain.text import clip
 
 MAX_FINDINGS = 100
@@ -71,33 +71,7 @@ class Finding:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: type, handler: Any) -> Any:
-        """The store's JSON has one more key, `parts`, which earlier releases ignore."""
-        from pydantic_core import core_schema  # Loading it with this file would slow every command's help.
-
-        text = core_schema.typed_dict_field(core_schema.str_schema())
-        parts = core_schema.typed_dict_field(core_schema.list_schema(), required=False)
-        stored = core_schema.typed_dict_schema({"code": text, "field": text, "message": text, "parts": parts})
-        return core_schema.json_or_python_schema(
-            core_schema.no_info_after_validator_function(_loaded, stored),
-            handler(source),
-            serialization=core_schema.plain_serializer_function_ser_schema(_stored),
-        )
-
-
-def _stored(finding: Finding) -> dict[str, Any]:
-    message = finding.message
-    stored: dict[str, Any] = {"code": finding.code, "field": finding.field, "message": message}
-    if isinstance(message, Sentence):
-        # A message without arguments is its own template, which is not stored twice.
-        stored["parts"] = message.parts() if message.arguments else []
-    return stored
-
-
-def _loaded(stored: dict[str, Any]) -> Finding:
-    message = stored["message"]
-    if "parts" in stored and (sentence := Sentence.of_parts(stored["parts"] or [message])) == message:
-        message = sentence
-    return Finding(stored["code"], stored["field"], message)
+        return schema_with_parts(source, "message", handler)
 
 
 class Findings(list[Finding]):

@@ -5,9 +5,11 @@ import time
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from typing import Any
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.finding import Finding
+from ecall_gateway.domain.sentence import schema_with_parts
 
 NO_TOKEN = "The call has no Token parameter."
 
@@ -86,3 +88,7 @@ class Receipt:
     @property
     def accepted(self) -> bool:
         return self.outcome in ACCEPTED
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type, handler: Any) -> Any:
+        return schema_with_parts(source, "reason", handler)

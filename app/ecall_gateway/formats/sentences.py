@@ -1,7 +1,7 @@
 """Translating English text that has no template, by the catalogue entry that fits it.
 
-In an entry, {} stands for a value. This serves the findings that releases 0.1.0 and 0.2.0 stored, the
-journal's reasons, and errors whose message is a plain string. A `Sentence` needs none of it.
+In an entry, {} stands for a value. This serves only the findings and the journal's reasons that releases
+0.1.0 and 0.2.0 stored. Whatever is written now is a `Sentence`, or is in the catalogue as it stands.
 """
 
 import re

@@ -56,18 +56,16 @@ def read_whole_tsd(data: bytes, region: str, findings: Findings) -> tuple[Tsd, l
     return tsd, named_values(root)
 
 
-def _spelt(tag: object) -> str:
-    return str(tag).rpartition("}")[2]
-
-
 def _fields(element: xml.Element, path: str) -> Iterator[Field]:
     for key, value in element.attrib.items():
         if value.strip() and "XMLSchema-instance" not in key:
-            yield Field(clip(f"{path}@{_spelt(key)}", 200), clip(value.strip(), 1000))
+            yield Field(clip(f"{path}@{xml.spelt(key)}", 200), clip(value.strip(), 1000))
     for each in element:
-        name = path + _spelt(each.tag)
+        name = path + xml.spelt(each.tag)
         if len(each) == 1 and not len(each[0]) and not each[0].attrib and not xml.text(each):
-            yield Field(clip(name, 200), clip(_spelt(each[0].tag), 1000))  # XER writes <flag><true/></flag>.
+            yield Field(
+                clip(name, 200), clip(xml.spelt(each[0].tag), 1000)
+            )  # XER writes <flag><true/></flag>.
             continue
         if not len(each) and (text := xml.text(each)):
             yield Field(clip(name, 200), clip(text, 1000))

@@ -14,13 +14,9 @@ Pairs = list[tuple[str, str]]
 
 
 def named_values(root: xml.Element) -> Pairs:
-    pairs = [(_spelt(root.tag), text)] if (text := _own_text(root)) else []
+    pairs = [(xml.spelt(root.tag), text)] if (text := _own_text(root)) else []
     _gather(root, "", pairs)
     return pairs
-
-
-def _spelt(tag: object) -> str:
-    return str(tag).rpartition("}")[2]
 
 
 def _own_text(element: xml.Element) -> str:
@@ -31,13 +27,13 @@ def _own_text(element: xml.Element) -> str:
 def _gather(element: xml.Element, path: str, pairs: Pairs) -> None:
     for key, value in element.attrib.items():
         if value.strip() and "XMLSchema-instance" not in key:
-            pairs.append((f"{path}@{_spelt(key)}", " ".join(value.split())))
+            pairs.append((f"{path}@{xml.spelt(key)}", " ".join(value.split())))
     counts, numbers = Counter(each.tag for each in element), Counter[object]()
     for each in element:
         # Every descendant repeats the path, so a long one would multiply the size.
-        name, is_plain = (path + _spelt(each.tag))[:400], not len(each) and not each.attrib
+        name, is_plain = (path + xml.spelt(each.tag))[:400], not len(each) and not each.attrib
         if len(each) == 1 and not len(each[0]) and not each[0].attrib and not xml.text(each):
-            pairs.append((name, _spelt(each[0].tag)))  # XER writes <flag><true/></flag>.
+            pairs.append((name, xml.spelt(each[0].tag)))  # XER writes <flag><true/></flag>.
             continue
         if not is_plain and (pair := _key_and_value(each)):
             pairs.append((f"{name}/{pair[0]}", pair[1]))
@@ -54,7 +50,7 @@ def _gather(element: xml.Element, path: str, pairs: Pairs) -> None:
 
 def _parts(element: xml.Element) -> Pairs:
     """Its attributes and its children, by their names in lower case."""
-    attributes = [(_spelt(key).lower(), " ".join(value.split())) for key, value in element.attrib.items()]
+    attributes = [(xml.spelt(key).lower(), " ".join(value.split())) for key, value in element.attrib.items()]
     return attributes + [(xml.name(each), "" if len(each) else xml.text(each)) for each in element]
 
 

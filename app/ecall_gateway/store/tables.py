@@ -225,6 +225,8 @@ journal: sa.Table = _table(
     _required("findings", Text),
     _required("content_type", sa.Unicode(200)),
     sa.Column("body", Bytes),
+    # This holds the reason's template and arguments as JSON, so that the reason can be translated.
+    sa.Column("reason_parts", Text),
     sa.Index("ix_journal_account", "account", "id"),
     sa.Index("ix_journal_outcome", "outcome", "id"),
     sa.Index("ix_journal_identifier", "identifier", "id"),

@@ -44,15 +44,18 @@ class Time(sa.TypeDecorator[datetime]):
     def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
         return value and value.astimezone(UTC).replace(tzinfo=None)
 
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and (value.replace(tzinfo=UTC) if MINYEAR < value.year < MAXYEAR else IMPOSSIBLE_TIME)
+
     def result_processor(self, dialect: sa.Dialect, coltype: object) -> Callable[[Any], datetime | None]:
         def read(value: Any) -> datetime | None:
-            if value is None:
-                return None
             try:
                 # SQLite gives text, and so does PostgreSQL for a time such as "infinity".
-                time = value if isinstance(value, datetime) else datetime.fromisoformat(value)
+                time = (
+                    value if value is None or isinstance(value, datetime) else datetime.fromisoformat(value)
+                )
             except (TypeError, ValueError):
                 return IMPOSSIBLE_TIME
-            return time.replace(tzinfo=UTC) if MINYEAR < time.year < MAXYEAR else IMPOSSIBLE_TIME
+            return self.process_result_value(time, dialect)
 
         return read

@@ -8,6 +8,7 @@ from flask import Response
 from werkzeug.exceptions import HTTPException
 
 from ecall_gateway.domain import errors
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.services.identity.staff_login import LoginFailed, Throttled
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ _STATUSES = (
 
 def explain(error: Exception) -> tuple[int, str]:
     if isinstance(error, HTTPException):
-        return error.code or 500, error.description or error.name
+        return error.code or 500, Sentence(error.description or error.name)
     if isinstance(error, errors.Unavailable) and error.__cause__:
         log.error("%s", error)
         return 503, "The database is not answering."

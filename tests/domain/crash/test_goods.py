@@ -33,6 +33,7 @@ def found(text):
         ("UN 1203 L-a lovit din spate", "UN 1203"), ("UN 1203,3,II", "UN 1203"), ("UN1203PGII", "UN 1203"), ("ADR clasa 3, 1203", "UN 1203"),
         ("UN 1203 (benzină), 1202 (motorină)", "UN 1203; UN 1202"), ("UN 1202, 1500 de litri", "UN 1202"),
         ("UN 1202 și 1005 de litri scurși", "UN 1202"), ("UN 1203, 2019 Volvo FH", "UN 1203"), ("X886/1831", "X886 / UN 1831"),
+        ("Tanker UN 1203 km 45 on A1", "UN 1203"), ("Cisterna ONU 1203 km 45", "UN 1203"), ("ADR UN1005 km. 12", "UN 1005"),
     ],
 )  # fmt: skip
 def test_numbers_are_found(text, goods):
@@ -85,6 +86,9 @@ def test_the_words_around_a_number_deep_in_a_text_are_kept():
         ("trapped", "nu este nimeni blocat", None), ("fire", "NOT_DETECTED", None), ("injuries", "none reported", None), ("trapped", "Nu.", None),
         ("trapped", "nu se știe", None), ("injuries", "NO_INJURIES", None), ("trapped", "freed", None), ("injured", "negative", None),
         ("Drum/blocat", "da", None), ("ServicesNotified/Fire", "true", None), ("Subscription/Services/Voice", "false", None), ("Adr", "Str. Lungă 12", None),
+        ("trapped", "driver trapped, passenger not", ("trapped", "driver trapped, passenger not")), ("trapped", "no, nobody trapped", None),
+        ("injured", "driver injured passengers not", ("injured", "driver injured passengers not")),
+        ("conscious", "yes, but cannot move, no pain", None), ("voiceContact", "yes, no injuries", None), ("voiceContact", "yes, then lost", ("no_voice", None)),
     ],
 )  # fmt: skip
 def test_a_danger_is_read_from_a_fields_name_and_value(name, value, danger):

@@ -335,3 +335,41 @@ def test_a_long_text_keeps_its_end_at_the_top_and_is_whole_below(site):
     assert "ȘOFER ÎNCARCERAT. It goes on below." in text_of(site, TOP) and text in text_of(
         site, "//*[@id='extra']"
     )
+
+
+def test_a_long_list_of_goods_loses_none_and_says_how_many_stand_below(site):
+    numbers = [str(number) for number in range(2100, 2190)]
+    site.send_all(lorry(ADDITIONAL_DATA="UN 2100 " * 300 + " ".join(f"UN {each}" for each in numbers)))
+    site.send_all(lorry("1-2", ADDITIONAL_DATA="UN 1005"))
+    assert sorted(each["un"] for each in site.case()["dangerous_goods"]) == ["1005", *numbers]
+    assert "86 more dangerous goods" in text_of(site, TOP) and "UN 2189" in text_of(
+        site, "//*[@id='more-goods']"
+    )
+
+
+def test_replaced_words_beyond_those_that_are_kept_are_counted(site):
+    site.send_all(*(lorry(f"1-{n}", ADDITIONAL_DATA=f"Report {n:02} of the operator") for n in range(1, 42)))
+    assert (len(site.case()["earlier_words"]), site.case()["more_earlier_words"]) == (6, 34)
+    assert "34 more" in text_of(site, TOP) and "38 more" in text_of(site, CARD)
+    assert "{" not in text_of(site, "//*[@id='identity']")
+
+
+def test_late_words_beyond_a_short_list_are_counted(site):
+    def told(identifier, text):
+        return lorry(identifier, tsd=tsd("".join(f"<p{n}><note>{text}</note></p{n}>" for n in range(40))))
+
+    site.send_all(lorry(), told("1-3", "newer"), told("1-2", "older"))
+    assert len(changes := last_changes(site)) == 26 and changes["more_fields"] == (None, 15)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("<driverTrapped>true</driverTrapped>", "<passengerTrapped>false</passengerTrapped>"),
+        ("<injured>3</injured>", "<childrenInjured>0</childrenInjured>"),
+        ("<severelyInjured>2</severelyInjured>", "<slightlyInjured>0</slightlyInjured>"),
+    ],
+)
+def test_a_no_about_some_people_takes_back_nothing_about_others(site, first, second):
+    site.send_all(lorry(tsd=tsd(first)), lorry("1-2", tsd=tsd(second)))
+    assert [each["earlier"] for each in site.case()["dangers"]] == [False]

@@ -11,6 +11,8 @@ from ecall_gateway.web.staff.language import catalogue, sentence_in
 from tests.support.messages import cap
 from tests.support.phrases import phrases, sentences
 
+NEW_DATA = "New data has arrived for this case. Read it before closing."
+
 
 def test_every_phrase_has_its_romanian_with_the_same_placeholders():
     romanian = catalogue("ro")
@@ -72,3 +74,33 @@ def test_a_senders_text_stays_as_it_is(text, without_patterns):
 def test_a_finding_that_an_earlier_release_stored_is_translated():
     [old] = FINDINGS.load('[{"code": "invalid_value", "field": "x", "message": "\\"y\\" is not a number."}]')
     assert sentence_in("ro", old.message) == '"y" nu este un număr.'
+
+
+def test_the_journals_reasons_need_no_patterns_also_after_an_outage(site, outage, without_patterns):
+    site.enter("root", "admin").send("<report/>")
+    assert site.token
+    outage.on = True
+    site.send("<letter/>")
+    site.soap(f"<s:Envelope xmlns:s='urn:x'><Token>{site.token}</Token></s:Envelope>")
+    site.get_acces(password="wrong")
+    outage.on = False
+    journal = site.drained().page("/admin/journal").text_content()
+    romanian = catalogue("ro")
+    for root in ("report", "letter"):
+        assert romanian["The root element is {}, not a CAP alert."].format(f'"{root}"') in journal
+    assert romanian["The request around it could not be read ({})."][:20] in journal
+    assert romanian["wrong password"] in journal
+    assert romanian["current password (no. {})"].format(1) in site.page("/admin/accounts/opel").text_content()
+
+
+def test_changes_and_plain_errors_need_no_patterns(site, without_patterns):
+    site.enter("root", "admin").send_all(cap(), cap("1-2", VEH_PASS_NUM="many"))
+    assert "nu este un număr." in site.page("/console/cases/1").get_element_by_id("changed").text_content()
+    answers = [
+        site.request("GET", "/admin/nothing"),
+        site.submit("/admin/check", message="<report/>"),
+        site.submit("/console/cases/1/close", seq=1, outcome="other"),
+    ]
+    romanian = catalogue("ro")
+    wanted = "Nu există nicio pagină", romanian["It would be refused. {}"][:-3], romanian[NEW_DATA]
+    assert [text in answer.text for text, answer in zip(wanted, answers, strict=True)] == [True] * 3

@@ -9,6 +9,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.event import FIRST_FACTS, Event, Facts
 from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.sentence import schema_with_parts
 
 OPEN, CLOSED = "open", "closed"
 DUPLICATE = "duplicate"
@@ -157,6 +158,10 @@ class Difference:
     field: str
     old: Any
     new: Any
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type, handler: Any) -> Any:
+        return schema_with_parts(source, "new", handler)
 
 
 @dataclass(frozen=True, slots=True)

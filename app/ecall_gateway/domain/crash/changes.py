@@ -53,17 +53,21 @@ def differences(old: Knowledge, new: Knowledge, event: Event | None = None) -> t
     # A description that became the earlier one was not erased.
     pairs = [pair for pair in pairs if pair[0] != "area" or not new.earlier_area]
     # A fact that an older release did not read was not unknown before.
-    pairs = [pair for pair in pairs if pair[1] is not None or pair[0] not in facts_after(old.facts_known)]
+    not_read = facts_after(old.facts_known)
+    pairs = [pair for pair in pairs if pair[1] is not None or pair[0] not in not_read]
     pairs.append(("withdrawn", old.withdrawn, new.withdrawn))
-    further = [
-        *_of_goods(old.facts, new.facts),
+    of_any_number = [
         *_of_extra(old.facts, new.facts),
-        *_of_msd(old.facts, new.facts),
+        *_unread(old, new),
+        *(_overtaken(event.facts, new.facts) if event else ()),
     ]
-    return arranged(
-        _changed(pairs),
-        [*further, *_unread(old, new), *(_overtaken(event.facts, new.facts) if event else ())],
-    )
+    further = [*_of_goods(old.facts, new.facts), *_shortened(of_any_number), *_of_msd(old.facts, new.facts)]
+    return arranged(_changed(pairs), further)
+
+
+def _shortened(changes: list[Difference]) -> list[Difference]:
+    unlisted = len(changes) - MOST_LISTED
+    return gravest_first(changes)[:MOST_LISTED] + [Difference(MORE, None, unlisted)] * (unlisted > 0)
 
 
 def arranged(of_facts: Iterable[Difference], further: Iterable[Difference]) -> tuple[Difference, ...]:
@@ -89,9 +93,7 @@ def _of_extra(old: Facts, new: Facts) -> list[Difference]:
     if old.extra == new.extra:
         return []
     before = {each.field: each.value for each in old.extra}
-    changed = gravest_first(_changed((each.field, before.get(each.field), each.value) for each in new.extra))
-    unlisted = len(changed) - MOST_LISTED
-    return changed[:MOST_LISTED] + [Difference(MORE, None, unlisted)] * (unlisted > 0)
+    return _changed((each.field, before.get(each.field), each.value) for each in new.extra)
 
 
 def _of_msd(old: Facts, new: Facts) -> Iterator[Difference]:
@@ -128,7 +130,7 @@ def _is_same(one: object, other: object) -> bool:
 def _unread(old: Knowledge, new: Knowledge) -> Iterator[Difference]:
     """A value that cannot be read changes no fact, and yet the provider has said something new."""
     news = [each for each in new.findings if each.code in _UNREAD and each not in old.findings]
-    for each in news[:MOST_LISTED]:
+    for each in news:
         yield Difference(UNREAD + each.field, None, each.message)
 
 

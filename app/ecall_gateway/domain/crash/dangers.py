@@ -43,6 +43,8 @@ _PEOPLE = re.compile(
     r"persons?|people|occupants?|passengers?|driver|child(ren)?|adults?|pedestrians?|persoan[ae]|ocupanti?"
     r"|pasageri?|sofer|copi[il]|pietoni?"
 )
+_ANYBODY = re.compile(r"persons?|people|occupants?|persoan[ae]|ocupanti?")
+_CLAUSE = re.compile(r"[,.;:]|\b(?:but|dar|iar)\b", re.IGNORECASE)
 _DEGREES = re.compile(r"(severe|serious|slight|light|critical)(ly)?|grav|usor")
 _FILLERS = re.compile(
     r"number|num|nr|of|count|total|is|are|has|any|flag|status|value|veh|vehicle|reported|detected|present"
@@ -65,7 +67,8 @@ _UNKNOWN = re.compile(
 # A denial has no other words than these, a negation, and the danger's own.
 _IN_A_DENIAL = re.compile(r"one|there|visible|seen|este|e|sunt|exista|a|fost")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
-_CUT = re.compile(r"… \[\w+\]$")
+# This ends a value that was too long to keep whole.
+CUT = re.compile(r"… \[\w{8}\]$")
 _OWNER = re.compile(r"\[([^\]]*)\]")
 
 
@@ -88,6 +91,13 @@ def words_of(name: str) -> list[str]:
 def owner_of(name: str) -> str:
     """`Occupant[driver]/trapped` is about the driver."""
     return " ".join(_OWNER.findall(name))
+
+
+@lru_cache(maxsize=2048)
+def whom(name: str) -> frozenset[str]:
+    """The words that say whom a field is about. What it says of them says nothing of others."""
+    words = (word for word in words_of(name) if _PEOPLE.fullmatch(word) or _DEGREES.fullmatch(word))
+    return frozenset({owner_of(name), *(word for word in words if not _ANYBODY.fullmatch(word))})
 
 
 @lru_cache(maxsize=2048)
@@ -135,7 +145,7 @@ def gravest_first(dangers: Iterable[Danger]) -> list[Danger]:
 
 
 def _answers(value: str) -> list[str]:
-    listed = _CUT.sub("", value).split("; ")
+    listed = CUT.sub("", value).split("; ")
     return [each for each in listed if each != "-1" and not _UNKNOWN.fullmatch(" ".join(words_of(each)))]
 
 
@@ -146,16 +156,24 @@ def _danger(name: str, value: str) -> Danger | None:
     if is_inverted:
         # Of several attempts to speak to the car, the last one counts.
         told = [words_of(each) for each in (answers[-1:] if kind == NO_VOICE else answers)]
-        is_no = any(
-            word in _NEGATIONS or _NO.fullmatch(word) or _LOST.fullmatch(word) for w in told for word in w
-        )
-        return Danger(kind, None, name) if is_no else None
-    affirmed = [each for each in answers if not _is_denial(words_of(each), kind)]
+        return Danger(kind, None, name) if any(map(_is_no, told)) else None
+    affirmed = [each for each in answers if not all(_is_denial(words, kind) for words in _clauses(each))]
     is_plain = all(folded(each) in _YES for each in affirmed)
     # In Romanian "adr" is also an address, and any number in it is found as goods in its own right.
     if not affirmed or (kind == GOODS and words_of(name)[-1] == "adr" and not is_plain):
         return None
     return Danger(kind, _detail(name, affirmed, is_plain=is_plain), name)
+
+
+def _is_no(words: list[str]) -> bool:
+    """After a "yes", a "no" is about something else: "yes, no pain"."""
+    if any(map(_LOST.fullmatch, words)):
+        return True
+    return words[0] not in ("yes", "da", "true") and any(w in _NEGATIONS or _NO.fullmatch(w) for w in words)
+
+
+def _clauses(answer: str) -> list[list[str]]:
+    return [words for part in _CLAUSE.split(answer) if (words := words_of(part))]
 
 
 def _is_denial(words: list[str], kind: str) -> bool:
@@ -167,6 +185,8 @@ def _is_denial(words: list[str], kind: str) -> bool:
     ]
     if _NEGATIONS.isdisjoint(words):
         return bool(_NO.fullmatch("".join(words)))
+    if len({word for word in words if _PEOPLE.fullmatch(word)}) > 1:
+        return False  # The negation may be about only one of them.
     return not rest or bool(_PATTERNS[kind].fullmatch("".join(rest)))
 
 

@@ -68,6 +68,7 @@ class Facts:
     certainty: str | None = fact("Certainty", element="certainty", form="listed")
     dangers: tuple[Danger, ...] = fact("Dangers", default=())
     earlier_words: tuple[EarlierWords, ...] = fact("Said earlier", default=())
+    more_earlier_words: int | None = fact("Further earlier texts")
 
     @property
     def disputed_position(self) -> Point | None:

@@ -4,13 +4,11 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice
 
 from ecall_gateway.domain.crash import dangers
 from ecall_gateway.domain.crash.substances import COMMON
 
-MOST_GOODS = 20
-_LAST_UN, _AROUND = 3600, 60
+_LAST_UN, _AROUND, _MOST_MENTIONS = 3600, 60, 60
 
 # A hazard number starts with its main danger, 2 to 9. Only 20, 30 and the like have a 0, and none has a 1.
 _HAZARD = r"X?(?:[2-9][02-9]|[2-8][2-9][2-9]|606)"
@@ -19,7 +17,7 @@ _NUMBER_WORD = (
     r"(?: (?:is|was|este|e|era)\b)?[\s:#.=-]{0,4}"
 )
 _UNIT = (
-    r"(?:,\d+)?\s?(?:de )?(?:km|m|kg|t|l|cc|cmc|cm3|lei|ron|eur\w*|lit(?:r|er)\w*|kilo\w*"
+    r"(?:,\d+)?\s?(?:de )?(?:km(?!\.?\s?\d)|m|kg|t|l|cc|cmc|cm3|lei|ron|eur\w*|lit(?:r|er)\w*|kilo\w*"
     r"|ton\w*|met(?:r|er)\w*)"
     r"\b(?!-)"
 )
@@ -99,8 +97,20 @@ def goods_in(texts: Iterable[tuple[str, str, str]]) -> tuple[Goods, ...]:
         by_element.setdefault(goods.field.rpartition("/")[0] or goods.field[: len("extra.tsd")], []).append(
             goods
         )
-    together = [goods for siblings in by_element.values() for goods in _paired(siblings)]
-    return tuple(_paired(together, by_table_alone=True)[:MOST_GOODS])
+    together = [goods for siblings in by_element.values() for goods in _paired(without_repeats(siblings))]
+    return tuple(_paired(without_repeats(together), by_table_alone=True))
+
+
+def without_repeats(mentions: list[Goods]) -> list[Goods]:
+    """A long list keeps one mention of each substance, which bounds its length and loses no substance.
+
+    That is the last mention with a hazard number, or else the last.
+    """
+    if len(mentions) <= _MOST_MENTIONS:
+        return mentions
+    ranked = sorted(mentions, key=lambda each: bool(each.hazard_number))
+    kept = set(map(id, {each.un or each.hazard_number: each for each in ranked}.values()))
+    return [each for each in mentions if id(each) in kept]
 
 
 @lru_cache(maxsize=2048)
@@ -120,9 +130,10 @@ def _in_field(field: str, name: str, text: str) -> list[Goods]:
         mark = "ONU "
     marked = "; ".join(mark + each for each in text.split("; ")) if mark else text
     found: dict[tuple[str | None, str | None], Goods] = {}
-    for un, hazard, at in islice(_numbers(marked, is_of_goods), 10 * MOST_GOODS):
-        quoted = f"{name}: {_around(text, 0)}" if mark else _around(text, at)
-        found.setdefault((un, hazard and hazard.upper()), Goods(un, hazard and hazard.upper(), quoted, field))
+    for un, hazard, at in _numbers(marked, is_of_goods):
+        if (numbers := (un, hazard and hazard.upper())) not in found:
+            quoted = f"{name}: {_around(text, 0)}" if mark else _around(text, at)
+            found[numbers] = Goods(*numbers, quoted, field)
     return list(found.values())
 
 
@@ -204,7 +215,7 @@ def _paired(found: list[Goods], *, by_table_alone: bool = False) -> list[Goods]:
 
     def lone(part: str) -> list[Goods]:
         taken = {(getattr(each, part), each.field) for each in whole}
-        own = [each for each in found if each not in whole and getattr(each, part)]
+        own = [each for each in found if not all(each.numbers) and getattr(each, part)]
         return [each for each in own if (getattr(each, part), each.field) not in taken]
 
     uns, hazards = lone("un"), lone("hazard_number")
@@ -212,11 +223,12 @@ def _paired(found: list[Goods], *, by_table_alone: bool = False) -> list[Goods]:
         {each.hazard_number for each in hazards}
     ):
         return whole + [_with_hazard(each, hazards[0]) for each in uns]
+    common = [index for index, each in enumerate(uns) if each.un in COMMON]
     for hazard in list(hazards):
         # Of several, the table can tell which belong together.
-        fitting = [e for e in uns if e.un in COMMON and hazard.hazard_number in COMMON[e.un].hazard_numbers]
-        if len(fitting) == 1 and not fitting[0].hazard_number:
-            uns[uns.index(fitting[0])] = _with_hazard(fitting[0], hazard)
+        fitting = [i for i in common if hazard.hazard_number in COMMON[uns[i].un or ""].hazard_numbers]
+        if len(fitting) == 1 and not uns[fitting[0]].hazard_number:
+            uns[fitting[0]] = _with_hazard(uns[fitting[0]], hazard)
             hazards.remove(hazard)
     return whole + uns + hazards
 
@@ -241,4 +253,4 @@ def added_up(mentions: Iterable[Goods]) -> tuple[Goods, ...]:
         )
     named = {each.hazard_number for each in by_number.values() if each.un and not each.earlier}
     kept = [each for each in by_number.values() if each.un or each.hazard_number not in named]
-    return tuple(sorted(kept, key=lambda goods: goods.earlier)[:MOST_GOODS])
+    return tuple(sorted(kept, key=lambda goods: goods.earlier))

@@ -18,7 +18,7 @@ from ecall_gateway.domain.crash.case import (
 from ecall_gateway.domain.crash.dangers import Danger, is_notable
 from ecall_gateway.domain.crash.event import FACTS, Event, Facts, is_known
 from ecall_gateway.domain.crash.extra import MOST_NAMES, EarlierWords, Extra
-from ecall_gateway.domain.crash.goods import MOST_GOODS, Goods, added_up
+from ecall_gateway.domain.crash.goods import Goods, added_up, without_repeats
 from ecall_gateway.domain.crash.msd import Msd, all_fuels
 from ecall_gateway.domain.crash.same_vehicle import SAME_PLACE_M, says_less
 from ecall_gateway.domain.crash.statements import in_order, statement, statements_of
@@ -29,7 +29,7 @@ from ecall_gateway.domain.geometry import Point, within
 KEPT_STATEMENTS = 16
 
 # These facts are made of many messages' parts, and so are never simply replaced.
-ADDED_UP = ("extra", "dangerous_goods", "dangers", "earlier_words")
+ADDED_UP = ("extra", "dangerous_goods", "dangers", "earlier_words", "more_earlier_words")
 _SINGLE = tuple(name for name in FACTS if name not in (*FIX, "msd", *ADDED_UP))
 _MOST_EXTRA = 3 * MOST_NAMES
 _MOST_EARLIER_WORDS = 6
@@ -64,9 +64,7 @@ class _Sum:
             if is_known(value) and not (name in repeated and name in self.values):
                 self._add_value(name, value, said)
         self._add_each(self.extra, {each.field: each for each in said.facts.extra}, said)
-        self._add_each(
-            self.goods, {f"{_GOODS}{g.numbers}{g.field}": g for g in said.facts.dangerous_goods}, said
-        )
+        self._add_each(self.goods, {_key_of(each): each for each in said.facts.dangerous_goods}, said)
         self._add_each(self.unknown, {_UNKNOWN + each[0]: each for each in said.unknown_facts}, said)
         answers = {_ANSWER + e.field: e for e in said.facts.extra if dangers.is_answered(e.name, e.value)}
         for key in answers:
@@ -103,10 +101,10 @@ class _Sum:
                 )
 
     def _dangers(self) -> Iterator[Danger]:
-        newest = {(dangers.kind_of(e.name), dangers.owner_of(e.name)): key for key, e in self.answers.items()}
+        newest = {(dangers.kind_of(e.name), dangers.whom(e.name)): key for key, e in self.answers.items()}
         for key, each in self.answers.items():
             for danger in dangers.dangers_in([(each.name, each.value)]):
-                last = self.answers[other := newest[danger.kind, dangers.owner_of(each.name)]]
+                last = self.answers[other := newest[danger.kind, dangers.whom(each.name)]]
                 is_contradicted = self.sources[other] is not self.sources[key] and _differ(last, danger)
                 yield replace(danger, earlier=is_contradicted or self.extra.get(each.field, each) != each)
 
@@ -126,8 +124,10 @@ class _Sum:
             ranked = sorted(self.extra.values(), key=lambda each: each.is_free_text or is_notable(each.name))
             for each in ranked[:surplus]:
                 del self.extra[each.field], self.sources[each.field]
+        kept = set(map(id, without_repeats(list(self.goods.values()))))
+        for key in [key for key, each in self.goods.items() if id(each) not in kept]:
+            del self.goods[key], self.sources[key]
         bounds: tuple[tuple[dict[str, Any], int], ...] = (
-            (self.goods, 3 * MOST_GOODS),
             (self.answers, MOST_NAMES),
             (self.words, _MOST_EARLIER_WORDS),
         )
@@ -204,8 +204,12 @@ class _Sum:
         )
 
 
+def _key_of(goods: Goods) -> str:
+    return f"{_GOODS}{goods.numbers}{goods.field}"
+
+
 def _differ(answer: Extra, danger: Danger) -> bool:
-    """A count of the slightly injured does not contradict one of the severely injured."""
+    """Whether the answer denies the danger, or gives another count."""
     other = next(iter(dangers.dangers_in([(answer.name, answer.value)])), None)
     return other is None or ((other.detail or "").isdigit() and (danger.detail or "").isdigit())
 
@@ -236,8 +240,10 @@ def merge(case: Case, event: Event, received_at: datetime) -> Knowledge:
     seen = Seen(
         event.identifier, event.update_no, event.digest, event.sent, event.references, event.is_insert
     )
+    known = total.result()
     return replace(
-        total.result(),
+        known,
+        facts=_with_count_of_dropped_words(known.facts, old.facts),
         findings=findings[:MAX_FINDINGS],
         ranks={name: rank_of[id(source)] for name, source in total.sources.items() if "." not in name},
         seen=(*old.seen, seen),
@@ -248,6 +254,20 @@ def merge(case: Case, event: Event, received_at: datetime) -> Knowledge:
         unreadable=old.unreadable,
         facts_known=min(old.facts_known, len(FACTS)) if old.seen else len(FACTS),
     )
+
+
+def _with_count_of_dropped_words(new: Facts, old: Facts) -> Facts:
+    """The statements that had those words may be gone, so the count is carried from event to event."""
+    count = old.more_earlier_words or 0
+    if new.earlier_words:
+        kept = _all_words(new)
+        count += sum(not any(text in each for each in kept) for text in _all_words(old))
+    return replace(new, more_earlier_words=count) if count else new
+
+
+def _all_words(facts: Facts) -> set[str]:
+    current = (each.value for each in facts.extra if each.is_free_text)
+    return {facts.description or "", *current, *(each.text for each in facts.earlier_words)}
 
 
 def _worth_keeping(
@@ -266,7 +286,7 @@ def _worth_keeping(
 
 
 def _without_replaced(said: Statement, sources: dict[str, Statement]) -> Statement:
-    """A TSD and the extra values can be large, so a statement keeps only those that the case shows."""
+    """A TSD, the extra values and the goods can be large, so a statement keeps only what the case shows."""
 
     def is_shown(name: str) -> bool:
         return name in sources and sources[name].digest == said.digest
@@ -280,8 +300,10 @@ def _without_replaced(said: Statement, sources: dict[str, Statement]) -> Stateme
             if is_shown(e.field) or is_shown(_ANSWER + e.field) or is_shown(_WORDS + e.value)
         ),
     )
-    is_whole = tsd is facts.tsd and len(extra) == len(facts.extra)
-    return said if is_whole else replace(said, facts=replace(facts, tsd=tsd, extra=extra))
+    goods = tuple(each for each in facts.dangerous_goods if is_shown(_key_of(each)))
+    if tsd is facts.tsd and len(extra) == len(facts.extra) and len(goods) == len(facts.dangerous_goods):
+        return said
+    return replace(said, facts=replace(facts, tsd=tsd, extra=extra, dangerous_goods=goods))
 
 
 def _settled(said: Statement, rank: Rank, sources: dict[str, Statement]) -> Statement:

@@ -43,9 +43,11 @@ def read_events(source: bytes | str, area: ServiceArea = _DEFAULT_AREA) -> Readi
                 raise Unreadable("A message may hold {} events.", MOST_EVENTS)
             events += _events(only([alert]), area)
         except Unreadable as problem:
-            problems.append(f"Alert {number} of {len(alerts)}: {problem}" if alerts[1:] else str(problem))
+            problems.append(
+                Sentence("Alert {} of {}: {}", number, len(alerts), problem) if alerts[1:] else str(problem)
+            )
     if not events:
-        raise Unreadable(" ".join(problems))
+        raise Unreadable(Sentence.joined(problems))
     return Reading(tuple(events), tuple(problems))
 
 

@@ -60,7 +60,7 @@ def read_shape(
     points = [shape.focus if shape else centre for shape, centre in readings if (shape, centre) != used]
     if others := dict.fromkeys(str(point) for point in points if point):
         message = Sentence(
-            "The first shape is used. The message also gives one around: {}.", "; ".join(others)
+            "The first whole shape is used. The message also gives one around: {}.", "; ".join(others)
         )
         findings.add(Code.SEVERAL_POSITIONS, "shape", message)
     return used

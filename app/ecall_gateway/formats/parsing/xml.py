@@ -165,6 +165,11 @@ def name(element: Element) -> str:
     return local_name(tag) if len(tag) > 200 else _usual_name(tag)
 
 
+def spelt(tag: object) -> str:
+    """The name of an element or an attribute as the sender wrote it, without its namespace."""
+    return str(tag).rpartition("}")[2]
+
+
 def local_name(tag: str) -> str:
     return tag.rpartition("}")[2].rpartition(":")[2].lower()
 

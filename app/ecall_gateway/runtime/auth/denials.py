@@ -6,6 +6,7 @@ from collections import Counter
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.recorder import Recorder
 
@@ -43,7 +44,7 @@ class Denials:
             self._began = time.monotonic()
         if unlisted:
             busiest = ", ".join(f"{source} ({count})" for source, count in unlisted.most_common(10))
-            reason = f"{unlisted.total()} more denied calls are not listed singly: {busiest}"
+            reason = Sentence("{} more denied calls are not listed singly: {}", unlisted.total(), busiest)
             security_log.note("partner.throttled", Actor("", ""), reason=reason)
             self._recorder.record(
                 Receipt("summary", Outcome.THROTTLED, unlisted.most_common(1)[0][0], reason=reason)

@@ -10,7 +10,7 @@ from cryptography import x509
 
 from ecall_gateway.domain.node import ACTIONS_REFUSED
 from ecall_gateway.settings import Settings
-from ecall_gateway.store.local.spool import Spool
+from ecall_gateway.store.local.pending_actions import FOLDER, PendingActions
 
 
 def gauges(settings: Settings) -> dict[str, float]:
@@ -18,7 +18,7 @@ def gauges(settings: Settings) -> dict[str, float]:
     with suppress(OSError):
         disk = shutil.disk_usage(settings.data_dir)
         found |= {"disk_free": disk.free, "disk_size": disk.total}
-    if refused := Spool(settings.data_dir / "deeds").depth()[1]:
+    if refused := len(PendingActions(settings.data_dir / FOLDER).refused()):
         found[ACTIONS_REFUSED] = refused
     if settings.watch_certificates:
         found["certificate_ends"] = min(map(_end_of_file, settings.watch_certificates))

@@ -10,7 +10,7 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
-from ecall_gateway.store.local.pending_actions import PendingActions
+from ecall_gateway.store.local.pending_actions import FOLDER, PendingActions
 from ecall_gateway.store.local.spool import Spool
 
 T = TypeVar("T")
@@ -61,7 +61,7 @@ class _Files(Generic[T]):
 class Queue:
     def __init__(self, site: Installation) -> None:
         self._site = site
-        self.actions = PendingActions(site.settings.data_dir / "deeds")
+        self.actions = PendingActions(site.settings.data_dir / FOLDER)
         self._lock = threading.Lock()
         self._receipts: _Files[Receipt] = _Files()
         self._actions: _Files[StaffAction] = _Files()

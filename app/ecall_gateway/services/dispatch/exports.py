@@ -102,6 +102,8 @@ def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:
             f"{DANGER_LABELS[danger.kind]}{', reported earlier' * danger.earlier}{detail and ': '}{detail}."
         )
     said += [f'Said earlier: "{each.text}"' for each in case.facts.earlier_words]
+    if count := case.facts.more_earlier_words:
+        said.append(f"{count} more earlier texts are left out.")
     return said
 
 

@@ -15,6 +15,7 @@ from ecall_gateway.domain.locating.carrier import may_write
 from ecall_gateway.domain.locating.location import PULL, PUSH, Location, LocationReport
 from ecall_gateway.domain.locating.register import Record
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, printable, quote
 from ecall_gateway.formats import esr, service_area
 from ecall_gateway.formats.mlp import reader, results
@@ -176,7 +177,7 @@ def _file_records(transaction: FeedTransaction, entries: Sequence[tuple[Receipt,
             if (entry.account, entry.operator_code) != (account, record.operator_code)
         ]
         receipts.append(
-            replace(receipt, reason=f"The MSID is also registered under {', '.join(others)}.")
+            replace(receipt, reason=Sentence("The MSID is also registered under {}.", ", ".join(others)))
             if others
             else receipt
         )

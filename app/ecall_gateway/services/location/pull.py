@@ -9,6 +9,7 @@ from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.locating.carrier import Link
 from ecall_gateway.domain.locating.location import Location
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.mlp import results, writer
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.location import messages
@@ -36,7 +37,7 @@ def pull(gateway: Gateway, carrier: Account, link: Link, number: str) -> Locatio
             return outcome(site, messages.NO_ANSWER_IN_TIME)
         except Unavailable as problem:
             return outcome(site, str(problem))
-        reason = None if status == 200 and body else f"The location server answered HTTP {status}."
+        reason = None if status == 200 and body else Sentence("The location server answered HTTP {}.", status)
         return outcome(site, reason, body, label)
 
     sites = ThreadPoolExecutor(len(link.location_servers), "pull")

@@ -2,6 +2,7 @@
 
 from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.location.messages import with_message
 
@@ -39,7 +40,11 @@ def _identify(
     if account is None or verdict.objection or account.role != Role.CARRIER:
         return account, verdict.objection or "the account is not a carrier", None
     is_previous = verdict.password_version != account.password_version
-    return account, None, f"previous password (no. {verdict.password_version})" if is_previous else None
+    return (
+        account,
+        None,
+        Sentence("previous password (no. {})", verdict.password_version) if is_previous else None,
+    )
 
 
 def _known_without_password(carriers: list[Account], caller: Caller, login: Login | None) -> list[Account]:

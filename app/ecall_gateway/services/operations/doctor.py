@@ -1,15 +1,14 @@
 """Checking an installation, and naming the remedy for each fault."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from threading import Thread
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.alarms import RULES
 from ecall_gateway.domain.errors import GatewayError, SetupError, Unavailable, Unreadable
 from ecall_gateway.domain.node import GRAVELY_STALLED, STALLED, Node
+from ecall_gateway.runtime.background import in_time
 from ecall_gateway.runtime.health import job_watch, monitor, node_facts, production_checks
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarms, places
@@ -103,11 +102,9 @@ def _alarms(site: Installation, *, database_works: bool) -> Iterator[Result]:
 
 def _within_time(site: Installation) -> list[Result]:
     """Checks the database with a timeout, since a frozen server accepts a connection and says nothing."""
-    results: Future[list[Result]] = Future()
-    Thread(target=lambda: results.set_result(list(_database(site))), daemon=True).start()
     try:
-        return results.result(site.settings.database_timeout_seconds + 10)
-    except TimeoutError:
+        return in_time(site.settings.database_timeout_seconds + 10, lambda: list(_database(site)))
+    except Unavailable:
         return [Result("database", FAILED, "It does not answer. Check the server's state.")]
 
 

@@ -8,6 +8,7 @@ from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.alarms import CERTIFICATE_NOTICE
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.soap import salvage
 from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.auth import tokens
@@ -31,8 +32,9 @@ def get_acces(gateway: Gateway, user: str, password: str, caller: Caller) -> tup
     token = tokens.issue(
         gateway.partners.current(), account, verdict.password_version, gateway.settings.token_seconds
     )
-    which = "current" if verdict.password_version == account.password_version else "previous"
-    reason = f"{which} password (no. {verdict.password_version})"
+    number = verdict.password_version
+    is_current = number == account.password_version
+    reason = Sentence("current password (no. {})" if is_current else "previous password (no. {})", number)
     security_log.note("login", Actor(account.name, caller.address), GET_ACCES)
     findings, ends = Findings(), caller.certificate_ends
     if account.profile.certificates and ends and ends < clock.now() + CERTIFICATE_NOTICE:
@@ -45,7 +47,7 @@ def get_acces(gateway: Gateway, user: str, password: str, caller: Caller) -> tup
 
 
 def deny_without_token(gateway: Gateway, caller: Caller, parameters: str, body: bytes = b"") -> Receipt:
-    reason = f"{NO_TOKEN} It holds: {parameters}. A new token will not help."
+    reason = Sentence("{} It holds: {}. A new token will not help.", Sentence(NO_TOKEN), parameters)
     return refuse_unread(gateway, body, caller, reason) or gateway.denials.record(
         Receipt(intake.OPERATION, Outcome.DENIED, caller.address, reason=reason)
     )
@@ -59,7 +61,7 @@ def refuse_unread(gateway: Gateway, body: bytes, caller: Caller, reason: str) ->
         return None
     account, objection = min(known, key=lambda each: each[1] is not None)
     if objection:
-        return _deny(gateway, caller, account, f"{reason} ({objection})")
+        return _deny(gateway, caller, account, Sentence("{} ({})", reason, Sentence(objection)))
     receipt = intake.receipt_for(account, caller.address, salvage.events_of(body), Findings())
     return gateway.recorder.record(replace(receipt, outcome=Outcome.REFUSED, reason=reason))
 

@@ -8,6 +8,7 @@ from datetime import date, datetime, time, timedelta
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Account, Realm
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store.log import audit, journal
 
@@ -68,8 +69,11 @@ def last_use(site: Installation, account: Account, written: Callable[[datetime],
                 for each in (login, message)
                 if each
             ]
-    said = (f"{what} {written(at)} from {source}, {how}" for at, what, source, how in used)
-    return "; ".join(each.removesuffix(", ") for each in said) or "none on record"
+    said = []
+    for at, what, source, how in used:
+        use = Sentence("{} {} from {}", Sentence("login") if what == "login" else what, written(at), source)
+        said.append(Sentence("{}, {}", use, how) if how else use)
+    return Sentence.joined(said, "; ") or Sentence("none on record")
 
 
 def last_contact(site: Installation, account: Account) -> datetime | None:

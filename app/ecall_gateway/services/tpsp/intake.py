@@ -11,6 +11,7 @@ from ecall_gateway.domain.crash.tracking import Arrival, Retry, track
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.receipt import Outcome, Receipt, further_id
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import quote
 from ecall_gateway.formats.cap import Reading, read_events
 from ecall_gateway.runtime.auth.account_cache import AccountCache
@@ -65,7 +66,7 @@ def as_answered(receipt: Receipt, content: object) -> Receipt:
     """A message with an unreadable alert is refused, though its other alerts are filed."""
     if not receipt.accepted or not isinstance(content, Reading) or not content.problems:
         return receipt
-    reason = f"{' '.join(content.problems)} The other alerts were taken."
+    reason = Sentence("{} The other alerts were taken.", Sentence.joined(content.problems))
     return replace(receipt, outcome=Outcome.REFUSED, reason=reason)
 
 
@@ -139,7 +140,12 @@ def _journal_lines(content: Event | Reading, outcomes: list[Receipt]) -> list[Re
     return [
         as_answered(call, content),
         *(
-            replace(each, id=further_id(call.id, n), body=None, reason=f"Event {n} of the call {call.id}.")
+            replace(
+                each,
+                id=further_id(call.id, n),
+                body=None,
+                reason=Sentence("Event {} of the call {}.", n, call.id),
+            )
             for n, each in enumerate(further, 2)
         ),
     ]

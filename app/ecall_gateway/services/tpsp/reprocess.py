@@ -3,6 +3,7 @@
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.soap.salvage import LEFT_OUT
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.operations import journal
@@ -19,13 +20,13 @@ def reprocess(gateway: Gateway, actor: Actor, receipt_id: str, corrected: bytes 
         raise Invalid(
             "Its middle was left out, so its two ends could be about two vehicles. Give a corrected message."
         )
-    how = "Reprocessed" if corrected is None else "Corrected and reprocessed"
+    how = Sentence("Reprocessed" if corrected is None else "Corrected and reprocessed")
     again = Receipt(
         refused.operation,
         Outcome.STORED,
         refused.source,
         refused.account,
-        reason=f"{how} from {refused.id} by {actor.name}.",
+        reason=Sentence("{} from {} by {}.", how, refused.id, actor.name),
         findings=refused.findings,
         body=refused.body if corrected is None else corrected,
         content_type=refused.content_type if corrected is None else "",

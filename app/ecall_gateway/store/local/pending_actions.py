@@ -12,6 +12,8 @@ from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.fs.files import write_whole
 from ecall_gateway.store.local.spool import Spool
 
+# Release 0.2.0 gave the folder this name.
+FOLDER = "deeds"
 _RESERVE = 2 * 2**20
 _ACTION = Json(StaffAction)
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,15 +11,16 @@ import sqlalchemy as sa
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.receipt import Outcome, Receipt, first_id_at
+from ecall_gateway.domain.sentence import restored, stored_parts
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, chunks, columns_of, values_of
 from ecall_gateway.store.tables import journal
 
 ERASED = "erased"
-FINDINGS = Json(tuple[Finding, ...])
+FINDINGS, _PARTS = Json(tuple[Finding, ...]), Json(list[Any])
 _COLUMNS = columns_of(Receipt, journal)
-_HEADS = sa.select(*(column for column in _COLUMNS if column.name != "body"))
+_HEADS = sa.select(*(column for column in journal.columns if column.name != "body"))
 _BY_IDS = _HEADS.where(journal.c.id.in_(sa.bindparam("ids", expanding=True)))
 _INSERT = journal.insert()
 
@@ -35,9 +37,19 @@ class Filter:
 
 
 def _receipt(row: Any) -> Receipt:
-    return Receipt(
-        **{**row, "outcome": Outcome(row["outcome"]), "findings": FINDINGS.load_or(row["findings"], ())}
-    )
+    values = {**row, "outcome": Outcome(row["outcome"]), "findings": FINDINGS.load_or(row["findings"], ())}
+    parts = values.pop("reason_parts")
+    values["reason"] = restored(row["reason"], parts and _PARTS.load_or(parts, None))
+    return Receipt(**values)
+
+
+def _reason(text: str | None) -> dict[str, str | None]:
+    fitting, parts = text and printable(clip(text, 1000)), stored_parts(text)
+    # A reason that had to be cut is not kept whole in its parts.
+    return {
+        "reason": fitting,
+        "reason_parts": None if parts is None else _PARTS.dump(parts if fitting == text else []),
+    }
 
 
 def add(connection: Connection, receipts: Iterable[Receipt]) -> None:
@@ -45,7 +57,7 @@ def add(connection: Connection, receipts: Iterable[Receipt]) -> None:
         {
             **values_of(receipt, _COLUMNS),
             "outcome": receipt.outcome.value,
-            "reason": receipt.reason and printable(clip(receipt.reason, 1000)),
+            **_reason(receipt.reason),
             "findings": FINDINGS.dump(receipt.findings),
         }
         for receipt in receipts
@@ -60,16 +72,8 @@ def already_recorded(connection: Connection, ids: Sequence[str]) -> dict[str, Re
 
 def mark_erased(connection: Connection, ids: Collection[str]) -> None:
     """A line that says nothing takes each message's place, so that no node files that message again."""
-    now = clock.now()
-    for part in chunks(sorted(ids)):
-        absent = sorted(set(part) - already_recorded(connection, part).keys())
-        add(
-            connection,
-            (
-                Receipt(ERASED, Outcome.STORED, "", identifier=ERASED, id=each, received_at=now)
-                for each in absent
-            ),
-        )
+    line = partial(Receipt, ERASED, Outcome.STORED, "", identifier=ERASED, received_at=clock.now())
+    add(connection, (line(id=each) for each in sorted(missing(connection, ids))))
 
 
 def erased_since(connection: Connection, moment: datetime) -> set[str]:
@@ -86,7 +90,7 @@ def missing(connection: Connection, ids: Collection[str]) -> set[str]:
 
 
 def get(connection: Connection, receipt_id: str) -> Receipt | None:
-    row = connection.execute(sa.select(*_COLUMNS).where(journal.c.id == receipt_id)).mappings().first()
+    row = connection.execute(journal.select().where(journal.c.id == receipt_id)).mappings().first()
     return _receipt(row) if row else None
 
 

@@ -7,6 +7,7 @@ from werkzeug import Response
 
 from ecall_gateway.domain.account import Realm
 from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.operations.check import check as read
 from ecall_gateway.web.context import gateway
@@ -23,7 +24,7 @@ def check() -> str:
     try:
         result = read(request.form.get("message", "").encode(), gateway().settings.area)
     except Unreadable as problem:
-        return render_template("admin/check.html", problem=f"It would be refused. {problem}")
+        return render_template("admin/check.html", problem=Sentence("It would be refused. {}", problem))
     return render_template(
         "admin/check.html", result=result, document=json.dumps(result, indent=2, ensure_ascii=False)
     )

@@ -62,6 +62,7 @@ def _document(
         "findings": api_json.plain(file.findings),
         "ambiguous": file.ambiguous,
         "more_cases": file.is_cut,
+        "recorded": file.is_recorded,
         "cases": [
             {**exports.case_json(match.case, gateway().settings), "matched_by": match.reasons}
             for match in file.matches

@@ -54,6 +54,7 @@ _REMARKS: dict[type, Keys] = {
         "dangerous_goods": [_GOODS],
         "dangers": "What the names of the extra fields say of people. The gravest is first.",
         "earlier_words": "Free text that newer messages have replaced, the newest first.",
+        "more_earlier_words": "How many older ones are only in the events.",
     },
     Case: {
         "id": Shape(
@@ -169,6 +170,7 @@ def _call() -> Keys:
         "findings": [Finding],
         "ambiguous": bool,
         "more_cases": Shape(bool, "More cases fit than the 200 that are listed."),
+        "recorded": Shape(bool, "False if neither database nor disk took it, so that it cannot be linked."),
         "cases": [AllOf("Case", {"matched_by": [Shape(enum=(SID, VEHICLE, CALLBACK, ACCOUNT))]})],
         "locations": [ref("Location")],
         "asking": bool,
@@ -181,7 +183,7 @@ def _statistics() -> Keys:
         "from": datetime,
         "to": datetime,
         "complete": Shape(bool, "False while some days are still being counted."),
-        "counted_at": Shape(datetime, "Up to a minute ago for 5,000 cases or more."),
+        "counted_at": Shape(datetime, "An answer that was slow to count is used again for a while."),
         "cases": int,
         "acknowledge_seconds": {**dict.fromkeys(("median", "p95", "slowest"), float | None), "count": int},
         "calls": dict.fromkeys(("total", "matched", "linked"), int),

@@ -2,12 +2,12 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.console import actions, differences, live, map_data, views, wording
+from ecall_gateway.web.console import actions, differences, live, map_data, place_wording, views, wording
 
 blueprint = Blueprint("console", __name__)
 blueprint.record_once(
     lambda state: state.app.jinja_env.globals.update(
-        say=wording, top=wording.top, changed=differences, release=live.RELEASE
+        say=wording, geo=place_wording, top=wording.top, changed=differences, release=live.RELEASE
     )
 )
 for part in (views, actions, live, map_data):

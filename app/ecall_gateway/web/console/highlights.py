@@ -115,7 +115,7 @@ class Highlights:
         return first * bool(facts.description) + [self._line(each) for each in said]
 
     def _line(self, told: Extra) -> Line:
-        text = re.sub(r"… \[\w{8}\]$", lambda _: f"… ({self._term('extra', 'cut')})", told.value)
+        text = dangers.CUT.sub(lambda _: f"… ({self._term('extra', 'cut')})", told.value)
         return Line(self.label(told), text, told.field)
 
     def unread_words(self, case: Case) -> list[Line]:
@@ -123,6 +123,12 @@ class Highlights:
         read_at = case.acknowledged_at
         unread = (each for each in case.facts.earlier_words if not read_at or each.received_at > read_at)
         return [*self.free_texts(case.facts), *(Line("", each.text, "") for each in unread)]
+
+    def dropped_unread_words(self, case: Case) -> int:
+        """The texts that only the timeline has. If a later one was read, so were they."""
+        read_at, kept = case.acknowledged_at, case.facts.earlier_words
+        is_read = read_at is not None and any(each.received_at <= read_at for each in kept)
+        return 0 if is_read else case.facts.more_earlier_words or 0
 
     def excerpt(self, text: str) -> str:
         """Cuts the middle out of a long text at the sheet's top, so that the place stays in sight."""

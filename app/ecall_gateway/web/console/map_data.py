@@ -11,7 +11,7 @@ from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.services.map import picture
 from ecall_gateway.services.map.current import current_map
-from ecall_gateway.web.console import wording
+from ecall_gateway.web.console import place_wording, wording
 from ecall_gateway.web.console.memo import shared
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import staff_only
@@ -53,7 +53,11 @@ def map_of(file: CaseFile | None, network: Whereabouts | None) -> dict[str, obje
     if network and network.others and (other := network.others[0].location.area):
         drawn["otherArea"] = shapes.geojson(other)
     position = file.case.facts.position if file else None
-    place = wording.place_of(file.case) if file and position else wording.place(area.focus if area else None)
+    place = (
+        place_wording.place_of(file.case)
+        if file and position
+        else place_wording.place(area.focus if area else None)
+    )
     if place:
         # With no road to go by, the nearest locality must be in view.
         drawn["reach"] = None if place.road or place.other_roads else place.distance_m or 0

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -11,23 +10,23 @@ from markupsafe import Markup, escape
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.crash.case import OUTCOMES, Action, Case, Difference
-from ecall_gateway.domain.crash.event import FACTS, Facts
+from ecall_gateway.domain.crash.event import FACTS
+from ecall_gateway.domain.crash.merging import ADDED_UP
 from ecall_gateway.domain.crash.msd import Crash, Field
 from ecall_gateway.domain.dispatch.case_actions import KINDS, CaseAction
 from ecall_gateway.domain.dispatch.case_actions import MAX_NOTE as MAX_NOTE
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, short_name
-from ecall_gateway.domain.geometry import Point, course
-from ecall_gateway.domain.locating import shapes
-from ecall_gateway.domain.locating.location import DISAGREEMENT_M, Location, LocationReport
-from ecall_gateway.domain.map.places import COMPASS_POINTS, NO_COUNTY, Place, Road
+from ecall_gateway.domain.finding import MAX_FINDINGS as MAX_FINDINGS
+from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.services.dispatch import goods, places
 from ecall_gateway.services.dispatch.board import net_changes
 from ecall_gateway.services.dispatch.cases import CaseFile, Source, is_same_vehicle
-from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import vocabulary
 from ecall_gateway.web.console.highlights import Highlights
+from ecall_gateway.web.console.place_wording import away, compass, distance
+from ecall_gateway.web.console.terms import term as term
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff.language import decimal, local_time
 from ecall_gateway.web.staff.language import gettext as _
@@ -41,16 +40,11 @@ _AT_THE_TOP = (
 # Any other fact is listed under "Identifiers and provider".
 _WITH_A_PLACE = (
     *_AT_THE_TOP,
-    *("position_trusted", "heading_deg", "trail", "radius_m", "msd", "tsd", "extra", "dangerous_goods"),
+    *("position_trusted", "heading_deg", "trail", "radius_m", "msd", "tsd", *ADDED_UP),
 )
 OTHER_FACTS = ("vin", *(name for name in FACTS if name not in (*_WITH_A_PLACE, "vin")))
-_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 top = Highlights(_, lambda: goods.current(gateway().settings))
-
-
-def term(group: str, key: str | None) -> str:
-    return _(vocabulary.TERMS[group].get(key, key)) if key else _("unknown")
 
 
 def terms(group: str, keys: Any) -> str:
@@ -73,28 +67,6 @@ def maker(case: Case) -> str | None:
     return places.maker_of(case.facts.vin)
 
 
-def place(position: Point | None) -> Place | None:
-    return places.place_of(gateway().settings, position)
-
-
-def area_of(position: Point) -> Place | None:
-    """A network's fix is too wide to name even the roads near its middle."""
-    found = place(position)
-    return found and replace(found, other_roads=())
-
-
-def place_of_report(report: LocationReport) -> Place | None:
-    """A handset's fix may be exact enough to name the road."""
-    location = report.location
-    if not location.focus:
-        return None
-    if report.is_of_handset and location.shape and location.shape.outer:
-        return places.place_of_crash(
-            gateway().settings, Facts(position=location.focus, radius_m=location.shape.outer)
-        )
-    return area_of(location.focus)
-
-
 def is_direct(case: Case) -> bool:
     """Whether the vehicle itself called, with no provider between."""
     account = gateway().partners.held.accounts.get(case.account)
@@ -103,75 +75,6 @@ def is_direct(case: Case) -> bool:
 
 def same_vehicle(file: CaseFile) -> list[Case]:
     return [other for other in file.apart if is_same_vehicle(file.case, other)]
-
-
-def place_of(case: Case) -> Place | None:
-    return places.place_of_crash(gateway().settings, case.facts)
-
-
-def place_on(file: CaseFile) -> Place | None:
-    return places.place_on_file(gateway().settings, file.case, file.shown)
-
-
-def road_name(road: Road) -> str:
-    name = road.label or _("Unnamed road")
-    return f"{name} ({_('slip road')})" if road.slip_road else name
-
-
-def towards(road: Road) -> str:
-    if road.towards is None:
-        return _("direction unknown")
-    if road.towards in COMPASS_POINTS:
-        return _("travelling %(direction)s") % {"direction": compass(COMPASS_POINTS.index(road.towards) * 45)}
-    return _("towards %(town)s") % {"town": road.towards}
-
-
-def road(found: Road) -> str:
-    return ", ".join(filter(None, (road_name(found), found.post, towards(found))))
-
-
-def other_roads(found: Place) -> str:
-    return ", ".join(f"{road_name(each)} ({distance(each.distance_m or 0)})" for each in found.other_roads)
-
-
-def distance(metres: float) -> str:
-    return f"{round(metres)} m" if metres < 1000 else f"{decimal(metres / 1000, 1)} km"
-
-
-def compass(degrees: float) -> str:
-    return term("compass", _POINTS[round(degrees / 45) % 8])
-
-
-def near(found: Place | None) -> str:
-    if not found or not found.locality or found.distance_m is None or found.bearing_deg is None:
-        return ""
-    values = {
-        "distance": distance(found.distance_m),
-        "direction": compass(found.bearing_deg),
-        "locality": found.locality,
-    }
-    return _("%(distance)s %(direction)s of %(locality)s") % values
-
-
-def where(case: Case) -> str:
-    """One line for a list."""
-    found = place_of(case)
-    if found is None:
-        return case.facts.area or _("No position")
-    # Across a border, the nearest known locality is in the wrong country.
-    if found.county is None:
-        return found.commune or case.facts.area or str(case.facts.position)
-    return ", ".join(dict.fromkeys(filter(None, (found.commune or found.locality, found.county))))
-
-
-def card_road(case: Case) -> str:
-    found = place_of(case)
-    named, others = (found.road, found.other_roads[:1]) if found else (None, ())
-    if named and named.label:
-        text = road(named) + "".join(f" ({_('or')} {road_name(each)})" for each in others)
-    else:
-        text = "".join(_("near %(road)s") % {"road": each.label} for each in others)
-    return f"{text} · {_('example map')}" if text and found and found.example_map else text
 
 
 def age(since: datetime) -> str:
@@ -219,84 +122,9 @@ def common_source(file: CaseFile) -> tuple[Source, list[str]] | None:
     return None
 
 
-def away(here: Point, there: Point) -> str:
-    metres, bearing = course(here, there)
-    return f"{distance(metres)} {compass(bearing)}"
-
-
-def is_doubtful(case: Case) -> bool:
-    """Whether the position is in doubt. A card shows only this, since it has no room for the reasons."""
-    facts, area, found = case.facts, gateway().settings.service_area, place_of(case)
-    if not facts.position or not found:
-        return False
-    is_elsewhere = facts.disputed_position or found.warnings or not area.contains(facts.position)
-    return bool(facts.position_trusted is False or is_elsewhere)
-
-
-def doubts(case: Case) -> list[str]:
-    """The reasons to confirm the position by voice. They come from the position shown, not old findings."""
-    facts, area = case.facts, gateway().settings.service_area
-    if facts.position is None:
-        return [_("No position was received. Ask the caller.")]
-    said = []
-    if facts.position_trusted is not True:
-        unsure = facts.position_trusted is False
-        said.append(
-            _("The position is NOT TRUSTED. Confirm it.")
-            if unsure
-            else _("The sender does not say whether the position can be trusted.")
-        )
-    if not area.contains(facts.position):
-        swapped = Point(facts.position.lon, facts.position.lat)
-        said.append(_("The position is outside the service area."))
-        if area.contains(swapped):
-            said.append(
-                _("Latitude and longitude look swapped; that would be %(place)s.")
-                % {"place": near(place(swapped)) or swapped}
-            )
-    for warning in found.warnings if (found := place_of(case)) else ():
-        if warning != NO_COUNTY or area.contains(facts.position):
-            said.append(term("place", warning))
-    if other := facts.disputed_position:
-        values = {"position": other, "distance": distance(course(facts.position, other)[0])}
-        said.append(_("The vehicle's MSD gives %(position)s, %(distance)s away.") % values)
-    return said
-
-
 def topics(number: str) -> str:
     """The topics to watch for a number: one per spelling, since a carrier's may differ from the call's."""
     return " ".join(f"number:{form}" for form in phone.spellings(number, gateway().settings.phone_region))
-
-
-# These findings may put the caller somewhere else altogether.
-DOUBTS_OF_A_FIX = ("position_swapped", "position_outside_area", "position_of_antenna", "several_positions")
-
-
-def extent(location: Location) -> str:
-    if location.shape is None or location.shape.kind == "Point":
-        return _("accuracy unknown")
-    return _("within %(distance)s") % {"distance": distance(shapes.reach(location.shape))}
-
-
-def disagreement(case: Case, network: Whereabouts | None) -> str:
-    if not network or not (position := case.facts.position):
-        return ""
-    witnesses = (
-        (
-            network.network,
-            _("The network DISAGREES: the vehicle's position is %(distance)s outside its area."),
-        ),
-        (
-            network.verified().handset,
-            _("The handset DISAGREES: its fix is %(distance)s from the vehicle's position."),
-        ),
-    )
-    return " ".join(
-        text % {"distance": distance(metres)}
-        for report, text in witnesses
-        if report and report.location.area
-        if (metres := shapes.metres_outside(report.location.area, position)) > DISAGREEMENT_M
-    )
 
 
 def crash(data: Crash) -> list[str]:

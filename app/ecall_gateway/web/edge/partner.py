@@ -9,6 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from ecall_gateway.domain.finding import Code
 from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.soap import envelope, wsdl
 from ecall_gateway.web.context import caller, gateway, public_url
 from ecall_gateway.web.edge.body import TooLarge, request_body
@@ -60,7 +61,7 @@ def serve_soap(
     except Exception:
         log.exception("A SOAP call failed")
         fault = envelope.Fault("Server", "The gateway failed. Send the message again.", dialect)
-    reason, headers = f"SOAP fault {fault.code}" + (f", HTTP {status}" if status else ""), {}
+    reason, headers = Sentence("SOAP fault {}", fault.code + (f", HTTP {status}" if status else "")), {}
     if kept := keep and unread and keep(unread, reason):
         headers = receipt_headers(kept)
     else:

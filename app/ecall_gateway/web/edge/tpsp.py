@@ -3,6 +3,7 @@
 from flask import Blueprint, Response
 
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.soap import envelope, parameters
 from ecall_gateway.services.tpsp import access
 from ecall_gateway.web.context import caller, gateway
@@ -38,7 +39,7 @@ def call() -> Response:
 
 def _keep(body: bytes, reason: str) -> Receipt | None:
     return access.refuse_unread(
-        gateway(), body, caller(), f"The request around it could not be read ({reason})."
+        gateway(), body, caller(), Sentence("The request around it could not be read ({}).", reason)
     )
 
 

@@ -49,7 +49,7 @@ def sentence_in(language: str, text: str) -> str:
     """Translates a finding or an error, whose text already has its values in it."""
     if isinstance(text, Sentence):
         return text.translated(catalogue(language))
-    return translator(language).sentence(text)
+    return text and (catalogue(language).get(text) or translator(language).sentence(text))
 
 
 def sentence(text: str) -> str:
