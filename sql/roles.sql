@@ -7,6 +7,7 @@
 CREATE ROLE ecall_edge;
 CREATE ROLE ecall_console;
 CREATE ROLE ecall_reader;
+CREATE ROLE ecall_dispatch;
 
 -- The DMZ host. It has no right at all on staff, staff_keys or carrier_links, and can change no account.
 GRANT SELECT ON alembic_version TO ecall_edge;
@@ -22,6 +23,8 @@ GRANT SELECT, INSERT, UPDATE ON nodes TO ecall_edge;
 GRANT SELECT, INSERT ON locations TO ecall_edge;
 GRANT SELECT ON imports TO ecall_edge;
 GRANT SELECT, INSERT, DELETE ON subscribers TO ecall_edge;
+GRANT SELECT, INSERT, DELETE ON case_fields TO ecall_edge;
+GRANT INSERT ON event_changes TO ecall_edge;
 
 -- The console, /admin and the command. It can add to the audit trail, and never change it.
 GRANT SELECT ON alembic_version TO ecall_console;
@@ -46,9 +49,37 @@ GRANT SELECT, INSERT, DELETE ON pulls TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON carrier_links TO ecall_console;
 GRANT SELECT, INSERT, UPDATE ON imports TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON subscribers TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON case_fields TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON event_changes TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON case_places TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON provider_numbers TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON alarms TO ecall_console;
+GRANT SELECT, INSERT, UPDATE ON alarm_checks TO ecall_console;
+GRANT SELECT, UPDATE, DELETE ON console_commands TO ecall_console;
 
 -- An existing 112 console that reads the views.
 GRANT SELECT ON v_cases TO ecall_reader;
 GRANT SELECT ON v_events TO ecall_reader;
 GRANT SELECT ON v_changes TO ecall_reader;
 GRANT SELECT ON v_feed TO ecall_reader;
+GRANT SELECT ON v_case_fields TO ecall_reader;
+GRANT SELECT ON v_event_changes TO ecall_reader;
+GRANT SELECT ON v_actions TO ecall_reader;
+GRANT SELECT ON v_calls TO ecall_reader;
+GRANT SELECT ON v_provider_numbers TO ecall_reader;
+GRANT SELECT ON v_alarms TO ecall_reader;
+GRANT SELECT ON v_command_results TO ecall_reader;
+
+-- One that also acknowledges, notes and closes. It can add a command, and never change one.
+GRANT SELECT ON v_cases TO ecall_dispatch;
+GRANT SELECT ON v_events TO ecall_dispatch;
+GRANT SELECT ON v_changes TO ecall_dispatch;
+GRANT SELECT ON v_feed TO ecall_dispatch;
+GRANT SELECT ON v_case_fields TO ecall_dispatch;
+GRANT SELECT ON v_event_changes TO ecall_dispatch;
+GRANT SELECT ON v_actions TO ecall_dispatch;
+GRANT SELECT ON v_calls TO ecall_dispatch;
+GRANT SELECT ON v_provider_numbers TO ecall_dispatch;
+GRANT SELECT ON v_alarms TO ecall_dispatch;
+GRANT SELECT ON v_command_results TO ecall_dispatch;
+GRANT INSERT ON console_commands TO ecall_dispatch;

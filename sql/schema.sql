@@ -367,43 +367,22 @@ UPDATE alembic_version SET version_num='0007' WHERE alembic_version.version_num 
 
 -- Running upgrade 0007 -> 0008
 
-IF SERVERPROPERTY('Babelfish') IS NULL
-    EXEC(N'ALTER VIEW v_cases AS
+EXEC(N'ALTER VIEW v_cases AS
 SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updated_at,
        uid, sid, vin, vehicle_class, propulsion, automatic, occupants,
        lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
        alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
        closed_by, closed_at, outcome,
        COALESCE(held_back, CAST(0 AS BIT)) AS held_back
-FROM cases')
-ELSE BEGIN
-    DROP VIEW v_cases
-    EXEC(N'CREATE VIEW v_cases AS
-SELECT id, account, seq_no, update_no, status, test, withdrawn, opened_at, updated_at,
-       uid, sid, vin, vehicle_class, propulsion, automatic, occupants,
-       lat, lon, position_trusted, heading_deg, area, callback_number, vehicle_number,
-       alert_seq, alerting_since, acknowledged_seq, acknowledged_by, acknowledged_at,
-       closed_by, closed_at, outcome,
-       COALESCE(held_back, CAST(0 AS BIT)) AS held_back
-FROM cases')
-    IF DATABASE_PRINCIPAL_ID('ecall_reader') IS NOT NULL GRANT SELECT ON v_cases TO ecall_reader
-END;
+FROM cases');
 
 ALTER TABLE counter ADD epoch BIGINT NULL;
 
 ALTER TABLE counter ADD restored_at DATETIME2(6) NULL;
 
-IF SERVERPROPERTY('Babelfish') IS NULL
-    EXEC(N'ALTER VIEW v_feed AS
+EXEC(N'ALTER VIEW v_feed AS
 SELECT last_seq, purged_seq, COALESCE(epoch, 0) AS epoch
-FROM counter')
-ELSE BEGIN
-    DROP VIEW v_feed
-    EXEC(N'CREATE VIEW v_feed AS
-SELECT last_seq, purged_seq, COALESCE(epoch, 0) AS epoch
-FROM counter')
-    IF DATABASE_PRINCIPAL_ID('ecall_reader') IS NOT NULL GRANT SELECT ON v_feed TO ecall_reader
-END;
+FROM counter');
 
 UPDATE alembic_version SET version_num='0008' WHERE alembic_version.version_num = '0007';
 
@@ -412,6 +391,168 @@ UPDATE alembic_version SET version_num='0008' WHERE alembic_version.version_num 
 ALTER TABLE journal ADD reason_parts NVARCHAR(max) NULL;
 
 UPDATE alembic_version SET version_num='0009' WHERE alembic_version.version_num = '0008';
+
+-- Running upgrade 0009 -> 0010
+
+CREATE TABLE case_fields (
+    case_id BIGINT NOT NULL,
+    ordinal INTEGER NOT NULL,
+    source NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    name NVARCHAR(200) NOT NULL,
+    value NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_case_fields PRIMARY KEY (case_id, ordinal)
+);
+
+CREATE TABLE event_changes (
+    seq BIGINT NOT NULL,
+    ordinal INTEGER NOT NULL,
+    case_id BIGINT NOT NULL,
+    field NVARCHAR(250) NOT NULL,
+    old_value NVARCHAR(max) NULL,
+    new_value NVARCHAR(max) NULL,
+    CONSTRAINT pk_event_changes PRIMARY KEY (seq, ordinal)
+);
+
+CREATE INDEX ix_event_changes_case_id ON event_changes (case_id);
+
+CREATE TABLE case_places (
+    case_id BIGINT NOT NULL,
+    alert_seq BIGINT NOT NULL,
+    lat DOUBLE PRECISION NULL,
+    lon DOUBLE PRECISION NULL,
+    county NVARCHAR(200) NULL,
+    commune NVARCHAR(200) NULL,
+    road NVARCHAR(200) NULL,
+    km DOUBLE PRECISION NULL,
+    towards NVARCHAR(200) NULL,
+    place NVARCHAR(1000) NULL,
+    CONSTRAINT pk_case_places PRIMARY KEY (case_id)
+);
+
+CREATE TABLE provider_numbers (
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    number NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    CONSTRAINT pk_provider_numbers PRIMARY KEY (account, number)
+);
+
+CREATE TABLE alarms (
+    node NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    ordinal INTEGER NOT NULL,
+    code NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    subject NVARCHAR(200) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    text NVARCHAR(4000) NOT NULL,
+    grave BIT NOT NULL,
+    since DATETIME2(6) NOT NULL,
+    silenced_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL,
+    CONSTRAINT pk_alarms PRIMARY KEY (node, ordinal)
+);
+
+CREATE TABLE alarm_checks (
+    node NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    checked_at DATETIME2(6) NOT NULL,
+    desk_seen_at DATETIME2(6) NULL,
+    CONSTRAINT pk_alarm_checks PRIMARY KEY (node)
+);
+
+CREATE TABLE console_commands (
+    number BIGINT NOT NULL IDENTITY,
+    id NVARCHAR(200) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    action NVARCHAR(200) NULL,
+    actor NVARCHAR(200) NULL,
+    case_id BIGINT NULL,
+    alert_seq BIGINT NULL,
+    text NVARCHAR(max) NULL,
+    outcome NVARCHAR(200) NULL,
+    caller NVARCHAR(200) NULL,
+    sid NVARCHAR(200) NULL,
+    call_id BIGINT NULL,
+    reference NVARCHAR(200) NULL,
+    finished_at DATETIME2(6) NULL,
+    error NVARCHAR(1000) NULL,
+    CONSTRAINT pk_console_commands PRIMARY KEY (number),
+    CONSTRAINT uq_console_commands_id UNIQUE (id)
+);
+
+CREATE INDEX ix_console_commands_finished_at ON console_commands (finished_at, number);
+
+CREATE INDEX ix_console_commands_case_id ON console_commands (case_id);
+
+ALTER TABLE cases ADD severity NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE cases ADD incident NVARCHAR(200) NULL;
+
+ALTER TABLE cases ADD description NVARCHAR(max) NULL;
+
+ALTER TABLE cases ADD additional_data NVARCHAR(max) NULL;
+
+ALTER TABLE cases ADD dangerous_goods NVARCHAR(max) NULL;
+
+ALTER TABLE cases ADD dangers NVARCHAR(max) NULL;
+
+ALTER TABLE cases ADD rollover BIT NULL;
+
+ALTER TABLE cases ADD radius_m DOUBLE PRECISION NULL;
+
+ALTER TABLE cases ADD began_at DATETIME2(6) NULL;
+
+ALTER TABLE cases ADD reference NVARCHAR(100) NULL;
+
+ALTER TABLE calls ADD matched_case_id BIGINT NULL;
+
+EXEC(N'ALTER VIEW v_cases AS
+SELECT c.id, c.account, c.seq_no, c.update_no, c.status, c.test, c.withdrawn, c.opened_at, c.updated_at,
+       c.uid, c.sid, c.vin, c.vehicle_class, c.propulsion, c.automatic, c.occupants,
+       c.lat, c.lon, c.position_trusted, c.heading_deg, c.area, c.callback_number, c.vehicle_number,
+       c.alert_seq, c.alerting_since, c.acknowledged_seq, c.acknowledged_by, c.acknowledged_at,
+       c.closed_by, c.closed_at, c.outcome,
+       COALESCE(c.held_back, CAST(0 AS BIT)) AS held_back,
+       c.severity, c.incident, c.description, c.additional_data, c.dangerous_goods, c.dangers, c.rollover,
+       c.radius_m, c.began_at, c.reference,
+       p.county, p.commune, p.road, p.km, p.towards, p.place,
+       CASE WHEN c.lat IS NULL OR p.alert_seq = c.alert_seq THEN CAST(1 AS BIT) ELSE CAST(0 AS BIT) END AS placed
+FROM cases c LEFT JOIN case_places p ON p.case_id = c.id AND p.lat = c.lat AND p.lon = c.lon');
+
+EXEC(N'ALTER VIEW v_feed AS
+SELECT last_seq, purged_seq, COALESCE(epoch, 0) AS epoch,
+       (SELECT MAX(checked_at) FROM alarm_checks) AS checked_at
+FROM counter');
+
+EXEC(N'CREATE VIEW v_case_fields AS
+SELECT case_id, source, name, value, ordinal
+FROM case_fields');
+
+EXEC(N'CREATE VIEW v_event_changes AS
+SELECT seq, case_id, field, old_value, new_value, ordinal
+FROM event_changes');
+
+EXEC(N'CREATE VIEW v_actions AS
+SELECT a.seq, a.case_id, a.kind, a.actor, a.at AS acted_at, a.text
+FROM actions a');
+
+EXEC(N'CREATE VIEW v_calls AS
+SELECT k.id, k.at AS received_at, k.caller, k.sid, c.id AS case_id, k.taken_by, k.linked_by, k.linked_at
+FROM calls k LEFT JOIN cases c ON c.id = COALESCE(k.case_id, k.matched_case_id)');
+
+EXEC(N'CREATE VIEW v_provider_numbers AS
+SELECT account, number
+FROM provider_numbers');
+
+EXEC(N'CREATE VIEW v_alarms AS
+SELECT a.code, a.text, a.grave, a.since, a.subject, a.silenced_by
+FROM alarms a
+WHERE NOT EXISTS (
+    SELECT 1 FROM alarms b
+    WHERE b.code = a.code AND b.subject = a.subject
+      AND (b.grave > a.grave OR (b.grave = a.grave AND b.node < a.node)))');
+
+EXEC(N'CREATE VIEW v_command_results AS
+SELECT id,
+       CASE WHEN finished_at IS NULL THEN ''pending'' WHEN error IS NULL THEN ''done'' ELSE ''refused'' END
+           AS state,
+       error, case_id, call_id, finished_at
+FROM console_commands');
+
+UPDATE alembic_version SET version_num='0010' WHERE alembic_version.version_num = '0009';
 
 COMMIT TRANSACTION;
 END TRY

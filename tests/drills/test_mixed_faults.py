@@ -250,7 +250,8 @@ def test_mixed_faults(postgresql, make_server, tmp_path):
         f"\nseed {SEED}: {EVENTS} events, {len(drill.notes)} notes; faults {dict(drill.faults)}; looks {dict(drill.looks)}"
     )
 
-    assert list(drill.unadmitted())[:5] == [] and drill.looks["all there"] > 0
+    print(*drill.unadmitted(), sep="\n")
+    assert not list(drill.unadmitted()) and drill.looks["all there"] > 0
     stored = nodes.sql("SELECT identifier FROM events")
     assert (
         len(stored) == len(set(stored)) == EVENTS

@@ -27,6 +27,7 @@ GRAVE = {
 OTHERS = {
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",
     "ended-sessions", "command-log", "directory", "statistics", "rebuild", "replay-actions",
+    "sql-views", "sql-archive", "sql-alarms", "sql-commands", "old-commands", "expiry",
 }  # fmt: skip
 
 
@@ -70,7 +71,7 @@ def with_every_job(impatient, make_site, monkeypatch):
     monkeypatch.setattr("ecall_gateway.services.identity.directory_login._review", lambda *_: None)
     monkeypatch.setattr("ecall_gateway.runtime.lifeline.edges.EdgeReader._step", lambda _: None)
     # Their steps are replaced above, so nothing is sent to either address.
-    site = make_site(edge_urls=["http://edge.invalid"])
+    site = make_site(edge_urls=["http://edge.invalid"], auto_close_hours=24)
     with monkeypatch.context() as patch:
         with_directory = site.gateway.settings.model_copy(update={"ldap_urls": ("ldaps://ldap.invalid",)})
         patch.setattr(site.gateway, "settings", with_directory)

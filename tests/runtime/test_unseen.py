@@ -8,14 +8,16 @@ import pytest
 
 from ecall_gateway.clients.edge import EdgeClient
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.dispatch.alarms import AlarmInputs
+from ecall_gateway.domain.dispatch.alarms import QUIET_WITHOUT_LIFELINE, AlarmInputs
 from ecall_gateway.domain.node import EdgeReport, Node
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.formats import lifeline
 from ecall_gateway.services.dispatch.alarm_rules import raised
-from ecall_gateway.store.local import spool
+from ecall_gateway.store.local import case_copy, spool
+from ecall_gateway.store.operations import nodes
 from tests.support import sip
 from tests.support.centre import crash
+from tests.support.outage import copied
 from tests.support.processes import eventually
 from tests.support.site import PASSWORD
 
@@ -85,3 +87,39 @@ def test_an_ng_ecall_that_could_be_stored_nowhere_sounds(make_site, outage, monk
     answer = site.request("POST", "/ng-ecall", data=sip.request(), auth=("proxy", PASSWORD))
     assert answer.headers["X-ECall-Outcome"] == "failed"
     assert site.alarm("events_failed")["sounds"]
+
+
+def test_a_console_that_has_just_started_shows_the_edges_queue_or_admits_it(make_site, monkeypatch):
+    receipt = Receipt("SendData", Outcome.STORED, "", "opel", body=crash(1).encode())
+    earlier = make_site()
+    assert earlier.token and earlier.bearer
+    earlier.close()
+
+    def slowly(_client, _token, wanted):
+        time.sleep(0.4)
+        files = dict.fromkeys(wanted, spool.as_file(receipt))
+        node = replace(EDGE, seen_at=clock.now())
+        return lifeline.Answer(node=node, writing=False, waiting=[receipt.id], files=files)
+
+    monkeypatch.setattr(EdgeClient, "ask", slowly)
+    site = make_site(edge_urls="http://edge.invalid")
+    site.bearer = earlier.bearer
+    assert any(each["grave"] for each in site.alarms()) or site.queued()
+
+
+def test_a_heartbeat_from_the_future_is_not_fresh_until_it_is_seen_to_change(site):
+    ahead = replace(EDGE, seen_at=clock.now() + timedelta(minutes=10))
+    site.gateway.database.write(lambda connection: nodes.save(connection, ahead))
+    [heard] = eventually(site.gateway.monitor.others)
+    assert clock.now() - heard.seen_at >= QUIET_WITHOUT_LIFELINE
+
+
+def test_open_cases_that_the_copy_has_no_room_for_are_admitted(make_site, outage, monkeypatch):
+    monkeypatch.setattr(case_copy, "MOST_CASES", 2)
+    site = make_site(language="en")
+    site.send_all(*map(crash, range(7)))
+    assert copied(site).bearer
+    site.send_all(crash(7))
+    copied(site)
+    outage.on = True
+    eventually(lambda: "older open case(s) ARE NOT SHOWN" in site.alarm("database_down")["text"])

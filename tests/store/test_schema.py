@@ -8,6 +8,7 @@ from alembic.migration import MigrationContext
 
 from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.store import schema, tables
+from ecall_gateway.store.db import rights
 from ecall_gateway.store.db.database import Database
 from ecall_gateway.store.log import feed
 from tests.support import needs
@@ -74,15 +75,19 @@ def test_the_views_give_plain_columns(site):
         "gasoline,electric",
         "Timișoara",
     )
-    assert (event["identifier"], change["kind"], dict(bounds)) == (
-        "1-2",
-        "case.updated",
-        {"last_seq": 2, "purged_seq": 0, "epoch": 0},
-    )
-    documented = (needs.ROOT / "docs/database.md").read_text()
-    assert [
-        name for row in (case, event, change, bounds) for name in row if f"`{name}`" not in documented
-    ] == []
+    assert (event["identifier"], change["kind"]) == ("1-2", "case.updated")
+    assert (bounds["last_seq"], bounds["purged_seq"], bounds["epoch"]) == (2, 0, 0)
+
+
+def test_every_column_of_every_view_is_documented(site):
+    lines = (needs.ROOT / "docs/database.md").read_text()
+    with site.gateway.database.read() as connection:
+        columns = [
+            name
+            for view in rights.VIEWS
+            for name in connection.exec_driver_sql(f"SELECT * FROM {view}").keys()  # noqa: SIM118
+        ]
+    assert [name for name in (*rights.VIEWS, *columns) if f"`{name}`" not in lines] == []
 
 
 @pytest.mark.parametrize(("state", "attempts"), [("40001", 4), ("HYT00", 1)])

@@ -112,7 +112,7 @@ def tsd(content):
 
 def lorry(identifier="1-1", **more):
     return changed(
-        cap(identifier, VEH_PASS_NUM="1", **more),
+        cap(identifier, **{"VEH_PASS_NUM": "1", **more}),
         headline="Vehicle fire-eCall-heavyDutyVehiclesClassN3",
         event="Vehicle fire",
         severity="Extreme",

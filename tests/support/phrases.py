@@ -48,6 +48,8 @@ _FOR_OTHERS = (
     "soap",
     "nodes.py",
     "adr.py",
+    "sql_console",
+    "command.py",
 )
 
 

@@ -23,6 +23,7 @@ _SWITCHES = {
     "known-by-network": "Carrier: its networks alone identify it.",
     "stop-angle-is-bearing": "Carrier: an arc's stopAngle is a bearing.",
     "trusted-control-room": "Dispatcher: its eme_lir counts as the caller's emergency call.",
+    "on-behalf": "Dispatcher: it is a platform, and may name the dispatcher for whom it acts.",
 }
 _password_stdin = click.option(
     "--password-stdin", is_flag=True, help="Read the password instead of generating one."

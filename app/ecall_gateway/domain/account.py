@@ -60,6 +60,8 @@ class Profile:
     trusted_control_room: bool = False
     # Staff whose password and role are the directory's. No admin sets it.
     from_directory: bool = False
+    # A dispatcher account that is a platform may name the person for whom it acts.
+    on_behalf: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -66,6 +66,8 @@ class EdgeReport:
     unseen: int = 0
     problem: str | None = None
     clock_ahead: float = 0
+    # This counts the files that the edge has listed, and that are still to be fetched.
+    fetching: int = 0
 
     def answers(self, now: datetime) -> bool:
         return self.answered_at is not None and abs(now - self.answered_at) < _LIFELINE_LOST_AFTER

@@ -3,8 +3,9 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -113,3 +114,19 @@ class Job:
         else:
             self._is_failing = False
             self.note_progress()
+
+
+class Pace:
+    """Lets a job do a little at once, and in a burst holds it to a share of the processor."""
+
+    def __init__(self, rest: float = 10, burst: float = 3) -> None:
+        """It owes `rest` seconds for each that it computes, and waits only when it owes over `burst`."""
+        self._rest, self._burst, self._rested_at = rest, burst, 0.0
+
+    @contextmanager
+    def working(self, stopping: threading.Event) -> Iterator[None]:
+        began, spent = time.monotonic(), time.thread_time()
+        yield
+        now, spent = time.monotonic(), time.thread_time() - spent
+        self._rested_at = min(max(self._rested_at, began) + self._rest * spent, now + 2 * self._burst)
+        stopping.wait(self._rested_at - now - self._burst)

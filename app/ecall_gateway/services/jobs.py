@@ -2,11 +2,12 @@
 
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import catching_up, rebuilding
+from ecall_gateway.services.dispatch import catching_up, expiry, rebuilding
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import handsets, vehicle_locator
 from ecall_gateway.services.operations import going_back
 from ecall_gateway.services.reporting import statistics
+from ecall_gateway.services.sql_console import commands, views
 
 
 def start(gateway: Gateway) -> None:
@@ -19,6 +20,9 @@ def start(gateway: Gateway) -> None:
         handsets.start_settling(gateway)
         catching_up.start_catching_up(gateway)
         rebuilding.start(gateway)
+        expiry.start(gateway)
+        views.start(gateway)
+        commands.start(gateway)
         logout.start_sharing(gateway)
         command_log.start(gateway)
         directory_login.start_reviewing(gateway)

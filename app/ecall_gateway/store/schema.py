@@ -165,7 +165,7 @@ def _as_one_batch(script: str, since: str | None) -> str:
     for text in statements:
         sql = re.sub(r"\A(?:--.*\n+)*", "", text)
         comment = text.removesuffix(sql)
-        if sql.startswith("CREATE VIEW"):  # It must be first in its batch.
+        if sql.startswith(("CREATE VIEW", "ALTER VIEW")):  # It must be first in its batch.
             sql = "EXEC(N'{}');".format(sql.removesuffix(";").replace("'", "''"))
         if sql:
             body.append(comment + sql)

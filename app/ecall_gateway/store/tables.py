@@ -165,6 +165,17 @@ cases: sa.Table = _table(
     sa.Column("occupants", sa.Integer),
     _required("knowledge", Text),
     sa.Column("held_back", sa.Boolean),
+    # These copy `knowledge` too, for readers of the views alone.
+    sa.Column("severity", Key(16)),
+    sa.Column("incident", sa.Unicode(200)),
+    sa.Column("description", Text),
+    sa.Column("additional_data", Text),
+    sa.Column("dangerous_goods", Text),
+    sa.Column("dangers", Text),
+    sa.Column("rollover", sa.Boolean),
+    sa.Column("radius_m", sa.Double),
+    sa.Column("began_at", Time),
+    sa.Column("reference", sa.Unicode(100)),
     *(
         sa.Index(f"ix_cases_{name}", name, "id")
         for name in ("seq_no", "uid", "sid", "vin", "callback_number", "vehicle_number", "status")
@@ -280,6 +291,8 @@ calls: sa.Table = _table(
     sa.Column("linked_by", Key(64)),
     sa.Column("linked_at", Time),
     sa.Column("unreadable_caller", sa.Unicode(200)),
+    # This is the single certain match. It is 0 where there is none, and NULL until that has been worked out.
+    sa.Column("matched_case_id", Number),
     sa.Index("ix_calls_at", "at"),
     sa.Index("ix_calls_caller", "caller", "id"),
 )
@@ -390,4 +403,98 @@ subscribers = _table(
     sa.Column("address", Text),
     sa.Index("ix_subscribers_layer", "layer", "number"),
     sqlite_with_rowid=False,
+)
+
+# The tables from here on serve a console that reads SQL, through the views.
+case_fields = _table(
+    "case_fields",
+    Policy(_NO_UPDATE, edge=_NO_UPDATE, case_key="case_id"),
+    _key("case_id", Number),
+    _key("ordinal", sa.Integer),
+    _required("source", Key(16)),
+    _required("name", sa.Unicode(200)),
+    _required("value", Text),
+)
+
+event_changes = _table(
+    "event_changes",
+    Policy(_NO_UPDATE, edge="INSERT", case_key="case_id"),
+    _key("seq", Number),
+    _key("ordinal", sa.Integer),
+    _required("case_id", Number),
+    _required("field", sa.Unicode(250)),
+    sa.Column("old_value", Text),
+    sa.Column("new_value", Text),
+    sa.Index("ix_event_changes_case_id", "case_id"),
+)
+
+case_places = _table(
+    "case_places",
+    Policy(_NO_UPDATE, case_key="case_id"),
+    _key("case_id", Number),
+    # The place was worked out for the case as of this event, and for this position.
+    _required("alert_seq", Number),
+    sa.Column("lat", sa.Double),
+    sa.Column("lon", sa.Double),
+    sa.Column("county", sa.Unicode(200)),
+    sa.Column("commune", sa.Unicode(200)),
+    sa.Column("road", sa.Unicode(200)),
+    sa.Column("km", sa.Double),
+    sa.Column("towards", sa.Unicode(200)),
+    sa.Column("place", sa.Unicode(1000)),
+)
+
+provider_numbers = _table(
+    "provider_numbers", Policy(_NO_UPDATE), _key("account", Key(64)), _key("number", Key(32))
+)
+
+# Each console node writes its own list of alarms, and when it last worked them out.
+alarms = _table(
+    "alarms",
+    Policy(_NO_UPDATE),
+    _key("node", Key(64)),
+    _key("ordinal", sa.Integer),
+    _required("code", Key(32)),
+    _required("subject", Key(200)),
+    _required("text", sa.Unicode(4000)),
+    _required("grave", sa.Boolean),
+    _required("since", Time),
+    sa.Column("silenced_by", Key(64)),
+)
+
+alarm_checks = _table(
+    "alarm_checks",
+    Policy(_NO_DELETE),
+    _key("node", Key(64)),
+    _required("checked_at", Time),
+    sa.Column("desk_seen_at", Time),
+)
+
+# The platform inserts these. The columns take more than a command may hold, so that a bad one gets a reason.
+console_commands: sa.Table = _table(
+    "console_commands",
+    Policy(
+        "SELECT UPDATE DELETE",
+        case_key="case_id",
+        expiry=Expiry(
+            "console commands", "keep_journal_days", lambda cutoff: console_commands.c.finished_at < cutoff
+        ),
+    ),
+    sa.Column("number", Number, sa.Identity(), primary_key=True),
+    _required("id", Key(200)),
+    sa.Column("action", sa.Unicode(200)),
+    sa.Column("actor", sa.Unicode(200)),
+    sa.Column("case_id", Number),
+    sa.Column("alert_seq", Number),
+    sa.Column("text", Text),
+    sa.Column("outcome", sa.Unicode(200)),
+    sa.Column("caller", sa.Unicode(200)),
+    sa.Column("sid", sa.Unicode(200)),
+    sa.Column("call_id", Number),
+    sa.Column("reference", sa.Unicode(200)),
+    sa.Column("finished_at", Time),
+    sa.Column("error", sa.Unicode(1000)),
+    sa.UniqueConstraint("id", name="uq_console_commands_id"),
+    sa.Index("ix_console_commands_finished_at", "finished_at", "number"),
+    sa.Index("ix_console_commands_case_id", "case_id"),
 )

@@ -12,6 +12,7 @@ from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.services import jobs
 from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.filing import FilingGateway
+from ecall_gateway.services.sql_console import alarms as sql_alarms
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
 from ecall_gateway.web.edge import addresses, aml, carrier, lifeline, mlp, ng_ecall, tpsp
@@ -56,6 +57,7 @@ def create_app(settings: Settings | None = None) -> Flask:
             app.register_blueprint(aml.https)
     if settings.serves_staff:
         app.extensions["alarms"] = alarms.AlarmMonitor(gateway)
+        sql_alarms.start(gateway, app.extensions["alarms"])
         pages.install(app)
         for part in (api, login, own_account, console, admin, metrics):
             app.register_blueprint(part.blueprint)

@@ -1,5 +1,6 @@
 """The files in sql/, on the T-SQL server of ECALL_TEST_DATABASE_URL, whose login must be an administrator."""
 
+import re
 import secrets
 from contextlib import closing, suppress
 
@@ -12,6 +13,7 @@ from ecall_gateway.store.db.database import Database
 from tests.support import databases, needs
 from tests.support.messages import cap
 from tests.support.processes import eventually
+from tests.support.sql_console import Example, work_a_crash
 
 pytestmark = pytest.mark.skipif(
     not (databases.GIVEN or "").startswith("mssql"), reason="needs a T-SQL server"
@@ -23,6 +25,9 @@ def run(url, script):
     [text], _ = url.get_dialect()().create_connect_args(url)
     errors, rows = [], None
     with closing(pyodbc.connect(text, autocommit=True)) as connection:
+        if "Babelfish" in connection.execute("SELECT @@VERSION").fetchval():
+            # It cannot alter a view.
+            script = re.sub(r"EXEC\(N'ALTER VIEW (\w+)", r"DROP VIEW \1; EXEC(N'CREATE VIEW \1", script)
         for batch in filter(str.strip, script.split("\nGO\n")):
             try:
                 cursor = connection.execute(batch)
@@ -43,7 +48,10 @@ def url():
         run(
             server,
             "\nGO\n".join(
-                [f"DROP DATABASE {name}", *(f"DROP LOGIN {name}_{r}" for r in ("edge", "console"))]
+                [
+                    f"DROP DATABASE {name}",
+                    *(f"DROP LOGIN {name}_{r}" for r in ("edge", "console", "dispatch")),
+                ]
             ),
         )
 
@@ -64,18 +72,42 @@ def test_an_upgrade_applies_to_its_own_schema_only(url):
     assert run(url, "SELECT version_num FROM alembic_version")[1] == [(schema.revisions()[-1],)]
 
 
+def login_for(url, role):
+    login, password = f"{url.database}_{role}", "Aa1-" + secrets.token_hex(8)
+    steps = (f"CREATE LOGIN {login} WITH PASSWORD = '{password}'", f"CREATE USER {login} FOR LOGIN {login}")
+    assert run(url, "\nGO\n".join([*steps, f"ALTER ROLE ecall_{role} ADD MEMBER {login}"]))[0] == []
+    return url.set(username=login, password=password).render_as_string(hide_password=False)
+
+
+def test_the_example_console_works_a_crash_under_its_role(url, make_site, tmp_path):
+    with closing(Database(url.render_as_string(hide_password=False), timeout=120)) as database:
+        schema.upgrade(database)
+    assert run(url, (needs.ROOT / "sql/roles.sql").read_text())[0] == []
+    logins = {role: login_for(url, role) for role in ("console", "edge", "dispatch")}
+    console, edge = (
+        make_site(role=role, data_dir=tmp_path / role, database_url=logins[role])
+        for role in ("console", "edge")
+    )
+    console.add("opel", "tpsp")
+    token = eventually(edge.get_acces)
+    with closing(Example(logins["dispatch"])) as example:
+        work_a_crash(example, lambda event: edge.send(event, token), console)
+    command = "INSERT INTO console_commands (id) VALUES ('1')"
+    for role, statement in (
+        ("edge", command),
+        ("dispatch", "SELECT * FROM console_commands"),
+        ("dispatch", "SELECT * FROM cases"),
+    ):
+        [error], _ = run(engines.parse_url(logins[role]), statement)
+        assert "permission" in error.lower()
+
+
 def test_nodes_work_under_the_roles(url, make_site, cli, tmp_path, monkeypatch):
     for name in ("schema", "roles"):
         assert run(url, (needs.ROOT / f"sql/{name}.sql").read_text())[0] == []
     nodes = {}
     for role in ("console", "edge"):
-        login, password = f"{url.database}_{role}", "Aa1-" + secrets.token_hex(8)
-        steps = (
-            f"CREATE LOGIN {login} WITH PASSWORD = '{password}'",
-            f"CREATE USER {login} FOR LOGIN {login}",
-        )
-        assert run(url, "\nGO\n".join([*steps, f"ALTER ROLE ecall_{role} ADD MEMBER {login}"]))[0] == []
-        own = url.set(username=login, password=password).render_as_string(hide_password=False)
+        own = login_for(url, role)
         nodes[role] = make_site(role=role, data_dir=tmp_path / role, database_url=own)
         for name, value in (("ROLE", role), ("DATABASE_URL", own), ("DATABASE_TIMEOUT_SECONDS", "60")):
             monkeypatch.setenv(f"ECALL_{name}", value)

@@ -53,7 +53,7 @@ def test_only_unicode_and_modern_types():
     )
     types = set(
         re.findall(
-            r"^(?:[ \t]+|ALTER TABLE \S+ ADD )\[?\w+\]? ([A-Z][A-Z0-9]+)\b.* NULL",
+            r"^(?:[ \t]+|ALTER TABLE \S+ ADD )(?!CASE )\[?\w+\]? ([A-Z][A-Z0-9]+)\b.* NULL",
             script.replace("version_num VARCHAR", ""),
             re.MULTILINE,
         )

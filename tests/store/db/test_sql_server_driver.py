@@ -18,7 +18,7 @@ from ecall_gateway.store.db import engines
 from ecall_gateway.store.db.database import Database
 from ecall_gateway.store.log import feed, journal
 from tests.support.databases import sqlite_only
-from tests.support.messages import cap, msd
+from tests.support.messages import AMMONIA, cap, msd, tsd
 from tests.support.processes import eventually
 from tests.support.site import TESTER
 from tests.support.sql_server import DROP_AFTER, DROP_BEFORE, HANG, SILENCE, UNDO_QUIETLY, driver
@@ -64,11 +64,17 @@ def test_an_event_or_a_batch_takes_few_round_trips_and_is_always_declared_alike(
     blank = dict.fromkeys(
         ("VIN", "VEH_PASS_NUM", "VEH_DIRECTION", "VEH_TRUST_POS", "circle", "area", "sent"), ""
     )
-    for other in (cap("22-1", **blank), cap("333-1", area="ș😀" * 9000, msd=msd(), OPT_DATA="x" * 100_000)):
+    with_a_field = trips(cap("4444-1", OPT_DATA="x"))
+    for one, other in (
+        (first, cap("22-1", **blank)),
+        (with_a_field, cap("333-1", area="ș😀" * 9000, msd=msd(), OPT_DATA="x" * 100_000)),
+    ):
         assert [(each.sql, each.declarations) for each in trips(other)] == [
-            (e.sql, e.declarations) for e in first
+            (e.sql, e.declarations) for e in one
         ]
-    assert len(first) == len(trips(cap("1-2"))) == len(trips(cap("free", references="1-1"))) == 4
+    hurt = tsd("".join(f"<injured{n}>{n}</injured{n}>" for n in range(40)))
+    eventful = cap("1-2", VEH_PASS_NUM="7", ADDITIONAL_DATA=AMMONIA, tsd=hurt)
+    assert len(first) == len(trips(eventful)) == len(trips(cap("free", references="1-1"))) == 4
     assert len(trips(*(cap(f"{n}-1") for n in range(100, 130)))) == 4
 
     # The most there can be: from the spool, while a call waits for its data.
@@ -78,7 +84,7 @@ def test_an_event_or_a_batch_takes_few_round_trips_and_is_always_declared_alike(
     updates = (cap(f"{n}-2", references=f"{n}-1", TPS_ECALL_SID=f"DEM0{n}") for n in range(100, 130))
     assert len(trips(*updates, replay=True)) == 6
     assert not [trip for trip in sql_server.trips if "describe" in trip.request.kind]
-    assert counts(sql_server) == [33, 65, 65, 65]
+    assert counts(sql_server) == [34, 66, 66, 66]
 
 
 @pytest.mark.parametrize("fault", [1205, 1222, 1105, 3906, DROP_BEFORE, DROP_AFTER, UNDO_QUIETLY, HANG])

@@ -14,6 +14,8 @@ from ecall_gateway.domain.sentence import schema_with_parts
 OPEN, CLOSED = "open", "closed"
 DUPLICATE = "duplicate"
 OUTCOMES = ("dispatched", "no_emergency", DUPLICATE, "transferred", "withdrawn", "test", "other")
+# Only the gateway closes a case so, when it has had no news for a long time.
+EXPIRED = "expired"
 # After a case is closed with one of these outcomes, crews may be on their way.
 HELP_SENT = ("dispatched", "transferred")
 CALLBACK_WINDOW = timedelta(minutes=60)
@@ -122,6 +124,8 @@ class Case:
     held_back: bool | None = None
     # Some of its events are still in a spool.
     queued: bool = False
+    # This is the 112 platform's own number for the case.
+    reference: str | None = None
 
     @property
     def facts(self) -> Facts:

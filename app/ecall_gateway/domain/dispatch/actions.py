@@ -45,6 +45,8 @@ class StaffAction:
     subject: str | None = None
     # These are the names of the flags that were set.
     flags: tuple[str, ...] = ()
+    # The case takes this as the 112 platform's own number for it.
+    reference: str = ""
 
     def timeline_entry(self, seq: int, case_id: int) -> Action:
         return Action(seq, case_id, self.at, self.actor.name, self.kind, self.text)

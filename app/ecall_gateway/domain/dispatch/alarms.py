@@ -124,6 +124,8 @@ class AlarmInputs:
     untracked: Sequence[str] = ()
     # The copy has reached this feed number. It is None where there is no usable copy.
     copy_seq: int | None = 0
+    # The copy had no room for this many open cases.
+    left_out_of_copy: int = 0
 
     @property
     def heard(self) -> dict[str, EdgeReport]:
@@ -160,6 +162,8 @@ class AlarmRule:
     page: str = ""
     # This ends the alarm's cause, given the gateway, the actor and the mark. Clearing is audited besides.
     clear: Callable[[Any, Actor, str], None] | None = None
+    # A console that reads SQL sees nothing that is queued. For it the alarm is grave, and has this text.
+    by_sql: str = ""
 
 
 RULES: dict[str, AlarmRule] = {}

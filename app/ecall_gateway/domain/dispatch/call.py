@@ -81,6 +81,16 @@ def ambiguous(matches: list[Match]) -> bool:
     return not all(_is_redial(matches[0], each) for each in equals)
 
 
+def certain_match(call: Call, matches: list[Match]) -> int | None:
+    """The one case that the call's SID or the vehicle's own number names. The answer holds later on too."""
+    in_time = [each for each in matches if each.case.opened_at <= call.at + LATE_DATA]
+    if not in_time or not in_time[0].certain or ambiguous(in_time):
+        return None
+    case = in_time[0].case
+    was_live = not case.test and (case.closed_at is None or case.closed_at >= call.at)
+    return case.id if was_live or SID in in_time[0].reasons else None
+
+
 def _is_redial(newest: Match, other: Match) -> bool:
     """A car that has called again by itself, so that there is no SID to ask for."""
     one, two = newest.case.facts, other.case.facts

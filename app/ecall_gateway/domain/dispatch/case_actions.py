@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
-from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, OPEN, OUTCOMES, Case, CaseEvent
+from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, EXPIRED, OPEN, OUTCOMES, Case, CaseEvent
 from ecall_gateway.domain.dispatch.actions import StaffAction, acknowledged
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_seq
 from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.domain.text import clip, printable
 
-MAX_NOTE = 4000
+MAX_NOTE, MAX_REFERENCE = 4000, 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +70,15 @@ class CaseAction(StaffAction):
         elif seq != provisional_seq(len(events)):
             events = []
         return replace(self, covered_digests=tuple(event.event.digest for event in events))
+
+    def with_reference(self, given: str) -> Self:
+        reference = printable(" ".join(given.split()))
+        if clip(reference, MAX_REFERENCE) != reference:
+            raise Invalid("A reference has at most {} characters.", MAX_REFERENCE)
+        return replace(self, reference=reference)
+
+    def referenced(self, case: Case) -> Case:
+        return replace(case, reference=self.reference) if self.reference else case
 
     def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:
         """The case afterwards, or None if there is nothing to do. Raises Conflict if it cannot be done."""
@@ -140,7 +149,9 @@ class Close(CaseAction):
             if case.outcome == self.text:
                 return None
             raise Conflict("The case is already closed.")
-        if case.acknowledged_seq < case.alert_seq:
+        if self.text == EXPIRED:
+            case = replace(case, alerting_since=None)  # It stops sounding, though nobody has read it.
+        elif case.acknowledged_seq < case.alert_seq:
             case = acknowledged(case, events, self)
         return replace(case, status=CLOSED, closed_at=self.at, closed_by=self.actor.name, outcome=self.text)
 

@@ -12,6 +12,8 @@ class Kind(StrEnum):
     CASE_NOTED = "case.noted"
     CASE_CLOSED = "case.closed"
     CASE_REOPENED = "case.reopened"
+    CASE_REFERENCED = "case.referenced"
+    CASE_ERASED = "case.erased"
     CALL_RECEIVED = "call.received"
     CALL_MATCHED = "call.matched"
     CALL_LINKED = "call.linked"

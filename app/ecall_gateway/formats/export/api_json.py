@@ -20,7 +20,7 @@ Document = dict[str, Any]
 _CASE_FIELDS = (
     *("id", "account", "seq_no", "update_no", "status", "test", "opened_at", "updated_at"),
     *("alerting", "alert_seq", "acknowledged_seq", "acknowledged_by", "acknowledged_at"),
-    *("closed_by", "closed_at", "outcome", "began_at", "late", "queued"),
+    *("closed_by", "closed_at", "outcome", "began_at", "late", "queued", "reference"),
 )
 
 

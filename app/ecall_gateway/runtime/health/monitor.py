@@ -15,6 +15,7 @@ from datetime import timedelta
 from importlib.metadata import version
 
 from ecall_gateway.domain import clock
+from ecall_gateway.domain.dispatch.alarms import QUIET_WITHOUT_LIFELINE
 from ecall_gateway.domain.node import CLOCK_AHEAD, EVENTS_STORED, FORGOTTEN_AFTER, LAST_EVENT_SEQ, Needs, Node
 from ecall_gateway.domain.receipt import OPERATIONS, Outcome, Receipt
 from ecall_gateway.runtime.background import Job
@@ -122,7 +123,9 @@ class Monitor:
                 heard[node.name] = replace(node, counts=node.counts | {CLOCK_AHEAD: ahead}), monotonic
             else:
                 # We do not know when the heartbeat changed, so for now we use the time written in it.
-                heard[node.name] = node, monotonic + min(0, ahead)
+                # A time in the future proves nothing, so that heartbeat has little longer to change.
+                age = QUIET_WITHOUT_LIFELINE.total_seconds() if ahead > _INTERVAL else max(0, -ahead)
+                heard[node.name] = node, monotonic - age
         self._others, self._read_at = heard, monotonic
 
     def _step(self) -> None:

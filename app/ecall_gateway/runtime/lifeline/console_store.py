@@ -73,6 +73,8 @@ class Lifeline:
         self._job.start()
         for reader in self._readers:
             reader.start()
+        if self._partners.held.keys:
+            edges.await_their_queues(self._site.settings)
 
     @property
     def jobs(self) -> list[Job]:

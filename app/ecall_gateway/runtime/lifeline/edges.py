@@ -31,7 +31,7 @@ from ecall_gateway.store.log import feed, journal
 log = logging.getLogger(__name__)
 
 _REPORT = Json(EdgeReport)
-_INTERVAL, _FETCHED_WITHIN = 0.2, 1
+_INTERVAL, _FETCHED_WITHIN, _AWAITED_AT_THE_START = 0.2, 1, 2
 # An edge that is silent this long may be gone for good, so this node stores what it had fetched.
 _GIVEN_UP = timedelta(minutes=5)
 
@@ -54,6 +54,15 @@ def _last_report(settings: Settings, url: str) -> EdgeReport:
         return _REPORT.load((_folder_of(settings, url) / "report.json").read_bytes())
     except (OSError, ValueError):
         return EdgeReport(url)
+
+
+def await_their_queues(settings: Settings) -> None:
+    """A node that has just started would otherwise show a desk without them, and raise no alarm."""
+    deadline = time.monotonic() + _AWAITED_AT_THE_START
+    while time.monotonic() < deadline:
+        if all(each.answers(clock.now()) and not each.fetching for each in reports(settings)):
+            return
+        time.sleep(0.02)
 
 
 def adopt_unlisted(site: Installation) -> None:
@@ -135,7 +144,7 @@ class EdgeReader:
         self._listed_at = {receipt_id: self._listed_at.get(receipt_id, now) for receipt_id in wanted}
         unseen = len(self._damaged) + sum(now - at > _FETCHED_WITHIN for at in self._listed_at.values())
         report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, unseen)
-        self._tell(replace(report, clock_ahead=self._client.clock_ahead))
+        self._tell(replace(report, clock_ahead=self._client.clock_ahead, fetching=len(wanted)))
         # An edge that is cut off cannot notice that the database has lost what it stored, so this node must.
         if 0 < (seq := answer.node.counts.get(LAST_EVENT_SEQ, 0)) < PROVISIONAL / 2:
             self._site.high_water.note(Numbers(int(seq)))

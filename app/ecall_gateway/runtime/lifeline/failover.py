@@ -10,7 +10,7 @@ from typing import TypeVar
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import Needs
-from ecall_gateway.runtime.background import Job, in_time, until
+from ecall_gateway.runtime.background import Job, Pace, in_time, until
 from ecall_gateway.runtime.database_health import DatabaseHealth
 from ecall_gateway.runtime.feed import Feed
 from ecall_gateway.settings import Settings
@@ -25,7 +25,6 @@ T = TypeVar("T")
 
 _INTERVAL = 0.25
 _COPY_AT_LEAST_EVERY = 1
-_REST, _BURST = 10, 3
 
 
 class Failover:
@@ -42,7 +41,7 @@ class Failover:
         self._copy = CaseCopy(settings.data_dir)
         self._reading = (health or DatabaseHealth(settings.spool_after_seconds)).reading
         self.answered_at = float("-inf")
-        self._rested_at = 0.0
+        self._pace = Pace()
         self._copying = Job(
             "case-copy",
             self._follow,
@@ -75,6 +74,9 @@ class Failover:
 
     def copy_seq(self) -> int | None:
         return self._copy.seq()
+
+    def left_out_of_copy(self) -> int:
+        return self._copy.left_out()
 
     def read(self, work: Callable[[Connection, bool], T]) -> T:
         """`work` is told whether it reads the copy. A query that hangs on a frozen server is left behind."""
@@ -114,12 +116,9 @@ class Failover:
             self._changes.wanted_head()
         if not self.answering:
             return
-        began, spent = time.monotonic(), time.thread_time()
+        recent = clock.now() - timedelta(minutes=self._settings.recent_minutes)
         try:
-            self._copy.follow(self._watched, clock.now() - timedelta(minutes=self._settings.recent_minutes))
+            with self._pace.working(self._copying.stopping):
+                self._copy.follow(self._watched, recent)
         except OSError as error:
             raise Unavailable(f"The copy of the open cases cannot be written: {error}") from error
-        # The job copies a few cases at once, but rests in a burst, to bound its share of the processor.
-        now, spent = time.monotonic(), time.thread_time() - spent
-        self._rested_at = min(max(self._rested_at, began) + _REST * spent, now + 2 * _BURST)
-        self._copying.stopping.wait(self._rested_at - now - _BURST)

@@ -164,7 +164,8 @@ def case_of(connection: Connection, overlay: PendingOverlay, ref: CaseRef) -> Ca
 def _apply(connection: Connection, overlay: PendingOverlay, case: Case, action: StaffAction) -> None:
     events = overlay.events.get(case.id) or cases.events_of(connection, case.id)
     try:
-        after = case_action(action).apply(case, events) or case
+        own = case_action(action)
+        after = own.referenced(own.apply(case, events) or case)
     except Conflict:
         return  # The commit will refuse it too, and an alarm then names it.
     if case.id not in overlay.actions:

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection
 from functools import partial
+from typing import Any
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.crash.case import Case, CaseEvent
 from ecall_gateway.domain.dispatch.actions import for_case
 from ecall_gateway.domain.dispatch.case_actions import Acknowledge, CaseAction, Close, Note, Reopen
 from ecall_gateway.domain.errors import Conflict
@@ -14,24 +15,31 @@ from ecall_gateway.services.dispatch import places, staff_actions
 from ecall_gateway.services.dispatch.cases import current, timeline
 
 
-def perform(
-    site: Installation,
+def prepared(
     kind: type[CaseAction],
     actor: Actor,
-    case_id: int,
+    case: Case,
+    events: list[CaseEvent],
     *,
     seq: int = 0,
     text: str = "",
     flags: Collection[str] = (),
-) -> Case:
+    reference: str = "",
+) -> CaseAction:
+    """The action with its arguments checked, whether they come from a desk, the API or an SQL command."""
     text = kind.TEXT.checked(text) if kind.TEXT else ""
-    case, events = site.read(partial(timeline, case_id))
-    action = kind(str(kind.KIND), clock.now(), actor, text=text, flags=tuple(flags))
-    action = for_case(case, events, action.having_seen(seq, events) if kind.TAKES_SEQ else action)
+    action = kind(str(kind.KIND), clock.now(), actor, text=text, flags=tuple(flags)).with_reference(reference)
     if case.queued and not kind.WORKS_IN_OUTAGE:
         raise Conflict("This case is not saved yet. It can be closed once it is.")
+    return for_case(case, events, action.having_seen(seq, events) if kind.TAKES_SEQ else action)
+
+
+def perform(site: Installation, kind: type[CaseAction], actor: Actor, case_id: int, **arguments: Any) -> Case:
+    """The arguments are those of `prepared`."""
+    case, events = site.read(partial(timeline, case_id))
+    action = prepared(kind, actor, case, events, **arguments)
     # Without the database the case may be out of date, so only the commit can judge the other actions.
-    if kind.WORKS_IN_OUTAGE and action.apply(case, events) is None:
+    if kind.WORKS_IN_OUTAGE and action.apply(case, events) is None and action.referenced(case) == case:
         return case
     stored = staff_actions.submit(site, action)
     if kind.TAKES_SEQ:

@@ -32,12 +32,13 @@ from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import catching_up, rebuilding
-from ecall_gateway.store.dispatch import cases
+from ecall_gateway.store.dispatch import alarm_queries, cases
 from ecall_gateway.store.local import lost_cases
 from ecall_gateway.store.log import feed
 
 _MIB = 2**20
 _MOST_NAMED = 20
+_USE_A_DESK = "Use the gateway's own console."
 # These are seconds. A clock that is far out can make a new crash look too old to match a call.
 _SKEW, _GRAVE_SKEW = 45, 300
 
@@ -57,6 +58,10 @@ def raised(inputs: AlarmInputs) -> list[Alarm]:
         "database_down.no_copy": (
             "The database is not working, and this console has no copy of it. New cases appear here, "
             "but those from before ARE NOT SHOWN."
+        ),
+        "database_down.cut": (
+            "The database is not working. New cases appear here, but up to %(count)s older open case(s) "
+            "ARE NOT SHOWN."
         ),
         "database_down.gap": (
             "The database is not working. New cases appear here, but %(count)s event(s) stored since this "
@@ -78,10 +83,12 @@ def _database_down(inputs: AlarmInputs) -> Iterator[Alarm]:
         0 if inputs.database_answers else sum(_not_in_the_copy(node, inputs) for node in inputs.edge_nodes)
     )
     has_no_copy = inputs.copy_seq is None and not inputs.database_answers
-    variant = ".blind" if is_blind else ".no_copy" if has_no_copy else ".gap" if missed else ""
+    left_out = 0 if inputs.database_answers else inputs.left_out_of_copy
+    worst_first = {".blind": is_blind, ".no_copy": has_no_copy, ".gap": missed, ".cut": left_out}
+    variant = next((name for name, holds in worst_first.items() if holds), "")
     yield Alarm(
         "database_down" + variant,
-        values={"count": missed},
+        values={"count": missed or left_out},
         grave=True,
         weight=is_blind + has_no_copy + missed,
     )
@@ -238,7 +245,10 @@ def stalled_jobs(node: Node, *, serves_these_desks: bool = True) -> Iterator[Ala
         )
 
 
-@alarm_rule({"queued": "%(count)s received message(s) are not saved yet. They are shown, and marked."})
+@alarm_rule(
+    {"queued": "%(count)s received message(s) are not saved yet. They are shown, and marked."},
+    by_sql="%(count)s received message(s) are not saved yet, and CANNOT BE SEEN here. " + _USE_A_DESK,
+)
 def _queued(inputs: AlarmInputs) -> Iterator[Alarm]:
     if inputs.queued:
         yield Alarm("queued", values={"count": inputs.queued})
@@ -287,7 +297,8 @@ def _lifeline_down(inputs: AlarmInputs) -> Iterator[Alarm]:
 
 
 @alarm_rule(
-    {"edge_cut_off": "%(node)s cannot write the database. Its cases appear here, marked as not yet saved."}
+    {"edge_cut_off": "%(node)s cannot write the database. Its cases appear here, marked as not yet saved."},
+    by_sql="%(node)s cannot write the database, so its new cases CANNOT BE SEEN here. " + _USE_A_DESK,
 )
 def _edge_cut_off(inputs: AlarmInputs) -> Iterator[Alarm]:
     for name, edge in inputs.heard.items():
@@ -364,7 +375,10 @@ def _actual_in_onboarding(inputs: AlarmInputs) -> Iterator[Alarm]:
         yield Alarm("actual_in_onboarding", name, {"provider": name, "count": count})
 
 
-@alarm_rule({"spool_stuck": "The database will not take %(count)s message(s) on %(node)s."})
+@alarm_rule(
+    {"spool_stuck": "The database will not take %(count)s message(s) on %(node)s."},
+    by_sql="The database will not take %(count)s message(s), so they CANNOT BE SEEN here. " + _USE_A_DESK,
+)
 def _spool_stuck(inputs: AlarmInputs) -> Iterator[Alarm]:
     for node in inputs.nodes:
         if node.stuck:
@@ -437,6 +451,17 @@ def _events_failed(inputs: AlarmInputs) -> Iterator[Alarm]:
         if news := failed - (int(cleared) if cleared.isdecimal() and int(cleared) <= failed else 0):
             values: dict[str, object] = {"node": node.name, "count": news}
             yield Alarm("events_failed", node.name, values, grave=True, weight=failed, mark=str(failed))
+
+
+@alarm_rule(
+    {"cases_expired": "%(count)s acknowledged case(s) were closed for want of news, lastly case %(id)s."},
+    gather=alarm_queries.expired_since_cleared,
+    clear=lambda _gateway, _actor, _mark: None,
+)
+def _cases_expired(inputs: AlarmInputs) -> Iterator[Alarm]:
+    count, entry_id, case_id = inputs.gathered.get("cases_expired", (0, 0, ""))
+    if count and inputs.cleared.get(Alarm("cases_expired").key) != str(entry_id):
+        yield Alarm("cases_expired", values={"count": count, "id": case_id}, mark=str(entry_id))
 
 
 @alarm_rule(

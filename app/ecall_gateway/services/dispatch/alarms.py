@@ -31,7 +31,7 @@ from ecall_gateway.store.local.alarm_memory import Memory
 
 _INTERVAL = 0.25
 _READ_EVERY, _READ_CALLS_EVERY = 0.7, 2
-# A node that has just started has not heard from its edges yet.
+# A node has this many seconds to hear from the others, after its start or after the first key is made.
 _GRACE = 2
 _STALE = 8
 _CLOCKS_DIFFER = timedelta(seconds=2)
@@ -69,8 +69,9 @@ class AlarmMonitor:
         )
         # These are recent readings of the nodes' counts, each with its time and the nodes' last feed numbers.
         self._counts: deque[tuple[float, dict[str, float], dict[str, float]]] = deque(maxlen=200)
-        self._started = self._worked_at = self._read_at = time.monotonic()
-        self._calls_read_at = float("-inf")
+        self._worked_at = self._read_at = time.monotonic()
+        self._calls_read_at = self._keyless_at = float("-inf")
+        self._work_out()  # An empty list would tell the first desk that all is well.
         # The two jobs are separate, so that a slow query delays no alarm that needs no query.
         gateway.run_beside(
             Job("alarm-queries", self._query, _READ_EVERY, stale_after=_STALE, grave=True, needs=Needs.READS)
@@ -83,6 +84,11 @@ class AlarmMonitor:
             stale = [Alarm("alarms_stale", grave=True), *stalled_jobs(self._gateway.monitor.own())]
             return [replace(each, since=clock.now() - timedelta(seconds=_STALE)) for each in stale]
         return self._alarms
+
+    @property
+    def has_begun(self) -> bool:
+        """Until it has, an empty list only means that this worker has not heard of the others yet."""
+        return time.monotonic() >= self._settled_at
 
     def refusals(self, provider: str) -> list[provider_problems.Refusal]:
         """The provider's refusals that nobody has cleared, newest first."""
@@ -160,8 +166,8 @@ class AlarmMonitor:
             base = replace(base, untracked=gateway.lifeline.untracked(waiting))
             alarms = raised(alarm_inputs.completed(base, self._stored, waiting, gateway.partners.held))
             if not gateway.partners.held.keys:
-                self._started = time.monotonic()
-            if base.database_works and time.monotonic() - self._started < _GRACE:
+                self._keyless_at = time.monotonic()
+            if base.database_works and time.monotonic() - self._keyless_at < _GRACE:
                 alarms = [each for each in alarms if each.code != "lifeline_down"]
             marks = alarm_inputs.last_marks(self._stored, waiting, SILENCED, CLEARED)
             earlier = {each.key: each for each in self._memory.alarms}
@@ -200,6 +206,7 @@ class AlarmMonitor:
             is_stale=time.monotonic() - self._read_at > _STALE,
             lost_cases=lost_cases.load(gateway.settings.data_dir),
             copy_seq=copy_seq,
+            left_out_of_copy=failover.left_out_of_copy(),
         )
 
 

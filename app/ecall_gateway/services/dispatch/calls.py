@@ -8,9 +8,10 @@ from functools import partial
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.crash.case import OPEN, Case, CaseEvent
 from ecall_gateway.domain.dispatch.actions import StaffAction, for_case
-from ecall_gateway.domain.dispatch.call import SID, VEHICLE, Call, Match, ambiguous
+from ecall_gateway.domain.dispatch.call import SID, VEHICLE, Call, Match, ambiguous, certain_match
+from ecall_gateway.domain.dispatch.case_actions import CaseAction, Link
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_call_id, time_of_call
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
@@ -26,6 +27,7 @@ from ecall_gateway.services.dispatch.matching import MOST_MATCHES
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls
 from ecall_gateway.store.log import feed
+from ecall_gateway.store.log.feed import FeedTransaction
 
 log = logging.getLogger(__name__)
 
@@ -65,26 +67,39 @@ class CallFile:
         )
 
 
-def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_number: str = "") -> CallFile:
-    """A withheld number is no error: the SID may still find the case."""
+def new_call(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_number: str = "") -> Call:
     code = clip(printable(re.sub(r"[\s-]", "", sid).upper()), 32) or None
     number = phone.of_caller(caller, gateway.settings.phone_region)
     routing = clip(printable(routing_number.strip()), 64) or None
     now = clock.now()
     unreadable = None if number or phone.is_withheld(caller) else clip(printable(caller.strip()), 200)
-    call = Call(
+    return Call(
         provisional_call_id(now), now, number, code, routing, actor.name, unreadable_caller=unreadable
     )
+
+
+def record(transaction: FeedTransaction, actor: Actor, file: CallFile) -> int:
+    """Returns the call's id."""
+    call_id = staff_actions.record_call(transaction, actor, file.call, _listed(file.matches))
+    # A queued case has no row yet. The call is matched again when that is stored.
+    case_id = certain_match(file.call, file.matches)
+    calls.note_match(transaction.connection, call_id, None if is_provisional(case_id or 0) else case_id)
+    return call_id
+
+
+def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_number: str = "") -> CallFile:
+    """A withheld number is no error: the SID may still find the case."""
+    call = new_call(gateway, actor, caller, sid, routing_number)
     known_before, file, overlay = gateway.read(
-        lambda c, overlay: (feed.bounds(c)[1], _file(gateway, call, c, overlay), overlay)
+        lambda c, overlay: (feed.bounds(c)[1], file_of(gateway, call, c, overlay), overlay)
     )
 
-    def record(connection: Connection) -> int:
+    def store(connection: Connection) -> int:
         with feed.transaction(connection) as transaction:
-            return staff_actions.record_call(transaction, actor, call, _listed(file.matches))
+            return record(transaction, actor, file)
 
     try:
-        call_id = gateway.write(record)
+        call_id = gateway.write(store)
     except Unavailable:
         try:
             gateway.enqueue(_as_action(file, actor, overlay))
@@ -97,7 +112,7 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     return (
         replace(file, call=stored)
         if call_id == known_before + 1
-        else gateway.read(partial(_file, gateway, stored))
+        else gateway.read(partial(file_of, gateway, stored))
     )
 
 
@@ -132,7 +147,7 @@ def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
 
 
 def look_again(gateway: Gateway, call_id: int) -> CallFile:
-    return gateway.read(lambda c, overlay: _file(gateway, _required(call_id, c, overlay), c, overlay))
+    return gateway.read(lambda c, overlay: file_of(gateway, required(call_id, c, overlay), c, overlay))
 
 
 def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
@@ -141,27 +156,26 @@ def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
     return file
 
 
-def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
+def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int, *, reference: str = "") -> None:
     """Any case may be chosen, also one that did not match; a later choice replaces an earlier."""
-    call, overlay = gateway.read(lambda c, overlay: (_required(call_id, c, overlay), overlay))
+    call, overlay = gateway.read(lambda c, overlay: (required(call_id, c, overlay), overlay))
     case, events = gateway.read(partial(case_service.timeline, case_id))
     # While actions may be queued, another node may hold a later link than the one shown here.
-    if call.case_id != case.id or overlay.from_copy or overlay.cases:
-        action = StaffAction(
-            Kind.CALL_LINKED.value,
-            call.time_of_next_link(clock.now()),
-            actor,
-            text=call.caller or "",
-            call=call,
-        )
-        staff_actions.submit(gateway, for_case(case, events, action))
+    if call.case_id != case.id or reference not in ("", case.reference) or overlay.from_copy or overlay.cases:
+        staff_actions.submit(gateway, linking(actor, call, case, events, reference))
+
+
+def linking(actor: Actor, call: Call, case: Case, events: list[CaseEvent], reference: str = "") -> CaseAction:
+    at, text = call.time_of_next_link(clock.now()), call.caller or ""
+    action = Link(Kind.CALL_LINKED.value, at, actor, text=text, call=call)
+    return for_case(case, events, action.with_reference(reference))
 
 
 def _listed(matches: list[Match]) -> str:
     return "cases: " + (", ".join(str(match.case.id) for match in matches) or "none")
 
 
-def _required(call_id: int, connection: Connection, overlay: PendingOverlay) -> Call:
+def required(call_id: int, connection: Connection, overlay: PendingOverlay) -> Call:
     if call := overlay.calls.get(call_id):
         return call
     if not is_provisional(call_id):
@@ -173,6 +187,6 @@ def _required(call_id: int, connection: Connection, overlay: PendingOverlay) -> 
     return overlay.calls.get(found[0].id, found[0])
 
 
-def _file(gateway: Gateway, call: Call, connection: Connection, overlay: PendingOverlay) -> CallFile:
+def file_of(gateway: Gateway, call: Call, connection: Connection, overlay: PendingOverlay) -> CallFile:
     matches = matching.matches(gateway, call, connection, overlay)
     return CallFile(call, matches[:MOST_MATCHES], len(matches) > MOST_MATCHES)

@@ -7,12 +7,12 @@ from functools import partial
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.errors import GatewayError
 from ecall_gateway.domain.node import Needs
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import staff_actions
+from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.log import audit
 from ecall_gateway.store.operations import probes
@@ -59,7 +59,8 @@ def catch_up(
         for name, action in kept.items():
             if not queued.isdisjoint(action.depends_on):
                 continue
-            if (error := _failure(gateway, action, is_known_to_fail=name in due)) is None:
+            store = partial(staff_actions.store_kept, gateway, action)
+            if (error := failure_of(gateway, store, is_known_to_fail=name in due)) is None:
                 queue.actions.remove(name)
                 tried_at.pop(name, None)
                 gateway.feed.poke()
@@ -74,15 +75,17 @@ def catch_up(
             note_progress()
 
 
-def _failure(gateway: Gateway, action: StaffAction, *, is_known_to_fail: bool) -> Exception | None:
-    """Raises Unavailable if the fault is the database's, and not this action's."""
+def failure_of(
+    gateway: Gateway, work: Callable[[Connection], object], *, is_known_to_fail: bool = False
+) -> Exception | None:
+    """Returns the error if the fault is this write's own. Raises Unavailable if it is the database's."""
     try:
-        gateway.database.write(partial(staff_actions.store_kept, gateway, action))
+        gateway.database.write(work)
     except Exception as error:
         if is_known_to_fail:
             return error
         gateway.database.write(lambda connection: probes.write(connection, probes.LARGE))
-        return _failure(gateway, action, is_known_to_fail=True)
+        return failure_of(gateway, work, is_known_to_fail=True)
     return None
 
 

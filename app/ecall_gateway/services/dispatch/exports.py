@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 
 from ecall_gateway.domain.crash.case import Case
-from ecall_gateway.domain.crash.dangers import DANGER_LABELS, owner_of
 from ecall_gateway.domain.crash.substances import COMMON, Substance
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.formats.cap.writer import write_alert
-from ecall_gateway.formats.export import api_json
+from ecall_gateway.formats.export import api_json, sql_text
 from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.services.dispatch import goods, places
 from ecall_gateway.services.dispatch.cases import CaseFile
@@ -96,11 +95,7 @@ def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:
     for each in case.facts.dangerous_goods:
         name = f" ({substances[each.un].name})" if each.un and each.un in substances else ""
         said.append(f"DANGEROUS GOODS{', reported earlier' * each.earlier}: {each}{name}.")
-    for danger in case.facts.dangers:
-        detail = " ".join(filter(None, (owner_of(danger.name), danger.detail)))
-        said.append(
-            f"{DANGER_LABELS[danger.kind]}{', reported earlier' * danger.earlier}{detail and ': '}{detail}."
-        )
+    said += [f"{sql_text.danger(each)}." for each in case.facts.dangers]
     said += [f'Said earlier: "{each.text}"' for each in case.facts.earlier_words]
     if count := case.facts.more_earlier_words:
         said.append(f"{count} more earlier texts are left out.")

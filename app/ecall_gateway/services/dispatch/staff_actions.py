@@ -49,6 +49,11 @@ def submit(site: Installation, action: StaffAction) -> Case | None:
     return None
 
 
+def store_in(site: Installation, transaction: FeedTransaction, action: CaseAction) -> Case | None:
+    """For a caller that has more to write in the same transaction."""
+    return _store_on_case(site, transaction, action.case, action, was_kept=False) if action.case else None
+
+
 def store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -> None:
     """Stores an action that was queued on disk.
 
@@ -154,27 +159,45 @@ def _commit(
     was_kept: bool,
 ) -> Case:
     connection = transaction.connection
-    if not action.WORKS_IN_OUTAGE and not was_kept:
-        # The action is timed under the lock, so that the timeline has it after any action that it undoes.
-        action = replace(action, at=clock.now())
-    if was_kept and not action.WORKS_IN_OUTAGE:
+    if action.WORKS_IN_OUTAGE:
+        after = action.apply(case, cases.stored_events(connection, case.id))
+    elif was_kept:
         after = _applied_again(connection, case, action)
     else:
+        # The action is timed under the lock, so that the timeline has it after any action that it undoes.
+        action = replace(action, at=clock.now())
         after = action.apply(case, cases.stored_events(connection, case.id))
-    if after is None and not was_kept:
-        return case  # Another desk was quicker. A queued action may have been first, so it is recorded.
-    if action.needs_another_case and not was_kept and not is_covered(case, *kin(connection, case)):
-        raise Conflict(
-            "No other case of this crash is open or dealt with. Confirm that this one is to close."
-        )
-    if after and after != case:
-        cases.save(connection, [after])
-    entry = action.timeline_entry(0, case.id)
-    is_new = not (action.WORKS_IN_OUTAGE or was_kept)
-    if is_new or not is_recorded(entry, cases.actions_of(connection, case.id)):
-        seq = transaction.publish(action.kind, action.at, case_id=case.id, call_id=call_id, actor=entry.actor)
-        cases.add_action(connection, replace(entry, seq=seq))
-        if call_id:
-            calls.link(connection, call_id, case.id, entry.actor, action.at)
-        after_commit(connection, partial(site.remember, action))
-    return after or case
+        if after and action.needs_another_case and not is_covered(case, *kin(connection, case)):
+            raise Conflict(
+                "No other case of this crash is open or dealt with. Confirm that this one is to close."
+            )
+    if (result := action.referenced(after or case)) != case:
+        cases.save(connection, [result])
+    # With nothing to do, another desk was quicker. A queued action may have been first, so it is recorded.
+    if (after or was_kept) and _is_new(connection, case, action, was_kept):
+        _record(site, transaction, case.id, action, call_id)
+    elif result.reference != case.reference:
+        transaction.publish(Kind.CASE_REFERENCED, action.at, case_id=case.id, actor=action.actor.name)
+    if result.reference != case.reference:
+        audit.add(connection, action.actor, Kind.CASE_REFERENCED.value, case.id, at=action.at)
+    return result
+
+
+def _is_new(connection: Connection, case: Case, action: CaseAction, was_kept: bool) -> bool:
+    if not (action.WORKS_IN_OUTAGE or was_kept):
+        return True
+    return not is_recorded(action.timeline_entry(0, case.id), cases.actions_of(connection, case.id))
+
+
+def _record(
+    site: Installation, transaction: FeedTransaction, case_id: int, action: CaseAction, call_id: int | None
+) -> None:
+    connection, actor = transaction.connection, action.actor
+    seq = transaction.publish(action.kind, action.at, case_id=case_id, call_id=call_id, actor=actor.name)
+    cases.add_action(connection, action.timeline_entry(seq, case_id))
+    if call_id:
+        calls.link(connection, call_id, case_id, actor.name, action.at)
+    if actor.is_asserted:
+        # The timeline has only the name, so the audit trail says who vouched for it.
+        audit.add(connection, actor, action.kind, case_id, at=action.at)
+    after_commit(connection, partial(site.remember, action))

@@ -25,7 +25,7 @@ FIELDS_OF = {
         "number_prefixes",
         "stop_angle_is_bearing",
     ),
-    Role.DISPATCHER: (*_COMMON, "trusted_control_room"),
+    Role.DISPATCHER: (*_COMMON, "trusted_control_room", "on_behalf"),
     Role.ADMIN: _COMMON,
     Role.AUDITOR: _COMMON,
     Role.PBX: _COMMON,

@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
+from sqlalchemy import Table
+
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.runtime.installation import Installation
@@ -20,7 +22,7 @@ def purge(site: Installation, actor: Actor, *, dry_run: bool) -> dict[str, int]:
     settings, now = site.settings, clock.now()
     expiries = [(table, policy.expiry) for table, policy in policies() if policy.expiry]
     counts = {
-        expiry.label: _sweep(site, retention.rule_of(table), now - timedelta(days=days), dry_run)
+        expiry.label: sweep(site, table, now - timedelta(days=days), dry_run=dry_run)
         for table, expiry in sorted(expiries, key=lambda each: each[1].setting)
         if (days := getattr(settings, expiry.setting))
     }
@@ -30,7 +32,9 @@ def purge(site: Installation, actor: Actor, *, dry_run: bool) -> dict[str, int]:
     return counts
 
 
-def _sweep(site: Installation, kept: retention.RetentionRule, cutoff: datetime, dry_run: bool) -> int:
+def sweep(site: Installation, table: Table, cutoff: datetime, *, dry_run: bool = False) -> int:
+    kept = retention.rule_of(table)
+
     def delete(keys: Sequence[Any], connection: Connection) -> int:
         feed.lock(connection)
         return kept.delete(connection, cutoff, keys)

@@ -277,7 +277,9 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
         }  # A line in the journal makes the nodes look through the actions they keep.
 
     def work(connection: Connection) -> None:
-        feed.lock(connection)
+        with feed.transaction(connection) as transaction:
+            for case in found.closed:
+                transaction.publish(Kind.CASE_ERASED, clock.now(), case_id=case.id)
         if not erasure.delete_closed_cases(connection, [case.id for case in found.closed]):
             raise Conflict("One of the cases has reopened. Nothing was erased; search again.")
         erasure.delete_messages(connection, found.erasable_messages)

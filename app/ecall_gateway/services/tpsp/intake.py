@@ -17,8 +17,10 @@ from ecall_gateway.formats.cap import Reading, read_events
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Entry
 from ecall_gateway.services.tpsp import waiting_calls
+from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import cases
 from ecall_gateway.store.log.feed import FeedTransaction
+from ecall_gateway.store.sql_console import details
 
 OPERATION = "SendData"
 
@@ -86,13 +88,10 @@ def file(
         for receipt, content in entries
     ]
     batch = _Batch(transaction, cases.candidates(transaction.connection, list(chain.from_iterable(messages))))
-    last_stored_id, lines = transaction.last_case_id, []
+    stored, lines = dict(batch.known), []
     for (receipt, content), arrivals in zip(entries, messages, strict=True):
         lines += _journal_lines(content, [batch.add(receipt, arrival) for arrival in arrivals])
-    touched = batch.touched.values()
-    cases.add(transaction.connection, (case for case in touched if case.id > last_stored_id))
-    cases.save(transaction.connection, (case for case in touched if case.id <= last_stored_id))
-    cases.add_events(transaction.connection, batch.timeline)
+    _write(transaction.connection, batch, stored)
     newly_named = [batch.touched[case_id] for case_id in batch.newly_named]
     waiting_calls.match_waiting_calls(transaction, newly_named, partners.held, region)
     return lines
@@ -130,6 +129,18 @@ class _Batch:
             self.newly_named.add(case.id)
         self.timeline.append(CaseEvent(seq, case.id, receipt.id, at, result.event, result.changes))
         return replace(receipt, findings=result.event.findings)
+
+
+def _write(connection: Connection, batch: _Batch, stored: dict[int, Case]) -> None:
+    """The rows of the views go with the event, so that whoever reads its change in the feed finds them."""
+    new = [case for case in batch.touched.values() if case.id not in stored]
+    updated = [case for case in batch.touched.values() if case.id in stored]
+    cases.add(connection, new)
+    cases.save(connection, updated)
+    cases.add_events(connection, batch.timeline)
+    details.add_fields(connection, new)
+    details.replace_fields(connection, [c for c in updated if c.facts.extra != stored[c.id].facts.extra])
+    details.add_changes(connection, batch.timeline)
 
 
 def _journal_lines(content: Event | Reading, outcomes: list[Receipt]) -> list[Receipt]:

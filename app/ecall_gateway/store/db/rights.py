@@ -9,7 +9,10 @@ NEEDED = {
     role: {table.name: rights for table, policy in policies() if (rights := getattr(policy, role))}
     for role in ("edge", "console")
 }
-VIEWS = ("v_cases", "v_events", "v_changes", "v_feed")
+VIEWS = (
+    *("v_cases", "v_events", "v_changes", "v_feed", "v_case_fields", "v_event_changes", "v_actions"),
+    *("v_calls", "v_provider_numbers", "v_alarms", "v_command_results"),
+)
 
 _SCRIPT = """\
 -- Least-privilege roles. Run after schema.sql or `ecall-gateway db upgrade`, then add each login:
@@ -21,19 +24,23 @@ _SCRIPT = """\
 CREATE ROLE ecall_edge;
 CREATE ROLE ecall_console;
 CREATE ROLE ecall_reader;
+CREATE ROLE ecall_dispatch;
 
 -- The DMZ host. It has no right at all on staff, staff_keys or carrier_links, and can change no account.
 {edge}
 -- The console, /admin and the command. It can add to the audit trail, and never change it.
 {console}
 -- An existing 112 console that reads the views.
-{reader}"""
+{reader}
+-- One that also acknowledges, notes and closes. It can add a command, and never change one.
+{dispatch}"""
 
 
 def script() -> str:
     """The text of sql/roles.sql."""
     granted = {role: {"alembic_version": "SELECT", **rights} for role, rights in NEEDED.items()}
     granted["reader"] = dict.fromkeys(VIEWS, "SELECT")
+    granted["dispatch"] = granted["reader"] | {"console_commands": "INSERT"}
     return _SCRIPT.format_map(
         {
             role: "".join(

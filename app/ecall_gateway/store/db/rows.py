@@ -1,6 +1,6 @@
 """Converting between rows and domain values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any, Generic, TypeVar
 
@@ -52,6 +52,18 @@ def columns_of(kind: Any, table: sa.Table) -> list[sa.Column[Any]]:
 
 def values_of(value: object, columns: Sequence[sa.Column[Any]]) -> dict[str, Any]:
     return {column.name: getattr(value, column.name) for column in columns}
+
+
+def without_unused(rows: list[dict[str, Any]], names: Iterable[str]) -> list[dict[str, Any]]:
+    """Rows to insert, less those of the named columns that are NULL in all of them.
+
+    SQL Server counts a NULL among the parameters that fit in one round trip.
+    """
+    unused = [name for name in names if all(row[name] is None for row in rows)]
+    for row in rows:
+        for name in unused:
+            del row[name]
+    return rows
 
 
 def chunks(values: Sequence[T]) -> Iterator[Sequence[T]]:

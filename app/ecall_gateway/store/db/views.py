@@ -1,17 +1,7 @@
 """Changing a view in a migration. Released migrations call this, so what it does must never change."""
 
+import sqlalchemy as sa
 from alembic import op
-
-# Babelfish 4 speaks T-SQL but cannot alter a view, so there the reader's role gets its right again.
-# It has no semicolon, because psql, given the script by mistake, would take a lone END for a commit.
-_IN_T_SQL = """\
-IF SERVERPROPERTY('Babelfish') IS NULL
-    EXEC(N'ALTER VIEW {name} AS {query}')
-ELSE BEGIN
-    DROP VIEW {name}
-    EXEC(N'CREATE VIEW {name} AS {query}')
-    IF DATABASE_PRINCIPAL_ID('ecall_reader') IS NOT NULL GRANT SELECT ON {name} TO ecall_reader
-END"""
 
 
 def extend_view(name: str, query: str) -> None:
@@ -20,9 +10,19 @@ def extend_view(name: str, query: str) -> None:
     A server alters it in place, since dropping it would take its readers' rights with it.
     """
     dialect = op.get_context().dialect.name
-    if dialect == "mssql":
-        op.execute(_IN_T_SQL.format(name=name, query=query.replace("'", "''")))
-        return
-    if dialect == "sqlite":
+    if dialect == "sqlite" or _is_babelfish():
         op.execute(f"DROP VIEW {name}")
-    op.execute(f"CREATE {'OR REPLACE ' * (dialect == 'postgresql')}VIEW {name} AS {query}")
+        op.execute(f"CREATE VIEW {name} AS {query}")
+        if dialect == "mssql" and op.get_bind().scalar(
+            sa.text("SELECT DATABASE_PRINCIPAL_ID('ecall_reader')")
+        ):
+            op.execute(f"GRANT SELECT ON {name} TO ecall_reader")
+    else:
+        op.execute(f"{'ALTER' if dialect == 'mssql' else 'CREATE OR REPLACE'} VIEW {name} AS {query}")
+
+
+def _is_babelfish() -> bool:
+    """Babelfish 4 speaks T-SQL, but cannot alter a view. A script is always written for SQL Server."""
+    context = op.get_context()
+    asking = sa.text("SELECT CAST(SERVERPROPERTY('Babelfish') AS INT)")
+    return context.dialect.name == "mssql" and not context.as_sql and bool(op.get_bind().scalar(asking))

@@ -9,6 +9,8 @@ from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.tables import audit, cases, journal
 
 SUBJECT = "alarm:"
+# The cases that expired while desks were in use are audited under this subject, with the id as the detail.
+EXPIRED_AT_DESKS = "expired cases"
 
 _REFUSED = sa.and_(journal.c.outcome == Outcome.REFUSED.value, journal.c.operation.in_(EVENT_OPERATIONS))
 
@@ -35,6 +37,20 @@ def held_back(connection: Connection) -> dict[str, int]:
         cases.c.status == OPEN, cases.c.held_back == sa.true()
     )
     return {row[0]: row[1] for row in connection.execute(query.group_by(cases.c.account)).all()}
+
+
+def expired_since_cleared(connection: Connection) -> tuple[int, int, str]:
+    """How many there are, and the last one's audit entry and case."""
+    cleared = sa.select(sa.func.max(audit.c.id)).where(
+        audit.c.subject == f"{SUBJECT}cases_expired:", audit.c.action == "alarm.cleared"
+    )
+    cleared = cleared.correlate(None)
+    query = sa.select(audit.c.id, audit.c.detail).where(
+        audit.c.subject == EXPIRED_AT_DESKS,
+        audit.c.id > sa.func.coalesce(cleared.scalar_subquery(), sa.literal_column("0")),
+    )
+    rows = connection.execute(query.order_by(audit.c.id)).all()
+    return (len(rows), rows[-1].id, rows[-1].detail) if rows else (0, 0, "")
 
 
 def marks(connection: Connection) -> list[AuditEntry]:

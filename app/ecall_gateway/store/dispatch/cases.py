@@ -13,8 +13,9 @@ from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEven
 from ecall_gateway.domain.crash.event import FACTS, Event
 from ecall_gateway.domain.crash.tracking import SILENCE, Arrival
 from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.formats.export import sql_text
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of
+from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of, without_unused
 from ecall_gateway.store.dispatch import knowledge, rereading, salvage
 from ecall_gateway.store.tables import actions, cases, events, journal
 
@@ -31,9 +32,11 @@ _REACH_OF_A_REFERENCE = timedelta(days=7)
 # Each arrival adds up to 35 parameters to the query.
 _ARRIVALS_A_QUERY = 50
 _CHECKED_AT_A_TIME = 10
+_SET_BY_STAFF = ("acknowledged_by", "acknowledged_at", "closed_by", "closed_at", "outcome", "reference")
 _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
+_HAS_EVERY_FACT = containing(events.c.content, f'"facts_known":{len(FACTS)}')
 
 _last_read: dict[int, tuple[tuple[Any, ...], Case]] = {}
 # These are the cases that this process has found damaged, and how far it has looked through the others.
@@ -167,6 +170,7 @@ def _row(case: Case) -> dict[str, Any]:
     return {
         **values_of(case, _COLUMNS),
         **{name: getattr(facts, name) for name in salvage.COPIED},
+        **sql_text.summary(case),
         "knowledge": knowledge.dump(case.knowledge),
         "withdrawn": case.knowledge.withdrawn,
         "lat": facts.position and facts.position.lat,
@@ -177,7 +181,7 @@ def _row(case: Case) -> dict[str, Any]:
 
 def add(connection: Connection, new: Iterable[Case]) -> None:
     if rows := [_row(case) for case in new]:
-        connection.execute(_INSERT, rows)
+        connection.execute(_INSERT, without_unused(rows, _SET_BY_STAFF))
 
 
 def save(connection: Connection, changed: Iterable[Case]) -> None:
@@ -186,6 +190,17 @@ def save(connection: Connection, changed: Iterable[Case]) -> None:
         row["case_id"] = row.pop("id")
     if rows:
         connection.execute(_UPDATE, rows)
+
+
+def save_summaries(connection: Connection, changed: Iterable[Case]) -> None:
+    """It writes only the columns that an older release does not know, and so undoes nobody's action."""
+    if rows := [{"case_id": case.id, **sql_text.summary(case)} for case in changed]:
+        connection.execute(_UPDATE, rows)
+
+
+def alert_seqs(connection: Connection, ids: Collection[int]) -> dict[int, int]:
+    query = sa.select(cases.c.id, cases.c.alert_seq).where(cases.c.id.in_(ids))
+    return {row.id: row.alert_seq for row in connection.execute(query).all()}
 
 
 def add_events(connection: Connection, entries: Iterable[CaseEvent]) -> None:
@@ -236,9 +251,8 @@ def _event(connection: Connection, row: Any) -> tuple[Event, tuple[Difference, .
 
 def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict[int, list[Difference]]:
     # The board asks often, so the events are decoded only where another release tracked one.
-    is_complete = containing(events.c.content, f'"facts_known":{len(FACTS)}')
     query = (
-        sa.select(events.c.case_id, events.c.seq, events.c.changed, sa.case((is_complete, 1), else_=0))
+        sa.select(events.c.case_id, events.c.seq, events.c.changed, sa.case((_HAS_EVERY_FACT, 1), else_=0))
         .join_from(cases, events, events.c.case_id == cases.c.id)
         .where(cases.c.id.in_(ids), events.c.seq > cases.c.acknowledged_seq)
         .order_by(events.c.seq)
@@ -252,6 +266,12 @@ def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict
             else timeline(case_id).get(seq, ())
         )
     return changed
+
+
+def tracked_by_another_release(connection: Connection, ids: Collection[int]) -> set[int]:
+    """Those of the cases that have an event whose writer did not know the same facts."""
+    query = sa.select(events.c.case_id).where(events.c.case_id.in_(ids), ~_HAS_EVERY_FACT)
+    return set(connection.scalars(query).all())
 
 
 def add_action(connection: Connection, action: Action) -> None:

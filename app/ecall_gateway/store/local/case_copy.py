@@ -22,6 +22,7 @@ from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.db.rows import chunks
+from ecall_gateway.store.fs.files import write_whole
 from ecall_gateway.store.local import lost_cases
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.tables import (
@@ -55,6 +56,7 @@ Rows = dict[sa.Table, list[dict[str, Any]]]
 class CaseCopy:
     def __init__(self, folder: Path) -> None:
         self._file = folder / _NAME
+        self._left_out = folder / "open-cases-left-out"
         self._database = Database(f"sqlite:///{self._file}", pool_size=16)
         self._inode = 0
         self._verify_at = 0.0
@@ -94,9 +96,7 @@ class CaseCopy:
             if position and news is None:
                 with self._database.read() as copy:
                     lost_cases.add(self._file.parent, lost_cases.between(copy, connection))
-            if position and (
-                purged > position[0] or last >= position[0] + _PAGE or position[1] > 3 * MOST_CASES
-            ):
+            if position and self._is_better_made_anew(*position, purged, last):
                 news = None
             if position and news is not None:
                 last = news[-1].seq if news else position[0]
@@ -106,6 +106,26 @@ class CaseCopy:
             if not position:
                 self._start_afresh()
             self._database.write(partial(_bring_up_to_date, connection, news, last, epoch, recent))
+            if news is None:
+                self._note_left_out(connection)
+
+    def _is_better_made_anew(self, seq: int, held: int, purged: int, last: int) -> bool:
+        has_room_again = held < MOST_CASES // 2 and self.left_out() > 0
+        return purged > seq or last >= seq + _PAGE or held > 3 * MOST_CASES or has_room_again
+
+    def _note_left_out(self, source: Connection) -> None:
+        count = sa.select(sa.func.count()).where(cases.c.status == OPEN)
+        held = position[1] if (position := self._position()) else 0
+        left_out = max(0, source.execute(count).scalar_one() - held) if held >= MOST_CASES else 0
+        if left_out != self.left_out():
+            write_whole(self._left_out, b"%d" % left_out)
+
+    def left_out(self) -> int:
+        """How many open cases it had no room for, when it was last made anew."""
+        try:
+            return int(self._left_out.read_bytes())
+        except (OSError, ValueError):
+            return 0
 
     def seq(self) -> int | None:
         """The feed number that it has reached; None where there is no usable copy."""

@@ -13,7 +13,7 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.change import Change, Kind
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store.db.database import Connection, after_commit, high_water_of, pipelined
-from ecall_gateway.store.db.rows import columns_of, values_of
+from ecall_gateway.store.db.rows import columns_of, values_of, without_unused
 from ecall_gateway.store.fs.high_water import Numbers
 from ecall_gateway.store.tables import calls, changes, counter
 
@@ -121,7 +121,8 @@ def transaction(connection: Connection, *, leaps: int = 0) -> Iterator[FeedTrans
             opened.leap(leaps or 1)
         yield opened
         if opened.changes:
-            connection.execute(_APPEND, [values_of(change, _COLUMNS) for change in opened.changes])
+            rows = [values_of(change, _COLUMNS) for change in opened.changes]
+            connection.execute(_APPEND, without_unused(rows, ("call_id", "number", "actor")))
             connection.execute(_SAVE, {"last_seq": opened.last_seq, "last_case_id": opened.last_case_id})
         if high_water:
             numbers = Numbers(opened.last_seq, opened.last_case_id, opened.epoch)

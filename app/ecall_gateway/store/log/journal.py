@@ -14,7 +14,7 @@ from ecall_gateway.domain.receipt import Outcome, Receipt, first_id_at
 from ecall_gateway.domain.sentence import restored, stored_parts
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import Json, chunks, columns_of, values_of
+from ecall_gateway.store.db.rows import Json, chunks, columns_of, values_of, without_unused
 from ecall_gateway.store.tables import journal
 
 ERASED = "erased"
@@ -63,7 +63,7 @@ def add(connection: Connection, receipts: Iterable[Receipt]) -> None:
         for receipt in receipts
     ]
     if rows:
-        connection.execute(_INSERT, rows)
+        connection.execute(_INSERT, without_unused(rows, ("reason", "reason_parts")))
 
 
 def already_recorded(connection: Connection, ids: Sequence[str]) -> dict[str, Receipt]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ecall_gateway.domain.crash.case import EXPIRED
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.statistics import Tally
 from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, first_id_at
@@ -87,6 +88,7 @@ def real_cases(connection: Connection, since: datetime, until: datetime) -> Sequ
     seen = sa.select(sa.func.min(actions.c.at)).where(
         actions.c.case_id == cases.c.id,
         actions.c.kind.in_([Kind.CASE_ACKNOWLEDGED.value, Kind.CASE_CLOSED.value]),
+        (actions.c.kind == Kind.CASE_ACKNOWLEDGED.value) | (actions.c.text != EXPIRED),
     )
     columns = (
         cases.c[name]

@@ -6,7 +6,7 @@ from ecall_gateway.web.api import arguments
 from ecall_gateway.web.api.json_schema import ref
 from ecall_gateway.web.api.operations import Operation
 from ecall_gateway.web.context import alarms
-from ecall_gateway.web.guard import actor, any_staff, staff_only
+from ecall_gateway.web.guard import any_staff, staff_only
 
 blueprint = Blueprint("alarms", __name__, url_prefix="/alarms")
 
@@ -20,15 +20,25 @@ def listed() -> Document:
 
 @blueprint.post("/silence")
 @staff_only
-@Operation("Silence an alarm at every desk, until it worsens", ref("Alarms"), body={"key": str})
+@Operation(
+    "Silence an alarm at every desk, until it worsens",
+    ref("Alarms"),
+    body={"key": str, **arguments.ON_BEHALF},
+)
 def silence() -> Document:
-    alarms().silence(actor(), arguments.text("key", required=True))
+    alarms().silence(arguments.acting(), arguments.text("key", required=True))
     return listed()
 
 
 @blueprint.post("/clear")
 @staff_only
-@Operation("End an alarm that has a mark, as far as that mark", ref("Alarms"), body={"key": str, "mark": str})
+@Operation(
+    "End an alarm that has a mark, as far as that mark",
+    ref("Alarms"),
+    body={"key": str, "mark": str, **arguments.ON_BEHALF},
+)
 def clear() -> Document:
-    alarms().clear(actor(), arguments.text("key", required=True), arguments.text("mark", required=True))
+    alarms().clear(
+        arguments.acting(), arguments.text("key", required=True), arguments.text("mark", required=True)
+    )
     return listed()

@@ -4,9 +4,18 @@ from typing import Any
 
 from flask import request
 
-from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.errors import Forbidden, Invalid
 from ecall_gateway.domain.text import printable
+from ecall_gateway.runtime.audit import security_log
+from ecall_gateway.web.api.operations import optional
 from ecall_gateway.web.context import required_number, whole_number
+from ecall_gateway.web.guard import account, actor
+
+ON_BEHALF = {
+    "on_behalf_of": optional(str, "The dispatcher's name, from an account that an admin has allowed it.")
+}
+REFERENCE = {"reference": optional(str, "Your own number for the case, which its sheet then shows.")}
 
 
 def body() -> dict[str, Any]:
@@ -41,3 +50,13 @@ def limit(default: int, most: int) -> int:
 
 def number(name: str) -> int:
     return required_number(name, body().get(name))
+
+
+def acting() -> Actor:
+    """The account itself, or the dispatcher whom a platform names."""
+    if body().get("on_behalf_of") is None:
+        return actor()
+    if not account().profile.on_behalf:
+        security_log.note("access.denied", actor(), request.endpoint or "", "on_behalf_of")
+        raise Forbidden("This account may not act on behalf of others. An admin can allow it.")
+    return Actor.asserted(text("on_behalf_of"), account().name)

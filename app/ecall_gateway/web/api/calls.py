@@ -25,12 +25,14 @@ blueprint = Blueprint("calls", __name__, url_prefix="/calls")
 @Operation(
     "Report an answered call and find its case",
     ref("Call"),
-    body=dict.fromkeys(("caller", "sid", "routing_number"), optional(str)),
+    body=dict.fromkeys(("caller", "sid", "routing_number"), optional(str)) | arguments.ON_BEHALF,
 )
 def answer() -> Document:
     if not {"caller", "sid"} & set(arguments.body()):
         raise Invalid("Give caller, empty if it is withheld, or sid, or both.")
-    file = calls.answer(gateway(), actor(), *map(arguments.text, ("caller", "sid", "routing_number")))
+    file = calls.answer(
+        gateway(), arguments.acting(), *map(arguments.text, ("caller", "sid", "routing_number"))
+    )
     return _document(file, locate.for_call)
 
 
@@ -43,9 +45,14 @@ def read(call_id: int) -> Document:
 
 @blueprint.post("/<int:call_id>/link")
 @staff_only
-@Operation("Record the dispatcher's choice", ref("Call"), body={"case_id": int})
+@Operation(
+    "Record the dispatcher's choice",
+    ref("Call"),
+    body={"case_id": int, **arguments.REFERENCE, **arguments.ON_BEHALF},
+)
 def link(call_id: int) -> Document:
-    calls.link(gateway(), actor(), call_id, arguments.number("case_id"))
+    case_id, reference = arguments.number("case_id"), arguments.text("reference")
+    calls.link(gateway(), arguments.acting(), call_id, case_id, reference=reference)
     return _document(calls.look_again(gateway(), call_id))
 
 

@@ -114,21 +114,25 @@ def _body_of(kind: type[CaseAction]) -> dict[str, object]:
         body["seq"] = Shape(int, "The case's alert_seq as you saw it.")
     if kind.TEXT:
         body[kind.TEXT.name] = Shape(enum=kind.TEXT.choices) if kind.TEXT.choices else str
-    return body | {name: optional(bool, _FLAGS.get(name, "")) for name in kind.FLAGS}
+    flags = {name: optional(bool, _FLAGS.get(name, "")) for name in kind.FLAGS}
+    return body | flags | arguments.REFERENCE | arguments.ON_BEHALF
 
 
 def _route_of(kind: type[CaseAction]) -> Callable[[int], Document]:
+    summary = _SUMMARIES.get(kind) or kind.BUTTON or kind.__name__
+
     @staff_only
-    @Operation(_SUMMARIES.get(kind) or kind.BUTTON or kind.__name__, ref("Case"), body=_body_of(kind))
+    @Operation(summary, ref("Case"), body=_body_of(kind), body_is_optional=not (kind.TAKES_SEQ or kind.TEXT))
     def act(case_id: int) -> Document:
         case = actions.perform(
             gateway(),
             kind,
-            actor(),
+            arguments.acting(),
             case_id,
             seq=arguments.number("seq") if kind.TAKES_SEQ else 0,
             text=arguments.text(kind.TEXT.name, required=True) if kind.TEXT else "",
             flags=[name for name in kind.FLAGS if arguments.flag(name)],
+            reference=arguments.text("reference"),
         )
         return exports.case_json(case, gateway().settings)
 

@@ -63,7 +63,8 @@ def _operation(said: Operation, path: str) -> Schema:
     parts = {
         "summary": said.summary,
         "parameters": [_parameter(place, *each) for place, keys in places.items() for each in keys.items()],
-        "requestBody": said.body and {"required": True, "content": _content({_JSON: said.body})},
+        "requestBody": said.body
+        and {"required": not said.body_is_optional, "content": _content({_JSON: said.body})},
         "responses": {
             str(said.status): {"description": "Success.", "content": _content(answers)},
             "default": {"$ref": "#/components/responses/Problem"},

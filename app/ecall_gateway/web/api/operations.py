@@ -17,6 +17,7 @@ class Operation:
     media: Keys = field(default_factory=dict)
     status: int = 200
     body: Keys = field(default_factory=dict)
+    body_is_optional: bool = False
     query: Keys = field(default_factory=dict)
     headers: Keys = field(default_factory=dict)
 

@@ -67,6 +67,7 @@ _REMARKS: dict[type, Keys] = {
         "held_back": Shape(bool, "Sent as real, but a test because its provider is in onboarding."),
         "last_trusted_position": Point | None,
         "status": _STATUS,
+        "reference": "The 112 platform's own number for the case.",
         "queued": "Some of its events are still in a spool.",
         "began_at": "The crash's own time where that is plausible, else opened_at.",
         "late": "The crash was over 15 minutes old when word of it came.",

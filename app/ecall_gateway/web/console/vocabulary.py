@@ -111,7 +111,7 @@ TERMS: dict[str, dict[str, str]] = {
     "outcome": {
         "dispatched": "Help dispatched", "no_emergency": "No emergency", "duplicate": "Same as another case",
         "transferred": "Transferred to another centre", "withdrawn": "Withdrawn by the provider",
-        "test": "Test", "other": "Other",
+        "test": "Test", "other": "Other", "expired": "Closed for want of news",
     },
     "button": {kind: each.BUTTON for kind, each in KINDS.items() if each.BUTTON},
     "prompt": {kind: each.TEXT.label for kind, each in KINDS.items() if each.TEXT},

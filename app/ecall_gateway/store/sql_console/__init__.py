@@ -1,0 +1,1 @@
+"""The tables that serve a console which reads SQL."""

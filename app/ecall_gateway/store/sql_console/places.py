@@ -1,0 +1,50 @@
+"""Each case's place in words, as a console node has worked it out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from ecall_gateway.domain.crash.case import OPEN, Case
+from ecall_gateway.domain.map.places import Place, Road
+from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import chunks
+from ecall_gateway.store.tables import case_places, cases
+
+_OUTDATED = (
+    sa.select(cases.c.id)
+    .select_from(cases.outerjoin(case_places, case_places.c.case_id == cases.c.id))
+    .where(case_places.c.alert_seq.is_(None) | (case_places.c.alert_seq != cases.c.alert_seq))
+)
+
+
+def outdated(connection: Connection, ids: Sequence[int]) -> list[int]:
+    """Those of the cases that have had an event since their place was worked out."""
+    queries = (_OUTDATED.where(cases.c.id.in_(part)) for part in chunks(ids))
+    return [case_id for query in queries for case_id in connection.scalars(query).all()]
+
+
+def open_ids(connection: Connection) -> Sequence[int]:
+    return connection.scalars(sa.select(cases.c.id).where(cases.c.status == OPEN)).all()
+
+
+def replace(connection: Connection, placed: Sequence[tuple[Case, Place | None]]) -> None:
+    if placed:
+        connection.execute(case_places.delete().where(case_places.c.case_id.in_([c.id for c, _ in placed])))
+        connection.execute(case_places.insert(), [_row(*each) for each in placed])
+
+
+def _row(case: Case, place: Place | None) -> dict[str, Any]:
+    position, place = case.facts.position, place or Place(None)
+    road = place.road or Road(None, None)
+    names = {"county": place.county, "commune": place.commune, "road": road.label, "towards": road.towards}
+    return {
+        "case_id": case.id,
+        "alert_seq": case.alert_seq,
+        "lat": position and position.lat,
+        "lon": position and position.lon,
+        "km": road.km,
+        "place": printable(clip(place.on_record(str), 1000)) or None,
+        **{column: printable(clip(name or "", 200)) or None for column, name in names.items()},
+    }
