@@ -12,7 +12,8 @@ from pathlib import Path
 from benchmarks import servers
 from benchmarks.intake import measure
 from ecall_gateway.cli.demo import samples
-from tests.support.processes import megabytes
+from ecall_gateway.store.tables import case_places
+from tests.support.processes import eventually, megabytes
 from tests.support.server import Server
 
 SEED = 2000  # cases that really pass through the gateway
@@ -23,6 +24,7 @@ _VARIED = {
         "id": "id + {n}", "seq_no": "hex(randomblob(5))", "uid": "hex(randomblob(13))", "vin": "hex(randomblob(8))",
         "vehicle_number": "'+4070' || (abs(random()) % 9000000)",
     },
+    "case_places": {"case_id": "case_id + {n}"},
     "events": {"seq": "seq + {n}", "case_id": "case_id + {n}", "content": "''"},
     "changes": {"seq": "seq + {n}", "case_id": "case_id + {n}"},
     "journal": {"id": "printf('%08d', {n}) || id", "identifier": "hex(randomblob(5))", "body": "NULL"},
@@ -39,6 +41,7 @@ def grow(seed: Path, file: Path, cases: int) -> None:
         database.execute(
             f"UPDATE cases SET status='closed', alerting_since=NULL, opened_at={long_ago}, updated_at={long_ago}"
         )
+        database.execute(f"UPDATE case_places SET opened_at={long_ago}")
         for table, varied in _VARIED.items():
             columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
             for offset in range(SEED, cases, SEED):
@@ -66,6 +69,7 @@ def _probes(server: Server) -> dict[str, float]:
         "case list": _median_ms(lambda: server.cases(status="open")),
         "search by VIN": _median_ms(lambda: server.cases(q="UU1DEM00000000042")),
         "search by number": _median_ms(lambda: server.cases(q=samples.CALL_CENTRE)),
+        "search by words": _median_ms(lambda: server.api("/cases", q="a1 nowhere").ok),
         "call matching": _median_ms(lambda: server.api("/calls", call).json()["cases"]),
     }
 
@@ -84,6 +88,7 @@ def archive() -> None:
         seed, small, large = (Path(folder, name) for name in ("seed", "small", "large"))
         with servers.gateway(data_dir=seed) as server:
             measure([server], SEED, 16)
+            eventually(lambda: len(server.rows(case_places)) >= SEED, 120)
         for place, cases in ((small, 100_000), (large, 1_000_000)):
             place.mkdir()
             grow(seed / "gateway.sqlite3", place / "gateway.sqlite3", cases)

@@ -554,6 +554,24 @@ FROM console_commands');
 
 UPDATE alembic_version SET version_num='0010' WHERE alembic_version.version_num = '0009';
 
+-- Running upgrade 0010 -> 0011
+
+ALTER TABLE actions ADD action_id NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE case_places ADD opened_at DATETIME2(6) NULL;
+
+ALTER TABLE case_places ADD county_key NVARCHAR(200) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE case_places ADD plate NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE case_places ADD words NVARCHAR(4000) NULL;
+
+CREATE INDEX ix_case_places_county_key ON case_places (county_key, opened_at, case_id);
+
+CREATE INDEX ix_case_places_plate ON case_places (plate, case_id);
+
+UPDATE alembic_version SET version_num='0011' WHERE alembic_version.version_num = '0010';
+
 COMMIT TRANSACTION;
 END TRY
 BEGIN CATCH

@@ -184,6 +184,11 @@ NAMES = {
         "PendingOverlay.homes": "case_id_of_event",
         "PendingOverlay.sightings": "reports",
     },
+    "store.dispatch.case_search": {
+        "PARTIAL_WINDOW": "store.dispatch.lookup:PARTIAL_WINDOW",
+        "Terms": "store.dispatch.lookup:Terms",
+        "find": "store.dispatch.lookup:find",
+    },
     "domain.locating.location": {"Sighting": "LocationReport"},
     "domain.map.places": {"ShownPlace": "PlaceSnapshot"},
     "formats.export.api_json": {"sighting": "report"},
@@ -237,6 +242,8 @@ NAMES = {
     "services.dispatch.alarms": {"Watch": "AlarmMonitor"},
     "services.dispatch.board": {"unacknowledged(picture)": "overlay"},
     "services.dispatch.cases": {
+        "Page": "services.dispatch.searching:Page",
+        "search": "services.dispatch.searching:search",
         "current(picture)": "overlay",
         "timeline(picture)": "overlay",
         "kin(picture)": "overlay",

@@ -9,31 +9,11 @@ from ecall_gateway.services.location import links
 from ecall_gateway.store import tables
 from tests.support import sip
 from tests.support.browser import log_in
+from tests.support.desk import LISTEN, acknowledge, live, sounds
 from tests.support.messages import SECOND, cap
 from tests.support.mlp import ADDRESS, SHAPES, eme_lia, failed, position
 from tests.support.processes import eventually
 from tests.support.site import PASSWORD, TESTER
-
-# Counts the looping sources that are really playing, rather than trusting the page's own word.
-LISTEN = """
-window.sounding = 0;
-const { start, stop } = AudioBufferSourceNode.prototype;
-AudioBufferSourceNode.prototype.start = function () { if (this.loop) window.sounding++; window.audio = this.context; return start.call(this); };
-AudioBufferSourceNode.prototype.stop = function () { if (this.loop) window.sounding--; return stop.call(this); };
-"""
-
-
-def live(page):
-    expect(page.locator("#link")).to_be_visible()
-    return page
-
-
-def sounds(page):
-    return page.evaluate("window.sounding === 1 && window.audio.state === 'running'")
-
-
-def acknowledge(page):
-    eventually(lambda: page.keyboard.press("a") or page.locator("#acknowledge").count() == 0)
 
 
 def test_insert_alert_acknowledge_update_alert(server, open_desk):

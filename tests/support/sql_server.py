@@ -12,6 +12,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.util import find_spec
+from itertools import accumulate
 from pathlib import Path
 from urllib.parse import quote
 
@@ -183,8 +184,12 @@ class _Session:
 def _to_sqlite_dialect(sql):
     sql = sql.replace("BEGIN TRANSACTION", "BEGIN IMMEDIATE").replace("N'", "'")
     sql = re.sub(r"(\.(?:status|account)) \+ ", r"\1 || ", sql)
-    top = re.match(r"SELECT TOP (\d+) ", sql)
-    return f"SELECT {sql[top.end() :]} LIMIT {top[1]}" if top else sql
+    while top := re.search(r"SELECT TOP (\d+) ", sql):
+        rest = sql[top.end() :]
+        depths = accumulate({"(": 1, ")": -1}.get(each, 0) for each in rest)
+        end = next((at for at, depth in enumerate(depths) if depth < 0), len(rest))
+        sql = f"{sql[: top.start()]}SELECT {rest[:end]} LIMIT {top[1]}{rest[end:]}"
+    return sql
 
 
 def _to_sqlite(value):

@@ -266,6 +266,7 @@ actions = _table(
     _required("actor", Key(64)),
     _required("kind", Key(32)),
     _required("text", sa.Unicode(4000)),
+    sa.Column("action_id", Key(64)),
     sa.Index("ix_actions_case_id", "case_id", "seq"),
 )
 
@@ -442,6 +443,13 @@ case_places = _table(
     sa.Column("km", sa.Double),
     sa.Column("towards", sa.Unicode(200)),
     sa.Column("place", sa.Unicode(1000)),
+    # Search uses these. They have no capitals or diacritics, since no collation for that is on every engine.
+    sa.Column("opened_at", Time),
+    sa.Column("county_key", Key(200)),
+    sa.Column("plate", Key(32)),
+    sa.Column("words", sa.Unicode(4000)),
+    sa.Index("ix_case_places_county_key", "county_key", "opened_at", "case_id"),
+    sa.Index("ix_case_places_plate", "plate", "case_id"),
 )
 
 provider_numbers = _table(

@@ -4,6 +4,7 @@ import hashlib
 import ipaddress
 import re
 import ssl
+from typing import Any
 from urllib.parse import unquote
 
 from flask import current_app, request
@@ -13,6 +14,7 @@ from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.health.node_facts import end_of
 from ecall_gateway.services.dispatch.alarms import AlarmMonitor
+from ecall_gateway.services.operations import journal
 
 _HOST = re.compile(r"[A-Za-z0-9.\-_]+(:[0-9]+)?|\[[0-9A-Fa-f:]+\](:[0-9]+)?")
 
@@ -99,3 +101,14 @@ def basic_login() -> tuple[str, str] | None:
 def query_number(name: str) -> str:
     """A telephone number from the query, where an unescaped plus arrives as a space."""
     return re.sub(r"^ (?=[1-9])", "+", request.args.get(name, ""))
+
+
+def query_time(name: str) -> str:
+    """An offset's unescaped plus arrives as a space."""
+    text = request.args.get(name, "")
+    return text[:11] + text[11:].replace(" ", "+")
+
+
+def query_period() -> dict[str, Any]:
+    """The query's `from` and `to`, as `since` and `until`."""
+    return journal.period(query_time("from"), query_time("to"), gateway().settings.zone)

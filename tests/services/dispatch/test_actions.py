@@ -2,7 +2,10 @@
 
 import pytest
 
+from ecall_gateway.store import tables
 from tests.support.messages import SECOND, bare, cap
+from tests.support.outage import copied
+from tests.support.processes import eventually
 
 
 def test_acknowledging_an_update_never_silences_a_later_one(site):
@@ -86,3 +89,33 @@ def test_a_case_in_doubt_or_one_closed_as_a_test_covers_no_crash(site):
     site.send_all(cap(), cap(**SECOND, circle="47,27 0"), bare("1-2"), cap("3-1"))
     site.api("/cases/4/close", {"seq": 4, "outcome": "test"})
     assert [site.case(number)["last_of_crash"] for number in (1, 3)] == [True, False]
+
+
+@pytest.mark.parametrize("is_down", [False, True])
+def test_an_action_that_is_sent_again_under_its_id_is_done_once(site, outage, is_down):
+    site.send_all(cap())
+    assert site.bearer and copied(site)
+    outage.on = is_down
+    for action_id in ("one", "one", "two"):
+        assert site.api("/cases/1/notes", {"text": "Same words", "action_id": action_id}).ok
+    assert [each["action_id"] for each in site.case()["actions"]] == ["one", "two"]
+    outage.on = False
+    eventually(lambda: not site.gateway.lifeline.queue.actions.ids())
+    assert [row.action_id for row in site.rows(tables.actions)] == ["one", "two"]
+    assert site.api("/cases/1/notes", {"text": "x", "action_id": "ș"}).status_code == 400
+
+
+def test_a_late_repeat_of_a_closing_does_not_undo_the_reopening(site):
+    site.send_all(cap())
+    closing = {"seq": 1, "outcome": "other", "action_id": "c1"}
+    assert site.api("/cases/1/close", closing).ok and site.api("/cases/1/reopen", {}).ok
+    assert site.api("/cases/1/close", closing).json()["status"] == "open"
+
+
+def test_a_desk_cannot_close_over_an_unread_update_and_no_sheet_claims_that_it_was_read(make_site):
+    site = make_site(language="en").enter()
+    site.send_all(cap(), cap("1-2", VEH_PASS_NUM="4"))
+    refusal = site.submit("/console/cases/1/close", seq=2, outcome="other")
+    assert refusal.status_code == 409 and "Acknowledge the update" in refusal.text
+    assert site.api("/cases/1/close", {"seq": 2, "outcome": "other"}).json()["status"] == "closed"
+    assert not site.page("/console/cases/1").xpath("//*[@id='acknowledged']")

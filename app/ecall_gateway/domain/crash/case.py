@@ -190,6 +190,8 @@ class Action:
     actor: str
     kind: str
     text: str = ""
+    # Its sender chose this id, so that sending the action again does not do it twice.
+    action_id: str | None = None
 
 
 def help_sent(case: Case, closings: Sequence[Action]) -> Action | None:

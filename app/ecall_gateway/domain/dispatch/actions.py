@@ -47,9 +47,10 @@ class StaffAction:
     flags: tuple[str, ...] = ()
     # The case takes this as the 112 platform's own number for it.
     reference: str = ""
+    action_id: str | None = None
 
     def timeline_entry(self, seq: int, case_id: int) -> Action:
-        return Action(seq, case_id, self.at, self.actor.name, self.kind, self.text)
+        return Action(seq, case_id, self.at, self.actor.name, self.kind, self.text, self.action_id)
 
 
 A = TypeVar("A", bound=StaffAction)
@@ -92,4 +93,10 @@ def acknowledged(case: Case, events: Sequence[CaseEvent], action: StaffAction) -
 
 def is_recorded(action: Action, stored: Collection[Action]) -> bool:
     """A write that was given up on may have succeeded all the same."""
-    return any(replace(action, seq=each.seq) == each for each in stored)
+    return is_repeat(action.action_id, stored) or any(
+        replace(action, seq=each.seq) == each for each in stored
+    )
+
+
+def is_repeat(action_id: str | None, stored: Collection[Action]) -> bool:
+    return action_id is not None and any(each.action_id == action_id for each in stored)

@@ -3,6 +3,7 @@
 Its commit, its effect in an outage, its form on the sheet and its API route all follow from the class.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
@@ -12,6 +13,7 @@ from ecall_gateway.domain.dispatch.actions import StaffAction, acknowledged
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_seq
 from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, printable
 
 MAX_NOTE, MAX_REFERENCE = 4000, 100
@@ -60,6 +62,11 @@ class CaseAction(StaffAction):
     def is_offered(cls, case: Case) -> bool:
         return True
 
+    @classmethod
+    def obstacle(cls, case: Case) -> Sentence | None:
+        """Why a desk cannot do it yet, though it is offered."""
+        return None
+
     def having_seen(self, seq: int, events: Sequence[CaseEvent]) -> Self:
         """The action, covering the events that the actor had seen when the case was at `seq`.
 
@@ -76,6 +83,11 @@ class CaseAction(StaffAction):
         if clip(reference, MAX_REFERENCE) != reference:
             raise Invalid("A reference has at most {} characters.", MAX_REFERENCE)
         return replace(self, reference=reference)
+
+    def with_id(self, given: str) -> Self:
+        if not re.fullmatch(r"[!-~]{0,64}", given):
+            raise Invalid("An action's id has at most 64 ASCII characters, and no space.")
+        return replace(self, action_id=given or None)
 
     def referenced(self, case: Case) -> Case:
         return replace(case, reference=self.reference) if self.reference else case
@@ -136,11 +148,16 @@ class Link(CaseAction):
 
 class Close(CaseAction):
     KIND, DONE, ROUTE, BUTTON = Kind.CASE_CLOSED, "closed the case", "close", "Close the case"
-    TAKES_SEQ, TEXT, FLAGS = True, Text("outcome", "Outcome", OUTCOMES), ("unless_last",)
+    TAKES_SEQ, TEXT, FLAGS = True, Text("outcome", "Outcome", OUTCOMES), ("unless_last", "unless_unread")
 
     @classmethod
     def is_offered(cls, case: Case) -> bool:
         return case.status == OPEN
+
+    @classmethod
+    def obstacle(cls, case: Case) -> Sentence | None:
+        has_unread_update = case.alerting and len(case.knowledge.seen) > 1
+        return Sentence("Acknowledge the update before closing.") if has_unread_update else None
 
     def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:
         if any(event.event.digest not in self.covered_digests for event in events):
@@ -149,6 +166,8 @@ class Close(CaseAction):
             if case.outcome == self.text:
                 return None
             raise Conflict("The case is already closed.")
+        if "unless_unread" in self.flags and (obstacle := self.obstacle(case)):
+            raise Conflict(str(obstacle))
         if self.text == EXPIRED:
             case = replace(case, alerting_since=None)  # It stops sounding, though nobody has read it.
         elif case.acknowledged_seq < case.alert_seq:

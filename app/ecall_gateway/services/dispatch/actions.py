@@ -25,10 +25,12 @@ def prepared(
     text: str = "",
     flags: Collection[str] = (),
     reference: str = "",
+    action_id: str = "",
 ) -> CaseAction:
     """The action with its arguments checked, whether they come from a desk, the API or an SQL command."""
     text = kind.TEXT.checked(text) if kind.TEXT else ""
-    action = kind(str(kind.KIND), clock.now(), actor, text=text, flags=tuple(flags)).with_reference(reference)
+    action = kind(str(kind.KIND), clock.now(), actor, text=text, flags=tuple(flags))
+    action = action.with_reference(reference).with_id(action_id)
     if case.queued and not kind.WORKS_IN_OUTAGE:
         raise Conflict("This case is not saved yet. It can be closed once it is.")
     return for_case(case, events, action.having_seen(seq, events) if kind.TAKES_SEQ else action)
@@ -60,7 +62,7 @@ def close(
     site: Installation, actor: Actor, case_id: int, seq: int, outcome: str, *, unless_last: bool = False
 ) -> Case:
     """With `unless_last`, the last case of a crash is not closed as a duplicate."""
-    return perform(site, Close, actor, case_id, seq=seq, text=outcome, flags=Close.FLAGS * unless_last)
+    return perform(site, Close, actor, case_id, seq=seq, text=outcome, flags=["unless_last"] * unless_last)
 
 
 def reopen(site: Installation, actor: Actor, case_id: int) -> Case:

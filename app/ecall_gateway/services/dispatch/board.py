@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, Pin, help_sent
 from ecall_gateway.domain.crash.changes import MORE
@@ -19,6 +19,7 @@ from ecall_gateway.store.dispatch import case_search, cases
 LONGEST_WAITING, NEWEST = 400, 100
 MOST_PINS = 2000
 PILE_UP_M, PILE_UP_CARS = 500, 3
+_PILE_UP_TIME = timedelta(hours=1)
 _MOST_OPEN, _MOST_TESTS = 40, 10
 
 Alert = tuple[Case, list[Difference]]
@@ -38,31 +39,49 @@ class Board:
     has_more_held_back: bool = False
     # This maps each case that has reopened since help was sent to the closing that sent it.
     dispatched: dict[int, Action] = field(default_factory=dict)
+    # These are the position and the opening time of each recent crash that no longer sounds.
+    handled: list[tuple[Point, datetime]] = field(default_factory=list)
 
     @property
     def groups(self) -> list[list[Alert]]:
         """The alerts, with those of a pile-up together where its longest-waiting stands."""
+        return [group for group, _ in self.places]
+
+    @property
+    def places(self) -> list[tuple[list[Alert], int]]:
+        """Each group, and how many vehicles are there, counting those that have been dealt with."""
         places: list[list[Alert]] = []
         # The places are indexed by bands of latitude, so that each alert is compared only with nearby ones.
         bands: dict[int, list[tuple[int, Point]]] = defaultdict(list)
+
+        def place_at(here: Point) -> int | None:
+            around = (each for step in (-1, 0, 1) for each in bands.get(_band(here) + step, ()))
+            return min((index for index, first in around if _is_near(first, here)), default=None)
+
         for alert in self.alerts:
-            index, facts = len(places), alert[0].facts
+            facts = alert[0].facts
             # The middle of a wide area, such as a cell, is not where its crashes are.
-            if (here := facts.position) and (facts.radius_m or 0) <= PILE_UP_M:
-                band = int(here.lat * 111_200 // PILE_UP_M)
-                around = (*bands[band - 1], *bands[band], *bands[band + 1])
-                index = min((each for each, first in around if _is_near(first, here)), default=index)
-                if index == len(places):
-                    bands[band].append((index, here))
-            if index == len(places):
-                places.append([])
-            places[index].append(alert)
-        groups = [
+            here = facts.position if (facts.radius_m or 0) <= PILE_UP_M else None
+            if here and (index := place_at(here)) is not None:
+                places[index].append(alert)
+                continue
+            if here:
+                bands[_band(here)].append((len(places), here))
+            places.append([alert])
+        counts = [len(group) for group in places]
+        for here, opened_at in self.handled:
+            if (index := place_at(here)) is not None:
+                counts[index] += abs(opened_at - places[index][0][0].opened_at) <= _PILE_UP_TIME
+        parts = [
             part
-            for group in places
-            for part in ([group] if len(group) >= PILE_UP_CARS else ([a] for a in group))
+            for group, count in zip(places, counts, strict=True)
+            for part in ([(group, count)] if count >= PILE_UP_CARS else (([alert], 1) for alert in group))
         ]
-        return sorted(groups, key=lambda group: _waiting_order(group[0][0]))
+        return sorted(parts, key=lambda part: _waiting_order(part[0][0][0]))
+
+
+def _band(here: Point) -> int:
+    return int(here.lat * 111_200 // PILE_UP_M)
 
 
 def _is_near(a: Point, b: Point) -> bool:
@@ -93,15 +112,24 @@ def _read(connection: Connection, overlay: PendingOverlay) -> Board:
         unseen = (event for event in overlay.events[case.id] if event.seq > case.acknowledged_seq)
         changed[case.id] = [change for event in unseen for change in event.changes]
 
+    handled_last = [*overlay.actions, *case_search.last_handled(connection)]
+    rank = {case_id: index for index, case_id in reversed(list(enumerate(handled_last)))}
+
     def quiet(limit: int, *, test: bool, held_back: bool = False) -> tuple[list[Case], bool]:
         found = [
             case
             for case in overlay.with_all(
-                case_search.quiet(connection, limit + 1, test=test, held_back=held_back)
+                case_search.quiet(
+                    connection, limit + 1, test=test, held_back=held_back, preferred=handled_last[:1000]
+                )
             )
             if (case.status, case.alerting, case.test, bool(case.held_back)) == (OPEN, False, test, held_back)
         ]
-        return found[:limit], len(found) > limit
+        # An old case that has just been acknowledged or reopened must not be the one that is left out.
+        kept = {
+            case.id for case in sorted(found, key=lambda case: rank.get(case.id, len(handled_last)))[:limit]
+        }
+        return [case for case in found if case.id in kept], len(found) > limit
 
     board = Board(
         [(case, net_changes(changed.get(case.id, ()))) for case in alerting],
@@ -114,7 +142,17 @@ def _read(connection: Connection, overlay: PendingOverlay) -> Board:
     sent = {
         each: help_sent(handled[each], done) for each, done in cases.closings(connection, handled).items()
     }
-    return replace(board, dispatched={each: action for each, action in sent.items() if action})
+    dispatched = {each: action for each, action in sent.items() if action}
+    return replace(board, dispatched=dispatched, handled=_handled(connection, overlay) if alerting else [])
+
+
+def _handled(connection: Connection, overlay: PendingOverlay) -> list[tuple[Point, datetime]]:
+    stored = case_search.handled_vehicles(connection)
+    return [(here, at) for case_id, here, at in stored if case_id not in overlay.cases] + [
+        (case.facts.position, case.opened_at)
+        for case in overlay.cases.values()
+        if case.facts.position and not (case.alerting or case.test)
+    ]
 
 
 def pins(site: Installation) -> list[Pin]:

@@ -1,12 +1,10 @@
 """Reading cases."""
 
-import re
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
 
-from ecall_gateway.domain import phone
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, OPEN, Action, Case, CaseEvent, help_sent
+from ecall_gateway.domain.crash.case import DUPLICATE, Action, Case, CaseEvent, help_sent
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.crash.extra import PREFIX
 from ecall_gateway.domain.crash.merging import older_sources
@@ -14,11 +12,10 @@ from ecall_gateway.domain.crash.same_vehicle import contradiction, same_vin
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
-from ecall_gateway.domain.errors import Invalid, NotFound, Unavailable
+from ecall_gateway.domain.errors import NotFound, Unavailable
 from ecall_gateway.domain.geometry import Box, course, destination
 from ecall_gateway.domain.map.places import PlaceSnapshot
 from ecall_gateway.domain.receipt import Receipt
-from ecall_gateway.domain.text import folded, printable
 from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store.db.database import Connection
@@ -30,15 +27,6 @@ SAME_CRASH_TIME = timedelta(minutes=10)
 _SAME_VEHICLE_TIME = timedelta(hours=2)
 _MOST_NEARBY = 50
 _SOURCED = (*(each.name for each in fields(Facts)), "last_trusted")
-
-
-@dataclass(frozen=True, slots=True)
-class Page:
-    cases: list[Case]
-    # Passing this as `before` gives the following page.
-    next: int | None
-    # The database is not answering, so only the open cases were searched.
-    only_open: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +60,11 @@ class CaseFile:
         return help_sent(self.case, [each for each in self.actions if each.kind == Kind.CASE_CLOSED])
 
     @property
+    def acknowledgement(self) -> Action | None:
+        """The last one. Closing a case silences it too, but is none."""
+        return next((each for each in reversed(self.actions) if each.kind == Kind.CASE_ACKNOWLEDGED), None)
+
+    @property
     def steps(self) -> list[CaseEvent | Action]:
         """The case's events and actions together, oldest first."""
         return sorted([*self.events, *self.actions], key=_time_of)
@@ -83,59 +76,6 @@ class CaseFile:
 
 def _time_of(step: CaseEvent | Action) -> datetime:
     return step.at if isinstance(step, Action) else step.received_at
-
-
-def search(
-    site: Installation,
-    query: str = "",
-    *,
-    status: str = "all",
-    test: bool | None = None,
-    before: int | None = None,
-    limit: int = 50,
-    for_desk: bool = False,
-) -> Page:
-    """A desk also gets unsaved and held-back cases, and in an outage whatever is at hand."""
-    if status not in (OPEN, CLOSED, "all"):
-        raise Invalid("status is open, closed or all.")
-    text = printable(" ".join(query.split())[:100])
-    numbers = tuple(phone.spellings(text, site.settings.phone_region))
-    terms = case_search.Terms(text, re.sub(r"[\s-]", "", text).upper(), numbers) if text else None
-    wanted = None if status == "all" else status
-
-    def find(connection: Connection, overlay: PendingOverlay) -> Page:
-        if overlay.from_copy and not for_desk and status != OPEN:
-            raise Unavailable("The database is not answering. Only the open cases can be listed.")
-        found = case_search.find(
-            connection,
-            terms,
-            status=wanted,
-            test=test,
-            before=before,
-            limit=limit + 1,
-            with_held_back=for_desk,
-        )
-        listed = {case.id for case in found}
-        unsaved = [
-            case
-            for case in overlay.with_all(())
-            if for_desk and before is None and case.queued and status != CLOSED and case.id not in listed
-            if (test is None or case.test == test or case.held_back) and (not terms or _mentions(case, terms))
-        ]
-        following = found[limit - 1].id if len(found) > limit else None
-        return Page(unsaved + overlay.over(found[:limit]), following, overlay.from_copy)
-
-    return site.read(find)
-
-
-def _mentions(case: Case, terms: case_search.Terms) -> bool:
-    facts = case.facts
-    codes = (facts.vin, facts.sid, facts.uid, facts.vehicle_number, facts.callback_number)
-    return (
-        terms.text == case.seq_no
-        or folded(terms.text) in folded(facts.area or "")
-        or any(code and (terms.code in code or code in terms.numbers) for code in codes)
-    )
 
 
 def queued(site: Installation) -> list[Case]:

@@ -8,7 +8,7 @@ from functools import partial
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import Case
-from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded
+from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded, is_repeat
 from ecall_gateway.domain.dispatch.call import LATE_DATA, Call
 from ecall_gateway.domain.dispatch.case_actions import CaseAction, case_action
 from ecall_gateway.domain.dispatch.change import Kind
@@ -159,6 +159,8 @@ def _commit(
     was_kept: bool,
 ) -> Case:
     connection = transaction.connection
+    if action.action_id and is_repeat(action.action_id, cases.actions_of(connection, case.id)):
+        return case
     if action.WORKS_IN_OUTAGE:
         after = action.apply(case, cases.stored_events(connection, case.id))
     elif was_kept:

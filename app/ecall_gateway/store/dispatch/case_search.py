@@ -1,86 +1,19 @@
-"""Finding cases, at a cost that does not grow with the archive."""
+"""Finding the cases for the board, a call or a sheet, at a cost that does not grow with the archive."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.crash.case import OPEN, Case, Pin
+from ecall_gateway.domain.crash.case import HELP_SENT, OPEN, Case, Pin
 from ecall_gateway.domain.dispatch.ids import short_name
 from ecall_gateway.domain.geometry import Box, Point
-from ecall_gateway.domain.text import folded
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import containing
 from ecall_gateway.store.dispatch import cases as case_store
-from ecall_gateway.store.tables import cases
+from ecall_gateway.store.tables import actions, cases
 
-# No index serves "contains", so part of a value is looked for in this many newest cases only.
-PARTIAL_WINDOW = 5000
-_SHORTEST_PART = 3
 _MOST_PER_CLUE, _MOST_OF_A_VIN = 50, 10
-
-
-@dataclass(frozen=True, slots=True)
-class Terms:
-    """One query, in the spelling of each column that it may match."""
-
-    text: str
-    code: str
-    numbers: tuple[str, ...]
-
-
-def find(
-    connection: Connection,
-    terms: Terms | None,
-    *,
-    status: str | None,
-    test: bool | None,
-    before: int | None,
-    limit: int,
-    with_held_back: bool = False,
-) -> list[Case]:
-    """Newest first."""
-    query = sa.select(cases.c.id).order_by(cases.c.id.desc()).limit(limit)
-    if test is not None:
-        of_kind = cases.c.test == test
-        query = query.where(of_kind | (cases.c.held_back == sa.true()) if with_held_back else of_kind)
-    if before is not None:
-        query = query.where(cases.c.id < before)
-    if terms is None:
-        query = query.where(cases.c.status == status) if status else query
-        return case_store.get_many(connection, connection.scalars(query).all())
-    if status:
-        # The concatenation keeps planners off the status index: the term's own is far more selective.
-        query = query.where(cases.c.status + "." == status + ".")
-    # Each index gets its own query, since an OR of them all would be a scan.
-    ids = {found for match in _matches(terms) for found in connection.scalars(query.where(match)).all()}
-    if len(terms.code) >= _SHORTEST_PART:
-        # The places are compared in Python, since no collation that ignores diacritics is on every engine.
-        recent = query.add_columns(cases.c.area).where(_is_recent(), cases.c.area.is_not(None)).limit(None)
-        words = folded(terms.text)
-        ids |= {found for found, area in connection.execute(recent).all() if words in folded(area)}
-    return case_store.get_many(connection, sorted(ids, reverse=True)[:limit])
-
-
-def _matches(terms: Terms) -> list[sa.ColumnElement[bool]]:
-    codes, numbers = (
-        (cases.c.vin, cases.c.sid, cases.c.uid),
-        (cases.c.vehicle_number, cases.c.callback_number),
-    )
-    matches = [cases.c.seq_no == terms.text, *(column == terms.code for column in codes)]
-    matches += [column == number for column in numbers for number in terms.numbers]
-    if len(terms.code) >= _SHORTEST_PART:
-        parts = [containing(column, terms.code) for column in (cases.c.vin, cases.c.sid, *numbers)]
-        matches.append(sa.and_(_is_recent(), sa.or_(*parts, cases.c.uid == terms.text.upper())))
-    return matches
-
-
-def _is_recent() -> sa.ColumnElement[bool]:
-    """Picks the newest PARTIAL_WINDOW cases. It counts them, since ids leap after a restore."""
-    other = cases.alias("other")
-    last_left_out = sa.select(other.c.id).order_by(other.c.id.desc()).offset(PARTIAL_WINDOW).limit(1)
-    return cases.c.id > sa.func.coalesce(last_left_out.scalar_subquery(), sa.literal_column("0"))
+_LAST_ACTIONS, _LAST_CASES = 500, 1000
 
 
 def alerting(connection: Connection, limit: int) -> tuple[list[Case], int]:
@@ -106,8 +39,32 @@ def waits(connection: Connection) -> dict[int, datetime | None]:
     return {row[0]: row[1] for row in connection.execute(query).all()}
 
 
-def quiet(connection: Connection, limit: int, *, test: bool, held_back: bool) -> list[Case]:
-    """The newest open cases that are not sounding."""
+def last_handled(connection: Connection) -> list[int]:
+    """The cases that staff have acted on last, the latest first."""
+    query = sa.select(actions.c.case_id).order_by(actions.c.seq.desc()).limit(_LAST_ACTIONS)
+    return list(dict.fromkeys(connection.scalars(query).all()))
+
+
+def handled_vehicles(connection: Connection) -> list[tuple[int, Point, datetime]]:
+    """Of the newest cases, those that are real crashes with an exact position and no longer sound."""
+    names = ("id", "lat", "lon", "opened_at", "radius_m", "test", "alerting_since", "outcome")
+    newest = sa.select(*(cases.c[name] for name in names)).order_by(cases.c.id.desc()).limit(_LAST_CASES)
+    case = newest.subquery().c
+    query = sa.select(case.id, case.lat, case.lon, case.opened_at).where(
+        case.test == sa.false(),
+        case.alerting_since.is_(None),
+        case.outcome.is_(None) | case.outcome.in_(HELP_SENT),
+        case.radius_m.is_(None) | (case.radius_m <= 500),
+        case.lat.between(-90, 90),
+        case.lon.between(-180, 180),
+    )
+    return [(each, Point(lat, lon), at) for each, lat, lon, at in connection.execute(query).all()]
+
+
+def quiet(
+    connection: Connection, limit: int, *, test: bool, held_back: bool, preferred: Sequence[int] = ()
+) -> list[Case]:
+    """Open cases that are not sounding: the first of the `preferred`, and then the newest."""
     flag = cases.c.held_back
     query = sa.select(cases.c.id).where(
         cases.c.status == OPEN,
@@ -115,9 +72,11 @@ def quiet(connection: Connection, limit: int, *, test: bool, held_back: bool) ->
         cases.c.alerting_since.is_(None),
         flag == sa.true() if held_back else flag.is_(None) | (flag == sa.false()),
     )
-    return case_store.get_many(
-        connection, connection.scalars(query.order_by(cases.c.id.desc()).limit(limit)).all()
-    )
+    ids = list(connection.scalars(query.order_by(cases.c.id.desc()).limit(limit)).all())
+    if len(ids) == limit and preferred:
+        are_quiet = set(connection.scalars(query.where(cases.c.id.in_(preferred))).all())
+        ids = list(dict.fromkeys([*(each for each in preferred if each in are_quiet), *ids]))[:limit]
+    return case_store.get_many(connection, ids)
 
 
 def open_pins(connection: Connection, limit: int) -> list[Pin]:

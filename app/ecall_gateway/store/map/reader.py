@@ -7,7 +7,7 @@ import threading
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -163,6 +163,10 @@ class MapFile(MapQueries):
     def county_edges(self, box: Box) -> list[Line]:
         more = "AND border IN (SELECT id FROM borders WHERE outline IS NOT NULL)"
         return [array("f", line) for [line] in self._within("edges", "line", box, more=more)]
+
+    @cached_property
+    def county_names(self) -> list[str]:
+        return [county.name for county in self.counties()]
 
     def counties(self) -> list[County]:
         """Simplified, for a view of the country."""

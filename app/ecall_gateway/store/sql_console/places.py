@@ -1,4 +1,4 @@
-"""Each case's place in words, as a console node has worked it out."""
+"""Each case's place, and the words that find it, as a console node has worked them out."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN, Case
+from ecall_gateway.domain.dispatch import search
 from ecall_gateway.domain.map.places import Place, Road
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.store.db.database import Connection
@@ -15,7 +16,7 @@ from ecall_gateway.store.tables import case_places, cases
 _OUTDATED = (
     sa.select(cases.c.id)
     .select_from(cases.outerjoin(case_places, case_places.c.case_id == cases.c.id))
-    .where(case_places.c.alert_seq.is_(None) | (case_places.c.alert_seq != cases.c.alert_seq))
+    .where(case_places.c.opened_at.is_(None) | (case_places.c.alert_seq != cases.c.alert_seq))
 )
 
 
@@ -45,6 +46,10 @@ def _row(case: Case, place: Place | None) -> dict[str, Any]:
         "lat": position and position.lat,
         "lon": position and position.lon,
         "km": road.km,
+        "opened_at": case.opened_at,
+        "county_key": search.key(place.county or "") or None,
+        "plate": next((clip(search.key(each), 32) for each in search.plates(case.facts)), None),
+        "words": search.words_of(case, place),
         "place": printable(clip(place.on_record(str), 1000)) or None,
         **{column: printable(clip(name or "", 200)) or None for column, name in names.items()},
     }

@@ -9,11 +9,11 @@ from ecall_gateway.domain.dispatch.case_actions import KINDS, Acknowledge, CaseA
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
 from ecall_gateway.formats.export.api_json import Document
-from ecall_gateway.services.dispatch import actions, cases, exports, places
+from ecall_gateway.services.dispatch import actions, cases, exports, places, searching
 from ecall_gateway.web.api import arguments
 from ecall_gateway.web.api.json_schema import Shape, ref
 from ecall_gateway.web.api.operations import Operation, optional
-from ecall_gateway.web.context import gateway, public_url, whole_number
+from ecall_gateway.web.context import gateway, public_url, query_period, whole_number
 from ecall_gateway.web.guard import account, actor, any_staff, staff_only
 
 blueprint = Blueprint("cases", __name__, url_prefix="/cases")
@@ -26,7 +26,10 @@ _SUMMARIES = {
     Close: "Close a case; 409 if it has a newer event",
     Reopen: "Reopen a case",
 }
-_FLAGS = {"unless_last": "Answer 409 rather than close the last case of a crash as a duplicate."}
+_FLAGS = {
+    "unless_last": "Answer 409 rather than close the last case of a crash as a duplicate.",
+    "unless_unread": "Answer 409 rather than close a case whose update nobody has acknowledged.",
+}
 
 
 @blueprint.get("")
@@ -42,7 +45,10 @@ _FLAGS = {"unless_last": "Answer 409 rather than close the last case of a crash 
         ),
     },
     query={
-        "q": optional(str, "A VIN, SID, UID, SeqNo or number."),
+        "q": optional(str, "A VIN, SID, UID, SeqNo, identifier, number, plate or #id; or words."),
+        "county": optional(str, "In any letter case, with or without diacritics."),
+        "from": optional(str, "Opened at or after this local date, or time."),
+        "to": optional(str, "Opened before this time. A date includes that day."),
         "status": optional(Shape(enum=("open", "closed", "all")), "All by default."),
         "test": optional(bool, "Both by default."),
         "limit": optional(int, "50 by default, at most 1000."),
@@ -55,13 +61,15 @@ def search() -> Document:
         raise Invalid("test is true or false.")
     # The head is read before the list, so that following the feed from here misses nothing.
     head = gateway().lifeline.position().head
-    page = cases.search(
+    page = searching.search(
         gateway(),
         request.args.get("q", ""),
         status=request.args.get("status") or "all",
         test=_TEST_FILTERS[test],
         before=whole_number("cursor", request.args.get("cursor")),
         limit=arguments.limit(50, 1000),
+        county=request.args.get("county", ""),
+        **query_period(),
     )
     return {
         "items": [exports.case_json(case, gateway().settings) for case in page.cases],
@@ -115,6 +123,7 @@ def _body_of(kind: type[CaseAction]) -> dict[str, object]:
     if kind.TEXT:
         body[kind.TEXT.name] = Shape(enum=kind.TEXT.choices) if kind.TEXT.choices else str
     flags = {name: optional(bool, _FLAGS.get(name, "")) for name in kind.FLAGS}
+    body["action_id"] = optional(str, "Your own id for this action. A repeat of it on the case does nothing.")
     return body | flags | arguments.REFERENCE | arguments.ON_BEHALF
 
 
@@ -133,6 +142,7 @@ def _route_of(kind: type[CaseAction]) -> Callable[[int], Document]:
             text=arguments.text(kind.TEXT.name, required=True) if kind.TEXT else "",
             flags=[name for name in kind.FLAGS if arguments.flag(name)],
             reference=arguments.text("reference"),
+            action_id=arguments.text("action_id"),
         )
         return exports.case_json(case, gateway().settings)
 

@@ -7,7 +7,7 @@ from ecall_gateway.services.reporting import case_record, statistics
 from ecall_gateway.web.admin import people
 from ecall_gateway.web.api.json_schema import Shape, ref
 from ecall_gateway.web.api.operations import Operation, optional
-from ecall_gateway.web.context import gateway
+from ecall_gateway.web.context import gateway, query_time
 from ecall_gateway.web.downloads import ZIP, download
 from ecall_gateway.web.guard import actor, admins_and_auditors
 
@@ -29,12 +29,7 @@ blueprint = Blueprint("records", __name__)
 def figures() -> Document | Response:
     if (form := request.args.get("format") or "json") not in ("json", "csv"):
         raise Invalid("format is json or csv.")
-    # An offset's unescaped plus arrives as a space.
-    first, last = (
-        text[:11] + text[11:].replace(" ", "+")
-        for text in (request.args.get(name, "") for name in ("from", "to"))
-    )
-    found = statistics.read(gateway(), first, last)
+    found = statistics.read(gateway(), query_time("from"), query_time("to"))
     return (
         download("statistics.csv", statistics.as_csv(found, semicolons=False))
         if form == "csv"

@@ -37,6 +37,7 @@ def _route_of(kind: type[CaseAction]) -> Callable[[int], Response]:
             text=request.form.get(kind.TEXT.name, "") if kind.TEXT else "",
             # A flag is a precaution, which a desk takes unless its box waives it.
             flags=[name for name in kind.FLAGS if name.replace("unless", "even_if") not in request.form],
+            action_id=request.form.get("action_id", ""),
         )
         return _done("case", case_id=case_id)
 

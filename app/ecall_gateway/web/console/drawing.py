@@ -8,6 +8,7 @@ from itertools import count
 from typing import Any
 
 from flask import current_app, render_template
+from markupsafe import Markup
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import Case
@@ -41,7 +42,9 @@ class Drawing:
             cards[case.id] = (case, more, context), html if source == (case, more, context) else caller()
             return cards[case.id][1]
 
-        self.html = render_template("console/board.html", board=board.read(gateway()), once=once)
+        read = board.read(gateway())
+        self.waiting = render_template("console/waiting.html", board=read)
+        self.html = render_template("console/board.html", board=read, once=once, pinned=Markup(self.waiting))
         drawn[context[0]] = cards
         self._number, self._patches = next(_numbers), dict[int, bytes]()
 

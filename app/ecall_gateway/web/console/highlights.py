@@ -1,6 +1,5 @@
 """What matters most about a case, in words. The card, the sheet and the record share it, as `top.*`."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,6 +12,7 @@ from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.crash.extra import CAP, FREE_TEXTS, OTHERS, TSD, Extra
 from ecall_gateway.domain.crash.goods import Goods
 from ecall_gateway.domain.crash.substances import COMMON
+from ecall_gateway.domain.dispatch.search import plates
 from ecall_gateway.domain.text import clip
 from ecall_gateway.services.dispatch.goods import GoodsTable
 from ecall_gateway.web.console.vocabulary import TERMS
@@ -149,10 +149,7 @@ class Highlights:
         return too_long + [self._line(each) for each in listed]
 
     def plate(self, facts: Facts) -> str:
-        plates = (e.value for e in facts.extra if dangers.kind_of(e.name) == dangers.PLATE)
-        # A "registration" without a letter is a date or an account's number.
-        plates = (each for each in plates if re.match(r"(?!\d{4}-\d\d).*[A-Za-z]", each))
-        return clip(", ".join(dict.fromkeys(plates)), 40)
+        return clip(", ".join(plates(facts)), 40)
 
     def goods_title(self, goods: Goods) -> str:
         known = self.table().substances.get(goods.un or "")

@@ -32,6 +32,10 @@ def board_html(seq: int) -> str:
     return _board(seq).html
 
 
+def waiting_html(seq: int) -> str:
+    return _board(seq).waiting
+
+
 def _touched(changes: list[Change]) -> list[str]:
     """The topics that the changes touch. A sheet refreshes if it watches one of them."""
     if len(changes) > _MOST_NAMED or any(change.kind == Kind.FEED_RESTORED for change in changes):

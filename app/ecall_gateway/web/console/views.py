@@ -10,12 +10,12 @@ from werkzeug import Response as AnyResponse
 from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.audit import auditing
-from ecall_gateway.services.dispatch import calls, cases, places, provider_problems
+from ecall_gateway.services.dispatch import calls, cases, places, provider_problems, searching
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import live, map_data
 from ecall_gateway.web.console.memo import shared
-from ecall_gateway.web.context import alarms, gateway, query_number, whole_number
+from ecall_gateway.web.context import alarms, gateway, query_number, query_period, whole_number
 from ecall_gateway.web.guard import actor, staff_only
 
 T = TypeVar("T")
@@ -23,6 +23,7 @@ T = TypeVar("T")
 blueprint = Blueprint("views", __name__, url_prefix="/console")
 
 _AUDIT_REFRESH_EVERY = 900
+_OF_A_SEARCH = ("q", "status", "tests", "county", "from", "to")
 
 
 def _page(template: str, **values: Any) -> str:
@@ -102,10 +103,26 @@ def refused() -> str:
 def search() -> str:
     query, status = request.args.get("q", ""), request.args.get("status") or "all"
     tests, before = bool(request.args.get("tests")), whole_number("before", request.args.get("before"))
-    page = cases.search(
-        gateway(), query, status=status, test=None if tests else False, before=before, for_desk=True
+    page = searching.search(
+        gateway(),
+        query,
+        status=status,
+        test=None if tests else False,
+        before=before,
+        for_desk=True,
+        county=request.args.get("county", ""),
+        **query_period(),
     )
-    return _page("console/search.html", page=page, query=query, status=status, tests=tests)
+    asked = {name: request.args[name] for name in _OF_A_SEARCH if request.args.get(name)}
+    counties = searching.counties(gateway().settings)
+    return _page("console/search.html", page=page, query=query, asked=asked, counties=counties)
+
+
+@blueprint.get("/waiting")
+@staff_only
+def waiting() -> str:
+    """The pages that are no desk show this, so that a waiting crash is in sight there too."""
+    return live.waiting_html(gateway().lifeline.position().head)
 
 
 @blueprint.get("/call")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from markupsafe import Markup, escape
@@ -203,3 +203,8 @@ def offered_actions(case: Case) -> list[type[CaseAction]]:
 def action_text(action: Action) -> str:
     argument = KINDS[action.kind].TEXT if action.kind in KINDS else None
     return term(argument.name, action.text) if argument and argument.choices else action.text
+
+
+def minute_after(moment: datetime) -> str:
+    """As the value of a form's field for a local time."""
+    return f"{(moment + timedelta(minutes=1)).astimezone(gateway().settings.zone):%Y-%m-%dT%H:%M}"

@@ -1,9 +1,12 @@
 // The desk: keeps the board, the banners and the sound true to what the gateway last said.
 
+import "./controls.js";
 import "./keys.js";
 import { drawBanners } from "./banners.js";
+import * as failure from "./failure.js";
 import { connect } from "./link.js";
 import { casesChanged } from "./map.js";
+import { morph, released } from "./morph.js";
 import * as sheet from "./sheet.js";
 import * as sound from "./sound.js";
 
@@ -16,7 +19,7 @@ const all = (selector) => /** @type {NodeListOf<HTMLElement>} */ (document.query
 const TITLE = document.title;
 // A worker's reload breaks the stream for a moment; that is no reason to alarm the room.
 const GRACE_MS = 3000;
-// Another case may be the same crash, which is worth showing but not at once.
+// Another case may be the same crash, or belong in a search's results. That is worth showing, but not at once.
 const LAZY_MS = 5000;
 
 /** @type {number | null} */
@@ -30,7 +33,6 @@ let warnings = [];
 /** @type {number | null} */
 let refreshAt = null;
 let resumed = true;
-let pressed = false;
 /** @type {string | null} */
 let pendingBoard = null;
 
@@ -50,6 +52,8 @@ function draw() {
   for (const card of all("#board .card")) {
     card.classList.toggle("current", card.dataset.case === sheet.currentCase());
   }
+  // A card that a key scrolls to must not lie beneath the pinned count.
+  /** @type {HTMLElement} */ (byId("board").parentElement).style.scrollPaddingTop = `${document.getElementById("pinned")?.offsetHeight ?? 0}px`;
   drawCountdown(document.getElementById("countdown"));
   all("[data-since]").forEach(drawAge);
 }
@@ -72,20 +76,13 @@ function drawCountdown(element) {
 }
 
 /** @param {string} html */
-function drawBoard(html) {
-  // Replacing a card between a press and its release would swallow the click.
-  pendingBoard = pressed ? html : null;
-  if (pressed) return;
-  const focused = document.activeElement?.closest("#board .card")?.getAttribute("data-case");
-  const scrolled = [...all("#board .others")].map(({ id, scrollTop }) => ({ id, scrollTop }));
-  byId("board").innerHTML = html;
-  for (const { id, scrollTop } of scrolled) document.getElementById(id)?.scrollTo(0, scrollTop);
-  if (focused) all(`#board [data-case="${focused}"]`)[0]?.focus({ preventScroll: true });
-}
-
-function release() {
-  pressed = false;
-  if (pendingBoard !== null) drawBoard(pendingBoard);
+async function drawBoard(html) {
+  pendingBoard = html;
+  await released();
+  if (pendingBoard === null) return;
+  morph(byId("board"), pendingBoard);
+  pendingBoard = null;
+  draw();
 }
 
 // Whoever walks past must not read the cases. The banner and its sound stay.
@@ -106,9 +103,10 @@ function takeState(state) {
   brokenSince = null;
   warnings = state.warnings;
   drawBanners(warnings);
+  if (!warnings.some(({ key }) => key?.startsWith("database_down"))) failure.allIsWell();
   if (state.touched.length) sheet.noteChange();
   const topics = state.touched.filter((topic) => topic === "all" || sheet.watched().includes(topic));
-  if (resumed || state.first || topics.some((topic) => topic !== "opened")) refreshAt = 0;
+  if (resumed || state.first || topics.some((topic) => topic !== "opened" && !sheet.isLazy())) refreshAt = 0;
   else if (topics.length) refreshAt ??= Date.now() + LAZY_MS;
   resumed = false;
 }
@@ -122,7 +120,6 @@ function handle({ type, data }) {
   else if (type === "holder" && data !== document.body.dataset.holder) location.reload();
   else if (type === "broken") brokenSince ??= Date.now();
   else if (type === "silent") brokenSince = 0;
-  if (type === "tick" || type === "silent") release();
   const due = (refreshAt !== null && Date.now() >= refreshAt) || (type === "tick" && sheet.isStale());
   if (due && brokenSince === null && seq !== null) {
     refreshAt = null;
@@ -135,9 +132,8 @@ const showTests = /** @type {HTMLInputElement} */ (byId("show-tests"));
 showTests.checked = false;
 showTests.addEventListener("change", () => document.body.classList.toggle("show-tests", showTests.checked));
 byId("sound-test").addEventListener("click", sound.test);
-byId("board").addEventListener("pointerdown", () => (pressed = true));
-addEventListener("pointerup", () => setTimeout(release));
 byId("sheet").addEventListener("settled", draw);
 sound.watch(draw);
 connect(handle);
-sheet.settle();
+sheet.start();
+byId("not-live").remove();

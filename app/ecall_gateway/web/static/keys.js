@@ -1,6 +1,7 @@
 // One-handed operation. An element with data-key is pressed, or focused, by that key.
 
-import { currentCase, go } from "./sheet.js";
+import { beginEarly } from "./notes.js";
+import { currentCase, go, guard, loading } from "./sheet.js";
 
 /**
  * @param {string} selector
@@ -40,17 +41,52 @@ const COMMANDS = {
   "?": () => go("/console"),
 };
 
-addEventListener("keydown", (event) => {
-  if (event.key === "Escape") return document.getElementById("sheet")?.focus();
-  const typing = /** @type {Element} */ (event.target).matches("input:not([type=checkbox]), textarea, select");
-  if (typing || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
-  const key = event.key.toLowerCase();
+// The sheets use these keys. Any other character is part of a word that was meant for a field.
+const OF_SHEETS = /^[aclpst1-9]$/;
+// No shortcut works until the typing of such words has paused for this long.
+const PAUSE_MS = 1000;
+let typedAt = -PAUSE_MS;
+let lastKey = "";
+
+/** @param {Element} element */
+function isInSight(element) {
+  const [own, pane] = [element, /** @type {Element} */ (element.closest("#sheet"))].map((each) => each.getBoundingClientRect());
+  return own.top >= pane.top - 1 && own.bottom <= pane.bottom + 1;
+}
+
+/** @param {string} key Returns whether the sheet had a use for it. */
+function press(key) {
+  const coming = loading();
+  if (coming) return key === "t" && beginEarly(coming);
   const target = /** @type {HTMLElement[]} */ ([...document.querySelectorAll("#sheet [data-key]")]).find(
     (each) => each.dataset.key === key && !each.closest("details:not([open])"),
   );
-  if (!COMMANDS[key] && !target) return;
+  const shownWith = target?.closest("#top") ?? target;
+  if (target?.matches("input")) target.focus();
+  else if (target?.dataset.guard && shownWith && !isInSight(shownWith)) {
+    shownWith.scrollIntoView({ block: "nearest" });
+    guard(target);
+  } else target?.click();
+  return target !== undefined;
+}
+
+addEventListener("keydown", (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  const key = event.key.toLowerCase();
+  const inField = /** @type {Element} */ (event.target).matches("input:not([type=checkbox]), textarea");
+  if (key === "escape" || (key === "enter" && inField)) typedAt = -PAUSE_MS;
+  if (key === "escape") {
+    // A sheet that is loading takes no focus, and the field must be left all the same.
+    /** @type {HTMLElement} */ (event.target).blur();
+    return document.getElementById("sheet")?.focus();
+  }
+  if (key.length > 1 || event.repeat || /** @type {Element} */ (event.target).matches("select")) return;
+  const isTyping = inField || event.timeStamp - typedAt < PAUSE_MS || !(COMMANDS[key] || OF_SHEETS.test(key));
+  // One key that is pressed again and again is no word.
+  if (isTyping && (inField || key !== lastKey)) typedAt = event.timeStamp;
+  lastKey = key;
+  if (isTyping) return;
   event.preventDefault();
   if (COMMANDS[key]) COMMANDS[key]();
-  else if (target?.matches("input")) target.focus();
-  else target?.click();
+  else if (!press(key) && key === "t") typedAt = event.timeStamp;
 });

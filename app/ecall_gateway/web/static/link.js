@@ -91,7 +91,10 @@ export function connect(handle) {
     });
   }
 
-  new Worker("/static/tick.js").onmessage = () => {
+  let ticked = Date.now();
+
+  function tick() {
+    ticked = Date.now();
     const silent = Date.now() - heard > SILENT_MS;
     const overdue = silent && Date.now() - tried > SILENT_MS;
     if (leading && (overdue || source?.readyState === EventSource.CLOSED)) {
@@ -101,7 +104,12 @@ export function connect(handle) {
       lead({ steal: true }); // The leading tab may be frozen.
     }
     handle({ type: silent ? "silent" : "tick" });
-  };
+  }
+
+  const startWorker = () => Object.assign(new Worker("/static/tick.js"), { onmessage: tick, onerror: () => setTimeout(startWorker, 5000) });
+  // The page's own timer stands in while the worker's is missing.
+  setInterval(() => Date.now() - ticked > 1500 && tick(), 500);
+  startWorker();
 
   channel.onmessage = (event) => receive(event.data);
   channel.postMessage({ type: "hello" });

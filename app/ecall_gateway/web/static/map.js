@@ -189,7 +189,7 @@ function frame() {
 /** @param {HTMLElement | null} slot */
 export function showMap(slot) {
   if (!slot) return;
-  slot.append(element);
+  if (element.parentElement !== slot) slot.append(element);
   element.hidden = false;
   if (!map) create();
   map.invalidateSize();

@@ -1,201 +1,142 @@
-// The sheet: moving between cases without a reload, sending its forms, and refreshing it in place.
+// The sheet: moving between cases without a reload, and refreshing it in place.
 
+import * as failure from "./failure.js";
 import { showMap } from "./map.js";
+import { morph, released } from "./morph.js";
+import * as notes from "./notes.js";
+import { ask } from "./request.js";
 
 const sheet = /** @type {HTMLElement} */ (document.getElementById("sheet"));
-const failure = /** @type {HTMLElement} */ (document.getElementById("failure"));
-const OFFLINE = failure.dataset.offline ?? "";
-// A button whose meaning has just changed under the hand ignores presses for this long.
+const loadingSign = /** @type {HTMLElement} */ (document.getElementById("loading"));
+// A button that has just appeared, or changed its meaning, ignores presses for this long.
+// The shorter time is for a sheet that the dispatcher asked for; nobody reads one quicker.
 const GUARD_MS = 800;
-let guardedUntil = 0;
+const OPENING_GUARD_MS = 300;
+/** @type {WeakMap<Element, { meaning: string }>} */
+const guards = new WeakMap();
 let newest = 0;
-let navigating = false;
+/** @type {URL | null} */
+let coming = null;
 let stale = false;
-let status = 0;
-
-/**
- * @param {string} url
- * @param {RequestInit} options
- */
-async function ask(url, options = {}) {
-  try {
-    const answer = await fetch(url, { ...options, headers: { "X-Fragment": "1" }, signal: AbortSignal.timeout(10000) });
-    const body = await answer.text();
-    status = answer.status;
-    if (answer.ok) return { body, url: answer.url };
-    failure.textContent = answer.headers.get("Content-Type")?.startsWith("text/plain") ? body : OFFLINE;
-  } catch {
-    [status, failure.textContent] = [0, OFFLINE];
-  }
-  failure.hidden = false;
-  return null;
-}
 
 /** @param {string} selector */
 const all = (selector) => /** @type {HTMLElement[]} */ ([...sheet.querySelectorAll(selector)]);
-/** @param {Element} part */
-const fieldsOf = (part) => /** @type {(HTMLInputElement | HTMLSelectElement)[]} */ ([...part.querySelectorAll("input[id], select[id]")]);
-const guards = () => all("[data-guard]").map((button) => button.dataset.guard).join();
+/** A case is known by its first event: its id changes when it is saved, and can be another's after a restore. */
+const shownCase = (/** @type {ParentNode} */ part = sheet) => ({ .../** @type {HTMLElement | null} */ (part.querySelector("#case"))?.dataset });
 
-export const currentCase = () => all("[data-case]").at(0)?.dataset.case;
+/** The address of the sheet that is loading, if one is. */
+export const loading = () => coming;
+export const currentCase = () => (coming ? coming.pathname.match(/cases\/(\d+)$/)?.[1] : shownCase().case);
+export const caseName = () => shownCase().name;
 export const watched = () => all("[data-watch]").flatMap((part) => part.dataset.watch?.split(" ") ?? []);
+export const isLazy = () => all("[data-lazy]").length > 0;
 export const isStale = () => stale;
 
 // While a sheet is loading, its topics are not yet known, so any change may concern it.
 export function noteChange() {
-  stale ||= navigating;
+  stale ||= coming !== null;
 }
 
-export function settle() {
+/**
+ * @param {HTMLElement} button
+ * @param {number} milliseconds
+ */
+export function guard(button, milliseconds = GUARD_MS) {
+  const own = { meaning: `${button.id} ${button.dataset.guard}` };
+  guards.set(button, own);
+  button.ariaDisabled = "true";
+  setTimeout(() => guards.get(button) === own && button.removeAttribute("aria-disabled"), milliseconds);
+}
+
+/** @param {number} guardMs */
+function settle(guardMs) {
+  for (const button of all("[data-guard]")) {
+    if (guards.get(button)?.meaning !== `${button.id} ${button.dataset.guard}`) guard(button, guardMs);
+  }
   showMap(sheet.querySelector("[data-map]"));
+  // What gets the focus must not lie beneath the part that stays at the top.
+  sheet.style.scrollPaddingTop = `${all("#top.alerting").at(0)?.offsetHeight ?? 0}px`;
   sheet.dispatchEvent(new Event("settled"));
 }
 
-// Half-written notes outlive a refresh, and a look at another case.
-/** @type {Map<string, string>} */
-const drafts = new Map();
+export function start() {
+  notes.start(refresh);
+  settle(OPENING_GUARD_MS);
+}
 
 export function clear() {
   newest++;
-  drafts.clear();
+  setLoading(null);
+  notes.discardAll();
   sheet.replaceChildren();
 }
 
-/** A case is known by its first event: its id changes when it is saved, and can be another's after a restore. */
-const shownCase = () => ({ ...all("[data-origin]").at(0)?.dataset });
-/** @param {HTMLInputElement | HTMLSelectElement} field */
-const draftKey = (field) => `${field.name} ${shownCase().origin}`;
-
-/** @param {string} html */
-function replace(html, { isRefresh = false } = {}) {
-  const typed = new Map(fieldsOf(sheet).map((field) => [field.name, field.value]));
-  for (const field of fieldsOf(sheet)) field.value ? drafts.set(draftKey(field), field.value) : drafts.delete(draftKey(field));
-  let { id, selectionStart, selectionEnd } = /** @type {HTMLInputElement} */ (document.activeElement);
-  const opened = all("details[open]").map((details) => details.id);
-  const before = shownCase();
-  sheet.innerHTML = html;
-  const after = shownCase();
-  const isNowSaved = isRefresh && before.unsaved !== undefined && after.case !== before.case && location.pathname.includes("/cases/");
-  if (isNowSaved || after.origin === before.origin) id = id.replace(`-${before.case}`, `-${after.case}`);
-  else if (isRefresh && before.case && after.case === before.case) {
-    [id, failure.textContent, failure.hidden] = ["", failure.dataset.replaced ?? "", false];
-  }
-  for (const field of fieldsOf(sheet)) field.value = (isNowSaved ? typed.get(field.name) : drafts.get(draftKey(field))) ?? "";
-  for (const details of sheet.querySelectorAll("details")) details.open = opened.includes(details.id);
-  /** @type {HTMLInputElement | null} */
-  const focused = id ? sheet.querySelector(`#${CSS.escape(id)}`) : null;
-  focused?.focus({ preventScroll: true });
-  focused?.setSelectionRange?.(selectionStart, selectionEnd);
-  settle();
+/** @param {URL | null} url */
+function setLoading(url) {
+  coming = url;
+  sheet.inert = url !== null;
+  sheet.ariaBusy = String(url !== null);
+  loadingSign.hidden = url === null;
+  sheet.dispatchEvent(new Event("settled"));
 }
 
 /** @param {string} url */
 export async function go(url, { remember = true } = {}) {
   const ticket = ++newest;
-  navigating = true;
+  notes.leave();
+  setLoading(new URL(url, location.href));
   const answer = await ask(url);
   if (ticket !== newest) return;
-  navigating = false;
-  if (!answer) return;
+  setLoading(null);
+  if (!answer.ok) return failure.report(answer);
   if (remember) history.pushState(null, "", answer.url);
-  failure.hidden = true;
-  replace(answer.body);
+  failure.clear();
+  sheet.innerHTML = answer.body;
   sheet.scrollTop = 0;
-  sheet.focus();
+  if (!document.activeElement?.closest("#early-note")) sheet.focus();
+  settle(OPENING_GUARD_MS);
+  notes.attach({ isOpening: true });
 }
 
-/**
- * A case that the database lost comes back under a new id, and is found by its first message.
- * @param {number} ticket
- */
-async function filedAgain(ticket) {
+/** @param {string} html */
+function update(html) {
+  const [before, after] = [shownCase(), shownCase(new DOMParser().parseFromString(html, "text/html"))];
+  const isNowSaved = before.unsaved !== undefined && after.case !== before.case && location.pathname.includes("/cases/");
+  const isSameSubject = isNowSaved || after.origin === before.origin;
+  const wasTyping = document.activeElement?.id === "note";
+  // Nothing that was typed, ticked or chosen for one case may pass to another.
+  if (!isSameSubject) all("#case, #handling").at(0)?.remove();
+  morph(sheet, html);
+  failure.afterRefresh();
+  if (!isSameSubject && before.case && after.case === before.case) failure.warn("replaced");
+  notes.attach({ isSameSubject, wasTyping });
+  settle(GUARD_MS);
+}
+
+/** A case that the database lost comes back under a new id, and is found by its first message. */
+async function filedAgain() {
   const { address, origin } = shownCase();
-  if (status !== 404 || !address || ticket !== newest) return null;
   const answer = await ask(`/console/cases/${address}`);
-  if (ticket !== newest) return null;
-  failure.textContent = failure.dataset.lost ?? "";
-  if (!answer?.body.includes(`data-origin="${origin}"`)) return null;
-  history.replaceState(null, "", answer.url);
-  failure.hidden = true;
-  return answer;
+  return answer.ok && answer.body.includes(`data-origin="${origin}"`) ? answer : null;
 }
 
 /** @param {number} [seq] */
 export async function refresh(seq) {
   // During a navigation it is unknown whether the coming sheet has this change, so it stays due.
-  stale = navigating;
-  if (navigating || !watched().length) return;
+  stale = coming !== null;
+  if (coming || !watched().length) return;
   const ticket = ++newest;
-  const answer = (await ask(location.pathname + (seq === undefined ? "" : `?seq=${seq}`))) ?? (await filedAgain(ticket));
+  const url = new URL(location.href);
+  if (seq !== undefined) url.searchParams.set("seq", String(seq));
+  const first = await ask(url.href);
+  const isLost = first.status === 404 && shownCase().address !== undefined;
+  const answer = (isLost && ticket === newest && (await filedAgain())) || first;
+  await released();
   if (ticket !== newest) return;
-  stale = !answer;
-  if (!answer) return;
-  if (seq !== undefined && failure.textContent === OFFLINE) failure.hidden = true;
-  const before = guards();
-  replace(answer.body, { isRefresh: true });
-  if (guards() !== before && seq !== undefined) guardedUntil = Date.now() + GUARD_MS;
+  stale = !answer.ok;
+  if (!answer.ok) return isLost ? failure.warn("lost") : failure.report(answer, { isOfRefresh: true });
+  if (isLost) history.replaceState(null, "", answer.url);
+  update(answer.body);
 }
-
-/**
- * @param {HTMLFormElement} form
- * @param {HTMLElement | null} button
- */
-async function submit(form, button) {
-  // No form has a file field, so every value is text.
-  const fields = new URLSearchParams(/** @type {string[][]} */ ([...new FormData(form)]));
-  if (form.method === "get") return go(`${form.action}?${fields}`);
-  if (form.dataset.busy || (button?.dataset.guard && Date.now() < guardedUntil)) return;
-  form.dataset.busy = "1";
-  const typed = fieldsOf(form).map(draftKey);
-  const done = await ask(form.action, { method: "POST", body: fields });
-  delete form.dataset.busy;
-  if (!done) return;
-  failure.hidden = true;
-  for (const key of typed) drafts.delete(key);
-  for (const field of fieldsOf(sheet)) if (typed.includes(draftKey(field))) field.value = "";
-  await refresh();
-}
-
-/** @param {HTMLElement} button */
-async function copy(button) {
-  try {
-    await navigator.clipboard.writeText(button.dataset.copy ?? "");
-  } catch {
-    // There is no clipboard API without HTTPS.
-    getSelection()?.selectAllChildren(/** @type {Element} */ (button.previousElementSibling));
-    if (!document.execCommand("copy")) return;
-  }
-  button.textContent = `✓ ${button.dataset.done}`;
-}
-
-addEventListener("submit", (event) => {
-  const form = /** @type {HTMLFormElement} */ (event.target);
-  if (!sheet.contains(form) && !form.matches("[data-sheet]")) return;
-  event.preventDefault();
-  submit(form, event.submitter);
-});
-
-addEventListener("click", (event) => {
-  /** @type {HTMLAnchorElement | null} A button has no href. */
-  const target = /** @type {Element} */ (event.target).closest("a[data-sheet], a[data-language], [data-copy], [data-print]");
-  if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
-  if (target.matches("[data-language]")) {
-    target.search = String(new URLSearchParams({ next: location.pathname }));
-    return;
-  }
-  event.preventDefault();
-  if (target.dataset.copy) copy(target);
-  else if (target.href) go(target.href);
-  else print();
-});
 
 addEventListener("popstate", () => go(location.href, { remember: false }));
-/** @type {HTMLElement[]} */
-let unfolded = [];
-addEventListener("beforeprint", () => {
-  unfolded = all("details:not([open])");
-  for (const details of unfolded) details.toggleAttribute("open", true);
-});
-addEventListener("afterprint", () => {
-  for (const details of unfolded) details.removeAttribute("open");
-});
