@@ -5,7 +5,7 @@
 It prints what happens, and takes these lines:
 
     ack CASE [REFERENCE]      note CASE TEXT      close CASE OUTCOME      reopen CASE
-    call NUMBER [SID]         link CALL CASE
+    call NUMBER [SID]         link CALL CASE      end CALL OUTCOME
 """
 
 import getpass
@@ -95,13 +95,22 @@ class Console:
     def show_change(self, change: Any) -> None:
         if change.kind in ("case.opened", "case.updated", "case.reopened"):
             self.show_case(change.case_id)
+        if change.kind == "case.located":
+            self.unplaced.add(change.case_id)
         if change.kind in ("case.closed", "case.erased"):
             self.shown.pop(change.case_id, None)
         if change.kind == "case.erased":
             say("Case", change.case_id, "was erased. Delete every copy of it.")
         if change.kind in ("call.received", "call.matched"):
             for call in self.rows("SELECT * FROM v_calls WHERE id = :id", id=change.call_id):
-                say("Call", call.id, "from", call.caller, "is about case", call.case_id or "unknown")
+                about = f"is about case {call.case_id or 'unknown'}"
+                say(
+                    "Call",
+                    call.id,
+                    "from",
+                    call.caller,
+                    "waits for its data" if call.waiting and not call.case_id else about,
+                )
         for action in self.rows("SELECT * FROM v_actions WHERE seq = :seq", seq=change.seq):
             say("Case", action.case_id, action.kind, "by", action.actor, action.text)
 
@@ -126,15 +135,15 @@ class Console:
                 say("  changed", f"{change.field}:", change.old_value or "nothing", "->", change.new_value)
             self.shown[case_id], self.worked_at = case.alert_seq, time.monotonic()
             self.unplaced.add(case_id)
-            say("  position:", *((case.lat, case.lon) if case.lat is not None else ["none"]), trust_of(case))
+            say("  position:", position_of(case))
 
     def show_place(self, case_id: int) -> None:
         """A place comes a moment after its event, and has no change in the feed."""
-        cases = self.rows("SELECT placed, place FROM v_cases WHERE id = :id", id=case_id)
+        cases = self.rows("SELECT * FROM v_cases WHERE id = :id", id=case_id)
         if not cases or cases[0].placed:
             self.unplaced.remove(case_id)
         if cases and cases[0].placed and cases[0].place:
-            say("Case", case_id, "is at", cases[0].place)
+            say("Case", case_id, "is at", cases[0].place, "-", position_of(cases[0]))
 
     def show_alarms(self, checked_at: Any) -> None:
         if checked_at != self.checked[0]:
@@ -175,6 +184,8 @@ class Console:
                 return {"action": verb, "case_id": number, "text": rest}
             case "link":
                 return {"action": "link", "call_id": number, "case_id": int(rest[:18])}
+            case "end":
+                return {"action": "end", "call_id": number, "outcome": rest.strip()[:200]}
         raise ValueError(verb)
 
     def send_commands(self) -> None:
@@ -205,8 +216,13 @@ class Console:
             del self.awaited[command_id]
 
 
-def trust_of(case: Any) -> str | None:
-    return None if case.position_trusted or case.lat is None else "NOT TRUSTED"
+def position_of(case: Any) -> str:
+    if case.best_lat is None:
+        return "none"
+    is_own = case.best_source == "vehicle"
+    is_doubtful = not case.position_trusted if is_own else case.best_source == "aml_unverified"
+    radius = f" ± {case.best_radius_m:.0f} m" if case.best_radius_m else ""
+    return f"{case.best_lat} {case.best_lon}{radius} ({case.best_source}{', NOT TRUSTED' * is_doubtful})"
 
 
 def main(url: str, dispatcher: str = "") -> None:

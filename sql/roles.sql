@@ -43,6 +43,7 @@ GRANT SELECT, INSERT, UPDATE, DELETE ON calls TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON nodes TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON ended_sessions TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON shown_places TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON case_fixes TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON tallies TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON locations TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON pulls TO ecall_console;

@@ -572,6 +572,59 @@ CREATE INDEX ix_case_places_plate ON case_places (plate, case_id);
 
 UPDATE alembic_version SET version_num='0011' WHERE alembic_version.version_num = '0010';
 
+-- Running upgrade 0011 -> 0012
+
+CREATE TABLE case_fixes (
+    case_id BIGINT NOT NULL,
+    lat DOUBLE PRECISION NOT NULL,
+    lon DOUBLE PRECISION NOT NULL,
+    radius_m DOUBLE PRECISION NULL,
+    source NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    content NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_case_fixes PRIMARY KEY (case_id)
+);
+
+ALTER TABLE calls ADD sid_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE calls ADD waiting BIT NULL;
+
+ALTER TABLE calls ADD notes NVARCHAR(max) NULL;
+
+ALTER TABLE calls ADD outcome NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE calls ADD ended_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE calls ADD ended_at DATETIME2(6) NULL;
+
+CREATE INDEX ix_calls_waiting ON calls (waiting, id);
+
+EXEC(N'ALTER VIEW v_cases AS
+SELECT c.id, c.account, c.seq_no, c.update_no, c.status, c.test, c.withdrawn, c.opened_at, c.updated_at,
+       c.uid, c.sid, c.vin, c.vehicle_class, c.propulsion, c.automatic, c.occupants,
+       c.lat, c.lon, c.position_trusted, c.heading_deg, c.area, c.callback_number, c.vehicle_number,
+       c.alert_seq, c.alerting_since, c.acknowledged_seq, c.acknowledged_by, c.acknowledged_at,
+       c.closed_by, c.closed_at, c.outcome,
+       COALESCE(c.held_back, CAST(0 AS BIT)) AS held_back,
+       c.severity, c.incident, c.description, c.additional_data, c.dangerous_goods, c.dangers, c.rollover,
+       c.radius_m, c.began_at, c.reference,
+       p.county, p.commune, p.road, p.km, p.towards, p.place,
+       CASE WHEN COALESCE(f.lat, c.lat) IS NULL OR p.alert_seq = c.alert_seq THEN CAST(1 AS BIT) ELSE CAST(0 AS BIT) END
+           AS placed,
+       COALESCE(f.lat, c.lat) AS best_lat, COALESCE(f.lon, c.lon) AS best_lon,
+       CASE WHEN f.case_id IS NULL THEN NULLIF(c.radius_m, 0) ELSE f.radius_m END AS best_radius_m,
+       CASE WHEN f.case_id IS NOT NULL THEN f.source WHEN c.lat IS NOT NULL THEN ''vehicle'' END AS best_source
+FROM cases c
+LEFT JOIN case_fixes f ON f.case_id = c.id AND (c.lat IS NULL OR c.position_trusted = CAST(0 AS BIT))
+LEFT JOIN case_places p
+    ON p.case_id = c.id AND p.lat = COALESCE(f.lat, c.lat) AND p.lon = COALESCE(f.lon, c.lon)');
+
+EXEC(N'ALTER VIEW v_calls AS
+SELECT k.id, k.at AS received_at, k.caller, k.sid, c.id AS case_id, k.taken_by, k.linked_by, k.linked_at,
+       COALESCE(k.waiting, CAST(0 AS BIT)) AS waiting, k.outcome
+FROM calls k LEFT JOIN cases c ON c.id = COALESCE(k.case_id, k.matched_case_id)');
+
+UPDATE alembic_version SET version_num='0012' WHERE alembic_version.version_num = '0011';
+
 COMMIT TRANSACTION;
 END TRY
 BEGIN CATCH

@@ -1,20 +1,13 @@
 """What a dispatcher sees without a click, and what the crew gets on paper."""
 
-import io
 import re
 
 from playwright.sync_api import expect
-from pypdf import PdfReader
 
+from tests.support.desk import printed
 from tests.support.messages import AMMONIA, changed, lorry, msd, tsd
 
 HURT = tsd("<plate>VL 00 DEM</plate><injured>2</injured><trapped>true</trapped><colour>grey</colour>")
-
-
-def printed(page):
-    return " ".join(
-        " ".join(each.extract_text() for each in PdfReader(io.BytesIO(page.pdf(format="A4"))).pages).split()
-    )
 
 
 def test_the_lorrys_ammonia_is_on_the_card_the_sheet_and_the_pdf(server, open_desk):

@@ -27,7 +27,7 @@ GRAVE = {
 OTHERS = {
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",
     "ended-sessions", "command-log", "directory", "statistics", "rebuild", "replay-actions",
-    "sql-views", "sql-archive", "sql-alarms", "sql-commands", "old-commands", "expiry",
+    "sql-views", "sql-archive", "sql-alarms", "sql-commands", "old-commands", "expiry", "fixes-and-calls",
 }  # fmt: skip
 
 

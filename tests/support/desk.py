@@ -1,6 +1,9 @@
 """What a dispatcher does at a desk, and what can be seen and heard there."""
 
+import io
+
 from playwright.sync_api import expect
+from pypdf import PdfReader
 
 from tests.support.processes import eventually
 
@@ -48,3 +51,9 @@ def done(server, kind, case_id=1):
 def until(page, condition):
     """Like `eventually`, but it lets the page's routes run meanwhile."""
     return eventually(lambda: page.evaluate("1") and condition())
+
+
+def printed(page):
+    return " ".join(
+        " ".join(each.extract_text() for each in PdfReader(io.BytesIO(page.pdf(format="A4"))).pages).split()
+    )

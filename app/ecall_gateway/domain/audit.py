@@ -8,6 +8,8 @@ from ecall_gateway.domain.text import clip, printable
 
 # Before the name of whoever ran a command. No account's name has a colon.
 COMMAND = "cli:"
+# This begins the name of an actor that is the gateway itself.
+AUTOMATIC = "auto:"
 # This begins the source of an actor whom a platform has named, and whose login the gateway has not seen.
 ASSERTED = "asserted by platform"
 

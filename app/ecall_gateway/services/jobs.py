@@ -2,7 +2,7 @@
 
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import catching_up, expiry, rebuilding
+from ecall_gateway.services.dispatch import catching_up, expiry, following, rebuilding
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import handsets, vehicle_locator
 from ecall_gateway.services.operations import going_back
@@ -20,6 +20,7 @@ def start(gateway: Gateway) -> None:
         handsets.start_settling(gateway)
         catching_up.start_catching_up(gateway)
         rebuilding.start(gateway)
+        following.start(gateway)
         expiry.start(gateway)
         views.start(gateway)
         commands.start(gateway)

@@ -20,7 +20,9 @@ metadata = sa.MetaData(naming_convention={"pk": "pk_%(table_name)s"})
 _READ_ADD, _READ_CHANGE = "SELECT INSERT", "SELECT UPDATE"
 _NO_DELETE, _NO_UPDATE = "SELECT INSERT UPDATE", "SELECT INSERT DELETE"
 _ALL = "SELECT INSERT UPDATE DELETE"
-_OF_CALLERS = [kind.value for kind in (Kind.CALL_RECEIVED, Kind.CALL_MATCHED, Kind.LOCATION_RECEIVED)]
+_OF_CALLERS = [
+    kind.value for kind in (Kind.CALL_RECEIVED, Kind.CALL_MATCHED, Kind.CALL_UPDATED, Kind.LOCATION_RECEIVED)
+]
 
 
 def _table(name: str, policy: Policy, *items: sa.schema.SchemaItem, **options: Any) -> sa.Table:
@@ -294,6 +296,13 @@ calls: sa.Table = _table(
     sa.Column("unreadable_caller", sa.Unicode(200)),
     # This is the single certain match. It is 0 where there is none, and NULL until that has been worked out.
     sa.Column("matched_case_id", Number),
+    sa.Column("sid_by", Key(64)),
+    sa.Column("waiting", sa.Boolean),
+    sa.Column("notes", Text),
+    sa.Column("outcome", Key(32)),
+    sa.Column("ended_by", Key(64)),
+    sa.Column("ended_at", Time),
+    sa.Index("ix_calls_waiting", "waiting", "id"),
     sa.Index("ix_calls_at", "at"),
     sa.Index("ix_calls_caller", "caller", "id"),
 )
@@ -321,6 +330,18 @@ shown_places = _table(
     _key("case_id", Number),
     _key("digest", Key(32)),
     _required("at", Time),
+    _required("content", Text),
+)
+
+# This is the telephone's fix that a case was last known to have as its best position.
+case_fixes = _table(
+    "case_fixes",
+    Policy(_NO_UPDATE, case_key="case_id", copied=True),
+    _key("case_id", Number),
+    _required("lat", sa.Double),
+    _required("lon", sa.Double),
+    sa.Column("radius_m", sa.Double),
+    _required("source", Key(16)),
     _required("content", Text),
 )
 

@@ -12,6 +12,7 @@ from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.services import jobs
 from ecall_gateway.services.dispatch import alarms, places
 from ecall_gateway.services.filing import FilingGateway
+from ecall_gateway.services.map.gazetteer import countries
 from ecall_gateway.services.sql_console import alarms as sql_alarms
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
@@ -27,6 +28,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     passwords.decoy()
     if settings.serves_staff:
         places.gazetteer(settings)
+        countries()
     gateway = FilingGateway(settings)
     try:
         gateway.start()

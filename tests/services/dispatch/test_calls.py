@@ -3,7 +3,10 @@ from datetime import timedelta
 import pytest
 
 from ecall_gateway.domain import clock
+from tests.support.centre import crash
 from tests.support.messages import SECOND, cap
+from tests.support.processes import eventually
+from tests.support.sql_console import column, command
 
 
 def matched(call):
@@ -52,3 +55,55 @@ def test_a_call_before_its_data_is_matched_in_the_feed_and_the_choice_is_recorde
     assert matched(site.api(f"/calls/{call['id']}").json()) == [(2, ["vehicle_number"])]
     linked = site.api(f"/calls/{call['id']}/link", {"case_id": 2}).json()
     assert (linked["case_id"], linked["linked_by"]) == (2, "desk1")
+
+
+LINE = "0210000112"
+
+
+def test_a_sid_with_no_case_matches_nothing_waits_and_joins_its_case_with_its_notes(site):
+    site.send_all(cap())
+    call = site.api("/calls", {"caller": LINE, "sid": "DEM0003"}).json()
+    assert (call["awaiting_data"], call["cases"], call["ambiguous"]) == (True, [], False)
+    assert [each["id"] for each in call["other_cases"]] == [1]
+    for _ in range(2):
+        assert site.api(f"/calls/{call['id']}/notes", {"text": "Two hurt", "action_id": "n1"}).ok
+    site.send_all(cap("2-1", **SECOND))
+    assert ("call.matched", 2) not in site.changes() and counted(site) == (1, 0, 0)
+    site.send_all(crash(3))
+    eventually(lambda: site.api(f"/calls/{call['id']}").json()["case_id"] == 3)
+    done = [(each["kind"], each["actor"], each["text"]) for each in site.case(3)["actions"]]
+    assert done == [("case.noted", "desk1", "Two hurt"), ("call.linked", "auto:sid", "+40210000112")]
+    assert counted(site) == (1, 1, 0)
+
+
+def counted(site):
+    answer = site.request("GET", "/api/v1/statistics", headers=site.bearer_of("root", "admin"))
+    return tuple(answer.json()["calls"].values())
+
+
+def test_a_sql_console_ends_a_waiting_call(site):
+    call_id = command(site, "call", caller=LINE, sid="DEM0003")["call_id"]
+    assert [bool(each) for each in column(site, "waiting, case_id FROM v_calls")] == [True, False]
+    assert command(site, "end", call_id=call_id, outcome="dispatched")["state"] == "done"
+    assert command(site, "end", call_id=call_id, outcome="other")["state"] == "refused"
+    assert column(site, "outcome FROM v_calls") == ["dispatched"]
+
+
+@pytest.mark.parametrize(("hours", "listed_in"), [(2, "cases"), (25, "other_cases")])
+def test_a_silent_open_case_is_found_by_its_sid_but_after_a_day_only_as_a_hint(
+    site, monkeypatch, hours, listed_in
+):
+    site.send_all(cap())
+    later = clock.now() + timedelta(hours=hours)
+    monkeypatch.setattr(clock, "now", lambda: later)
+    call = site.api("/calls", {"sid": "DEM0001"}).json()
+    assert ([case["id"] for case in call[listed_in]], call["awaiting_data"]) == ([1], hours > 24)
+
+
+def test_erasure_takes_a_number_out_of_a_waiting_calls_notes(site, cli):
+    call = site.api("/calls", {"caller": LINE, "sid": "DEM0003"}).json()
+    assert site.api(f"/calls/{call['id']}/notes", {"text": "A witness: 0733 000 777"}).ok
+    cli("person", "erase", "+40733000777", "--yes")
+    assert [each["text"] for each in site.api(f"/calls/{call['id']}").json()["notes"]] == [
+        "A witness: [erased]"
+    ]

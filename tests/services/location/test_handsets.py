@@ -71,11 +71,11 @@ def test_an_sms_from_a_carrier_and_from_nobody_else(site):
         ([{}, {"lat": 0, "lon": 0}], (["aml", "push"], False)),
         ([{"lat": 46.5}], (["aml", "push"], True)),
         ([{"radius": 3000}], (["push", "aml"], False)),
-        ([{"at": timedelta(minutes=20)}], (["push", "aml"], False)),
+        ([{"at": timedelta(minutes=20)}], (["aml", "push"], False)),
     ],
     ids=["exact", "then no fix", "elsewhere", "vague", "old"],
 )
-def test_the_best_current_position_comes_first(site, reports, expected):
+def test_the_best_position_comes_first(site, reports, expected):
     network(site)
     for report in reports:
         text(site, sms(**report | {"at": clock.now() - report.get("at", timedelta())}))

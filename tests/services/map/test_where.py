@@ -161,11 +161,8 @@ def test_a_crash_across_the_border_is_not_named_after_a_village_on_this_side(mak
     site = make_site(language="en").enter()
     site.send_all(cap(circle="43.84,25.95 0", area=""))
     page = site.page("/console/cases/1")
-    assert "NO COUNTY" in page.xpath("string(//*[@id='where'])")
-    assert (
-        page.xpath("normalize-space(//*[@id='board']//*[@class='place'])")
-        == "43.840000, 25.950000 Position in doubt"
-    )
+    assert "BULGARIA" in page.xpath("string(//*[@id='where'])")
+    assert page.xpath("normalize-space(//*[@id='board']//*[@class='place'])") == "Ruse, BULGARIA"
 
 
 def words(folder, features, east, north, **more):

@@ -1,14 +1,16 @@
 """A case: one crash, as its events describe it and as dispatchers handle it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.event import FIRST_FACTS, Event, Facts
+from ecall_gateway.domain.crash.position import BestPosition, best_position
 from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.sentence import schema_with_parts
 
 OPEN, CLOSED = "open", "closed"
@@ -18,6 +20,8 @@ OUTCOMES = ("dispatched", "no_emergency", DUPLICATE, "transferred", "withdrawn",
 EXPIRED = "expired"
 # After a case is closed with one of these outcomes, crews may be on their way.
 HELP_SENT = ("dispatched", "transferred")
+# An event that a telephone's fix has caused has this identifier, and its digest begins so.
+FIX_IDENTIFIER, OF_A_FIX = "location", "fix:"
 CALLBACK_WINDOW = timedelta(minutes=60)
 # A provider's operator talks to the occupants first, so some delay is usual.
 LATE = timedelta(minutes=15)
@@ -126,6 +130,22 @@ class Case:
     queued: bool = False
     # This is the 112 platform's own number for the case.
     reference: str | None = None
+    # This fix of the vehicle's telephone is better than its own position. It is no part of the case's row.
+    fix: LocationReport | None = None
+
+    @property
+    def best_position(self) -> BestPosition | None:
+        return best_position(self.facts, self.fix)
+
+    @property
+    def best_facts(self) -> Facts:
+        """The facts with the best position. A heading or a trail would not belong to a telephone's."""
+        if not self.fix or not (best := self.best_position):
+            return self.facts
+        moved = replace(
+            self.facts, position=best.point, radius_m=best.radius_m, position_trusted=best.trusted
+        )
+        return replace(moved, heading_deg=None, trail=())
 
     @property
     def facts(self) -> Facts:
@@ -178,6 +198,11 @@ class CaseEvent:
     received_at: datetime
     event: Event
     changes: tuple[Difference, ...] = ()
+
+    @property
+    def is_message(self) -> bool:
+        """Whether a provider or a vehicle sent it. The gateway itself adds one when a fix moves the crash."""
+        return not self.event.digest.startswith(OF_A_FIX)
 
 
 @dataclass(frozen=True, slots=True)

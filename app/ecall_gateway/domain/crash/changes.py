@@ -33,6 +33,7 @@ _UNREAD = frozenset(
         *(Code.MSD_UNREADABLE, Code.TSD_UNREADABLE, Code.XML_DAMAGED, Code.NUMBER_FORM),
     }
 )
+BEST_POSITION = "best_position"
 _ELSEWHERE_M = 300
 _GRAVE = (
     "occupants",
@@ -154,6 +155,8 @@ def gravity(change: Difference) -> int:
         if dangers.dangers_in([(told.name, told.value)]):
             return 1
         return 2 if told.is_free_text else 3 if dangers.is_notable(told.name) else 5
+    if name == BEST_POSITION:
+        return 0
     if name.removeprefix(OF_MSD) == "position":
         is_near = change.old and change.new and within(Point(**change.old), Point(**change.new), _ELSEWHERE_M)
         return 4 if is_near else 0 if name == "position" else 3

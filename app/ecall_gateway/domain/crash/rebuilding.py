@@ -24,7 +24,7 @@ def with_later_changes(events: Sequence[CaseEvent]) -> list[CaseEvent]:
     """The events must have all the facts. Those that an older release tracked gain the changes in them."""
     completed, before = list[CaseEvent](), Knowledge()
     for each, after in zip(events, _replayed(events, events[0].event.seq_no), strict=True):
-        if each.event.facts_known < len(FACTS) and completed:
+        if each.event.facts_known < len(FACTS) and completed and each.is_message:
             worked_out = differences(before, after, each.event)
             # The changes that were stored stand, unless they could not be read.
             stored = each.changes if each.event.facts_known else worked_out
@@ -71,6 +71,7 @@ def _replayed(events: Sequence[CaseEvent], seq_no: str) -> list[Knowledge]:
     """What the case knew after each event."""
     case, states = Case(0, "", seq_no, False, events[0].received_at, events[0].received_at), []
     for each in events:
-        case = replace(case, knowledge=merge(case, each.event, each.received_at))
+        if each.is_message:
+            case = replace(case, knowledge=merge(case, each.event, each.received_at))
         states.append(case.knowledge)
     return states

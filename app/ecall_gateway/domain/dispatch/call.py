@@ -5,12 +5,26 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ecall_gateway.domain.crash.case import OPEN, Case
-from ecall_gateway.domain.crash.same_vehicle import same_vin
+from ecall_gateway.domain.crash.same_vehicle import contradiction
 
 # How long a call waits for data that has not come yet.
 LATE_DATA = timedelta(minutes=10)
 
 SID, VEHICLE, CALLBACK, ACCOUNT = "sid", "vehicle_number", "callback_number", "account_number"
+# These are mere hints: a SID of another provider than the caller, or of a case long silent; and a vehicle
+# that has just called 112 itself from a withheld number.
+OTHERS_SID, OLD_SID, WITHHELD = "sid_of_other_provider", "sid_of_old_case", "withheld"
+REASONS = (SID, VEHICLE, CALLBACK, ACCOUNT, OTHERS_SID, OLD_SID, WITHHELD)
+# A call that nobody has ended leaves the board after this long.
+LONGEST_WAIT = timedelta(hours=24)
+
+
+@dataclass(frozen=True, slots=True)
+class CallNote:
+    at: datetime
+    actor: str
+    text: str
+    action_id: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,12 +40,19 @@ class Call:
     linked_at: datetime | None = None
     # What the exchange gave, where that was neither a number nor word that it is withheld.
     unreadable_caller: str | None = None
+    # This dispatcher entered the SID. One that came with the call has no name here.
+    sid_by: str | None = None
+    # Its SID has no case yet, so it stands on the board until it joins one, or a dispatcher ends it.
+    waiting: bool = False
+    notes: tuple[CallNote, ...] = ()
+    outcome: str | None = None
+    ended_by: str | None = None
+    ended_at: datetime | None = None
 
     def is_same(self, other: "Call") -> bool:
-        """Whatever its id, which may be provisional."""
-        return all(
-            getattr(self, name) == getattr(other, name) for name in ("at", "caller", "sid", "taken_by")
-        )
+        """Whatever its id, which may be provisional, and whatever SID has been entered since."""
+        names = ("at", "caller", "taken_by", *(() if self.sid_by or other.sid_by else ("sid",)))
+        return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def is_linked_after(self, moment: datetime) -> bool:
         return self.linked_at is not None and self.linked_at > moment
@@ -50,7 +71,13 @@ class Match:
     def strength(self) -> tuple[bool, ...]:
         """The SID and the vehicle's number name one crash; a TPSP's line may have several."""
         on_line = CALLBACK in self.reasons or ACCOUNT in self.reasons
-        return SID in self.reasons, VEHICLE in self.reasons, not self.case.test, on_line
+        return (
+            SID in self.reasons,
+            VEHICLE in self.reasons,
+            not self.case.test,
+            self.case.status == OPEN,
+            on_line,
+        )
 
     @property
     def certain(self) -> bool:
@@ -58,32 +85,53 @@ class Match:
 
 
 def rank(
-    sid: str | None, numbers: Collection[str], cases: Iterable[Case], lines: Mapping[str, Collection[str]]
+    sid: str | None,
+    numbers: Collection[str],
+    cases: Iterable[Case],
+    lines: Mapping[str, Collection[str]],
+    *,
+    silent_since: datetime | None = None,
 ) -> list[Match]:
-    """Best first. `numbers` are the caller's spellings; `lines` each account's registered numbers."""
+    """Best first. `numbers` are the caller's spellings; `lines` each account's registered numbers.
+
+    A SID comes round again, so it proves nothing for a case with no news after `silent_since`.
+    """
+    cases = list(cases)
+    owners = {account for account, own in lines.items() if any(line in numbers for line in own)}
+    providers = owners | {case.account for case in cases if case.facts.callback_number in numbers}
     matches = []
     for case in cases:
+        has_sid = bool(sid) and case.facts.sid == sid
+        is_others = bool(providers) and case.account not in providers
+        is_old = silent_since is not None and case.updated_at < silent_since
         tests = {
-            SID: bool(sid) and case.facts.sid == sid,
+            SID: has_sid and not (is_others or is_old),
             VEHICLE: case.facts.vehicle_number in numbers,
             CALLBACK: case.facts.callback_number in numbers,
-            ACCOUNT: any(line in numbers for line in lines.get(case.account, ())),
+            ACCOUNT: case.account in owners,
+            OTHERS_SID: has_sid and is_others,
+            OLD_SID: has_sid and is_old,
         }
         if reasons := tuple(reason for reason, holds in tests.items() if holds):
             matches.append(Match(case, reasons))
-    return sorted(
-        matches, key=lambda match: (match.strength, match.case.status == OPEN, match.case.id), reverse=True
-    )
+    return sorted(matches, key=lambda match: (match.strength, match.case.id), reverse=True)
+
+
+def fitting(call: Call, matches: list[Match]) -> list[Match]:
+    """While a call's SID has no case, whatever else is on a provider's line is another crash."""
+    if call.sid and not any(SID in each.reasons for each in matches):
+        return [each for each in matches if VEHICLE in each.reasons]
+    return matches
 
 
 def ambiguous(matches: list[Match]) -> bool:
     equals = [each for each in matches[1:] if each.strength == matches[0].strength]
-    return not all(_is_redial(matches[0], each) for each in equals)
+    return not all(_is_one_vehicle(matches[0], each) for each in equals)
 
 
 def certain_match(call: Call, matches: list[Match]) -> int | None:
     """The one case that the call's SID or the vehicle's own number names. The answer holds later on too."""
-    in_time = [each for each in matches if each.case.opened_at <= call.at + LATE_DATA]
+    in_time = fitting(call, [each for each in matches if each.case.opened_at <= call.at + LATE_DATA])
     if not in_time or not in_time[0].certain or ambiguous(in_time):
         return None
     case = in_time[0].case
@@ -91,7 +139,6 @@ def certain_match(call: Call, matches: list[Match]) -> int | None:
     return case.id if was_live or SID in in_time[0].reasons else None
 
 
-def _is_redial(newest: Match, other: Match) -> bool:
-    """A car that has called again by itself, so that there is no SID to ask for."""
-    one, two = newest.case.facts, other.case.facts
-    return VEHICLE in newest.reasons and same_vin(one, two) and not (one.sid or two.sid)
+def _is_one_vehicle(newest: Match, other: Match) -> bool:
+    """The car itself is calling, and has called before or through its provider. Its people know no SID."""
+    return VEHICLE in newest.reasons and not contradiction(newest.case.facts, other.case.facts)

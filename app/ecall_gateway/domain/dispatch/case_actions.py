@@ -146,6 +146,11 @@ class Link(CaseAction):
     WORKS_IN_OUTAGE = True
 
 
+class Unlink(CaseAction):
+    KIND, DONE = Kind.CALL_UNLINKED, "undid the link to the call from"
+    WORKS_IN_OUTAGE = True
+
+
 class Close(CaseAction):
     KIND, DONE, ROUTE, BUTTON = Kind.CASE_CLOSED, "closed the case", "close", "Close the case"
     TAKES_SEQ, TEXT, FLAGS = True, Text("outcome", "Outcome", OUTCOMES), ("unless_last", "unless_unread")
@@ -156,7 +161,7 @@ class Close(CaseAction):
 
     @classmethod
     def obstacle(cls, case: Case) -> Sentence | None:
-        has_unread_update = case.alerting and len(case.knowledge.seen) > 1
+        has_unread_update = case.alerting and (case.acknowledged_seq or len(case.knowledge.seen) > 1)
         return Sentence("Acknowledge the update before closing.") if has_unread_update else None
 
     def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:

@@ -13,10 +13,13 @@ class Kind(StrEnum):
     CASE_CLOSED = "case.closed"
     CASE_REOPENED = "case.reopened"
     CASE_REFERENCED = "case.referenced"
+    CASE_LOCATED = "case.located"
     CASE_ERASED = "case.erased"
     CALL_RECEIVED = "call.received"
     CALL_MATCHED = "call.matched"
     CALL_LINKED = "call.linked"
+    CALL_UNLINKED = "call.unlinked"
+    CALL_UPDATED = "call.updated"
     LOCATION_RECEIVED = "location.received"
     FEED_RESTORED = "feed.restored"
 

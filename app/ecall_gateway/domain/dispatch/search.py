@@ -89,7 +89,7 @@ def words_of(case: Case, place: Place | None, notes: Sequence[str] = ()) -> str:
 
 def _texts(case: Case, place: Place) -> Iterator[str | None]:
     facts = case.facts
-    yield from (place.county, place.commune, place.locality, *map(key, plates(facts)))
+    yield from (place.county, place.country, place.commune, place.locality, *map(key, plates(facts)))
     for road in filter(None, (place.road, *place.other_roads)):
         yield from (road.label, road.name, road.post, road.towards, road.junction)
     told = (facts, *(each.facts for each in reversed(case.knowledge.statements)))

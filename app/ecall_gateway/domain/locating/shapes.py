@@ -175,3 +175,16 @@ def _wound(ring: Ring, *, anticlockwise: bool) -> Ring:
         for a, b in pairwise(closed)
     )
     return closed if (area > 0) == anticlockwise else closed[::-1]
+
+
+@lru_cache(maxsize=4096)
+def lie_apart(one: Shape, other: Shape, metres: float) -> bool:
+    """Whether the gap between two areas is wider than that."""
+    between = course(one.focus, other.focus)[0]
+    if between <= metres or between - reach(one) - reach(other) > metres:
+        return between > metres
+    for circle, rest in ((one, other), (other, one)):
+        if circle.kind in ("Point", "CircularArea"):
+            return metres_outside(rest, circle.centre) - circle.outer > metres
+    pairs = ((one, other), (other, one))
+    return all(metres_outside(a, point) > metres for a, b in pairs for path in _paths(b) for point in path)

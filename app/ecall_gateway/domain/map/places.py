@@ -88,6 +88,10 @@ class Place:
     warnings: tuple[str, ...] = ()
     county_is_approximate: bool = True
     example_map: bool = False
+    # The country is named, in English, only where it is not the centre's own.
+    country: str | None = None
+    border_with: str | None = None
+    border_m: float | None = None
 
     def in_words(self, _: Translate = str) -> str:
         """On one line, for records and other systems. The console has its own."""
@@ -95,7 +99,8 @@ class Place:
         others = f" {_('or')} ".join(each.label or _("an unnamed road") for each in self.other_roads)
         nearby = _("or on %(road)s") if road and road.label else _("near %(road)s")
         parts = (*(road.in_words(_) if road else ()), others and nearby % {"road": others})
-        words = ", ".join(dict.fromkeys(filter(None, (*parts, self.commune, self.county))))
+        abroad = (self.locality, _(self.country)) if self.country else ()
+        words = ", ".join(dict.fromkeys(filter(None, (*parts, self.commune, self.county, *abroad))))
         return f"{words} ({_('example map')})" if self.example_map and words else words
 
     def on_record(self, _: Translate) -> str:

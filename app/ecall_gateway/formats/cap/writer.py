@@ -109,7 +109,11 @@ def _word(facts: Facts, name: str) -> str:
 
 def _describe_area(area: xml.Element, facts: Facts, place: Place | None) -> None:
     """Most systems show areaDesc alone, so what a map adds goes there too."""
-    words = place.in_words() if place and (place.road or place.other_roads or place.commune) else None
+    words = (
+        place.in_words()
+        if place and (place.road or place.other_roads or place.commune or place.country)
+        else None
+    )
     circle = f"{_pair(facts.position)} {_decimal((facts.radius_m or 0) / 1000)}" if facts.position else None
     _add(area, areaDesc=" | ".join(filter(None, (words, facts.area))), circle=circle)
     if place and words:

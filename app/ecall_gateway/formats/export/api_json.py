@@ -66,6 +66,7 @@ def case(value: Case, substances: Mapping[str, Substance] = COMMON) -> Document:
         "held_back": bool(value.held_back),
         "withdrawn": value.knowledge.withdrawn,
         **_facts(value.facts, substances),
+        "best_position": plain(value.best_position),
         "earlier_area": plain(value.knowledge.earlier_area),
         "last_trusted_position": plain(value.knowledge.last_trusted),
         "findings": plain(value.knowledge.findings),

@@ -7,6 +7,7 @@ import json
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Point, on_earth
+from ecall_gateway.domain.map.countries import Country
 from ecall_gateway.domain.map.places import County, Locality
 from ecall_gateway.formats.parsing import encoding, values
 
@@ -61,3 +62,16 @@ def read_localities(data: bytes) -> list[Locality]:
     except (ValueError, csv.Error) as error:
         problem = f"a coordinate {error}" if isinstance(error, values.BadValue) else error
         raise Unreadable(f"Line {rows.line_num}: {problem}.") from None
+
+
+def read_countries(source: bytes) -> list[Country]:
+    """The built-in file, as scripts/make_map_data.py writes it."""
+    return [
+        Country(
+            code,
+            each["name"],
+            tuple(tuple(Point(*point) for point in ring) for ring in each["rings"]),
+            tuple(Locality(name, Point(lat, lon)) for name, lat, lon in each["towns"]),
+        )
+        for code, each in json.loads(source).items()
+    ]

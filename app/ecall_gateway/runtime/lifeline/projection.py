@@ -11,6 +11,7 @@ from ecall_gateway.domain.crash.case import Case, CaseEvent, Knowledge, Seen
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.crash.tracking import Arrival, Retry, Tracked, names_of_case, names_of_event, track
 from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded
+from ecall_gateway.domain.dispatch.call_actions import OF_THE_CALL, applied
 from ecall_gateway.domain.dispatch.case_actions import case_action
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, provisional_seq
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
@@ -140,13 +141,14 @@ def _with_actions(
         case = action.case and find(action.case)
         if action.call:
             stored = calls.stored(connection, action.call)
-            if stored and (not case or stored.is_linked_after(action.at)):
-                continue
-            link = (
-                {"case_id": case.id, "linked_by": action.actor.name, "linked_at": action.at} if case else {}
-            )
             call = stored or action.call
-            overlay.calls[call.id] = replace(call, **link)  # type: ignore[arg-type]
+            call = overlay.calls.get(call.id, call)
+            if stored and action.kind not in OF_THE_CALL and (not case or stored.is_linked_after(action.at)):
+                continue
+            is_for_its_case = action.case is None or case is not None
+            overlay.calls[call.id] = (
+                applied(call, action, case.id if case else None) if is_for_its_case else call
+            )
         if case:
             _apply(connection, overlay, overlay.cases.get(case.id, case), action)
     return overlay

@@ -1,7 +1,7 @@
 """A dispatcher's action on a case, from its arguments to the case afterwards."""
 
 from collections.abc import Collection
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 from ecall_gateway.domain import clock
@@ -12,7 +12,7 @@ from ecall_gateway.domain.dispatch.case_actions import Acknowledge, CaseAction, 
 from ecall_gateway.domain.errors import Conflict
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import places, staff_actions
-from ecall_gateway.services.dispatch.cases import current, timeline
+from ecall_gateway.services.dispatch.cases import read_case
 
 
 def prepared(
@@ -38,7 +38,7 @@ def prepared(
 
 def perform(site: Installation, kind: type[CaseAction], actor: Actor, case_id: int, **arguments: Any) -> Case:
     """The arguments are those of `prepared`."""
-    case, events = site.read(partial(timeline, case_id))
+    case, events = read_case(site, case_id)
     action = prepared(kind, actor, case, events, **arguments)
     # Without the database the case may be out of date, so only the commit can judge the other actions.
     if kind.WORKS_IN_OUTAGE and action.apply(case, events) is None and action.referenced(case) == case:
@@ -47,7 +47,9 @@ def perform(site: Installation, kind: type[CaseAction], actor: Actor, case_id: i
     if kind.TAKES_SEQ:
         places.save_place_snapshot(site, actor, case, at=action.at)
     # What is queued may add to the stored case.
-    return stored if stored and not kind.WORKS_IN_OUTAGE else site.read(partial(current, case.id))
+    return (
+        replace(stored, fix=case.fix) if stored and not kind.WORKS_IN_OUTAGE else read_case(site, case.id)[0]
+    )
 
 
 def acknowledge(site: Installation, actor: Actor, case_id: int, seq: int) -> Case:

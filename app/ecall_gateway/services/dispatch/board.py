@@ -5,15 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, Pin, help_sent
 from ecall_gateway.domain.crash.changes import MORE
+from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.ids import short_name
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch.positions import located
+from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import case_search, cases
+from ecall_gateway.store.dispatch import calls, case_search, cases
+from ecall_gateway.store.location import case_fixes
 
 # Beyond these, the board says how many it leaves out between the longest-waiting and the newest.
 LONGEST_WAITING, NEWEST = 400, 100
@@ -41,6 +46,8 @@ class Board:
     dispatched: dict[int, Action] = field(default_factory=dict)
     # These are the position and the opening time of each recent crash that no longer sounds.
     handled: list[tuple[Point, datetime]] = field(default_factory=list)
+    # Each call that waits for its data comes with whether an unsaved case has its SID.
+    waiting_calls: list[tuple[Call, bool]] = field(default_factory=list)
 
     @property
     def groups(self) -> list[list[Alert]]:
@@ -59,7 +66,7 @@ class Board:
             return min((index for index, first in around if _is_near(first, here)), default=None)
 
         for alert in self.alerts:
-            facts = alert[0].facts
+            facts = alert[0].best_facts
             # The middle of a wide area, such as a cell, is not where its crashes are.
             here = facts.position if (facts.radius_m or 0) <= PILE_UP_M else None
             if here and (index := place_at(here)) is not None:
@@ -97,13 +104,14 @@ def _waiting_order(case: Case) -> tuple[datetime, int]:
 
 
 def read(site: Installation) -> Board:
-    return site.read(_read)
+    return site.read(partial(_read, site.settings))
 
 
-def _read(connection: Connection, overlay: PendingOverlay) -> Board:
+def _read(settings: Settings, connection: Connection, overlay: PendingOverlay) -> Board:
     stored = case_search.longest_waiting(connection, LONGEST_WAITING, NEWEST)
     alerting = sorted((case for case in overlay.with_all(stored) if case.alerting), key=_waiting_order)
     alerting = alerting[:LONGEST_WAITING] + alerting[LONGEST_WAITING:][-NEWEST:]
+    alerting = located(settings, connection, overlay, alerting)
     updated = [case.id for case in alerting if case.acknowledged_seq]
     changed = cases.unacknowledged_changes(
         connection, [each for each in updated if each not in overlay.events]
@@ -129,7 +137,7 @@ def _read(connection: Connection, overlay: PendingOverlay) -> Board:
         kept = {
             case.id for case in sorted(found, key=lambda case: rank.get(case.id, len(handled_last)))[:limit]
         }
-        return [case for case in found if case.id in kept], len(found) > limit
+        return located(settings, connection, overlay, (c for c in found if c.id in kept)), len(found) > limit
 
     board = Board(
         [(case, net_changes(changed.get(case.id, ()))) for case in alerting],
@@ -143,7 +151,11 @@ def _read(connection: Connection, overlay: PendingOverlay) -> Board:
         each: help_sent(handled[each], done) for each, done in cases.closings(connection, handled).items()
     }
     dispatched = {each: action for each, action in sent.items() if action}
-    return replace(board, dispatched=dispatched, handled=_handled(connection, overlay) if alerting else [])
+    handled_vehicles = _handled(connection, overlay) if alerting else []
+    waiting = calls.waiting_with(connection, overlay)
+    sids = {case.facts.sid for case in overlay.cases.values() if case.queued}
+    waiting_calls = [(call, call.sid in sids) for call in waiting]
+    return replace(board, dispatched=dispatched, handled=handled_vehicles, waiting_calls=waiting_calls)
 
 
 def _handled(connection: Connection, overlay: PendingOverlay) -> list[tuple[Point, datetime]]:
@@ -155,20 +167,42 @@ def _handled(connection: Connection, overlay: PendingOverlay) -> list[tuple[Poin
     ]
 
 
-def pins(site: Installation) -> list[Pin]:
-    """Every real open case that has a position, for the map of the country."""
+@dataclass(frozen=True, slots=True)
+class Overview:
+    """The real open cases, for the map of the country."""
 
-    def read(connection: Connection, overlay: PendingOverlay) -> list[Pin]:
-        stored = [
-            pin for pin in case_search.open_pins(connection, MOST_PINS) if pin.case_id not in overlay.cases
-        ]
-        return stored + [
-            Pin(case.id, short_name(case.id, case.facts.sid, case.seq_no), case.facts.position, case.alerting)
-            for case in overlay.cases.values()
-            if case.status == OPEN and not case.test and case.facts.position
-        ]
+    pins: list[Pin]
+    unplaced: list[Case]
+    # This counts the open cases that are in neither list, since there are too many.
+    left_out: int
+
+
+def overview(site: Installation) -> Overview:
+    def read(connection: Connection, overlay: PendingOverlay) -> Overview:
+        doubtful = cases.get_many(connection, case_fixes.open_without_trusted_position(connection, MOST_PINS))
+        whole = {case.id: case for case in overlay.with_all(doubtful)}
+        live = located(
+            site.settings, connection, overlay, (c for c in whole.values() if c.status == OPEN and not c.test)
+        )
+        stored = case_search.open_pins(connection, MOST_PINS)
+        listed = {*(pin.case_id for pin in stored), *(case.id for case in doubtful)}
+        is_cut = MOST_PINS in (len(stored), len(doubtful))
+        return Overview(
+            [pin for pin in stored if pin.case_id not in whole]
+            + [
+                Pin(case.id, short_name(case.id, case.facts.sid, case.seq_no), best.point, case.alerting)
+                for case in live
+                if (best := case.best_position)
+            ],
+            [case for case in live if not case.best_position],
+            max(0, case_search.count_open(connection) - len(listed)) if is_cut else 0,
+        )
 
     return site.read(read)
+
+
+def pins(site: Installation) -> list[Pin]:
+    return overview(site).pins
 
 
 def unacknowledged(connection: Connection, overlay: PendingOverlay) -> tuple[int, datetime | None]:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
 
@@ -10,12 +10,21 @@ from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import OPEN, Case, CaseEvent
 from ecall_gateway.domain.dispatch.actions import StaffAction, for_case
-from ecall_gateway.domain.dispatch.call import SID, VEHICLE, Call, Match, ambiguous, certain_match
+from ecall_gateway.domain.dispatch.call import (
+    CALLBACK,
+    SID,
+    VEHICLE,
+    Call,
+    Match,
+    ambiguous,
+    certain_match,
+    fitting,
+)
 from ecall_gateway.domain.dispatch.case_actions import CaseAction, Link
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_call_id, time_of_call
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
-from ecall_gateway.domain.errors import NotFound, Unavailable
+from ecall_gateway.domain.errors import Conflict, NotFound, Unavailable
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, printable, quote
@@ -24,6 +33,7 @@ from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import cases as case_service
 from ecall_gateway.services.dispatch import matching, staff_actions
 from ecall_gateway.services.dispatch.matching import MOST_MATCHES
+from ecall_gateway.services.dispatch.positions import located
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls
 from ecall_gateway.store.log import feed
@@ -40,6 +50,21 @@ class CallFile:
     is_cut: bool = False
     # This is False if neither the database nor the disk took the call.
     is_recorded: bool = True
+    # While its SID has no case, nothing matches, and these are the other crashes on its line.
+    others: list[Match] = field(default_factory=list)
+
+    @property
+    def awaiting_data(self) -> bool:
+        return bool(self.call.sid and not self.matches and not self.call.case_id)
+
+    @property
+    def by_sid(self) -> Match | None:
+        """The one case that has the call's SID."""
+        return (
+            self.matches[0]
+            if self.matches and SID in self.matches[0].reasons and not self.ambiguous
+            else None
+        )
 
     @property
     def ambiguous(self) -> bool:
@@ -61,14 +86,15 @@ class CallFile:
             return self.call.case_id
         best = self.matches[0]
         is_live = best.case.status == OPEN and not best.case.test
-        # A SID that names another crash outweighs the provider's line.
-        return (
-            best.case.id if SID in best.reasons or (is_live and (best.certain or not self.call.sid)) else None
-        )
+        return best.case.id if SID in best.reasons or is_live else None
+
+
+def as_sid(typed: str) -> str | None:
+    return clip(printable(re.sub(r"[\s-]", "", typed).upper()), 32) or None
 
 
 def new_call(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_number: str = "") -> Call:
-    code = clip(printable(re.sub(r"[\s-]", "", sid).upper()), 32) or None
+    code = as_sid(sid)
     number = phone.of_caller(caller, gateway.settings.phone_region)
     routing = clip(printable(routing_number.strip()), 64) or None
     now = clock.now()
@@ -91,7 +117,7 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
     """A withheld number is no error: the SID may still find the case."""
     call = new_call(gateway, actor, caller, sid, routing_number)
     known_before, file, overlay = gateway.read(
-        lambda c, overlay: (feed.bounds(c)[1], file_of(gateway, call, c, overlay), overlay)
+        lambda c, overlay: (feed.bounds(c)[1], file_of_new(gateway, call, c, overlay), overlay)
     )
 
     def store(connection: Connection) -> int:
@@ -107,7 +133,7 @@ def answer(gateway: Gateway, actor: Actor, caller: str, sid: str = "", routing_n
             log.error("Not recorded: %s answered a call. %s", actor.name, _listed(file.matches))
             return replace(file, is_recorded=False)
         return file
-    stored = replace(call, id=call_id)
+    stored = replace(file.call, id=call_id)
     # An event may have come between the search and the record, and so have met neither.
     return (
         replace(file, call=stored)
@@ -139,9 +165,12 @@ def number_to_locate(gateway: Gateway, file: CallFile) -> str | None:
     """
     snapshot, call = gateway.partners.current(), file.call
     lines = {line for registered in snapshot.voice_lines().values() for line in registered}
-    # Only a provider's operator quotes a SID.
-    is_vehicle = any(VEHICLE in match.reasons for match in file.matches)
-    is_provider = not is_vehicle and bool(call.caller in lines or call.sid or file.matches)
+    reasons = {reason for match in (*file.matches, *file.others) for reason in match.reasons}
+    # Only a provider's exchange sends a SID. One that a dispatcher typed says nothing of who is calling.
+    has_providers_sid = bool(call.sid and not call.sid_by)
+    is_provider = VEHICLE not in reasons and (
+        call.caller in lines or has_providers_sid or CALLBACK in reasons
+    )
     is_recent = clock.now() - call.at < timedelta(minutes=gateway.settings.recent_minutes)
     return call.caller if gateway.has_locations() and is_recent and not is_provider else None
 
@@ -156,10 +185,21 @@ def open_file(gateway: Gateway, actor: Actor, call_id: int) -> CallFile:
     return file
 
 
-def link(gateway: Gateway, actor: Actor, call_id: int, case_id: int, *, reference: str = "") -> None:
+def link(
+    gateway: Gateway,
+    actor: Actor,
+    call_id: int,
+    case_id: int,
+    *,
+    reference: str = "",
+    unless_other_sid: bool = False,
+) -> None:
     """Any case may be chosen, also one that did not match; a later choice replaces an earlier."""
     call, overlay = gateway.read(lambda c, overlay: (required(call_id, c, overlay), overlay))
     case, events = gateway.read(partial(case_service.timeline, case_id))
+    is_proven = call.sid == case.facts.sid or (call.caller and call.caller == case.facts.vehicle_number)
+    if unless_other_sid and call.sid and not is_proven and call.case_id != case.id:
+        raise Conflict("The caller gave another SID than this case has. Confirm that it is the same crash.")
     # While actions may be queued, another node may hold a later link than the one shown here.
     if call.case_id != case.id or reference not in ("", case.reference) or overlay.from_copy or overlay.cases:
         staff_actions.submit(gateway, linking(actor, call, case, events, reference))
@@ -189,4 +229,14 @@ def required(call_id: int, connection: Connection, overlay: PendingOverlay) -> C
 
 def file_of(gateway: Gateway, call: Call, connection: Connection, overlay: PendingOverlay) -> CallFile:
     matches = matching.matches(gateway, call, connection, overlay)
-    return CallFile(call, matches[:MOST_MATCHES], len(matches) > MOST_MATCHES)
+    listed = matches[:MOST_MATCHES]
+    found = located(gateway.settings, connection, overlay, (match.case for match in listed))
+    listed = [replace(match, case=case) for match, case in zip(listed, found, strict=True)]
+    fits = fitting(call, listed)
+    return CallFile(call, fits, len(matches) > MOST_MATCHES, others=[] if fits else listed)
+
+
+def file_of_new(gateway: Gateway, call: Call, connection: Connection, overlay: PendingOverlay) -> CallFile:
+    """A new call waits if its SID has no case."""
+    file = file_of(gateway, call, connection, overlay)
+    return replace(file, call=replace(call, waiting=file.awaiting_data))

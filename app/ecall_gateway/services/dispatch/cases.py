@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
+from functools import partial
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import DUPLICATE, Action, Case, CaseEvent, help_sent
@@ -9,17 +10,20 @@ from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.crash.extra import PREFIX
 from ecall_gateway.domain.crash.merging import older_sources
 from ecall_gateway.domain.crash.same_vehicle import contradiction, same_vin
+from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import NotFound, Unavailable
 from ecall_gateway.domain.geometry import Box, course, destination
+from ecall_gateway.domain.locating.best import reach
 from ecall_gateway.domain.map.places import PlaceSnapshot
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch.positions import located
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import case_refs, case_search, cases, place_snapshots
+from ecall_gateway.store.dispatch import calls, case_refs, case_search, cases, place_snapshots
 from ecall_gateway.store.log import journal
 
 SAME_CRASH_M = 300
@@ -50,6 +54,8 @@ class CaseFile:
     sources: dict[str, Source] = field(default_factory=dict)
     # These are the places that dispatchers were shown, oldest first.
     shown: list[PlaceSnapshot] = field(default_factory=list)
+    # These calls gave the SID of a case that is not saved yet. They join it once it is.
+    waiting_calls: list[Call] = field(default_factory=list)
 
     @property
     def is_last_of_crash(self) -> bool:
@@ -80,7 +86,23 @@ def _time_of(step: CaseEvent | Action) -> datetime:
 
 def queued(site: Installation) -> list[Case]:
     """The cases with events still in a spool, newest first."""
-    return site.read(lambda _connection, overlay: [case for case in overlay.with_all(()) if case.queued])
+
+    def read(connection: Connection, overlay: PendingOverlay) -> list[Case]:
+        return located(site.settings, connection, overlay, (c for c in overlay.with_all(()) if c.queued))
+
+    return site.read(read)
+
+
+def read_case(site: Installation, case_id: int) -> tuple[Case, list[CaseEvent]]:
+    """The case with its best position, and its events."""
+    return site.read(partial(located_timeline, site, case_id))
+
+
+def located_timeline(
+    site: Installation, case_id: int, connection: Connection, overlay: PendingOverlay
+) -> tuple[Case, list[CaseEvent]]:
+    case, events = timeline(case_id, connection, overlay)
+    return located(site.settings, connection, overlay, [case])[0], events
 
 
 def current(case_id: int, connection: Connection, overlay: PendingOverlay) -> Case:
@@ -117,12 +139,16 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
     """Reads a case's file without an audit entry, which the caller must write."""
 
     def read(connection: Connection, overlay: PendingOverlay) -> CaseFile:
-        case, events = timeline(case_id, connection, overlay)
+        case, events = located_timeline(site, case_id, connection, overlay)
         done = overlay.actions.get(case.id) or cases.actions_of(connection, case.id)
         # An action that was queued in an outage can be stored after later ones, so they are sorted by time.
         actions = sorted(done, key=_time_of)
         places = place_snapshots.of_case(connection, case.id)
-        return CaseFile(case, events, actions, *kin(connection, case, overlay), sources(case, events), places)
+        nearby, apart = kin(connection, case, overlay)
+        apart = located(site.settings, connection, overlay, apart)
+        sid = case.facts.sid if case.queued else None
+        waiting = [each for each in calls.waiting_with(connection, overlay) if each.sid == sid] if sid else []
+        return CaseFile(case, events, actions, nearby, apart, sources(case, events), places, waiting)
 
     return site.read(read)
 
@@ -177,8 +203,8 @@ def is_covered(case: Case, nearby: list[tuple[Case, float]], apart: list[Case]) 
 
 
 def _nearby(connection: Connection, case: Case, overlay: PendingOverlay) -> list[tuple[Case, float]]:
-    here = case.facts.position
-    if here is None:
+    here = case.best_facts.position
+    if here is None or (case.fix and reach(case.fix) > SAME_CRASH_M):
         return []
     north, east, south, west = (destination(here, bearing, SAME_CRASH_M + 1) for bearing in (0, 90, 180, 270))
     box = Box(south.lat, west.lon, north.lat, east.lon)

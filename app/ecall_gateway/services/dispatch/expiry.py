@@ -50,7 +50,7 @@ def close_idle_cases(gateway: Gateway, since: datetime) -> None:
     with gateway.database.read() as connection:
         desk_seen_at = alarms.desk_seen_at(connection)
         has_desks = (desk_seen_at is not None and desk_seen_at >= since) or idle_cases.staff_acted(
-            connection, since, besides=ACTOR.name
+            connection, since
         )
         ids = idle_cases.find(connection, since, _AT_A_TIME, sounding_too=not has_desks)
     for case_id in ids:

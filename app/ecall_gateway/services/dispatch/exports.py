@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.domain.crash.substances import COMMON, Substance
 from ecall_gateway.domain.geometry import Point
@@ -50,7 +51,10 @@ def as_geojson(case: Case, settings: Settings | None = None) -> Document:
         return {"type": "Feature", "geometry": geometry, "properties": {"role": role, **more}}
 
     properties = case_json(case, settings) if settings else api_json.case(case)
-    features = [feature("position", "Point", facts.position and _pair(facts.position), **properties)]
+    best = case.best_facts.position
+    features = [feature("position", "Point", best and _pair(best), **properties)]
+    if case.fix and facts.position:
+        features.append(feature("vehicle_position", "Point", _pair(facts.position)))
     if facts.position and facts.trail:
         features.append(
             feature("trail", "LineString", [_pair(p) for p in (*facts.trail[::-1], facts.position)])
@@ -76,7 +80,7 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
     place = places.place_on_file(settings, case, file.shown) if settings else None
     substances = goods.current(settings).substances if settings else COMMON
     return write_alert(
-        case.facts,
+        case.best_facts,
         identifier=versions[-1][0],
         sender=sender,
         sent=versions[-1][1],
@@ -84,7 +88,13 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
         msg_type=msg_type,
         test=case.test,
         addresses=addresses,
-        note=" ".join([*_dangers(case, substances), f"Forwarded from {case.account}, SeqNo {case.seq_no}."]),
+        note=" ".join(
+            [
+                *_dangers(case, substances),
+                *_of_the_fix(case),
+                f"Forwarded from {case.account}, SeqNo {case.seq_no}.",
+            ]
+        ),
         place=place,
     )
 
@@ -100,6 +110,16 @@ def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:
     if count := case.facts.more_earlier_words:
         said.append(f"{count} more earlier texts are left out.")
     return said
+
+
+def _of_the_fix(case: Case) -> list[str]:
+    if not case.fix:
+        return []
+    source = "its handset" if case.fix.is_of_handset else "the telephone network"
+    own = f"an untrusted one, {case.facts.position}" if case.facts.position else "none"
+    unverified = ", UNVERIFIED" * case.fix.is_unverified
+    at = clock.rfc3339(case.fix.as_of)
+    return [f"The position is from {source}{unverified}, at {at}. The vehicle gave {own}."]
 
 
 def _pair(point: Point) -> list[float]:

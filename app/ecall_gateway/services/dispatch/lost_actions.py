@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ecall_gateway.domain import clock
+from ecall_gateway.domain.crash.case import OF_A_FIX
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.case_actions import case_action
 from ecall_gateway.domain.node import Needs
@@ -83,7 +84,8 @@ class LostActions:
             gateway.stored_actions.forget(record)  # Its case was erased, or a number in its note was.
         elif may_be_lost and not same:
             told = {seen.digest for seen in case.knowledge.seen} if case else set()
-            if not case or ref.digest in waiting or not told.issuperset(action.covered_digests):
+            awaited = {each for each in action.covered_digests if not each.startswith(OF_A_FIX)} - told
+            if not case or ref.digest in waiting or awaited:
                 waiting.add(ref.digest)
                 return False
             _store(gateway, action)

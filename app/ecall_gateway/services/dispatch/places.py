@@ -31,15 +31,24 @@ def place_of_crash(settings: Settings, facts: Facts) -> Place | None:
     return where.place_of(settings, fix) if fix else None
 
 
+def place_of_case(settings: Settings, case: Case) -> Place | None:
+    """The place of its best position. The middle of a network's area is on no road, and near none."""
+    facts = case.best_facts
+    if case.fix and not (case.fix.is_of_handset and facts.radius_m):
+        found = place_of(settings, facts.position)
+        return found and replace(found, other_roads=())
+    return place_of_crash(settings, facts)
+
+
 def place_on_file(settings: Settings, case: Case, earlier: Sequence[PlaceSnapshot]) -> Place | None:
     """A closed case keeps the place that it had, whatever map has been imported since."""
-    if case.status != OPEN and earlier and earlier[-1].position == case.facts.position:
+    if case.status != OPEN and earlier and earlier[-1].position == case.best_facts.position:
         return earlier[-1].place
-    return place_of_crash(settings, case.facts)
+    return place_of_case(settings, case)
 
 
 def as_shown(settings: Settings, actor: Actor, case: Case) -> PlaceSnapshot | None:
-    place, position = place_of_crash(settings, case.facts), case.facts.position
+    place, position = place_of_case(settings, case), case.best_facts.position
     return PlaceSnapshot(clock.now(), actor.name, position, place) if place and position else None
 
 

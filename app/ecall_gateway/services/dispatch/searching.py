@@ -14,6 +14,7 @@ from ecall_gateway.domain.errors import Invalid, Unavailable
 from ecall_gateway.domain.text import printable
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import places
+from ecall_gateway.services.dispatch.positions import located
 from ecall_gateway.services.map.current import current_map
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
@@ -63,7 +64,9 @@ def search(
         # These are read first, so that a case whose words are stored meanwhile is not missed by both.
         fresh = [
             case
-            for case in _fresh(connection, overlay, needs_words=bool(terms or county))
+            for case in located(
+                site.settings, connection, overlay, _fresh(connection, overlay, bool(terms or county))
+            )
             if (for_desk or not is_provisional(case.id)) and (before is None or case.id < before)
             if _fits(site.settings, connection, overlay, case, terms, filters)
         ]
@@ -82,6 +85,7 @@ def search(
             named = overlay.over(cases.get_many(connection, [terms.case_id]))
             named = [c for c in named if _fits(site.settings, connection, overlay, c, terms, filters)]
             listed = named + [case for case in listed if case.id != terms.case_id]
+        listed = located(site.settings, connection, overlay, listed)
         beyond = lookup.newest_beyond_window(connection, filters) if for_desk and terms else None
         return Page(listed, found[limit - 1].id if len(found) > limit else None, overlay.from_copy, beyond)
 
@@ -106,7 +110,7 @@ def _terms(settings: Settings, query: str, for_desk: bool) -> Terms | None:
     return Terms(text, code, numbers, int(number[1]) if number else None) if text else None
 
 
-def _fresh(connection: Connection, overlay: PendingOverlay, *, needs_words: bool) -> list[Case]:
+def _fresh(connection: Connection, overlay: PendingOverlay, needs_words: bool) -> list[Case]:
     """The cases that the store cannot judge. The copy for an outage holds no words at all."""
     most = 3 * case_copy.MOST_CASES if overlay.from_copy else _FRESH
     return overlay.with_all(
@@ -122,7 +126,7 @@ def _fits(
     terms: Terms | None,
     filters: Filters,
 ) -> bool:
-    place = places.place_of_crash(settings, case.facts) if terms or filters.county else None
+    place = places.place_of_case(settings, case) if terms or filters.county else None
     if not filters.admit(case, place.county if place else None):
         return False
     if not terms or case.id == terms.case_id or case.seq_no in terms.seq_nos or case.facts.uid == terms.code:

@@ -7,9 +7,10 @@ from functools import partial
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.crash.case import Action, Case
 from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded, is_repeat
-from ecall_gateway.domain.dispatch.call import LATE_DATA, Call
+from ecall_gateway.domain.dispatch.call import LATE_DATA, Call, fitting
+from ecall_gateway.domain.dispatch.call_actions import NOTED, OF_THE_CALL, applied
 from ecall_gateway.domain.dispatch.case_actions import CaseAction, case_action
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
@@ -59,7 +60,7 @@ def store_kept(gateway: Gateway, action: StaffAction, connection: Connection) ->
 
     A node can die before it removes the file, so a repeat is harmless, apart from an extra audit entry.
     """
-    if action.call is None:
+    if action.call is None or action.kind in OF_THE_CALL:
         _store(gateway, action, connection, was_kept=True)
         return
     with feed.transaction(connection) as transaction:
@@ -84,7 +85,7 @@ def _match_late_data(
     """It tells the desks of data that the call did not find, and that was stored before it."""
     now = clock.now()
     if now - call.at < LATE_DATA:
-        for match in matching.matches(gateway, call, transaction.connection, PendingOverlay()):
+        for match in fitting(call, matching.matches(gateway, call, transaction.connection, PendingOverlay())):
             if not any(seen.digest in found for seen in match.case.knowledge.seen):
                 transaction.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)
 
@@ -97,7 +98,36 @@ def _store(
     elif action.case:
         with feed.transaction(connection) as transaction:
             return _store_on_case(site, transaction, action.case, case_action(action), was_kept)
+    elif action.call:
+        with feed.transaction(connection) as transaction:
+            store_on_call(transaction, action, action.call)
     return None
+
+
+def store_on_call(transaction: FeedTransaction, action: StaffAction, given: Call) -> None:
+    connection = transaction.connection
+    call = calls.stored(connection, given) or _add_call(transaction, action.actor, given)
+    if (after := applied(call, action)) != call:
+        transaction.publish(Kind.CALL_UPDATED, action.at, call_id=call.id, actor=action.actor.name)
+        # The audit trail is never erased, so it gets no note's words.
+        audit.add(
+            connection, action.actor, action.kind, call.id, action.text * (action.kind != NOTED), at=action.at
+        )
+        _save_call(transaction, after)
+
+
+def _save_call(transaction: FeedTransaction, call: Call) -> None:
+    """The notes of a call become its case's, under their own authors and times."""
+    connection = transaction.connection
+    calls.save(connection, call)
+    if call.case_id and call.notes and cases.get(connection, call.case_id):
+        done = cases.actions_of(connection, call.case_id)
+        for note in (each for each in call.notes if not is_repeat(each.action_id, done)):
+            seq = transaction.publish(Kind.CASE_NOTED, note.at, case_id=call.case_id, actor=note.actor)
+            entry = Action(
+                seq, call.case_id, note.at, note.actor, Kind.CASE_NOTED.value, note.text, note.action_id
+            )
+            cases.add_action(connection, entry)
 
 
 def _store_on_case(
@@ -197,8 +227,8 @@ def _record(
     connection, actor = transaction.connection, action.actor
     seq = transaction.publish(action.kind, action.at, case_id=case_id, call_id=call_id, actor=actor.name)
     cases.add_action(connection, action.timeline_entry(seq, case_id))
-    if call_id:
-        calls.link(connection, call_id, case_id, actor.name, action.at)
+    if call_id and (call := calls.get(connection, call_id)):
+        _save_call(transaction, applied(call, action, case_id))
     if actor.is_asserted:
         # The timeline has only the name, so the audit trail says who vouched for it.
         audit.add(connection, actor, action.kind, case_id, at=action.at)

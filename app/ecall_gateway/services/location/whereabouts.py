@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from ecall_gateway.domain.crash.event import Facts
+from ecall_gateway.domain.crash.position import fix_for
 from ecall_gateway.domain.locating import shapes
+from ecall_gateway.domain.locating.best import best_fix, disagree, smallest_first
 from ecall_gateway.domain.locating.location import (
     AML,
     AML_UNVERIFIED,
@@ -13,24 +15,8 @@ from ecall_gateway.domain.locating.location import (
     LocationReport,
 )
 
-# A fix that is this much older than another is no longer current.
-_CURRENT = timedelta(minutes=2)
-_UNKNOWN_REACH_M = 10_000
-
-
-def _reach(report: LocationReport) -> float:
-    shape = report.location.shape
-    return shapes.reach(shape) if shape and shape.kind != "Point" else _UNKNOWN_REACH_M
-
-
-def _current(reports: list[LocationReport]) -> list[LocationReport]:
-    newest = max(each.as_of for each in reports)
-    return [each for each in reports if each.as_of >= newest - _CURRENT]
-
-
-def _may_be_one_place(one: LocationReport, other: LocationReport) -> bool:
-    area, point = other.location.area, one.location.focus
-    return not area or not point or shapes.metres_outside(area, point) <= _reach(one)
+# An unverified fix that is this much newer than a verified one is shown beside it.
+_LATER = timedelta(minutes=2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,9 +42,7 @@ class Whereabouts:
 
     @property
     def network(self) -> LocationReport | None:
-        """The newest measured position; else the newest antenna."""
-        placed = [each for each in self.reports if each.location.centre and not each.is_of_handset]
-        return max(placed, key=lambda each: each.location.is_fix, default=None)
+        return best_fix(each for each in self.reports if each.is_of_network)
 
     @property
     def handset(self) -> LocationReport | None:
@@ -66,11 +50,7 @@ class Whereabouts:
         return self._of_handset(AML) or self._of_handset(AML_UNVERIFIED)
 
     def _of_handset(self, source: str) -> LocationReport | None:
-        """The most exact current fix, unless the newest shows that it has moved."""
-        if not (placed := [each for each in self.reports if each.location.centre and each.source == source]):
-            return None
-        newest, *older = _current(placed)
-        return min((newest, *(each for each in older if _may_be_one_place(each, newest))), key=_reach)
+        return best_fix(each for each in self.reports if each.source == source)
 
     @property
     def metres_apart(self) -> float:
@@ -85,35 +65,25 @@ class Whereabouts:
 
     @property
     def best(self) -> LocationReport | None:
-        """The more exact of the two, while it is current. A stranger's word never outranks the network's."""
-        handset, network = self.handset, self.network
-        if not handset or not network or network.location.is_antenna:
-            return handset or network
-        if handset.is_unverified and self.metres_apart:
-            return network
-        return min(_current([handset, network]), key=_reach)
+        return best_fix(self.reports)
 
     @property
     def others(self) -> list[LocationReport]:
-        """Shown beside the best. An unverified fix too, if the verified one is no longer current."""
+        return self.besides(self.best)
+
+    def besides(self, leading: LocationReport | None) -> list[LocationReport]:
+        """The fixes to show beside that one: the best of each kind, and one that disagrees with them."""
         handset, claimed = self.handset, self._of_handset(AML_UNVERIFIED)
-        is_later = handset and claimed and claimed.as_of > handset.as_of + _CURRENT
-        return [
-            each
-            for each in (self.network, handset, claimed if is_later else None)
-            if each and each is not self.best
-        ]
+        is_later = handset and claimed and claimed.as_of > handset.as_of + _LATER
+        shown = list(filter(None, (leading, self.network, handset, claimed if is_later else None)))
+        fixes = (each for each in smallest_first(self.verified().reports) if each.location.is_fix)
+        shown += [each for each in fixes if all(disagree(each, other) for other in shown)][:1]
+        kept = {(each.source, each.received_at, each.location.area): each for each in shown}
+        return list(kept.values())[bool(leading) :]
 
     def outranks(self, facts: Facts) -> bool:
-        """Whether a verified handset's fix is better than a case's own, doubtful position."""
-        best = self.best
-        is_doubtful = facts.position_trusted is False
-        return bool(
-            best
-            and best.source == AML
-            and is_doubtful
-            and _reach(best) < (facts.radius_m or _UNKNOWN_REACH_M)
-        )
+        """Whether one of its fixes is better than a case's own position."""
+        return fix_for(facts, self.reports) is not None
 
     def verified(self) -> "Whereabouts":
         return replace(self, reports=[each for each in self.reports if not each.is_unverified])

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from ecall_gateway.domain.errors import SetupError, Unreadable
+from ecall_gateway.domain.map.countries import Countries
 from ecall_gateway.domain.map.places import Gazetteer
-from ecall_gateway.formats.map.gazetteer import read_counties, read_localities
+from ecall_gateway.formats.map.gazetteer import read_counties, read_countries, read_localities
 from ecall_gateway.settings import Settings
 
 T = TypeVar("T")
@@ -32,3 +33,8 @@ def _read(reader: Callable[[bytes], T], path: Path, setting: str) -> T:
         return reader(path.read_bytes())
     except (OSError, Unreadable) as problem:
         raise SetupError(f"{setting} cannot be used. {problem}") from None
+
+
+@cache
+def countries() -> Countries:
+    return Countries(read_countries((_BUILT_IN / "countries.json").read_bytes()))

@@ -23,7 +23,7 @@ from ecall_gateway.domain.map.places import (
 )
 from ecall_gateway.domain.map.plane import Foot, Plane
 from ecall_gateway.services.map.current import current_map
-from ecall_gateway.services.map.gazetteer import gazetteer
+from ecall_gateway.services.map.gazetteer import countries, gazetteer
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.map.reader import DETAIL, MAIN, MapFile, Stretch
 
@@ -54,7 +54,7 @@ class Fix:
 
 def place_of(settings: Settings, fix: Fix) -> Place:
     own = bool(settings.counties_file), bool(settings.localities_file)
-    return _place(gazetteer(settings), current_map(settings), fix, *own)
+    return _place(gazetteer(settings), current_map(settings), fix, *own, settings.phone_region)
 
 
 def county_finder(settings: Settings) -> Callable[[Point], str | None]:
@@ -74,7 +74,7 @@ def county_finder(settings: Settings) -> Callable[[Point], str | None]:
 
 @lru_cache(maxsize=2048)
 def _place(
-    known: Gazetteer, imported: MapFile | None, fix: Fix, own_counties: bool, own_localities: bool
+    known: Gazetteer, imported: MapFile | None, fix: Fix, own_counties: bool, own_localities: bool, home: str
 ) -> Place:
     """A centre's own gazetteer files come before the map, and the map before the built-in ones."""
     place = known.place_of(fix.position)
@@ -86,6 +86,7 @@ def _place(
             place = replace(place, example_map=imported.about.is_example)
         except Exception:  # A damaged row can fail in any way, and must hide no case.
             log.exception("The map is damaged. Import it again.")
+    place = countries().placed(place, fix.position, home)
     return place if place.county else replace(place, warnings=(NO_COUNTY, *place.warnings))
 
 

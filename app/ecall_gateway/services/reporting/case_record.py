@@ -11,8 +11,10 @@ from datetime import timedelta
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor, AuditEntry
 from ecall_gateway.domain.dispatch.call import Call
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import provisional_id
 from ecall_gateway.domain.errors import Conflict
+from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.map.places import Translate
 from ecall_gateway.domain.receipt import NG_ECALL, Receipt
@@ -21,7 +23,7 @@ from ecall_gateway.formats.export.api_json import Document
 from ecall_gateway.formats.export.spreadsheet import write_csv
 from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.services.dispatch import cases, exports
+from ecall_gateway.services.dispatch import cases, exports, relocating
 from ecall_gateway.services.dispatch.cases import CaseFile
 from ecall_gateway.store.dispatch import calls
 from ecall_gateway.store.location import locations
@@ -60,6 +62,12 @@ class Record:
                     f"{e.event.identifier} {e.event.msg_type or ''}",
                 )
                 for e in file.events
+                if e.is_message
+            ),
+            *(
+                (e.received_at, relocating.ACTOR, Kind.CASE_LOCATED.value, str(Point(**e.changes[0].new)))
+                for e in file.events
+                if not e.is_message and e.changes
             ),
             *((each.at, each.actor, each.kind, each.text) for each in file.actions),
             *((each.at, each.actor, "place.shown", each.in_words(translate)) for each in file.shown),
@@ -83,7 +91,7 @@ def read(site: Installation, actor: Actor, case_id: int, action: str = "case.rea
 
 
 def of_file(site: Installation, file: CaseFile) -> Record:
-    case, ids = file.case, [event.receipt_id for event in file.events]
+    case, ids = file.case, [event.receipt_id for event in file.events if event.is_message]
     numbers = phone.spellings(case.facts.vehicle_number or "", site.settings.phone_region)
     since = case.opened_at - timedelta(minutes=site.settings.recent_minutes)
     with site.database.read() as connection:

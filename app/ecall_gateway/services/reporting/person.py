@@ -107,7 +107,11 @@ class Holdings:
     def erasable(self, kind: str) -> list[Any]:
         """While a case is open, all that could help to find its caller is spared."""
         closed = {case.id for case in self.closed}
-        return [row for row in self.rows[kind] if not self.is_live or getattr(row, "case_id", None) in closed]
+        return [
+            row
+            for row in self.rows.get(kind, ())
+            if not self.is_live or getattr(row, "case_id", None) in closed
+        ]
 
     def counts(self) -> dict[str, tuple[int, int]]:
         """How many of each kind are held, and how many of those can be erased."""
@@ -166,6 +170,11 @@ def _find(site: Installation, text: str) -> Holdings:
         found.rows["notes"] = [
             row for row in notes if row.case_id not in ids and subject.pattern.search(row.text)
         ]
+        own_calls = {row.id for row in found.rows["calls"]}
+        if of_calls := [
+            r for r in erasure.call_notes_with(connection, subject.pattern) if r.id not in own_calls
+        ]:
+            found.rows["call_notes"] = of_calls
         for line in erasure.journal_lines(connection, ids):
             if line.case_id:
                 found.of_cases[line.id] = line.case_id
@@ -247,7 +256,11 @@ def export(site: Installation, actor: Actor, text: str, page: Callable[[case_rec
 def _without_others(record: case_record.Record, found: Holdings) -> case_record.Record:
     """The record without other people's calls about the crash, or messages that cover their vehicles too."""
     own = (record.file.case.facts.vehicle_number, *found.subject.numbers)
-    actions = [each for each in record.file.actions if each.kind != Kind.CALL_LINKED or each.text in own]
+    actions = [
+        each
+        for each in record.file.actions
+        if each.kind not in (Kind.CALL_LINKED, Kind.CALL_UNLINKED) or each.text in own
+    ]
     return replace(
         record,
         file=replace(record.file, actions=actions),
@@ -260,7 +273,7 @@ def _without_others(record: case_record.Record, found: Holdings) -> case_record.
 
 def _unpacked(row: dict[str, Any]) -> dict[str, Any]:
     return {
-        name: json.loads(value) if value and name in ("content", "address") else value
+        name: json.loads(value) if value and name in ("content", "address", "notes") else value
         for name, value in row.items()
     }
 
@@ -289,6 +302,10 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
         erasure.rewrite_notes(
             connection,
             {row.seq: subject.pattern.sub(ERASED, row.text)[:4000] for row in found.erasable("notes")},
+        )
+        noted = found.erasable("call_notes")
+        erasure.rewrite_call_notes(
+            connection, {row.id: subject.pattern.sub(ERASED, row.notes) for row in noted}
         )
         for kind in erasure.BY_NUMBER.keys() - {"calls"} if not found.is_live else ():
             erasure.delete(connection, erasure.BY_NUMBER[kind], subject.numbers)

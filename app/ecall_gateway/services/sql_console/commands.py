@@ -17,7 +17,15 @@ from ecall_gateway.domain.errors import GatewayError, Invalid, Unavailable
 from ecall_gateway.domain.node import Needs
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import actions, calls, cases, catching_up, places, staff_actions
+from ecall_gateway.services.dispatch import (
+    actions,
+    calls,
+    cases,
+    catching_up,
+    places,
+    staff_actions,
+    waiting_calls,
+)
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.operations import purge
 from ecall_gateway.store.db.database import Connection
@@ -112,15 +120,17 @@ class _Execution:
                 case_id = case_id if command.case_id is None else self._link(call_id)
             case "link":
                 case_id = self._link(call_id := command.whole_number("call_id"))
+            case "end":
+                self._end(call_id := command.whole_number("call_id"))
             case _ if name in kinds:
                 case_id = self._act(kinds[name])
             case _:
-                raise Invalid("{} is one of: {}.", "action", ", ".join([*kinds, "call", "link"]))
+                raise Invalid("{} is one of: {}.", "action", ", ".join([*kinds, "call", "link", "end"]))
         commands.finish(self._connection, command, case_id=case_id, call_id=call_id)
 
     def _timeline(self) -> tuple[Case, list[CaseEvent]]:
         case_id = self._command.whole_number("case_id")
-        case, events = cases.timeline(case_id, self._connection, PendingOverlay())
+        case, events = cases.located_timeline(self._gateway, case_id, self._connection, PendingOverlay())
         return replace(case, queued=case.id in self._queued), events
 
     def _act(self, kind: type[CaseAction]) -> int:
@@ -145,10 +155,15 @@ class _Execution:
         if command.caller is None and command.sid is None:
             raise Invalid("Give caller, empty if it is withheld, or sid, or both.")
         call = calls.new_call(gateway, self._actor, command.words("caller"), command.words("sid"))
-        file = calls.file_of(gateway, call, self._connection, PendingOverlay())
+        file = calls.file_of_new(gateway, call, self._connection, PendingOverlay())
         if number := calls.number_to_locate(gateway, file):
             self._afterwards.append(partial(locate.for_call, gateway, self._actor, number))
         return calls.record(self._transaction, self._actor, file), certain_match(call, file.matches)
+
+    def _end(self, call_id: int) -> None:
+        call = calls.required(call_id, self._connection, PendingOverlay())
+        action = waiting_calls.ending(self._actor, call, self._command.words("outcome"))
+        staff_actions.store_on_call(self._transaction, action, call)
 
     def _link(self, call_id: int) -> int:
         call, (case, events) = calls.required(call_id, self._connection, PendingOverlay()), self._timeline()

@@ -21,7 +21,7 @@ from ecall_gateway.store.sql_console import places as place_store
 from ecall_gateway.store.sql_console import provider_numbers
 
 _CHANGES, _LOOKED_AT, _WRITTEN_AT_A_TIME = 200, 1000, 50
-_OF_EVENTS = (Kind.CASE_OPENED, Kind.CASE_UPDATED)
+_OF_EVENTS = (Kind.CASE_OPENED, Kind.CASE_UPDATED, Kind.CASE_LOCATED)
 # The sweep rests this many times as long as it works, which leaves the processor to intake and the desks.
 _REST = 9
 

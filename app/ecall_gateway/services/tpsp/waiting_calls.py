@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import AccountSnapshot
 from ecall_gateway.domain.crash.case import Case
-from ecall_gateway.domain.dispatch.call import LATE_DATA, rank
+from ecall_gateway.domain.dispatch.call import LATE_DATA, fitting, rank
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.dispatch import calls
@@ -35,5 +35,5 @@ def match_waiting_calls(
         for call in calls.unlinked(transaction.connection, now - LATE_DATA, sids, part)
     }
     for call in waiting.values():
-        for match in rank(call.sid, phone.spellings(call.caller or "", region), cases, lines):
+        for match in fitting(call, rank(call.sid, phone.spellings(call.caller or "", region), cases, lines)):
             transaction.publish(Kind.CALL_MATCHED, now, case_id=match.case.id, call_id=call.id)

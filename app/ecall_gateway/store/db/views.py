@@ -13,10 +13,9 @@ def extend_view(name: str, query: str) -> None:
     if dialect == "sqlite" or _is_babelfish():
         op.execute(f"DROP VIEW {name}")
         op.execute(f"CREATE VIEW {name} AS {query}")
-        if dialect == "mssql" and op.get_bind().scalar(
-            sa.text("SELECT DATABASE_PRINCIPAL_ID('ecall_reader')")
-        ):
-            op.execute(f"GRANT SELECT ON {name} TO ecall_reader")
+        for role in ("ecall_reader", "ecall_dispatch") if dialect == "mssql" else ():
+            if op.get_bind().scalar(sa.text(f"SELECT DATABASE_PRINCIPAL_ID('{role}')")):
+                op.execute(f"GRANT SELECT ON {name} TO {role}")
     else:
         op.execute(f"{'ALTER' if dialect == 'mssql' else 'CREATE OR REPLACE'} VIEW {name} AS {query}")
 

@@ -2,21 +2,51 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from typing import Any
 
 import sqlalchemy as sa
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import Case
-from ecall_gateway.domain.dispatch.call import Call
+from ecall_gateway.domain.dispatch.call import LONGEST_WAIT, Call, CallNote
+from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import columns_of, values_of
+from ecall_gateway.store.db.rows import Json, bare, columns_of, values_of
 from ecall_gateway.store.tables import calls
 
 _COLUMNS = columns_of(Call, calls)
 _SELECT = sa.select(*_COLUMNS)
+_NOTES = Json(tuple[CallNote, ...])
+_MOST_WAITING = 200
+
+
+def _call(row: Any) -> Call:
+    notes = _NOTES.load_or(row.notes, ()) if row.notes else ()
+    return Call(**row._asdict() | {"waiting": bool(row.waiting), "notes": notes})
+
+
+def _row(call: Call) -> dict[str, Any]:
+    return values_of(call, _COLUMNS) | {"notes": _NOTES.dump(call.notes) if call.notes else None}
 
 
 def add(connection: Connection, call: Call) -> None:
-    connection.execute(calls.insert(), values_of(call, _COLUMNS))
+    connection.execute(calls.insert(), _row(call))
+
+
+def save(connection: Connection, call: Call) -> None:
+    values = {name: value for name, value in _row(call).items() if name != "id"}
+    connection.execute(calls.update().where(bare(calls.c.id) == call.id).values(values))
+
+
+def waiting_with(connection: Connection, overlay: PendingOverlay) -> list[Call]:
+    """The calls that wait for their data, oldest first."""
+    query = _SELECT.where(calls.c.waiting == sa.true()).order_by(calls.c.id.desc()).limit(_MOST_WAITING)
+    found = {row.id: _call(row) for row in connection.execute(query).all()} | overlay.calls
+    since = clock.now() - LONGEST_WAIT
+    # An older release links a call without ending its wait.
+    return sorted(
+        (c for c in found.values() if c.waiting and not c.case_id and c.at >= since), key=lambda c: c.at
+    )
 
 
 def note_match(connection: Connection, call_id: int, case_id: int | None) -> None:
@@ -42,11 +72,11 @@ def link(connection: Connection, call_id: int, case_id: int, actor: str, at: dat
 
 def get(connection: Connection, call_id: int) -> Call | None:
     row = connection.execute(_SELECT.where(calls.c.id == call_id)).first()
-    return Call(*row) if row else None
+    return _call(row) if row else None
 
 
 def at(connection: Connection, moment: datetime) -> list[Call]:
-    return [Call(*row) for row in connection.execute(_SELECT.where(calls.c.at == moment)).all()]
+    return [_call(row) for row in connection.execute(_SELECT.where(calls.c.at == moment)).all()]
 
 
 def stored(connection: Connection, call: Call) -> Call | None:
@@ -59,13 +89,13 @@ def unlinked(
 ) -> list[Call]:
     clue = sa.or_(calls.c.sid.in_(sids), calls.c.caller.in_(numbers))
     query = _SELECT.where(calls.c.at >= since, calls.c.case_id.is_(None), clue).order_by(calls.c.id)
-    return [Call(*row) for row in connection.execute(query).all()]
+    return [_call(row) for row in connection.execute(query).all()]
 
 
 def latest_from(connection: Connection, numbers: Collection[str], since: datetime) -> Call | None:
     query = _SELECT.where(calls.c.caller.in_(numbers), calls.c.at >= since).order_by(calls.c.id.desc())
     row = connection.execute(query.limit(1)).first()
-    return Call(*row) if row else None
+    return _call(row) if row else None
 
 
 def of_case(connection: Connection, case: Case, since: datetime, until: datetime) -> list[Call]:
@@ -74,4 +104,4 @@ def of_case(connection: Connection, case: Case, since: datetime, until: datetime
     fits = sa.or_(sa.false(), *(column == value for column, value in clues if value))
     is_ours = (calls.c.case_id == case.id) | (calls.c.case_id.is_(None) & (calls.c.at <= until) & fits)
     query = _SELECT.where(calls.c.at >= since, is_ours).order_by(calls.c.id)
-    return [Call(*row) for row in connection.execute(query).all()]
+    return [_call(row) for row in connection.execute(query).all()]

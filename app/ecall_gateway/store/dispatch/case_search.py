@@ -96,6 +96,11 @@ def open_pins(connection: Connection, limit: int) -> list[Pin]:
     ]
 
 
+def count_open(connection: Connection) -> int:
+    query = sa.select(sa.func.count()).where(cases.c.status == OPEN, cases.c.test == sa.false())
+    return connection.execute(query).scalar_one()
+
+
 def opened_near(connection: Connection, box: Box, since: datetime, until: datetime) -> list[Case]:
     query = sa.select(cases.c.id).where(
         cases.c.opened_at.between(since, until),
@@ -114,20 +119,20 @@ def for_call(
     since: datetime,
     limit: int = _MOST_PER_CLUE,
 ) -> list[Case]:
-    """Recent cases that a call may be about."""
+    """Recent cases that a call may be about, and open ones of any age that have its SID."""
     clues = [
         column == number for column in (cases.c.vehicle_number, cases.c.callback_number) for number in numbers
     ]
     heads = sa.select(cases.c.id, cases.c.updated_at).limit(limit)
     # Recency is tested here, not in SQL, where it would walk a line's whole history to fill the limit.
-    queries = [
-        heads.where(clue).order_by(cases.c.id.desc())
-        for clue in clues + ([cases.c.sid == sid] if sid else [])
-    ]
+    queries = [heads.where(clue).order_by(cases.c.id.desc()) for clue in clues]
     if accounts:
         recent = heads.where(cases.c.updated_at >= since, cases.c.account.in_(accounts))
         queries.append(recent.order_by(cases.c.updated_at.desc()))
     ids = {case_id for query in queries for case_id, at in connection.execute(query).all() if at >= since}
+    if sid:
+        named = heads.add_columns(cases.c.status).where(cases.c.sid == sid).order_by(cases.c.id.desc())
+        ids |= {each for each, at, status in connection.execute(named).all() if at >= since or status == OPEN}
     return case_store.get_many(connection, ids)
 
 
@@ -152,3 +157,9 @@ def oldest_open_of_vehicle(connection: Connection, numbers: Sequence[str]) -> da
     )
     rows = connection.execute(query.order_by(cases.c.id.desc()).limit(_MOST_PER_CLUE)).all()
     return min((opened_at for opened_at, status, test in rows if status == OPEN and not test), default=None)
+
+
+def known_sids(connection: Connection, sids: Sequence[str]) -> set[str]:
+    return (
+        set(connection.scalars(sa.select(cases.c.sid).where(cases.c.sid.in_(sids))).all()) if sids else set()
+    )

@@ -6,6 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ecall_gateway.domain.audit import AUTOMATIC
 from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.tables import actions, cases
@@ -26,7 +27,9 @@ def is_idle(connection: Connection, case_id: int, since: datetime) -> bool:
     return connection.scalar(_idle(since).where(cases.c.id == case_id)) is not None
 
 
-def staff_acted(connection: Connection, since: datetime, *, besides: str) -> bool:
+def staff_acted(connection: Connection, since: datetime) -> bool:
     """It looks at the newest actions alone, since no index has their times."""
     newest = sa.select(actions.c.actor, actions.c.at).order_by(actions.c.seq.desc()).limit(1000)
-    return any(row.actor != besides and row.at >= since for row in connection.execute(newest).all())
+    return any(
+        not row.actor.startswith(AUTOMATIC) and row.at >= since for row in connection.execute(newest).all()
+    )

@@ -17,6 +17,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.dispatch.call import LONGEST_WAIT
 from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
@@ -183,7 +184,7 @@ class CaseCopy:
 
     def _holds_older_than(self, recent: datetime) -> bool:
         with self._database.read() as copy:
-            return any(copy.scalar(sa.select(at).where(at < recent).limit(1)) for at in _AGEING)
+            return any(copy.scalar(sa.select(at).where(_has_aged(at, recent)).limit(1)) for at in _AGEING)
 
     def _remove(self) -> None:
         self._database.close()
@@ -198,6 +199,14 @@ class CaseCopy:
 
 
 _AGEING = (calls.c.at, locations.c.received_at)
+
+
+def _has_aged(at: sa.Column[datetime], recent: datetime) -> sa.ColumnElement[bool]:
+    """A call that waits for its data stays for as long as it is on the board."""
+    if at.table is not calls:
+        return at < recent
+    has_ended = calls.c.waiting.is_(None) | (calls.c.waiting == sa.false())
+    return (at < recent) & (has_ended | (at < recent - LONGEST_WAIT))
 
 
 def _create(copy: Connection) -> None:
@@ -245,7 +254,9 @@ def _of_recent_callers(connection: Connection, recent: datetime) -> Rows:
     for at in _AGEING:
         newest = at.table.select().order_by(at.table.c.id.desc()).limit(MOST_CASES)
         rows[at.table] = [
-            dict(r) for r in connection.execute(newest).mappings().all() if r[at.name] >= recent
+            dict(r)
+            for r in connection.execute(newest).mappings().all()
+            if r[at.name] >= recent or r.get("waiting")
         ]
     return rows
 
@@ -303,5 +314,5 @@ def _bring_up_to_date(
     copy.execute(journal.delete().where(journal.c.id.not_in(sa.select(events.c.receipt_id))))
     copy.execute(changes.delete().where(changes.c.seq != last))
     for at in _AGEING:
-        copy.execute(at.table.delete().where(at < recent))
+        copy.execute(at.table.delete().where(_has_aged(at, recent)))
     copy.execute(counter.update().values(last_seq=last, epoch=epoch))

@@ -5,12 +5,12 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.crash.case import FIX_IDENTIFIER, OPEN
 from ecall_gateway.domain.locating.carrier import Link
 from ecall_gateway.domain.locating.location import AML_UNVERIFIED, Location, LocationReport
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json
-from ecall_gateway.store.tables import carrier_links, cases, locations, pulls
+from ecall_gateway.store.tables import carrier_links, cases, events, locations, pulls
 
 _LOCATION = Json(Location)
 _LINK = Json(Link)
@@ -84,14 +84,19 @@ def is_considered(connection: Connection, case_seq: int) -> bool:
 
 
 def cases_to_locate(connection: Connection, since: datetime, limit: int) -> Sequence[sa.Row[int, int, str]]:
-    """Real open cases whose newest event left the position missing or untrusted, not yet considered."""
-    query = sa.select(cases.c.id, cases.c.alert_seq, cases.c.vehicle_number).where(
+    """Real open cases whose newest message left the position missing or untrusted, not yet considered."""
+    # The event that a carrier's answer causes must not have the carrier asked again.
+    of_messages = sa.select(sa.func.max(events.c.seq)).where(
+        events.c.case_id == cases.c.id, events.c.identifier != FIX_IDENTIFIER
+    )
+    seq = sa.func.coalesce(of_messages.correlate(cases).scalar_subquery(), cases.c.alert_seq)
+    query = sa.select(cases.c.id, seq, cases.c.vehicle_number).where(
         cases.c.updated_at >= since,
         cases.c.status + "." == OPEN + ".",  # The concatenation keeps planners on the index of times.
         cases.c.test == sa.false(),
         cases.c.vehicle_number.is_not(None),
         sa.or_(cases.c.lat.is_(None), cases.c.position_trusted == sa.false()),
-        ~sa.exists().where(pulls.c.case_seq == cases.c.alert_seq),
+        ~sa.exists().where(pulls.c.case_seq == seq),
     )
     return connection.execute(query.order_by(cases.c.updated_at.desc()).limit(limit)).all()
 

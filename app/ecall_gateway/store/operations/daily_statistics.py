@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ecall_gateway.domain.audit import AUTOMATIC
 from ecall_gateway.domain.crash.case import EXPIRED
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.statistics import Tally
@@ -15,7 +16,7 @@ from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, first_id_at
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, chunks
 from ecall_gateway.store.log.journal import FINDINGS
-from ecall_gateway.store.tables import actions, audit, calls, cases, changes, journal, tallies
+from ecall_gateway.store.tables import actions, audit, calls, case_fixes, cases, changes, journal, tallies
 
 _TALLY = Json(Tally)
 # The row of this name holds a feed number. Every change up to it has had its day's tally counted again.
@@ -90,11 +91,11 @@ def real_cases(connection: Connection, since: datetime, until: datetime) -> Sequ
         actions.c.kind.in_([Kind.CASE_ACKNOWLEDGED.value, Kind.CASE_CLOSED.value]),
         (actions.c.kind == Kind.CASE_ACKNOWLEDGED.value) | (actions.c.text != EXPIRED),
     )
-    columns = (
-        cases.c[name]
-        for name in ("opened_at", "acknowledged_at", "account", "lat", "lon", "automatic", "outcome")
+    columns = (cases.c[name] for name in ("opened_at", "acknowledged_at", "account", "automatic", "outcome"))
+    best = (sa.func.coalesce(case_fixes.c[name], cases.c[name]).label(name) for name in ("lat", "lon"))
+    query = sa.select(*columns, *best, seen.scalar_subquery().label("first_seen")).select_from(
+        cases.outerjoin(case_fixes, case_fixes.c.case_id == cases.c.id)
     )
-    query = sa.select(*columns, seen.scalar_subquery().label("first_seen"))
     return connection.execute(
         query.where(cases.c.opened_at >= since, cases.c.opened_at < until, cases.c.test == sa.false())
     ).all()
@@ -102,9 +103,8 @@ def real_cases(connection: Connection, since: datetime, until: datetime) -> Sequ
 
 def count_calls(connection: Connection, since: datetime, until: datetime) -> Counter[str]:
     """A call is matched if a case fitted it, at once or later, or a dispatcher chose one."""
-    rows = connection.execute(
-        sa.select(calls.c.id, calls.c.case_id).where(calls.c.at >= since, calls.c.at < until)
-    ).all()
+    query = sa.select(calls.c.id, calls.c.case_id, calls.c.linked_by, calls.c.waiting, calls.c.outcome)
+    rows = connection.execute(query.where(calls.c.at >= since, calls.c.at < until)).all()
     if not rows:
         return Counter()
     ids, linked = [row.id for row in rows], {row.id for row in rows if row.case_id}
@@ -118,7 +118,10 @@ def count_calls(connection: Connection, since: datetime, until: datetime) -> Cou
             audit.c.subject.in_(part), audit.c.action == "call.matched", audit.c.detail != _NO_MATCH
         )
         matched |= set(map(int, connection.scalars(at_once).all()))
-    return Counter(total=len(ids), matched=len(matched & set(ids)), linked=len(linked))
+    # Other cases on its line may have fitted a call before its SID was known.
+    matched -= {row.id for row in rows if not row.case_id and (row.waiting or row.outcome)}
+    chosen = sum(bool(row.case_id) and not (row.linked_by or "").startswith(AUTOMATIC) for row in rows)
+    return Counter(total=len(ids), matched=len(matched & set(ids)), linked=chosen)
 
 
 def stored_messages(

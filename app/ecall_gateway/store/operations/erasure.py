@@ -1,5 +1,6 @@
 """Finding and removing the rows about one telephone number or VIN."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
@@ -70,6 +71,20 @@ def notes_with(connection: Connection, text: str) -> list[Any]:
         for part in _slices(connection, actions.c.seq)
         for row in connection.execute(query.where(part)).all()
     ]
+
+
+def call_notes_with(connection: Connection, pattern: re.Pattern[str]) -> list[Any]:
+    """Few calls have notes, so each is read."""
+    query = sa.select(calls.c.id, calls.c.case_id, calls.c.notes).where(calls.c.notes.is_not(None))
+    found = (
+        row for part in _slices(connection, calls.c.id) for row in connection.execute(query.where(part)).all()
+    )
+    return [row for row in found if pattern.search(row.notes)]
+
+
+def rewrite_call_notes(connection: Connection, notes: dict[int, str]) -> None:
+    for call_id, text in notes.items():
+        connection.execute(calls.update().where(calls.c.id == call_id).values(notes=text))
 
 
 def journal_lines(connection: Connection, case_ids: Collection[int]) -> Iterator[Any]:

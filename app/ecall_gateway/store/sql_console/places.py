@@ -37,7 +37,7 @@ def replace(connection: Connection, placed: Sequence[tuple[Case, Place | None]])
 
 
 def _row(case: Case, place: Place | None) -> dict[str, Any]:
-    position, place = case.facts.position, place or Place(None)
+    position, place = case.best_facts.position, place or Place(None)
     road = place.road or Road(None, None)
     names = {"county": place.county, "commune": place.commune, "road": road.label, "towards": road.towards}
     return {

@@ -8,7 +8,7 @@ from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEven
 from ecall_gateway.domain.crash.event import Event, Facts
 from ecall_gateway.domain.crash.msd import PROPULSION, AdditionalData, Crash, Field, Msd, Tsd
 from ecall_gateway.domain.dispatch.alarms import TEXTS, Alarm
-from ecall_gateway.domain.dispatch.call import ACCOUNT, CALLBACK, SID, VEHICLE, Call
+from ecall_gateway.domain.dispatch.call import REASONS, Call
 from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.dispatch.statistics import GROUPS
 from ecall_gateway.domain.finding import Finding
@@ -66,6 +66,7 @@ _REMARKS: dict[type, Keys] = {
         ),
         "held_back": Shape(bool, "Sent as real, but a test because its provider is in onboarding."),
         "last_trusted_position": Point | None,
+        "best_position": "Where to send help. source is vehicle, or that of a fix of its telephone.",
         "status": _STATUS,
         "reference": "The 112 platform's own number for the case.",
         "queued": "Some of its events are still in a spool.",
@@ -170,9 +171,10 @@ def _call() -> Keys:
     return translator.fields(Call) | {
         "findings": [Finding],
         "ambiguous": bool,
+        "awaiting_data": Shape(bool, "Its SID has no case yet. cases is then empty."),
         "more_cases": Shape(bool, "More cases fit than the 200 that are listed."),
         "recorded": Shape(bool, "False if neither database nor disk took it, so that it cannot be linked."),
-        "cases": [AllOf("Case", {"matched_by": [Shape(enum=(SID, VEHICLE, CALLBACK, ACCOUNT))]})],
+        **{name: [AllOf("Case", {"matched_by": [Shape(enum=REASONS)]})] for name in ("cases", "other_cases")},
         "locations": [ref("Location")],
         "asking": bool,
     }

@@ -6,7 +6,7 @@ from flask import Blueprint, redirect, request, url_for
 from werkzeug import Response
 
 from ecall_gateway.domain.dispatch.case_actions import KINDS, Acknowledge, CaseAction, Close, Note, Reopen
-from ecall_gateway.services.dispatch import actions, calls
+from ecall_gateway.services.dispatch import actions, calls, waiting_calls
 from ecall_gateway.services.location import locate
 from ecall_gateway.web.context import alarms, gateway, required_number
 from ecall_gateway.web.guard import actor, staff_only
@@ -58,7 +58,38 @@ acknowledge, note, close, reopen = (_ROUTES[kind] for kind in (Acknowledge, Note
 @blueprint.post("/calls/<int:call_id>/link")
 @staff_only
 def link(call_id: int) -> Response:
-    calls.link(gateway(), actor(), call_id, _number("case_id"))
+    is_confirmed = "even_if_other_sid" in request.form
+    calls.link(gateway(), actor(), call_id, _number("case_id"), unless_other_sid=not is_confirmed)
+    return _done("call", call_id=call_id)
+
+
+@blueprint.post("/calls/<int:call_id>/unlink")
+@staff_only
+def unlink(call_id: int) -> Response:
+    waiting_calls.unlink(gateway(), actor(), call_id, _number("case_id"))
+    return _done("call", call_id=call_id)
+
+
+@blueprint.post("/calls/<int:call_id>/sid")
+@staff_only
+def enter_sid(call_id: int) -> Response:
+    waiting_calls.enter_sid(gateway(), actor(), call_id, request.form.get("sid", ""))
+    return _done("call", call_id=call_id)
+
+
+@blueprint.post("/calls/<int:call_id>/notes")
+@staff_only
+def note_on_call(call_id: int) -> Response:
+    waiting_calls.note(
+        gateway(), actor(), call_id, *(request.form.get(name, "") for name in ("text", "action_id"))
+    )
+    return _done("call", call_id=call_id)
+
+
+@blueprint.post("/calls/<int:call_id>/end")
+@staff_only
+def end_call(call_id: int) -> Response:
+    waiting_calls.end(gateway(), actor(), call_id, request.form.get("outcome", ""))
     return _done("call", call_id=call_id)
 
 

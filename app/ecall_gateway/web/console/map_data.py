@@ -2,7 +2,7 @@
 
 import json
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.locating import shapes
@@ -46,16 +46,19 @@ def overview() -> dict[str, object]:
 
 
 def map_of(file: CaseFile | None, network: Whereabouts | None) -> dict[str, object]:
-    area = network.best.location.area if network and network.best else None
+    fix = file.case.fix if file else None
+    shown = fix or (network.best if network else None)
+    area = shown.location.area if shown else None
     drawn = _base() | (_vehicle(file) if file else {})
     if area:
         drawn["area"] = shapes.geojson(area)
-    if network and network.others and (other := network.others[0].location.area):
+    if network and (others := network.besides(shown)) and (other := others[0].location.area):
         drawn["otherArea"] = shapes.geojson(other)
-    position = file.case.facts.position if file else None
+    best = file.case.best_facts.position if file else None
+    drawn |= {"best": _pair(best or (area.focus if area else None)), "areaLeads": bool(fix)}
     place = (
         place_wording.place_of(file.case)
-        if file and position
+        if file and best
         else place_wording.place(area.focus if area else None)
     )
     if place:
@@ -101,10 +104,13 @@ def tile(zoom: int, x: int, y: int) -> Response:
 @blueprint.get("/map/cases.json")
 @staff_only
 def open_cases() -> Response:
-    def listed() -> str:
-        pins = board.pins(gateway())
-        return json.dumps(
-            [[pin.case_id, pin.name, pin.position.lat, pin.position.lon, pin.is_alerting] for pin in pins]
-        )
-
-    return _json(shared("pins", gateway().lifeline.position().head, listed), may_keep=False)
+    found = shared("pins", gateway().lifeline.position().head, lambda: board.overview(gateway()))
+    pins = [
+        [pin.case_id, pin.name, pin.position.lat, pin.position.lon, pin.is_alerting] for pin in found.pins
+    ]
+    unplaced = [[case.id, wording.name(case)] for case in found.unplaced]
+    # A page of an earlier release asks for the bare list.
+    whole = (
+        {"pins": pins, "unplaced": unplaced, "leftOut": found.left_out} if "whole" in request.args else pins
+    )
+    return _json(json.dumps(whole), may_keep=False)

@@ -44,7 +44,7 @@ def place_of_report(report: LocationReport) -> Place | None:
 
 
 def place_of(case: Case) -> Place | None:
-    return places.place_of_crash(gateway().settings, case.facts)
+    return places.place_of_case(gateway().settings, case)
 
 
 def place_on(file: CaseFile) -> Place | None:
@@ -96,9 +96,11 @@ def where(case: Case) -> str:
     found = place_of(case)
     if found is None:
         return case.facts.area or _("No position")
-    # Across a border, the nearest known locality is in the wrong country.
+    if found.country:
+        return ", ".join(filter(None, (found.locality, term("country", found.country).upper())))
+    # At sea, or in a country that is not known here, the nearest known locality would mislead.
     if found.county is None:
-        return found.commune or case.facts.area or str(case.facts.position)
+        return found.commune or case.facts.area or str(case.best_facts.position)
     return ", ".join(dict.fromkeys(filter(None, (found.commune or found.locality, found.county))))
 
 
@@ -112,6 +114,19 @@ def card_road(case: Case) -> str:
     return f"{text} · {_('example map')}" if text and found and found.example_map else text
 
 
+def border(found: Place) -> str:
+    """The built-in outlines are good to a kilometre or two, so the distance is rounded up."""
+    if not found.border_with:
+        return ""
+    values = {"km": int((found.border_m or 0) // 1000) + 1, "country": term("country", found.border_with)}
+    return _("Within about %(km)s km of the border with %(country)s.") % values
+
+
+def _warnings(found: Place | None) -> list[str]:
+    """A position in no county is no cause for doubt where it is in a neighbouring country."""
+    return [each for each in found.warnings if each != NO_COUNTY or not found.country] if found else []
+
+
 def away(here: Point, there: Point) -> str:
     metres, bearing = course(here, there)
     return f"{distance(metres)} {compass(bearing)}"
@@ -119,20 +134,28 @@ def away(here: Point, there: Point) -> str:
 
 def is_doubtful(case: Case) -> bool:
     """Whether the position is in doubt. A card shows only this, since it has no room for the reasons."""
-    facts, area, found = case.facts, gateway().settings.service_area, place_of(case)
+    facts, area, found = case.best_facts, gateway().settings.service_area, place_of(case)
     if not facts.position or not found:
         return False
-    is_elsewhere = facts.disputed_position or found.warnings or not area.contains(facts.position)
+    is_elsewhere = (
+        (facts.disputed_position and not case.fix) or _warnings(found) or not area.contains(facts.position)
+    )
     return bool(facts.position_trusted is False or is_elsewhere)
 
 
 def doubts(case: Case) -> list[str]:
     """The reasons to confirm the position by voice. They come from the position shown, not old findings."""
-    facts, area = case.facts, gateway().settings.service_area
+    facts, area = case.best_facts, gateway().settings.service_area
     if facts.position is None:
         return [_("No position was received. Ask the caller.")]
     said = []
-    if facts.position_trusted is not True:
+    if case.fix:
+        said.append(
+            _("The vehicle's own position is NOT TRUSTED. This one is from its telephone.")
+            if case.facts.position
+            else _("The vehicle sent no position. This one is from its telephone.")
+        )
+    elif facts.position_trusted is not True:
         unsure = facts.position_trusted is False
         said.append(
             _("The position is NOT TRUSTED. Confirm it.")
@@ -147,10 +170,10 @@ def doubts(case: Case) -> list[str]:
                 _("Latitude and longitude look swapped; that would be %(place)s.")
                 % {"place": near(place(swapped)) or swapped}
             )
-    for warning in found.warnings if (found := place_of(case)) else ():
+    for warning in _warnings(place_of(case)):
         if warning != NO_COUNTY or area.contains(facts.position):
             said.append(term("place", warning))
-    if other := facts.disputed_position:
+    if not case.fix and (other := facts.disputed_position):
         values = {"position": other, "distance": distance(course(facts.position, other)[0])}
         said.append(_("The vehicle's MSD gives %(position)s, %(distance)s away.") % values)
     return said

@@ -90,7 +90,13 @@ TERMS: dict[str, dict[str, str]] = {
     "import": _as_they_are("loaded loading rejected stale abandoned full changes deletions"),
     "count": {"automatic": "Automatic", "manual": "Manual", "unknown": "unknown", "open": "Open"},
     "method": {"gps": "satellite", "wifi": "Wi-Fi", "cell": "cell"},
+    "fix": {
+        "push": "the network", "pull": "the network", "aml": "the handset",
+        "aml_unverified": "the handset, UNVERIFIED",
+    },
+    "country": _as_they_are("Romania Bulgaria Hungary Moldova Serbia Ukraine"),
     "held": {
+        "call_notes": "Notes on other calls",
         "cases": "Cases", "messages": "Raw messages", "calls": "Calls", "locations": "Locations",
         "requests": "Requests to carriers", "register": "Register entries", "notes": "Notes on other cases",
     },
@@ -117,6 +123,7 @@ TERMS: dict[str, dict[str, str]] = {
     "prompt": {kind: each.TEXT.label for kind, each in KINDS.items() if each.TEXT},
     "action": {
         **{kind: each.DONE for kind, each in KINDS.items()},
+        "case.located": "gave a better position",
         "message": "sent the message", "place.shown": "was shown the place",
         "call.received": "answered a call from", "location.received": "gave a location",
         "case.read": "read the case, from",
@@ -125,9 +132,13 @@ TERMS: dict[str, dict[str, str]] = {
     "reason": {
         "sid": "same SID", "vehicle_number": "the vehicle's number",
         "callback_number": "the provider's call-back number", "account_number": "one of the provider's lines",
+        "sid_of_other_provider": "same SID, but ANOTHER PROVIDER's",
+        "sid_of_old_case": "same SID, but silent for over a day",
+        "withheld": "a vehicle has just called from a withheld number",
     },
     "field": {
         **{name: fact.label for name, fact in FACTS.items()}, "withdrawn": "Withdrawn by the provider",
+        "best_position": "Best position",
         "version": "Version", "message_id": "Message number", "test": "Test flag",
         "time": "Time of the eCall", "additional_data": "Additional data",
     },

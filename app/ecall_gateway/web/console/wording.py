@@ -149,7 +149,7 @@ def value(field: str, raw: Any) -> str:
     if isinstance(raw, bool):
         return _("yes") if raw else _("no")
     match field:
-        case "position":
+        case "position" | "best_position":
             return str(Point(**raw))
         case "trail":
             return " ← ".join(str(Point(**point)) for point in raw)
@@ -187,7 +187,7 @@ def worth_showing(changes: list[Difference]) -> list[Difference]:
 
 
 def moved(change: Difference) -> str:
-    if change.field != "position" or not change.old or not change.new:
+    if change.field not in ("position", "best_position") or not change.old or not change.new:
         return ""
     return away(Point(**change.old), Point(**change.new))
 

@@ -31,6 +31,7 @@ async function submit(form, button) {
     const isDone = answer.ok || isOnTimeline(actionId);
     isDone || isRefusal(answer) ? unanswered.delete(asked) : unanswered.set(asked, actionId);
     isDone ? failure.clear() : failure.report(answer, { subject, actionId });
+    if (isDone && form.matches("[data-reset]")) form.reset();
     if (isDone) await refresh();
   }
   busy.delete(asked);

@@ -62,6 +62,7 @@ function press(key) {
     (each) => each.dataset.key === key && !each.closest("details:not([open])"),
   );
   const shownWith = target?.closest("#top") ?? target;
+  if (target?.id === "call-sid") /** @type {HTMLInputElement} */ (target).select();
   if (target?.matches("input")) target.focus();
   else if (target?.dataset.guard && shownWith && !isInSight(shownWith)) {
     shownWith.scrollIntoView({ block: "nearest" });

@@ -14,7 +14,7 @@ import { roadLayer } from "./roads.js";
  * @typedef {{ version: string, credit: string, isExample: boolean }} Base
  * @typedef {Base & (Vehicle | { position?: null }) & { area?: GeoJSON.Geometry,
  *   otherArea?: GeoJSON.Geometry, reach?: number | null,
- *   isOpenRoad?: boolean, overview?: L.LatLngTuple[] }} Drawing
+ *   best?: L.LatLngTuple | null, areaLeads?: boolean, isOpenRoad?: boolean, overview?: L.LatLngTuple[] }} Drawing
  * @typedef {[id: number, name: string, lat: number, lon: number, isAlerting: boolean]} Pin
  */
 
@@ -23,6 +23,9 @@ const element = /** @type {HTMLElement} */ (document.getElementById("map"));
 const CLOSE_ZOOM = 11;
 const PINS_EVERY_MS = 1500;
 const PILE_UP_PX = 26;
+// Zooming in would not part cases that are this close.
+const SAME_SPOT_M = 40;
+const MOST_NAMED = 12;
 /** @type {L.Map} */
 let map;
 /** @type {Record<"drawing" | "labels" | "country" | "pins", L.FeatureGroup>} */
@@ -94,7 +97,7 @@ function create() {
   if (element.dataset.tiles) L.tileLayer(element.dataset.tiles).addTo(map);
 }
 
-/** Cases that would cover each other become one mark with their number, which zooms in. */
+/** Cases that would cover each other become one mark with their number, which zooms in or offers them. */
 function drawPins() {
   layers.pins.clearLayers();
   /** @type {{ at: L.Point, members: Pin[] }[]} */
@@ -108,20 +111,52 @@ function drawPins() {
     const [id, name, lat, lon] = members.find((pin) => pin[4]) ?? members[0];
     const link = document.createElement("a");
     link.textContent = members.length > 1 ? String(members.length) : name;
-    const opens = members.length === 1 || map.getZoom() === map.getMaxZoom();
-    if (opens) [link.href, link.dataset.sheet] = [`/console/cases/${id}`, ""];
+    if (members.length === 1) [link.href, link.dataset.sheet] = [`/console/cases/${id}`, ""];
     const className = `pin ${members.some((pin) => pin[4]) ? "alerting" : ""} ${members.length > 1 ? "several" : ""}`;
     const marker = L.marker([lat, lon], { icon: L.divIcon({ html: link, className, iconSize: [14, 14] }), keyboard: false, zIndexOffset: 999 });
     const around = L.latLngBounds(members.map((pin) => [pin[2], pin[3]]));
-    marker.on("click", () => (opens ? link.click() : map.fitBounds(around.pad(0.5), { animate: false }))).addTo(layers.pins);
+    const isOneSpot = around.getSouthWest().distanceTo(around.getNorthEast()) < SAME_SPOT_M || map.getZoom() === map.getMaxZoom();
+    marker.addTo(layers.pins).on("click", () => {
+      if (members.length === 1) link.click();
+      else if (isOneSpot) offerChoice(members);
+      else map.fitBounds(around.pad(0.5), { animate: false });
+    });
   }
 }
 
+/** @param {[id: number, name: string, ...rest: unknown[]]} case_ */
+function linkTo([id, name]) {
+  const link = Object.assign(document.createElement("a"), { href: `/console/cases/${id}`, textContent: name });
+  link.dataset.sheet = "";
+  return link;
+}
+
+/** @param {Pin[]} members The choice belongs to the map, so that it outlasts a redrawing of the pins. */
+function offerChoice(members) {
+  const list = Object.assign(document.createElement("div"), { className: "choices" });
+  list.append(...members.map((pin) => Object.assign(linkTo(pin), { className: pin[4] ? "hot" : "" })));
+  L.popup({ maxHeight: 240 }).setLatLng([members[0][2], members[0][3]]).setContent(list).openOn(map);
+}
+
+/**
+ * @param {string} id
+ * @param {number} count
+ */
+function showCount(id, count) {
+  const notice = document.getElementById(id);
+  notice?.toggleAttribute("hidden", !count);
+  notice?.querySelector("b")?.replaceChildren(String(count));
+  return notice;
+}
+
 async function fetchPins({ isOpening = false } = {}) {
-  const answer = await fetch("/console/map/cases.json").catch(() => null);
+  const answer = await fetch("/console/map/cases.json?whole").catch(() => null);
   if (!answer?.ok || answer.redirected) return casesChanged();
   const before = new Set(pins.map(([id]) => id));
-  pins = await answer.json();
+  const whole = await answer.json();
+  pins = whole.pins;
+  showCount("off-the-map", whole.leftOut);
+  showCount("unplaced", whole.unplaced.length)?.lastElementChild?.replaceChildren(...whole.unplaced.slice(0, MOST_NAMED).map(linkTo));
   // No open case stays out of sight, whatever its position.
   if (data.overview && pins.some(([id, , lat, lon]) => (isOpening || !before.has(id)) && !map.getBounds().contains([lat, lon]))) frame();
   drawPins();
@@ -180,10 +215,11 @@ function frame() {
     const positions = pins.map(([, , lat, lon]) => /** @type {L.LatLngTuple} */ ([lat, lon]));
     return void map.fitBounds([...data.overview, ...positions], { animate: false, padding: [12, 12] });
   }
-  const view = layers.drawing.getBounds();
+  // The vehicle's own position may be far from the fix that has replaced it.
+  const view = data.areaLeads ? L.geoJSON(data.area).getBounds() : layers.drawing.getBounds();
   const crowded = data.position && data.nearby.length > 0;
   const across = element.dataset.tiles ? 600 : data.reach !== null ? Math.max(3000, (data.reach ?? 0) * 2.4) : data.isOpenRoad && !crowded ? 1400 : 450;
-  map.fitBounds(view.extend(L.latLng(data.position ?? view.getCenter()).toBounds(across)), { animate: false });
+  map.fitBounds(view.extend(L.latLng(data.best ?? view.getCenter()).toBounds(across)), { animate: false });
 }
 
 /** @param {HTMLElement | null} slot */
@@ -198,6 +234,7 @@ export function showMap(slot) {
     const before = data?.version;
     shown = /** @type {string} */ (slot.dataset.map);
     data = JSON.parse(shown);
+    map.closePopup();
     layers.drawing.clearLayers();
     drawArea(data.otherArea, { color: "#555", dashArray: "6 6", fillOpacity: 0.05, className: "other-area" });
     drawArea(data.area, { color: "#0b57a4", fillOpacity: 0.15, className: "network-area" });
@@ -216,7 +253,7 @@ addEventListener("beforeprint", () => {
   const drawn = layers.drawing.getBounds();
   element.classList.add("printing");
   map.invalidateSize({ animate: false });
-  map.setView(data.position ?? (drawn.isValid() ? drawn.getCenter() : before), map.getZoom(), { animate: false });
+  map.setView(data.best ?? (drawn.isValid() ? drawn.getCenter() : before), map.getZoom(), { animate: false });
   drawLabelsNow();
   const restore = () => {
     element.classList.remove("printing");

@@ -172,7 +172,7 @@ export function attach({ isSameSubject = false, isOpening = false, wasTyping = f
     write(onSheet, [onSheet, ...others].map((each) => each.text).filter(Boolean).join(" "));
     drafts = drafts.filter((each) => !others.includes(each));
     for (const note of onSheet.unsent) if (isOnTimeline(note.id)) forget(onSheet, note);
-    if (hadFocus) field.focus();
+    if (hadFocus || (wasTyping && onSheet === before)) field.focus({ preventScroll: !hadFocus });
     if (onSheet !== before) send(onSheet);
   }
   if (wasTyping && before && before !== onSheet && before.href !== href) useSpare(before);

@@ -102,10 +102,11 @@ export async function go(url, { remember = true } = {}) {
 function update(html) {
   const [before, after] = [shownCase(), shownCase(new DOMParser().parseFromString(html, "text/html"))];
   const isNowSaved = before.unsaved !== undefined && after.case !== before.case && location.pathname.includes("/cases/");
-  const isSameSubject = isNowSaved || after.origin === before.origin;
+  // A call that has waited for its case is about that case.
+  const isSameSubject = isNowSaved || after.origin === before.origin || !before.case;
   const wasTyping = document.activeElement?.id === "note";
   // Nothing that was typed, ticked or chosen for one case may pass to another.
-  if (!isSameSubject) all("#case, #handling").at(0)?.remove();
+  if (!isSameSubject) all("#case").at(0)?.remove();
   morph(sheet, html);
   failure.afterRefresh();
   if (!isSameSubject && before.case && after.case === before.case) failure.warn("replaced");
