@@ -44,6 +44,10 @@ GRANT SELECT, INSERT, UPDATE, DELETE ON nodes TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON ended_sessions TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON shown_places TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON case_fixes TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON desks TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON recipients TO ecall_console;
+GRANT SELECT, INSERT, DELETE ON handovers TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON outbox TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON tallies TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON locations TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON pulls TO ecall_console;
@@ -70,6 +74,8 @@ GRANT SELECT ON v_calls TO ecall_reader;
 GRANT SELECT ON v_provider_numbers TO ecall_reader;
 GRANT SELECT ON v_alarms TO ecall_reader;
 GRANT SELECT ON v_command_results TO ecall_reader;
+GRANT SELECT ON v_handovers TO ecall_reader;
+GRANT SELECT ON v_recipients TO ecall_reader;
 
 -- One that also acknowledges, notes and closes. It can add a command, and never change one.
 GRANT SELECT ON v_cases TO ecall_dispatch;
@@ -83,4 +89,6 @@ GRANT SELECT ON v_calls TO ecall_dispatch;
 GRANT SELECT ON v_provider_numbers TO ecall_dispatch;
 GRANT SELECT ON v_alarms TO ecall_dispatch;
 GRANT SELECT ON v_command_results TO ecall_dispatch;
+GRANT SELECT ON v_handovers TO ecall_dispatch;
+GRANT SELECT ON v_recipients TO ecall_dispatch;
 GRANT INSERT ON console_commands TO ecall_dispatch;

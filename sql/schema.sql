@@ -625,6 +625,106 @@ FROM calls k LEFT JOIN cases c ON c.id = COALESCE(k.case_id, k.matched_case_id)'
 
 UPDATE alembic_version SET version_num='0012' WHERE alembic_version.version_num = '0011';
 
+-- Running upgrade 0012 -> 0013
+
+ALTER TABLE cases ADD owner NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE cases ADD owner_has_desk BIT NULL;
+
+ALTER TABLE cases ADD remind_at DATETIME2(6) NULL;
+
+ALTER TABLE cases ADD handed_over_at DATETIME2(6) NULL;
+
+ALTER TABLE console_commands ADD owner NVARCHAR(200) NULL;
+
+ALTER TABLE console_commands ADD recipient NVARCHAR(200) NULL;
+
+ALTER TABLE console_commands ADD person NVARCHAR(200) NULL;
+
+CREATE INDEX ix_cases_owner ON cases (status, owner);
+
+CREATE INDEX ix_cases_remind_at ON cases (remind_at);
+
+CREATE TABLE desks (
+    name NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    seen_at DATETIME2(6) NOT NULL,
+    CONSTRAINT pk_desks PRIMARY KEY (name)
+);
+
+CREATE TABLE recipients (
+    name NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    telephone NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    counties NVARCHAR(max) NOT NULL,
+    format NVARCHAR(8) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    content NVARCHAR(max) NOT NULL,
+    CONSTRAINT pk_recipients PRIMARY KEY (name)
+);
+
+CREATE TABLE handovers (
+    case_id BIGINT NOT NULL,
+    recipient NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    telephone NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    is_automatic BIT NOT NULL,
+    handed_at DATETIME2(6) NOT NULL,
+    handed_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    as_real BIT NOT NULL,
+    state NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    told_seq BIGINT NOT NULL,
+    messages INTEGER NOT NULL,
+    person NVARCHAR(100) NULL,
+    reference NVARCHAR(100) NULL,
+    reason NVARCHAR(1000) NULL,
+    error NVARCHAR(1000) NULL,
+    CONSTRAINT pk_handovers PRIMARY KEY (case_id, recipient)
+);
+
+CREATE TABLE outbox (
+    case_id BIGINT NOT NULL,
+    recipient NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    since DATETIME2(6) NOT NULL,
+    next_at DATETIME2(6) NOT NULL,
+    attempts INTEGER NOT NULL,
+    event_seq BIGINT NULL,
+    format NVARCHAR(8) COLLATE Latin1_General_100_BIN2 NULL,
+    body VARBINARY(max) NULL,
+    CONSTRAINT pk_outbox PRIMARY KEY (case_id, recipient)
+);
+
+EXEC(N'ALTER VIEW v_cases AS
+SELECT c.id, c.account, c.seq_no, c.update_no, c.status, c.test, c.withdrawn, c.opened_at, c.updated_at,
+       c.uid, c.sid, c.vin, c.vehicle_class, c.propulsion, c.automatic, c.occupants,
+       c.lat, c.lon, c.position_trusted, c.heading_deg, c.area, c.callback_number, c.vehicle_number,
+       c.alert_seq, c.alerting_since, c.acknowledged_seq, c.acknowledged_by, c.acknowledged_at,
+       c.closed_by, c.closed_at, c.outcome,
+       COALESCE(c.held_back, CAST(0 AS BIT)) AS held_back,
+       c.severity, c.incident, c.description, c.additional_data, c.dangerous_goods, c.dangers, c.rollover,
+       c.radius_m, c.began_at, c.reference,
+       p.county, p.commune, p.road, p.km, p.towards, p.place,
+       CASE WHEN COALESCE(f.lat, c.lat) IS NULL OR p.alert_seq = c.alert_seq THEN CAST(1 AS BIT) ELSE CAST(0 AS BIT) END
+           AS placed,
+       COALESCE(f.lat, c.lat) AS best_lat, COALESCE(f.lon, c.lon) AS best_lon,
+       CASE WHEN f.case_id IS NULL THEN NULLIF(c.radius_m, 0) ELSE f.radius_m END AS best_radius_m,
+       CASE WHEN f.case_id IS NOT NULL THEN f.source WHEN c.lat IS NOT NULL THEN ''vehicle'' END AS best_source,
+       c.owner,
+       CASE WHEN c.status = ''open'' AND c.test = CAST(0 AS BIT) AND c.alerting_since IS NULL THEN c.remind_at END
+           AS overdue_from
+FROM cases c
+LEFT JOIN case_fixes f ON f.case_id = c.id AND (c.lat IS NULL OR c.position_trusted = CAST(0 AS BIT))
+LEFT JOIN case_places p
+    ON p.case_id = c.id AND p.lat = COALESCE(f.lat, c.lat) AND p.lon = COALESCE(f.lon, c.lon)');
+
+EXEC(N'CREATE VIEW v_handovers AS
+SELECT h.case_id, h.recipient, h.state,
+       CASE WHEN h.told_seq >= c.alert_seq THEN CAST(1 AS BIT) ELSE CAST(0 AS BIT) END AS up_to_date,
+       h.reference, h.person, h.reason, h.error, h.telephone, h.is_automatic, h.handed_at, h.handed_by
+FROM handovers h JOIN cases c ON c.id = h.case_id');
+
+EXEC(N'CREATE VIEW v_recipients AS
+SELECT name, telephone, counties, format
+FROM recipients');
+
+UPDATE alembic_version SET version_num='0013' WHERE alembic_version.version_num = '0012';
+
 COMMIT TRANSACTION;
 END TRY
 BEGIN CATCH

@@ -18,6 +18,7 @@ from tests.support.postgresql import PostgreSQL
 from tests.support.server import Server
 from tests.support.site import Site
 from tests.support.sql_server import SqlServer
+from tests.support.webhook import Receiver
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -152,6 +153,12 @@ def nginx(tmp_path):
         yield lambda *arguments, **options: started.enter_context(
             closing(Nginx(tmp_path, *arguments, **options))
         )
+
+
+@pytest.fixture
+def make_receiver():
+    with ExitStack() as made:
+        yield lambda: made.enter_context(closing(Receiver()))
 
 
 @pytest.fixture

@@ -65,6 +65,8 @@ class Settings(BaseSettings):
     recent_minutes: Positive = 60
     replay_minutes: Annotated[float, Field(ge=0, le=1440)] = 30
 
+    remind_seconds: Positive = 600
+    desk_gone_seconds: Positive = 90
     auto_close_hours: Annotated[float, Field(gt=0, le=87_600)] | None = None
     timezone: str = "Europe/Bucharest"
     language: Literal["ro", "en"] = "ro"

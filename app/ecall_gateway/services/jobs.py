@@ -2,7 +2,8 @@
 
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import catching_up, expiry, following, rebuilding
+from ecall_gateway.services.dispatch import catching_up, expiry, following, owners, rebuilding
+from ecall_gateway.services.handover import delivery
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import handsets, vehicle_locator
 from ecall_gateway.services.operations import going_back
@@ -21,6 +22,8 @@ def start(gateway: Gateway) -> None:
         catching_up.start_catching_up(gateway)
         rebuilding.start(gateway)
         following.start(gateway)
+        owners.start(gateway)
+        delivery.start(gateway)
         expiry.start(gateway)
         views.start(gateway)
         commands.start(gateway)

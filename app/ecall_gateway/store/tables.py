@@ -178,6 +178,12 @@ cases: sa.Table = _table(
     sa.Column("radius_m", sa.Double),
     sa.Column("began_at", Time),
     sa.Column("reference", sa.Unicode(100)),
+    sa.Column("owner", Key(64)),
+    sa.Column("owner_has_desk", sa.Boolean),
+    sa.Column("remind_at", Time),
+    sa.Column("handed_over_at", Time),
+    sa.Index("ix_cases_owner", "status", "owner"),
+    sa.Index("ix_cases_remind_at", "remind_at"),
     *(
         sa.Index(f"ix_cases_{name}", name, "id")
         for name in ("seq_no", "uid", "sid", "vin", "callback_number", "vehicle_number", "status")
@@ -343,6 +349,55 @@ case_fixes = _table(
     sa.Column("radius_m", sa.Double),
     _required("source", Key(16)),
     _required("content", Text),
+)
+
+# Each console node notes here who has a desk open on it.
+desks = _table("desks", Policy(_ALL), _key("name", Key(64)), _required("seen_at", Time))
+
+# `content` has the secrets, so the edge has no right here. The other columns copy it, for the view.
+recipients = _table(
+    "recipients",
+    Policy(_NO_UPDATE),
+    _key("name", Key(64)),
+    _required("telephone", Key(64)),
+    _required("counties", Text),
+    _required("format", Key(8)),
+    _required("content", Text),
+)
+
+handovers = _table(
+    "handovers",
+    Policy(_NO_UPDATE, case_key="case_id", copied=True),
+    _key("case_id", Number),
+    _key("recipient", Key(64)),
+    _required("telephone", Key(64)),
+    _required("is_automatic", sa.Boolean),
+    _required("handed_at", Time),
+    _required("handed_by", Key(64)),
+    _required("as_real", sa.Boolean),
+    _required("state", Key(16)),
+    _required("told_seq", Number),
+    _required("messages", sa.Integer),
+    sa.Column("person", sa.Unicode(100)),
+    sa.Column("reference", sa.Unicode(100)),
+    sa.Column("reason", sa.Unicode(1000)),
+    sa.Column("error", sa.Unicode(1000)),
+)
+
+# A handover has a row here for as long as its recipient is owed a message.
+outbox = _table(
+    "outbox",
+    Policy(_ALL, case_key="case_id"),
+    _key("case_id", Number),
+    _key("recipient", Key(64)),
+    _required("since", Time),
+    # No node tries before this time, which also keeps a second node from an attempt that is under way.
+    _required("next_at", Time),
+    _required("attempts", sa.Integer),
+    # The message is stored before its first attempt, so that every repeat is the same.
+    sa.Column("event_seq", Number),
+    sa.Column("format", Key(8)),
+    sa.Column("body", Bytes),
 )
 
 # This holds each day's statistics, under its time zone and date.
@@ -523,6 +578,9 @@ console_commands: sa.Table = _table(
     sa.Column("reference", sa.Unicode(200)),
     sa.Column("finished_at", Time),
     sa.Column("error", sa.Unicode(1000)),
+    sa.Column("owner", sa.Unicode(200)),
+    sa.Column("recipient", sa.Unicode(200)),
+    sa.Column("person", sa.Unicode(200)),
     sa.UniqueConstraint("id", name="uq_console_commands_id"),
     sa.Index("ix_console_commands_finished_at", "finished_at", "number"),
     sa.Index("ix_console_commands_case_id", "case_id"),

@@ -16,7 +16,8 @@ from tests.support.sql_console import column, command, view
 
 # These fields of the API's case are in the views under other names.
 ELSEWHERE = {
-    "best_position": "v_cases.best_lat", "alerting": "v_cases.alerting_since", "position": "v_cases.lat", "extra": "v_case_fields.value", "tsd": "v_case_fields.value",
+    "handovers": "v_handovers.state", "overdue": "v_cases.overdue_from", "best_position": "v_cases.best_lat",
+    "alerting": "v_cases.alerting_since", "position": "v_cases.lat", "extra": "v_case_fields.value", "tsd": "v_case_fields.value",
     "sender": "v_events.sender", "occurred_at": "v_cases.began_at", "crash": "v_cases.rollover", "events": "v_events.seq",
     "actions": "v_actions.seq", "earlier_words": "v_event_changes.old_value", "more_earlier_words": "v_event_changes.old_value",
     "earlier_area": "v_event_changes.old_value", "last_trusted_position": "v_event_changes.old_value",

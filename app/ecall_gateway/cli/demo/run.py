@@ -17,7 +17,7 @@ import click
 import requests
 
 from ecall_gateway.cli.common import operator, table
-from ecall_gateway.cli.demo import example_map, history, samples
+from ecall_gateway.cli.demo import county, example_map, history, samples
 from ecall_gateway.cli.map import import_
 from ecall_gateway.cli.serve import GUNICORN
 from ecall_gateway.clients.tpsp import SERVICE_PATH, TpspClient
@@ -26,6 +26,7 @@ from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import SetupError
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.formats import webhook
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.filing import FilingGateway
 from ecall_gateway.services.identity import accounts
@@ -51,10 +52,16 @@ def run(
     # Invented crashes must never reach a real database, so the settings that could name one are dropped.
     for name in ("DATABASE_URL", "PRODUCTION", "PUBLIC_URL", "ROLE", "MAP_FILE", "LDAP_URLS"):
         os.environ.pop(f"ECALL_{name}", None)
-    with tempfile.TemporaryDirectory(prefix="ecall-demo-") as folder, suppress(KeyboardInterrupt):
+    secret = webhook.new_secret()
+    with (
+        tempfile.TemporaryDirectory(prefix="ecall-demo-") as folder,
+        county.receiver(secret) as county_url,
+        suppress(KeyboardInterrupt),
+    ):
         os.environ.update(ECALL_DATA_DIR=folder, ECALL_BIND=bind)
         with closing(Installation(load_settings())) as site:
             logins = {name: accounts.create(site, operator(), name, role) for name, role in _ACCOUNTS.items()}
+            county.add_recipients(site, county_url, secret)
         _import_map(maps, Path(folder))
         if days:
             _invent_history(days)

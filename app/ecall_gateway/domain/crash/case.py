@@ -7,6 +7,7 @@ from typing import Any
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.event import FIRST_FACTS, Event, Facts
+from ecall_gateway.domain.crash.handover import ACCEPTED, Handover
 from ecall_gateway.domain.crash.position import BestPosition, best_position
 from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.geometry import Point
@@ -132,6 +133,29 @@ class Case:
     reference: str | None = None
     # This fix of the vehicle's telephone is better than its own position. It is no part of the case's row.
     fix: LocationReport | None = None
+    owner: str | None = None
+    # The owner works at a desk, and so loses the case when that desk goes.
+    owner_has_desk: bool | None = None
+    # The case is overdue from then on. One that nobody has touched under this release has no such time.
+    remind_at: datetime | None = None
+    # This is when it was first handed over. The handovers have a table of their own.
+    handed_over_at: datetime | None = None
+    handovers: tuple[Handover, ...] = ()
+
+    @property
+    def due_at(self) -> datetime | None:
+        """When it becomes overdue. A case that sounds needs no reminder."""
+        return self.remind_at if self.status == OPEN and not (self.test or self.alerting) else None
+
+    @property
+    def overdue(self) -> bool:
+        return self.due_at is not None and self.due_at <= clock.now()
+
+    @property
+    def is_taken_over(self) -> bool:
+        """Whether a recipient has accepted it, and no recipient waits to be telephoned."""
+        to_ring = any(not each.is_automatic and each.is_owed_news(self.alert_seq) for each in self.handovers)
+        return not to_ring and any(each.state == ACCEPTED for each in self.handovers)
 
     @property
     def best_position(self) -> BestPosition | None:

@@ -63,6 +63,16 @@ def with_later_facts(case: Case, events: Sequence[CaseEvent]) -> Case:
     return replace(case, knowledge=knowledge)
 
 
+def as_of(case: Case, events: Sequence[CaseEvent]) -> Case:
+    """The case as it was known after these first events of it."""
+    last = events[-1]
+    if last.seq == case.alert_seq:
+        return case
+    return replace(
+        case, knowledge=_replayed(events, case.seq_no)[-1], alert_seq=last.seq, updated_at=last.received_at
+    )
+
+
 def _completed(facts: Facts, source: Facts) -> Facts:
     return replace(facts, **{name: getattr(source, name) for name in _LATER})
 

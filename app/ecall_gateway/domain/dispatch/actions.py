@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import Action, Case, CaseEvent
+from ecall_gateway.domain.crash.handover import Handover
 from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.ids import is_provisional
 
@@ -48,6 +49,10 @@ class StaffAction:
     # The case takes this as the 112 platform's own number for it.
     reference: str = ""
     action_id: str | None = None
+    # These are the handovers that it makes, or what it records about one.
+    handovers: tuple[Handover, ...] = ()
+    # The case becomes overdue this many seconds later, unless it is touched again.
+    remind_seconds: float = 0
 
     def timeline_entry(self, seq: int, case_id: int) -> Action:
         return Action(seq, case_id, self.at, self.actor.name, self.kind, self.text, self.action_id)

@@ -6,9 +6,12 @@ Its commit, its effect in an outage, its form on the sheet and its API route all
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from datetime import timedelta
+from itertools import takewhile
 from typing import ClassVar, Self
 
 from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, EXPIRED, OPEN, OUTCOMES, Case, CaseEvent
+from ecall_gateway.domain.crash.handover import ACCEPTED, DELIVERED, REJECTED, Handover
 from ecall_gateway.domain.dispatch.actions import StaffAction, acknowledged
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_seq
@@ -17,6 +20,8 @@ from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, printable
 
 MAX_NOTE, MAX_REFERENCE = 4000, 100
+# This flag says that whoever gets the case by the action works at a desk.
+AT_A_DESK = "at_a_desk"
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +97,15 @@ class CaseAction(StaffAction):
     def referenced(self, case: Case) -> Case:
         return replace(case, reference=self.reference) if self.reference else case
 
+    def touching(self, case: Case) -> Case:
+        """The case after the action, with the time of its next reminder."""
+        if case.status != OPEN or case.is_taken_over:
+            return replace(case, remind_at=None)
+        if not self.remind_seconds:
+            return case
+        due = self.at + timedelta(seconds=self.remind_seconds)
+        return replace(case, remind_at=max(due, case.remind_at or due))
+
     def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:
         """The case afterwards, or None if there is nothing to do. Raises Conflict if it cannot be done."""
         return case
@@ -130,7 +144,13 @@ class Acknowledge(CaseAction):
         is_news = any(
             e.seq > case.acknowledged_seq and e.event.digest in self.covered_digests for e in events
         )
-        return after if is_news and (after := acknowledged(case, events, self)) != case else None
+        if not is_news or (after := acknowledged(case, events, self)) == case:
+            return None
+        return (
+            after
+            if case.owner
+            else replace(after, owner=self.actor.name, owner_has_desk=AT_A_DESK in self.flags)
+        )
 
 
 class Note(CaseAction):
@@ -153,7 +173,11 @@ class Unlink(CaseAction):
 
 class Close(CaseAction):
     KIND, DONE, ROUTE, BUTTON = Kind.CASE_CLOSED, "closed the case", "close", "Close the case"
-    TAKES_SEQ, TEXT, FLAGS = True, Text("outcome", "Outcome", OUTCOMES), ("unless_last", "unless_unread")
+    TAKES_SEQ, TEXT, FLAGS = (
+        True,
+        Text("outcome", "Outcome", OUTCOMES),
+        ("unless_last", "unless_unread", "unless_others"),
+    )
 
     @classmethod
     def is_offered(cls, case: Case) -> bool:
@@ -173,6 +197,8 @@ class Close(CaseAction):
             raise Conflict("The case is already closed.")
         if "unless_unread" in self.flags and (obstacle := self.obstacle(case)):
             raise Conflict(str(obstacle))
+        if "unless_others" in self.flags and case.owner not in (None, self.actor.name):
+            raise Conflict("This case is {}'s. Confirm that it is to close.", case.owner)
         if self.text == EXPIRED:
             case = replace(case, alerting_since=None)  # It stops sounding, though nobody has read it.
         elif case.acknowledged_seq < case.alert_seq:
@@ -195,3 +221,87 @@ class Reopen(CaseAction):
         if case.status == OPEN:
             return None
         return replace(case, status=OPEN, closed_at=None, closed_by=None, outcome=None)
+
+
+class Assign(CaseAction):
+    """Its text is the new owner, or empty for nobody."""
+
+    KIND, DONE = Kind.CASE_ASSIGNED, "gave the case to"
+    WORKS_IN_OUTAGE = True
+
+    def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:
+        owner = self.text or None
+        after = replace(case, owner=owner, owner_has_desk=AT_A_DESK in self.flags if owner else None)
+        return after if after != case else None
+
+
+class Postpone(CaseAction):
+    KIND, DONE, ROUTE = Kind.CASE_POSTPONED, "put off the reminder", "postpone"
+    WORKS_IN_OUTAGE = True
+
+
+class HandOver(CaseAction):
+    KIND, DONE = Kind.CASE_HANDED_OVER, "handed the case to"
+    WORKS_IN_OUTAGE = True
+
+    def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:
+        known = {each.recipient: each for each in case.handovers}
+        for new in self.handovers:
+            old = known.get(new.recipient)
+            if old is None or old.state == REJECTED or (new.as_real and not old.as_real):
+                # The count goes on, so that the recipient takes no message for a repeat of an earlier one.
+                messages = old.messages if old and old.as_real == new.as_real else 0
+                at = old.handed_at if old and messages else self.at
+                known[new.recipient] = replace(
+                    new, handed_at=at, handed_by=self.actor.name, messages=messages
+                )
+        if tuple(known.values()) == case.handovers:
+            return None
+        return replace(case, handovers=tuple(known.values()), handed_over_at=case.handed_over_at or self.at)
+
+
+class Tell(CaseAction):
+    """A dispatcher has told a recipient by telephone what the events that it covers say."""
+
+    KIND, DONE = Kind.HANDOVER_TOLD, "telephoned"
+    WORKS_IN_OUTAGE = True
+
+    def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:
+        [said] = self.handovers
+        old = next((each for each in case.handovers if each.recipient == said.recipient), None)
+        if old is None:
+            raise Conflict("The case has not been handed to {}.", said.recipient)
+        new = replace(old, person=said.person or old.person, reference=said.reference or old.reference)
+        new = self._recorded(new, said, events)
+        return (
+            replace(case, handovers=tuple(new if each is old else each for each in case.handovers))
+            if new != old
+            else None
+        )
+
+    def _recorded(self, handover: Handover, said: Handover, events: Sequence[CaseEvent]) -> Handover:
+        """The telephone takes over from a link that fails, so the gateway stops trying."""
+        covered = list(takewhile(lambda each: each.event.digest in self.covered_digests, events))
+        told_seq = max(handover.told_seq, covered[-1].seq if covered else 0)
+        state = ACCEPTED if handover.state == ACCEPTED else DELIVERED
+        is_automatic = handover.is_automatic and told_seq == handover.told_seq
+        return replace(
+            handover, state=state, told_seq=told_seq, is_automatic=is_automatic, error=None, reason=None
+        )
+
+
+class Accept(Tell):
+    KIND, DONE = Kind.HANDOVER_ACCEPTED, "recorded that the case was taken by"
+
+    def _recorded(self, handover: Handover, said: Handover, events: Sequence[CaseEvent]) -> Handover:
+        """Whoever takes a case on the telephone has been told of it. An update still has to be passed on."""
+        if not handover.is_automatic and not handover.told_seq:
+            handover = super()._recorded(handover, said, events)
+        return replace(handover, state=ACCEPTED, reason=None)
+
+
+class Reject(Tell):
+    KIND, DONE = Kind.HANDOVER_REJECTED, "recorded that the case was not taken by"
+
+    def _recorded(self, handover: Handover, said: Handover, events: Sequence[CaseEvent]) -> Handover:
+        return replace(handover, state=REJECTED, reason=said.reason, error=None)

@@ -22,6 +22,9 @@ class Command:
     sid: object = None
     call_id: object = None
     reference: object = None
+    owner: object = None
+    recipient: object = None
+    person: object = None
 
     def whole_number(self, column: str) -> int:
         value = getattr(self, column)

@@ -29,6 +29,7 @@ class Filters:
     until: datetime | None = None
     # This is the county's name as `key` gives it.
     county: str = ""
+    owner: str = ""
 
     def admit(self, case: Case, county: str | None) -> bool:
         return (
@@ -36,6 +37,7 @@ class Filters:
             and (self.test in (None, case.test) or bool(self.with_held_back and case.held_back))
             and (self.since is None or case.opened_at >= self.since)
             and (self.until is None or case.opened_at < self.until)
+            and self.owner in ("", case.owner)
             and self.county in ("", key(county or ""))
         )
 

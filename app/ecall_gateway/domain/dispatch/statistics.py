@@ -20,6 +20,8 @@ class Tally:
     # By provider: its stored messages, and how many had each finding.
     messages: Counter[str] = field(default_factory=Counter)
     findings: dict[str, Counter[str]] = field(default_factory=dict)
+    # How many cases took each time from receipt to their first handover, in the same way.
+    handovers: Counter[float] = field(default_factory=Counter)
 
     @property
     def total(self) -> int:
@@ -37,6 +39,14 @@ class Tally:
             self.waits[float(f"{wait:.3g}")] += 1
             self.slowest = max(wait, self.slowest or 0)
 
+    def count_handover(self, seconds: float) -> None:
+        self.handovers[float(f"{seconds:.3g}")] += 1
+
+    @property
+    def of_handovers(self) -> "Tally":
+        """The times to a handover in the place of the waits, for their median and percentile."""
+        return Tally(waits=self.handovers, slowest=max(self.handovers, default=None))
+
     def count_messages(self, provider: str, codes: Iterable[str], times: int) -> None:
         self.messages[provider] += times
         self.findings.setdefault(provider, Counter()).update(dict.fromkeys(codes, times))
@@ -46,6 +56,7 @@ class Tally:
             for name, counts in theirs.items():
                 ours.setdefault(name, Counter()).update(counts)
         self.waits.update(other.waits)
+        self.handovers.update(other.handovers)
         self.calls.update(other.calls)
         self.messages.update(other.messages)
         self.slowest = max((each for each in (self.slowest, other.slowest) if each is not None), default=None)

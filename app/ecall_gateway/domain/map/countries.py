@@ -32,6 +32,9 @@ class Countries:
                     for cell in _cells(start, end):
                         self._edges[cell].append((country.name, start, end))
 
+    def names(self, *, besides: str) -> list[str]:
+        return [each.name for each in self._by_name.values() if each.code != besides]
+
     def placed(self, place: Place, position: Point, home: str) -> Place:
         """The place with its country, if that is not `home`, and with any border that is near."""
         within = self._by_name.get(self._outlines.county_of(position) or "")

@@ -1,6 +1,7 @@
 """The MSD and TSD attached to an alert."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import reduce
 from typing import TypeVar
 
@@ -45,6 +46,12 @@ def read_attachments(
     if tsd and tsd.msd and not any(codes_differ(tsd.msd.vin, msd.vin) for msd in msds):
         msds.append(tsd.msd)
     return reduce(lambda a, b: b if a.is_older_than(b) else a, msds) if msds else None, tsd, fields
+
+
+def contents(resources: list[Resource]) -> Iterator[bytes]:
+    for resource in resources[:_MOST_TRIED]:
+        with suppress(Unreadable):
+            yield _bytes(resource.get("derefuri", ""))
 
 
 def _as_words(resource: Resource) -> str:

@@ -8,6 +8,7 @@ from pydantic_core import to_jsonable_python
 from ecall_gateway.domain.crash.case import Case, CaseEvent
 from ecall_gateway.domain.crash.event import Event, Facts
 from ecall_gateway.domain.crash.goods import Goods
+from ecall_gateway.domain.crash.handover import Handover
 from ecall_gateway.domain.crash.substances import COMMON, Substance
 from ecall_gateway.domain.dispatch.alarms import Alarm
 from ecall_gateway.domain.dispatch.ids import is_provisional
@@ -21,6 +22,7 @@ _CASE_FIELDS = (
     *("id", "account", "seq_no", "update_no", "status", "test", "opened_at", "updated_at"),
     *("alerting", "alert_seq", "acknowledged_seq", "acknowledged_by", "acknowledged_at"),
     *("closed_by", "closed_at", "outcome", "began_at", "late", "queued", "reference"),
+    *("owner", "overdue"),
 )
 
 
@@ -66,10 +68,30 @@ def case(value: Case, substances: Mapping[str, Substance] = COMMON) -> Document:
         "held_back": bool(value.held_back),
         "withdrawn": value.knowledge.withdrawn,
         **_facts(value.facts, substances),
+        "handovers": [handover(each, value) for each in value.handovers],
         "best_position": plain(value.best_position),
         "earlier_area": plain(value.knowledge.earlier_area),
         "last_trusted_position": plain(value.knowledge.last_trusted),
         "findings": plain(value.knowledge.findings),
+    }
+
+
+def handover(value: Handover, of: Case) -> Document:
+    names = (
+        "recipient",
+        "state",
+        "reference",
+        "person",
+        "reason",
+        "error",
+        "telephone",
+        "is_automatic",
+        "handed_at",
+        "handed_by",
+    )
+    return {
+        **plain({name: getattr(value, name) for name in names}),
+        "up_to_date": value.is_up_to_date(of.alert_seq),
     }
 
 

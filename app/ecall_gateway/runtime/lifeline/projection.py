@@ -20,7 +20,7 @@ from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import calls, case_refs, cases
+from ecall_gateway.store.dispatch import calls, case_refs, cases, handovers
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,8 @@ class _Tracked:
                     )
                 else:
                     self._reports.append(shown)
-        for case in cases.candidates(connection, [arrival for _, _, arrival in arrivals]).values():
+        candidates = cases.candidates(connection, [arrival for _, _, arrival in arrivals])
+        for case in handovers.attached(connection, list(candidates.values())):
             self._remember(self._known.get(case.id) or cases.completed(connection, case))
         for receipt, index, arrival in arrivals:
             number = provisional_id(receipt.id, index)
@@ -167,7 +168,8 @@ def _apply(connection: Connection, overlay: PendingOverlay, case: Case, action: 
     events = overlay.events.get(case.id) or cases.events_of(connection, case.id)
     try:
         own = case_action(action)
-        after = own.referenced(own.apply(case, events) or case)
+        done_to = own.apply(case, events)
+        after = own.referenced(own.touching(done_to) if done_to else case)
     except Conflict:
         return  # The commit will refuse it too, and an alarm then names it.
     if case.id not in overlay.actions:

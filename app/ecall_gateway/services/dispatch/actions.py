@@ -39,17 +39,20 @@ def prepared(
 def perform(site: Installation, kind: type[CaseAction], actor: Actor, case_id: int, **arguments: Any) -> Case:
     """The arguments are those of `prepared`."""
     case, events = read_case(site, case_id)
-    action = prepared(kind, actor, case, events, **arguments)
+    return carry_out(site, prepared(kind, actor, case, events, **arguments), case, events)
+
+
+def carry_out(site: Installation, action: CaseAction, case: Case, events: list[CaseEvent]) -> Case:
+    """The case and its events are those that the action was made from."""
     # Without the database the case may be out of date, so only the commit can judge the other actions.
-    if kind.WORKS_IN_OUTAGE and action.apply(case, events) is None and action.referenced(case) == case:
+    if action.WORKS_IN_OUTAGE and action.apply(case, events) is None and action.referenced(case) == case:
         return case
     stored = staff_actions.submit(site, action)
-    if kind.TAKES_SEQ:
-        places.save_place_snapshot(site, actor, case, at=action.at)
-    # What is queued may add to the stored case.
-    return (
-        replace(stored, fix=case.fix) if stored and not kind.WORKS_IN_OUTAGE else read_case(site, case.id)[0]
-    )
+    if action.TAKES_SEQ:
+        places.save_place_snapshot(site, action.actor, case, at=action.at)
+    if stored and not action.WORKS_IN_OUTAGE:
+        return replace(stored, fix=case.fix)
+    return read_case(site, case.id)[0]  # What is queued may add to the stored case.
 
 
 def acknowledge(site: Installation, actor: Actor, case_id: int, seq: int) -> Case:

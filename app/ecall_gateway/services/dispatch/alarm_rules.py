@@ -1,8 +1,9 @@
 """Every alarm, declared once with its texts. The console, the API, the metrics and `doctor` follow."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.alarms import (
@@ -32,12 +33,13 @@ from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import catching_up, rebuilding
-from ecall_gateway.store.dispatch import alarm_queries, cases
+from ecall_gateway.store.dispatch import alarm_queries, cases, handovers
 from ecall_gateway.store.local import lost_cases
 from ecall_gateway.store.log import feed
 
 _MIB = 2**20
 _MOST_NAMED = 20
+RECEIPT_WITHIN = timedelta(seconds=15)
 _USE_A_DESK = "Use the gateway's own console."
 # These are seconds. A clock that is far out can make a new crash look too old to match a call.
 _SKEW, _GRAVE_SKEW = 45, 300
@@ -451,6 +453,30 @@ def _events_failed(inputs: AlarmInputs) -> Iterator[Alarm]:
         if news := failed - (int(cleared) if cleared.isdecimal() and int(cleared) <= failed else 0):
             values: dict[str, object] = {"node": node.name, "count": news}
             yield Alarm("events_failed", node.name, values, grave=True, weight=failed, mark=str(failed))
+
+
+@alarm_rule(
+    {
+        "handover_failing": (
+            "%(recipient)s HAS NOT RECEIVED the data of case %(cases)s (%(error)s). "
+            "Telephone them on %(telephone)s."
+        )
+    },
+    gather=handovers.undelivered,
+)
+def _handover_failing(inputs: AlarmInputs) -> Iterator[Alarm]:
+    late = defaultdict(list)
+    for row in inputs.gathered.get("handover_failing", ()):
+        # A time in the future is from a node whose clock is wrong, and must not put the alarm off.
+        if abs(inputs.now - row.since) >= RECEIPT_WITHIN:
+            late[row.recipient].append(row)
+    for recipient, rows in late.items():
+        listed = ", ".join(str(row.case_id) for row in rows[:10]) + f" (+{len(rows) - 10})" * (len(rows) > 10)
+        error = Sentence(next((row.error for row in rows if row.error), "no answer in time"))
+        values = {"recipient": recipient, "cases": listed, "error": error, "telephone": rows[-1].telephone}
+        yield Alarm(
+            "handover_failing", recipient, values, grave=True, weight=max(r.since for r in rows).timestamp()
+        )
 
 
 @alarm_rule(

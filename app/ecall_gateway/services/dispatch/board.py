@@ -10,14 +10,16 @@ from functools import partial
 from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, Pin, help_sent
 from ecall_gateway.domain.crash.changes import MORE
 from ecall_gateway.domain.dispatch.call import Call
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import short_name
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
+from ecall_gateway.domain.dispatch.search import Filters
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch.positions import located
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import calls, case_search, cases
+from ecall_gateway.store.dispatch import calls, case_search, cases, lookup
 from ecall_gateway.store.location import case_fixes
 
 # Beyond these, the board says how many it leaves out between the longest-waiting and the newest.
@@ -25,7 +27,7 @@ LONGEST_WAITING, NEWEST = 400, 100
 MOST_PINS = 2000
 PILE_UP_M, PILE_UP_CARS = 500, 3
 _PILE_UP_TIME = timedelta(hours=1)
-_MOST_OPEN, _MOST_TESTS = 40, 10
+_MOST_OPEN, _MOST_TESTS, _MOST_DUE, MOST_OF_A_SHIFT = 40, 10, 20, 500
 
 Alert = tuple[Case, list[Difference]]
 
@@ -46,6 +48,8 @@ class Board:
     dispatched: dict[int, Action] = field(default_factory=dict)
     # These are the position and the opening time of each recent crash that no longer sounds.
     handled: list[tuple[Point, datetime]] = field(default_factory=list)
+    # These cases are overdue, or will be first. A desk shows each from its time on.
+    reminders: list[Case] = field(default_factory=list)
     # Each call that waits for its data comes with whether an unsaved case has its SID.
     waiting_calls: list[tuple[Call, bool]] = field(default_factory=list)
 
@@ -97,6 +101,10 @@ def _is_near(a: Point, b: Point) -> bool:
     return abs(north) <= PILE_UP_M and (
         math.hypot(north, (a.lon - b.lon) * 111_200 * math.cos(math.radians(a.lat))) <= PILE_UP_M
     )
+
+
+def _due_order(case: Case) -> tuple[datetime, int]:
+    return case.due_at or case.updated_at, case.id
 
 
 def _waiting_order(case: Case) -> tuple[datetime, int]:
@@ -151,6 +159,10 @@ def _read(settings: Settings, connection: Connection, overlay: PendingOverlay) -
         each: help_sent(handled[each], done) for each, done in cases.closings(connection, handled).items()
     }
     dispatched = {each: action for each, action in sent.items() if action}
+    due = sorted(
+        (c for c in overlay.with_all(case_search.next_due(connection, _MOST_DUE)) if c.due_at), key=_due_order
+    )
+    board = replace(board, reminders=located(settings, connection, overlay, due))
     handled_vehicles = _handled(connection, overlay) if alerting else []
     waiting = calls.waiting_with(connection, overlay)
     sids = {case.facts.sid for case in overlay.cases.values() if case.queued}
@@ -197,6 +209,35 @@ def overview(site: Installation) -> Overview:
             [case for case in live if not case.best_position],
             max(0, case_search.count_open(connection) - len(listed)) if is_cut else 0,
         )
+
+    return site.read(read)
+
+
+@dataclass(frozen=True, slots=True)
+class Shift:
+    """What one shift hands to the next."""
+
+    # Each open case comes with its last note.
+    cases: list[tuple[Case, Action | None]]
+    is_cut: bool
+    waiting_calls: list[Call]
+
+
+def shift(site: Installation) -> Shift:
+    def read(connection: Connection, overlay: PendingOverlay) -> Shift:
+        ids = lookup.ids(
+            connection, None, Filters(OPEN, test=False, with_held_back=True), None, MOST_OF_A_SHIFT + 1
+        )
+        found = overlay.with_all(cases.get_many(connection, ids[:MOST_OF_A_SHIFT]))
+        found = [
+            case for case in reversed(found) if case.status == OPEN and (case.held_back or not case.test)
+        ]
+        notes = cases.last_notes(connection, [case.id for case in found])
+        for case_id, done in overlay.actions.items():
+            if noted := [each for each in done if each.kind == Kind.CASE_NOTED]:
+                notes[case_id] = max(noted, key=lambda each: each.at)
+        listed = [(case, notes.get(case.id)) for case in located(site.settings, connection, overlay, found)]
+        return Shift(listed, len(ids) > MOST_OF_A_SHIFT, calls.waiting_with(connection, overlay))
 
     return site.read(read)
 

@@ -56,6 +56,8 @@ class CaseFile:
     shown: list[PlaceSnapshot] = field(default_factory=list)
     # These calls gave the SID of a case that is not saved yet. They join it once it is.
     waiting_calls: list[Call] = field(default_factory=list)
+    # The database is not answering, so the case is from this node's copy.
+    from_copy: bool = False
 
     @property
     def is_last_of_crash(self) -> bool:
@@ -148,7 +150,9 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
         apart = located(site.settings, connection, overlay, apart)
         sid = case.facts.sid if case.queued else None
         waiting = [each for each in calls.waiting_with(connection, overlay) if each.sid == sid] if sid else []
-        return CaseFile(case, events, actions, nearby, apart, sources(case, events), places, waiting)
+        return CaseFile(
+            case, events, actions, nearby, apart, sources(case, events), places, waiting, overlay.from_copy
+        )
 
     return site.read(read)
 

@@ -78,7 +78,6 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
     # A Cancel must reference something, and one that came alone has only itself.
     earlier = versions[:-1] or (versions if case.knowledge.withdrawn else [])
     place = places.place_on_file(settings, case, file.shown) if settings else None
-    substances = goods.current(settings).substances if settings else COMMON
     return write_alert(
         case.best_facts,
         identifier=versions[-1][0],
@@ -88,15 +87,15 @@ def as_cap(file: CaseFile, sender: str, addresses: str, settings: Settings | Non
         msg_type=msg_type,
         test=case.test,
         addresses=addresses,
-        note=" ".join(
-            [
-                *_dangers(case, substances),
-                *_of_the_fix(case),
-                f"Forwarded from {case.account}, SeqNo {case.seq_no}.",
-            ]
-        ),
+        note=note_for(case, settings),
         place=place,
     )
+
+
+def note_for(case: Case, settings: Settings | None) -> str:
+    substances = goods.current(settings).substances if settings else COMMON
+    origin = f"Forwarded from {case.account}, SeqNo {case.seq_no}."
+    return " ".join([*_dangers(case, substances), *_of_the_fix(case), origin])
 
 
 def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:

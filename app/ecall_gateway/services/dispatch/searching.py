@@ -47,6 +47,7 @@ def search(
     limit: int = 50,
     for_desk: bool = False,
     county: str = "",
+    owner: str = "",
     since: datetime | None = None,
     until: datetime | None = None,
 ) -> Page:
@@ -56,7 +57,15 @@ def search(
     terms = _terms(site.settings, query, for_desk)
     # A name with no letter in it must find no case, rather than every one.
     county = key(printable(county)) or "?" * bool(county.strip())
-    filters = Filters(None if status == "all" else status, test, for_desk, since, until, county)
+    filters = Filters(
+        None if status == "all" else status,
+        test,
+        for_desk,
+        since,
+        until,
+        county,
+        printable(owner.strip()[:64]),
+    )
 
     def find(connection: Connection, overlay: PendingOverlay) -> Page:
         if overlay.from_copy and not for_desk and status != OPEN:
@@ -72,8 +81,10 @@ def search(
         ]
         stored = cases.get_many(connection, lookup.ids(connection, terms, filters, before, limit + 1))
         is_by_time = not terms and bool(county or since or until)
+        # What is queued may have given a case to somebody else.
+        stored = [case for case in overlay.over(stored) if filters.owner in ("", case.owner)]
         found = sorted(
-            {case.id: case for case in (*overlay.over(stored), *fresh)}.values(),
+            {case.id: case for case in (*stored, *fresh)}.values(),
             key=lambda case: (case.opened_at.timestamp() * is_by_time, case.id),
             reverse=True,
         )

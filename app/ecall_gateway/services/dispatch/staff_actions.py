@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.audit import AUTOMATIC, Actor
 from ecall_gateway.domain.crash.case import Action, Case
-from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded, is_repeat
+from ecall_gateway.domain.dispatch.actions import A, CaseRef, StaffAction, is_recorded, is_repeat
 from ecall_gateway.domain.dispatch.call import LATE_DATA, Call, fitting
 from ecall_gateway.domain.dispatch.call_actions import NOTED, OF_THE_CALL, applied
 from ecall_gateway.domain.dispatch.case_actions import CaseAction, case_action
@@ -20,7 +20,7 @@ from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import matching
 from ecall_gateway.services.dispatch.cases import is_covered, kin
 from ecall_gateway.store.db.database import Connection, after_commit, is_refusal
-from ecall_gateway.store.dispatch import calls, case_refs, cases
+from ecall_gateway.store.dispatch import calls, case_refs, cases, handovers
 from ecall_gateway.store.log import audit, feed
 from ecall_gateway.store.log.feed import FeedTransaction
 
@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 def submit(site: Installation, action: StaffAction) -> Case | None:
     """Gives the case as it was stored; None if the action had to be kept for later."""
+    action = _with_reminder(site, action)
     can_wait = not action.case or case_action(action).WORKS_IN_OUTAGE
     was_working = site.takes_writes()
     try:
@@ -52,7 +53,14 @@ def submit(site: Installation, action: StaffAction) -> Case | None:
 
 def store_in(site: Installation, transaction: FeedTransaction, action: CaseAction) -> Case | None:
     """For a caller that has more to write in the same transaction."""
+    action = _with_reminder(site, action)
     return _store_on_case(site, transaction, action.case, action, was_kept=False) if action.case else None
+
+
+def _with_reminder(site: Installation, action: A) -> A:
+    """What the gateway does by itself puts off no reminder."""
+    is_a_persons = action.case and not action.actor.name.startswith(AUTOMATIC)
+    return replace(action, remind_seconds=site.settings.remind_seconds) if is_a_persons else action
 
 
 def store_kept(gateway: Gateway, action: StaffAction, connection: Connection) -> None:
@@ -203,8 +211,12 @@ def _commit(
             raise Conflict(
                 "No other case of this crash is open or dealt with. Confirm that this one is to close."
             )
-    if (result := action.referenced(after or case)) != case:
+    if (result := action.referenced(action.touching(after) if after else case)) != case:
         cases.save(connection, [result])
+    if result.handovers != case.handovers:
+        handovers.save(connection, result)
+    if result.handovers:
+        handovers.fill_outbox(connection, result)
     # With nothing to do, another desk was quicker. A queued action may have been first, so it is recorded.
     if (after or was_kept) and _is_new(connection, case, action, was_kept):
         _record(site, transaction, case.id, action, call_id)

@@ -1,14 +1,12 @@
 """Setting how the gateway reaches a carrier, for /admin and the command alike. Secrets are write-only."""
 
 import re
-import ssl
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
-from ecall_gateway.clients import location_server
+from ecall_gateway.clients import outgoing
 from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
@@ -68,18 +66,12 @@ def _check(link: Link) -> None:
     if len(link.location_servers) > _MOST_SITES:
         raise Invalid("A carrier has at most {} location servers.", _MOST_SITES)
     for url in link.location_servers:
-        _check_url(url, ("https", "http"), user=False, example="https://gmlc.example:9211/mlp")
-    try:
-        if link.server_ca or link.client_certificate:
-            location_server.tls_context(link.server_ca, link.client_certificate)
-    except (ssl.SSLError, ValueError, TypeError):
-        raise Invalid(
-            "The CA must be PEM; the client certificate must be PEM with its unencrypted key."
-        ) from None
+        outgoing.check_address(url, ("https", "http"), user=False, example="https://gmlc.example:9211/mlp")
+    outgoing.check_certificates(link.server_ca, link.client_certificate)
     if link.sftp_url:
         from ecall_gateway.clients import sftp  # paramiko is slow to load and large
 
-        _check_url(link.sftp_url, ("sftp",), user=True, example="sftp://user@host/folder")
+        outgoing.check_address(link.sftp_url, ("sftp",), user=True, example="sftp://user@host/folder")
         sftp.host_key(link.sftp_host_key)
         if link.sftp_private_key:
             sftp.private_key(link.sftp_private_key)
@@ -90,19 +82,3 @@ def _check(link: Link) -> None:
     for address in link.mail_to:
         if not re.fullmatch(r"[\w.+'-]+@[\w.-]+", address, re.ASCII):
             raise Invalid("{} is not an e-mail address.", quote(address))
-
-
-def _check_url(url: str, schemes: tuple[str, ...], *, user: bool, example: str) -> None:
-    try:
-        address = urlsplit(url)
-        sound = (
-            address.scheme in schemes
-            and address.hostname
-            and address.port != 0
-            and bool(address.username) == user
-        )
-    except ValueError:
-        sound = False
-    # The address is shown and audited, so it must hold no password; nor does this message quote it.
-    if not sound or address.password or not url.isascii() or " " in url:
-        raise Invalid("An address must be of the form {}, with no password in it.", example)

@@ -75,6 +75,8 @@ def _count(settings: Settings, connection: Connection, since: datetime, until: d
         local = case.opened_at.astimezone(settings.zone)
         seen = min(filter(None, (case.first_seen, case.acknowledged_at)), default=None)
         county = county_of(Point(case.lat, case.lon)) if case.lat is not None else None
+        if case.handed_over_at:
+            tally.count_handover(max(0, (case.handed_over_at - case.opened_at).total_seconds()))
         tally.count_case(
             max(0, (seen - case.opened_at).total_seconds()) if seen else None,
             day=str(local.date()),
@@ -243,11 +245,14 @@ def as_json(found: Statistics) -> Document:
         "complete": found.is_complete,
         "counted_at": api_json.plain(found.counted_at),
         "cases": tally.total,
-        "acknowledge_seconds": {
-            "median": tally.median,
-            "p95": tally.p95,
-            "slowest": tally.slowest,
-            "count": tally.waits.total(),
+        **{
+            name: {
+                "median": each.median,
+                "p95": each.p95,
+                "slowest": each.slowest,
+                "count": each.waits.total(),
+            }
+            for name, each in (("acknowledge_seconds", tally), ("handover_seconds", tally.of_handovers))
         },
         "calls": {name: tally.calls[name] for name in ("total", "matched", "linked")},
         **groups,

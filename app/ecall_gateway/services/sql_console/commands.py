@@ -9,6 +9,7 @@ from functools import partial
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.case import Case, CaseEvent
+from ecall_gateway.domain.crash.handover import ACCEPTED, DELIVERED, REJECTED
 from ecall_gateway.domain.dispatch.call import certain_match
 from ecall_gateway.domain.dispatch.case_actions import KINDS, CaseAction
 from ecall_gateway.domain.dispatch.command import Command
@@ -22,10 +23,12 @@ from ecall_gateway.services.dispatch import (
     calls,
     cases,
     catching_up,
+    owners,
     places,
     staff_actions,
     waiting_calls,
 )
+from ecall_gateway.services.handover import handing, recipients
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.operations import purge
 from ecall_gateway.store.db.database import Connection
@@ -39,6 +42,7 @@ log = logging.getLogger(__name__)
 # Until then a repeated id breaks the key.
 KEPT = timedelta(days=30)
 _AT_A_TIME = 100
+_ANSWERS = {"told": DELIVERED, "accepted": ACCEPTED, "rejected": REJECTED}
 
 
 def start(gateway: Gateway) -> None:
@@ -122,10 +126,16 @@ class _Execution:
                 case_id = self._link(call_id := command.whole_number("call_id"))
             case "end":
                 self._end(call_id := command.whole_number("call_id"))
+            case "assign" | "hand_over" | "told" | "accepted" | "rejected":
+                case_id = self._pass_on(name)
             case _ if name in kinds:
                 case_id = self._act(kinds[name])
             case _:
-                raise Invalid("{} is one of: {}.", "action", ", ".join([*kinds, "call", "link", "end"]))
+                raise Invalid(
+                    "{} is one of: {}.",
+                    "action",
+                    ", ".join([*kinds, "call", "link", "end", "assign", "hand_over", *_ANSWERS]),
+                )
         commands.finish(self._connection, command, case_id=case_id, call_id=call_id)
 
     def _timeline(self) -> tuple[Case, list[CaseEvent]]:
@@ -159,6 +169,29 @@ class _Execution:
         if number := calls.number_to_locate(gateway, file):
             self._afterwards.append(partial(locate.for_call, gateway, self._actor, number))
         return calls.record(self._transaction, self._actor, file), certain_match(call, file.matches)
+
+    def _pass_on(self, name: str) -> int:
+        """Here `reference` is the recipient's own number, and not the platform's."""
+        command, actor, (case, events) = self._command, self._actor, self._timeline()
+        if name == "assign":
+            owner = actor.name if command.owner is None else command.words("owner")
+            action = owners.assigning(actor, case, events, owner, has_desk=False)
+        elif name == "hand_over":
+            known = recipients.listed(self._gateway, self._connection, PendingOverlay())
+            is_real = {"real": True, "test": False}.get(command.words("text").strip().lower())
+            action = handing.handing_over(
+                actor, case, events, [recipients.named(known, command.words("recipient"))], is_real
+            )
+        else:
+            said = handing.Answer(
+                command.words("recipient"),
+                _ANSWERS[name],
+                *map(command.words, ("person", "reference", "text")),
+            )
+            seq = case.alert_seq if command.alert_seq is None else command.whole_number("alert_seq")
+            action = handing.recording(actor, case, events, said, seq)
+        staff_actions.store_in(self._gateway, self._transaction, action)
+        return case.id
 
     def _end(self, call_id: int) -> None:
         call = calls.required(call_id, self._connection, PendingOverlay())

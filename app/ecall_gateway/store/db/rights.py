@@ -11,7 +11,7 @@ NEEDED = {
 }
 VIEWS = (
     *("v_cases", "v_events", "v_changes", "v_feed", "v_case_fields", "v_event_changes", "v_actions"),
-    *("v_calls", "v_provider_numbers", "v_alarms", "v_command_results"),
+    *("v_calls", "v_provider_numbers", "v_alarms", "v_command_results", "v_handovers", "v_recipients"),
 )
 
 _SCRIPT = """\

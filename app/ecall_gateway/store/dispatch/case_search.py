@@ -45,6 +45,19 @@ def last_handled(connection: Connection) -> list[int]:
     return list(dict.fromkeys(connection.scalars(query).all()))
 
 
+def next_due(connection: Connection, limit: int) -> list[Case]:
+    """The cases that are overdue, or will be first."""
+    query = sa.select(cases.c.id).where(
+        cases.c.remind_at.is_not(None),
+        cases.c.status + "." == OPEN + ".",  # The concatenation keeps planners on the index of reminders.
+        cases.c.test == sa.false(),
+        cases.c.alerting_since.is_(None),
+    )
+    return case_store.get_many(
+        connection, connection.scalars(query.order_by(cases.c.remind_at).limit(limit)).all()
+    )
+
+
 def handled_vehicles(connection: Connection) -> list[tuple[int, Point, datetime]]:
     """Of the newest cases, those that are real crashes with an exact position and no longer sound."""
     names = ("id", "lat", "lon", "opened_at", "radius_m", "test", "alerting_since", "outcome")

@@ -16,7 +16,7 @@ from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.formats.export import sql_text
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of, without_unused
-from ecall_gateway.store.dispatch import knowledge, rereading, salvage
+from ecall_gateway.store.dispatch import handovers, knowledge, rereading, salvage
 from ecall_gateway.store.tables import actions, cases, events, journal
 
 _EVENT = Json(Event)
@@ -32,7 +32,10 @@ _REACH_OF_A_REFERENCE = timedelta(days=7)
 # Each arrival adds up to 35 parameters to the query.
 _ARRIVALS_A_QUERY = 50
 _CHECKED_AT_A_TIME = 10
-_SET_BY_STAFF = ("acknowledged_by", "acknowledged_at", "closed_by", "closed_at", "outcome", "reference")
+_SET_BY_STAFF = (
+    *("acknowledged_by", "acknowledged_at", "closed_by", "closed_at", "outcome", "reference"),
+    *("owner", "owner_has_desk", "remind_at", "handed_over_at"),
+)
 _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
@@ -65,7 +68,7 @@ def get_often(connection: Connection, ids: Collection[int]) -> list[Case]:
     now = {each: held for each, held in _last_read.items() if held[0] == rows.get(each)}
     now |= {case.id: (rows[case.id], case) for case in get_many(connection, rows.keys() - now.keys())}
     _last_read = now
-    return [case for _, case in now.values()]
+    return handovers.attached(connection, [case for _, case in now.values()])
 
 
 def get(connection: Connection, case_id: int) -> Case | None:
@@ -74,7 +77,9 @@ def get(connection: Connection, case_id: int) -> Case | None:
 
 def get_many(connection: Connection, ids: Collection[int]) -> list[Case]:
     """Newest first, and with every fact, whichever release wrote them."""
-    return [completed(connection, case) for case in as_stored(connection, ids)]
+    return handovers.attached(
+        connection, [completed(connection, case) for case in as_stored(connection, ids)]
+    )
 
 
 def completed(connection: Connection, case: Case) -> Case:
@@ -281,6 +286,18 @@ def add_action(connection: Connection, action: Action) -> None:
 def actions_of(connection: Connection, case_id: int) -> list[Action]:
     query = actions.select().where(actions.c.case_id == case_id).order_by(actions.c.seq)
     return [Action(*row) for row in connection.execute(query).all()]
+
+
+def last_notes(connection: Connection, ids: Sequence[int]) -> dict[int, Action]:
+    query = (
+        actions.select().where(actions.c.kind == Kind.CASE_NOTED.value).order_by(actions.c.at, actions.c.seq)
+    )
+    rows = (
+        row
+        for part in chunks(ids)
+        for row in connection.execute(query.where(actions.c.case_id.in_(part))).all()
+    )
+    return {row.case_id: Action(*row) for row in rows}
 
 
 def closings(connection: Connection, ids: Collection[int]) -> dict[int, list[Action]]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ecall_gateway.domain.crash.case import Case
+from ecall_gateway.domain.crash.case import CLOSED, OPEN, Case
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.search import Filters, Query, key, spaced
 from ecall_gateway.store.db.database import Connection
@@ -107,10 +107,12 @@ def _notes(connection: Connection, case_ids: sa.Select[Any]) -> Sequence[Any]:
 
 
 def _narrowing(filters: Filters, *, may_lead: bool = False) -> list[sa.ColumnElement[bool]]:
-    conditions = []
+    conditions = [cases.c.owner == filters.owner] * bool(filters.owner)
     if filters.test is not None:
         of_kind = cases.c.test == filters.test
         conditions.append(of_kind | (cases.c.held_back == sa.true()) if filters.with_held_back else of_kind)
+    if filters.owner and not filters.status and may_lead:
+        conditions.append(cases.c.status.in_((OPEN, CLOSED)))  # The index of owners begins with the status.
     if status := filters.status:
         # The concatenation keeps planners off the status index where another is far more selective.
         conditions.append(cases.c.status == status if may_lead else cases.c.status + "." == status + ".")

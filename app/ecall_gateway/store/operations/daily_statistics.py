@@ -91,7 +91,10 @@ def real_cases(connection: Connection, since: datetime, until: datetime) -> Sequ
         actions.c.kind.in_([Kind.CASE_ACKNOWLEDGED.value, Kind.CASE_CLOSED.value]),
         (actions.c.kind == Kind.CASE_ACKNOWLEDGED.value) | (actions.c.text != EXPIRED),
     )
-    columns = (cases.c[name] for name in ("opened_at", "acknowledged_at", "account", "automatic", "outcome"))
+    columns = (
+        cases.c[name]
+        for name in ("opened_at", "acknowledged_at", "handed_over_at", "account", "automatic", "outcome")
+    )
     best = (sa.func.coalesce(case_fixes.c[name], cases.c[name]).label(name) for name in ("lat", "lon"))
     query = sa.select(*columns, *best, seen.scalar_subquery().label("first_seen")).select_from(
         cases.outerjoin(case_fixes, case_fixes.c.case_id == cases.c.id)

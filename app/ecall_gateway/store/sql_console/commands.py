@@ -12,7 +12,7 @@ from ecall_gateway.store.tables import console_commands
 _IS_PENDING = console_commands.c.finished_at.is_(None)
 _PENDING = sa.select(*columns_of(Command, console_commands)).where(_IS_PENDING)
 # The case or the call has these once the command is done, and erasure finds them there.
-_PERSONAL = dict.fromkeys(("text", "caller", "sid", "reference"))
+_PERSONAL = dict.fromkeys(("text", "caller", "sid", "reference", "person"))
 
 
 def pending(connection: Connection, limit: int) -> list[Command]:

@@ -2,8 +2,8 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.admin import accounts, carriers, overview, people, records, tools
+from ecall_gateway.web.admin import accounts, carriers, overview, people, recipients, records, tools
 
 blueprint = Blueprint("admin", __name__)
-for part in (overview, accounts, carriers, people, records, tools):
+for part in (overview, accounts, carriers, people, recipients, records, tools):
     blueprint.register_blueprint(part.blueprint)

@@ -5,7 +5,15 @@ from urllib.parse import urlsplit
 from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.account import Role
-from ecall_gateway.domain.dispatch.case_actions import KINDS, Acknowledge, CaseAction, Close, Note, Reopen
+from ecall_gateway.domain.dispatch.case_actions import (
+    KINDS,
+    Acknowledge,
+    CaseAction,
+    Close,
+    Note,
+    Postpone,
+    Reopen,
+)
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable
 from ecall_gateway.formats.export.api_json import Document
@@ -25,9 +33,11 @@ _SUMMARIES = {
     Note: "Add a note",
     Close: "Close a case; 409 if it has a newer event",
     Reopen: "Reopen a case",
+    Postpone: "Put off the reminder",
 }
 _FLAGS = {
     "unless_last": "Answer 409 rather than close the last case of a crash as a duplicate.",
+    "unless_others": "Answer 409 rather than close a case that somebody else owns.",
     "unless_unread": "Answer 409 rather than close a case whose update nobody has acknowledged.",
 }
 
@@ -47,6 +57,7 @@ _FLAGS = {
     query={
         "q": optional(str, "A VIN, SID, UID, SeqNo, identifier, number, plate or #id; or words."),
         "county": optional(str, "In any letter case, with or without diacritics."),
+        "owner": optional(str, "A dispatcher's name."),
         "from": optional(str, "Opened at or after this local date, or time."),
         "to": optional(str, "Opened before this time. A date includes that day."),
         "status": optional(Shape(enum=("open", "closed", "all")), "All by default."),
@@ -69,6 +80,7 @@ def search() -> Document:
         before=whole_number("cursor", request.args.get("cursor")),
         limit=arguments.limit(50, 1000),
         county=request.args.get("county", ""),
+        owner=request.args.get("owner", ""),
         **query_period(),
     )
     return {

@@ -6,6 +6,7 @@ from datetime import datetime
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEvent, Knowledge
 from ecall_gateway.domain.crash.event import Event, Facts
+from ecall_gateway.domain.crash.handover import STATES
 from ecall_gateway.domain.crash.msd import PROPULSION, AdditionalData, Crash, Field, Msd, Tsd
 from ecall_gateway.domain.dispatch.alarms import TEXTS, Alarm
 from ecall_gateway.domain.dispatch.call import REASONS, Call
@@ -43,6 +44,17 @@ _GOODS = {
     "usual_hazard_numbers": Shape(list[str], "Those that the table gives for the UN number."),
 }
 
+_HANDOVER = {
+    "recipient": str,
+    "state": Shape(enum=STATES),
+    "up_to_date": Shape(bool, "The recipient has had the newest event."),
+    **dict.fromkeys(("reference", "person", "reason", "error"), str | None),
+    "telephone": str,
+    "is_automatic": Shape(bool, "The gateway sends to it. Otherwise a dispatcher telephones."),
+    "handed_at": datetime,
+    "handed_by": str,
+}
+
 # A string describes an attribute. A shape is for a key that `api_json` adds, or gives another type.
 _REMARKS: dict[type, Keys] = {
     Crash: {"scheme": Shape(enum=("euro_ncap", "era_glonass"))},
@@ -66,6 +78,8 @@ _REMARKS: dict[type, Keys] = {
         ),
         "held_back": Shape(bool, "Sent as real, but a test because its provider is in onboarding."),
         "last_trusted_position": Point | None,
+        "handovers": [_HANDOVER],
+        "overdue": "Nobody has touched this acknowledged case for ECALL_REMIND_SECONDS.",
         "best_position": "Where to send help. source is vehicle, or that of a fix of its telephone.",
         "status": _STATUS,
         "reference": "The 112 platform's own number for the case.",
@@ -188,7 +202,10 @@ def _statistics() -> Keys:
         "complete": Shape(bool, "False while some days are still being counted."),
         "counted_at": Shape(datetime, "An answer that was slow to count is used again for a while."),
         "cases": int,
-        "acknowledge_seconds": {**dict.fromkeys(("median", "p95", "slowest"), float | None), "count": int},
+        **{
+            name: {**dict.fromkeys(("median", "p95", "slowest"), float | None), "count": int}
+            for name in ("acknowledge_seconds", "handover_seconds")
+        },
         "calls": dict.fromkeys(("total", "matched", "linked"), int),
         **{f"by_{group}": dict[str, int] for group in GROUPS},
         "providers": Shape(type="object", additionalProperties=provider),

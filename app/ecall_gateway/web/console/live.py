@@ -9,6 +9,7 @@ from ecall_gateway.domain.dispatch.change import Change, Kind
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.health.monitor import DESKS
+from ecall_gateway.services.dispatch import owners
 from ecall_gateway.web.console import banners
 from ecall_gateway.web.console.drawing import Drawing, frame, look
 from ecall_gateway.web.console.memo import shared
@@ -58,9 +59,11 @@ def stream() -> Response:
     # A page of another release would draw the new cards with its old styles.
     outdated = [banners.outdated_page()] * (takes_patches and request.args.get("release") != RELEASE)
     shown: Drawing | None = None
+    presence, name = owners.presence(running), account().name
 
     def frames(changes: list[Change], cursor: int) -> bytes:
         nonlocal drawn, version, shown
+        presence.note(name)
         first, board, is_blind = drawn is None, b"", False
         touched = _touched(changes) if version == (version := running.lifeline.version) else ["all"]
         if drawn != (wanted := (cursor, version, look())):

@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
 from werkzeug import Response as AnyResponse
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.audit import auditing
-from ecall_gateway.services.dispatch import calls, cases, places, provider_problems, searching
+from ecall_gateway.services.dispatch import board, calls, cases, owners, places, provider_problems, searching
+from ecall_gateway.services.handover import recipients
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.web.console import live, map_data
@@ -30,11 +32,12 @@ def _page(template: str, **values: Any) -> str:
     values["map_of"] = map_data.map_of
     if "X-Fragment" in request.headers:
         return render_template(template, **values)
+    owners.presence(gateway()).note(actor().name)
     try:
-        board = live.board_html(gateway().lifeline.position().head)
+        drawn = live.board_html(gateway().lifeline.position().head)
     except Unavailable:
-        board = ""  # The stream says why, and brings the board when it can.
-    return render_template("console/page.html", sheet=template, board_html=board, **values)
+        drawn = ""  # The stream says why, and brings the board when it can.
+    return render_template("console/page.html", sheet=template, board_html=drawn, **values)
 
 
 def _read(
@@ -66,7 +69,12 @@ def _case_sheet(case_id: int) -> dict[str, Any]:
     file = _read("case", case_id, lambda: cases.read_file(gateway(), case_id))
     places.save_place_snapshot(gateway(), actor(), file.case, file.shown)
     is_live = file.case.status == OPEN and not file.case.test
-    return {"file": file, "network": _whereabouts(file.case.facts.vehicle_number if is_live else None)}
+    return {
+        "file": file,
+        "network": _whereabouts(file.case.facts.vehicle_number if is_live else None),
+        "recipients": recipients.everyone(gateway()),
+        "colleagues": owners.at_desks(gateway()),
+    }
 
 
 @blueprint.get("/", strict_slashes=False)
@@ -118,10 +126,17 @@ def search() -> str:
     return _page("console/search.html", page=page, query=query, asked=asked, counties=counties)
 
 
+@blueprint.get("/shift")
+@staff_only
+def shift() -> str:
+    return _page("console/shift.html", shift=board.shift(gateway()), now=clock.now())
+
+
 @blueprint.get("/waiting")
 @staff_only
 def waiting() -> str:
     """The pages that are no desk show this, so that a waiting crash is in sight there too."""
+    owners.presence(gateway()).note(actor().name)
     return live.waiting_html(gateway().lifeline.position().head)
 
 

@@ -90,6 +90,14 @@ TERMS: dict[str, dict[str, str]] = {
     "import": _as_they_are("loaded loading rejected stale abandoned full changes deletions"),
     "count": {"automatic": "Automatic", "manual": "Manual", "unknown": "unknown", "open": "Open"},
     "method": {"gps": "satellite", "wifi": "Wi-Fi", "cell": "cell"},
+    "handover": {
+        "waiting": "NOT YET TOLD", "delivered": "told", "accepted": "has taken it",
+        "rejected": "did not take it",
+    },
+    "format": {
+        "telephone": "By telephone", "tpsp": "To another gateway", "json": "Webhook, JSON",
+        "cap": "Webhook, CAP",
+    },
     "fix": {
         "push": "the network", "pull": "the network", "aml": "the handset",
         "aml_unverified": "the handset, UNVERIFIED",
@@ -123,6 +131,7 @@ TERMS: dict[str, dict[str, str]] = {
     "prompt": {kind: each.TEXT.label for kind, each in KINDS.items() if each.TEXT},
     "action": {
         **{kind: each.DONE for kind, each in KINDS.items()},
+        "handover.updated": "delivered the case to",
         "case.located": "gave a better position",
         "message": "sent the message", "place.shown": "was shown the place",
         "call.received": "answered a call from", "location.received": "gave a location",

@@ -13,11 +13,15 @@ from ecall_gateway.domain.crash.case import OUTCOMES, Action, Case, Difference
 from ecall_gateway.domain.crash.event import FACTS
 from ecall_gateway.domain.crash.merging import ADDED_UP
 from ecall_gateway.domain.crash.msd import Crash, Field
+from ecall_gateway.domain.dispatch import search
 from ecall_gateway.domain.dispatch.case_actions import KINDS, CaseAction
 from ecall_gateway.domain.dispatch.case_actions import MAX_NOTE as MAX_NOTE
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, short_name
+from ecall_gateway.domain.dispatch.recipient import Recipient
 from ecall_gateway.domain.finding import MAX_FINDINGS as MAX_FINDINGS
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.domain.map.places import Place
 from ecall_gateway.domain.text import clip
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.services.dispatch import goods, places
@@ -201,6 +205,8 @@ def offered_actions(case: Case) -> list[type[CaseAction]]:
 
 
 def action_text(action: Action) -> str:
+    if action.kind == Kind.CASE_ASSIGNED:
+        return action.text or _("nobody")
     argument = KINDS[action.kind].TEXT if action.kind in KINDS else None
     return term(argument.name, action.text) if argument and argument.choices else action.text
 
@@ -208,3 +214,13 @@ def action_text(action: Action) -> str:
 def minute_after(moment: datetime) -> str:
     """As the value of a form's field for a local time."""
     return f"{(moment + timedelta(minutes=1)).astimezone(gateway().settings.zone):%Y-%m-%dT%H:%M}"
+
+
+def element_id(name: str) -> str:
+    """A name as part of an element's id."""
+    return search.key(name)
+
+
+def serving(recipients: Iterable[Recipient], place: Place | None) -> list[Recipient]:
+    """Those of the place itself come before those that serve the whole country."""
+    return sorted((each for each in recipients if each.serves(place)), key=lambda each: not each.counties)

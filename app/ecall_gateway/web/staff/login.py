@@ -10,6 +10,7 @@ from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.auth.tokens import token_holder
+from ecall_gateway.services.dispatch import owners
 from ecall_gateway.services.identity import staff_login
 from ecall_gateway.services.identity.logout import log_out
 from ecall_gateway.web import problems
@@ -28,12 +29,14 @@ def _onward() -> Response:
     return redirect(target if _OWN_PAGE.fullmatch(target) else url_for("console.views.home"), 303)
 
 
-def _end_earlier_session() -> None:
+def _end_earlier_session(successor: str | None) -> None:
     """An open console would otherwise stay live on it, beyond the reach of any logout."""
     holder, objection = token_holder(gateway().staff, sessions.token(), caller())
     if holder and not objection:
         with suppress(Unavailable):
             log_out(gateway(), Actor(holder.name, caller().address), sessions.token())
+        if holder.name != successor:
+            owners.leave(gateway(), holder.name)
 
 
 @blueprint.get("/")
@@ -62,7 +65,7 @@ def submit() -> Response | tuple[str, int]:
     is_auditor = (
         holder and holder.role == Role.AUDITOR and not request.values.get("next", "").startswith("/admin")
     )
-    _end_earlier_session()
+    _end_earlier_session(holder.name if holder else None)
     response = redirect("/admin", 303) if is_auditor else _onward()
     sessions.begin(response, token)
     return response
@@ -72,6 +75,7 @@ def submit() -> Response | tuple[str, int]:
 @any_staff
 def logout() -> Response:
     log_out(gateway(), actor(), g.token)
+    owners.leave(gateway(), actor().name)
     response = redirect(url_for("login.form"), 303)
     sessions.end(response)
     return response

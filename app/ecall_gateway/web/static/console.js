@@ -45,12 +45,16 @@ function draw() {
   const blind = lost || loggedOut || warnings.some((warning) => warning.grave);
   document.body.classList.toggle("live", seq !== null && brokenSince === null && !blind);
   const fault = lost || loggedOut || warnings.some((warning) => warning.sounds);
-  const pattern = alerts ? "alert" : fault ? "fault" : undefined;
+  // A case falls due with no word from the gateway.
+  for (const each of all("[data-due]")) each.hidden = Date.now() / 1000 + clockAhead < Number(each.dataset.due);
+  const isOverdue = all("#reminders form:not([hidden])").length > 0;
+  const pattern = alerts ? "alert" : fault ? "fault" : isOverdue ? "reminder" : undefined;
   document.body.dataset.sound = pattern ?? "";
   sound.play(pattern);
   document.title = `${blind ? "⚠ " : ""}${alerts ? `(${alerts}) ` : ""}${TITLE}`;
   for (const card of all("#board .card")) {
     card.classList.toggle("current", card.dataset.case === sheet.currentCase());
+    card.classList.toggle("mine", card.dataset.owner === document.body.dataset.holder);
   }
   // A card that a key scrolls to must not lie beneath the pinned count.
   /** @type {HTMLElement} */ (byId("board").parentElement).style.scrollPaddingTop = `${document.getElementById("pinned")?.offsetHeight ?? 0}px`;
@@ -131,6 +135,9 @@ function handle({ type, data }) {
 const showTests = /** @type {HTMLInputElement} */ (byId("show-tests"));
 showTests.checked = false;
 showTests.addEventListener("change", () => document.body.classList.toggle("show-tests", showTests.checked));
+const whose = /** @type {HTMLSelectElement} */ (byId("whose"));
+whose.value = "all";
+whose.addEventListener("change", () => (byId("board").dataset.whose = whose.value));
 byId("sound-test").addEventListener("click", sound.test);
 byId("sheet").addEventListener("settled", draw);
 sound.watch(draw);

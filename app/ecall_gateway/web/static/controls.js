@@ -17,9 +17,9 @@ const busy = new Set();
  */
 async function submit(form, button) {
   // No form has a file field, so every value is text.
-  const fields = /** @type {Record<string, string>} */ (Object.fromEntries(new FormData(form)));
+  const fields = /** @type {string[][]} */ ([...new FormData(form, button)]);
   if (form.method === "get") return go(`${form.action}?${new URLSearchParams(fields)}`);
-  const [address, isClosing] = [form.action, "outcome" in fields];
+  const [address, isClosing] = [form.action, fields.some(([name]) => name === "outcome")];
   const asked = `${address} ${JSON.stringify(fields)}`;
   if (busy.has(asked) || button?.ariaDisabled) return;
   busy.add(asked);
@@ -27,7 +27,7 @@ async function submit(form, button) {
   // A note that is left in its field would be out of sight once its case has closed.
   if (!isClosing || (await notes.enter())) {
     const actionId = unanswered.get(asked) ?? newActionId();
-    const answer = await post(address, { ...fields, action_id: actionId });
+    const answer = await post(address, [...fields, ["action_id", actionId]]);
     const isDone = answer.ok || isOnTimeline(actionId);
     isDone || isRefusal(answer) ? unanswered.delete(asked) : unanswered.set(asked, actionId);
     isDone ? failure.clear() : failure.report(answer, { subject, actionId });
@@ -63,7 +63,7 @@ addEventListener("submit", (event) => {
 addEventListener("click", (event) => {
   const clicked = /** @type {Element} */ (event.target);
   // The second half of a double click was aimed at whatever stood there before.
-  if (event.detail > 1 && clicked.closest("#sheet form button, #banners button")) return event.preventDefault();
+  if (event.detail > 1 && clicked.closest("#sheet form button, #banners button, #board button")) return event.preventDefault();
   /** @type {HTMLAnchorElement | null} A button has no href. */
   const target = clicked.closest("a[data-sheet], a[data-language], [data-copy], [data-print]");
   if (target?.matches("[data-language]")) {

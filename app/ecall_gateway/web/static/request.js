@@ -21,11 +21,13 @@ export async function ask(url, options = {}) {
 
 /**
  * @param {string} url
- * @param {Record<string, string>} fields
+ * @param {Record<string, string> | string[][]} fields
  */
 export function post(url, fields) {
   const token = document.querySelector("[name=csrf_token]")?.getAttribute("value") ?? "";
-  return ask(url, { method: "POST", body: new URLSearchParams({ csrf_token: token, ...fields }) });
+  const body = new URLSearchParams(fields);
+  body.set("csrf_token", token);
+  return ask(url, { method: "POST", body });
 }
 
 /** @param {Answer} answer Whether the gateway has surely not done it, and would refuse it again. */

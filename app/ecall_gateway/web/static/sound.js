@@ -3,6 +3,7 @@
 const PATTERNS = {
   // [start, length, hertz], and the period of the loop, in seconds.
   alert: { period: 1.6, tones: [[0, 0.18, 988], [0.22, 0.18, 740], [0.44, 0.18, 988], [0.66, 0.18, 740]] },
+  reminder: { period: 12, tones: [[0, 0.2, 523], [0.3, 0.3, 659]], volume: 0.2 },
   fault: { period: 5, tones: [[0, 0.35, 330], [0.45, 0.5, 247]] },
 };
 
@@ -16,14 +17,14 @@ let playing = null;
  * @param {boolean} loop
  */
 function start(name, loop) {
-  const { period, tones } = PATTERNS[name];
+  const { period, tones, volume } = { volume: 0.6, ...PATTERNS[name] };
   const rate = context.sampleRate;
   const buffer = context.createBuffer(1, Math.round(period * rate), rate);
   const samples = buffer.getChannelData(0);
   for (const [from, length, hertz] of tones) {
     for (let i = 0; i < length * rate; i++) {
       const fade = Math.min(1, i / 200, (length * rate - i) / 200);
-      samples[Math.round(from * rate) + i] = 0.6 * fade * Math.sin((2 * Math.PI * hertz * i) / rate);
+      samples[Math.round(from * rate) + i] = volume * fade * Math.sin((2 * Math.PI * hertz * i) / rate);
     }
   }
   const source = new AudioBufferSourceNode(context, { buffer, loop });

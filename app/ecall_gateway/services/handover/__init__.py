@@ -1,0 +1,1 @@
+"""Handing cases to those who send the help."""
