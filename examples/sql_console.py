@@ -5,7 +5,7 @@
 It prints what happens, and takes these lines:
 
     ack CASE [REFERENCE]      note CASE TEXT      close CASE OUTCOME      reopen CASE
-    call NUMBER [SID]         link CALL CASE      end CALL OUTCOME
+    call NUMBER|- [SID]       link CALL CASE      end CALL OUTCOME
 """
 
 import getpass
@@ -14,7 +14,6 @@ import sys
 import threading
 import time
 import uuid
-from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
@@ -38,7 +37,9 @@ class Console:
         self.shown: dict[int, int] = {}
         self.unplaced: set[int] = set()
         self.alarms: set[str] = set()
-        self.checked = None, time.monotonic()
+        # This is the last `checked_at`, and when it was first read. A failure makes it unknown.
+        self.checked: tuple[Any, float] | None = None, time.monotonic()
+        self.failure: str | None = None
         self.worked_at = time.monotonic()
         self.typed: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.unsent: list[dict[str, Any]] = []
@@ -50,12 +51,14 @@ class Console:
 
     def run(self) -> None:
         while True:
-            with suppress(sa.exc.DBAPIError, IndexError):
+            try:
                 self.take_typed_lines()
-                self.send_commands()
                 self.follow()
+                self.send_commands()
                 self.report_results()
-                self.worked_at = time.monotonic()
+                self.worked_at, self.failure = time.monotonic(), None
+            except (sa.exc.DBAPIError, IndexError) as error:
+                self.failure, self.checked = str(getattr(error, "orig", ""))[:200], None
             time.sleep(0.25)
 
     def watch(self) -> None:
@@ -64,7 +67,7 @@ class Console:
         while True:
             if is_down != (is_down := time.monotonic() - self.worked_at > OUTAGE_SECONDS):
                 outage = "NO DATABASE. New crashes cannot be seen here: use the gateway's own console."
-                say(outage if is_down else "The database answers again.")
+                say(*((outage, self.failure) if is_down else ["The database answers again."]))
             time.sleep(0.25)
 
     def follow(self) -> None:
@@ -109,7 +112,7 @@ class Console:
                     call.id,
                     "from",
                     call.caller,
-                    "waits for its data" if call.waiting and not call.case_id else about,
+                    "waits for its data" if call.waiting and change.kind == "call.received" else about,
                 )
         for action in self.rows("SELECT * FROM v_actions WHERE seq = :seq", seq=change.seq):
             say("Case", action.case_id, action.kind, "by", action.actor, action.text)
@@ -146,14 +149,17 @@ class Console:
             say("Case", case_id, "is at", cases[0].place, "-", position_of(cases[0]))
 
     def show_alarms(self, checked_at: Any) -> None:
-        if checked_at != self.checked[0]:
+        if self.checked is None:
+            # After an outage, the views lack the spooled crashes, and the alarms are those from before.
+            self.checked = checked_at, float("-inf")
+        elif checked_at != self.checked[0]:
             self.checked = checked_at, time.monotonic()
         alarms = {
             f"{'GRAVE ' * bool(alarm.grave)}ALARM {alarm.code}: {alarm.text}"
             for alarm in self.rows("SELECT * FROM v_alarms")
         }
         if time.monotonic() - self.checked[1] > SILENCE_SECONDS:
-            alarms.add("GRAVE ALARM: No console node works. Alarms, places and commands are held up.")
+            alarms.add("GRAVE ALARM: No console node works. Crashes and alarms may be missing here.")
         for alarm in sorted(self.alarms ^ alarms):
             say(None if alarm in alarms else "Ended:", alarm)
         self.alarms = alarms
@@ -171,7 +177,7 @@ class Console:
     def command(self, line: str) -> dict[str, Any]:
         verb, first, rest = (*line.split(maxsplit=2), "")[:3]
         if verb == "call":
-            return {"action": "call", "caller": first[:200], "sid": rest.strip()[:200]}
+            return {"action": "call", "caller": first[:200].strip("-"), "sid": rest.strip()[:200]}
         number = int(first[:18])
         match verb:
             case "ack":
@@ -198,8 +204,8 @@ class Console:
                     connection.execute(table.insert(), command)
             except sa.exc.IntegrityError:
                 pass  # An earlier attempt got in, though its answer was lost.
-            except sa.exc.DataError:
-                say("The database does not take that text.")
+            except (sa.exc.DataError, sa.exc.ProgrammingError) as refusal:
+                say("The database does not take that command:", refusal.orig)
                 self.unsent.pop(0)
                 continue
             self.awaited[command["id"]] = self.unsent.pop(0)["action"]
@@ -231,7 +237,8 @@ def main(url: str, dispatcher: str = "") -> None:
         address = address.set(drivername="postgresql+psycopg")
     engine = sa.create_engine(address, pool_pre_ping=True)
     console = Console(engine, dispatcher or getpass.getuser())
-    threading.Thread(target=lambda: [console.typed.put(line) for line in sys.stdin], daemon=True).start()
+    lines = (line.decode(sys.stdin.encoding, "replace") for line in sys.stdin.buffer)
+    threading.Thread(target=lambda: [console.typed.put(line) for line in lines], daemon=True).start()
     threading.Thread(target=console.watch, daemon=True).start()
     console.run()
 

@@ -581,10 +581,14 @@ CREATE TABLE case_fixes (
     radius_m DOUBLE PRECISION NULL,
     source NVARCHAR(16) COLLATE Latin1_General_100_BIN2 NOT NULL,
     content NVARCHAR(max) NOT NULL,
+    told_lat DOUBLE PRECISION NOT NULL,
+    told_lon DOUBLE PRECISION NOT NULL,
     CONSTRAINT pk_case_fixes PRIMARY KEY (case_id)
 );
 
 ALTER TABLE calls ADD sid_by NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NULL;
+
+ALTER TABLE calls ADD sid_at DATETIME2(6) NULL;
 
 ALTER TABLE calls ADD waiting BIT NULL;
 

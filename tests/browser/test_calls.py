@@ -162,3 +162,15 @@ def test_the_map_counts_what_it_cannot_place_offers_a_choice_and_prints_the_best
     until(page, lambda: page.evaluate("navigator.clipboard.readText()") == "45.650000, 25.600000")
     paper = printed(page)
     assert paper.index("Brașov") < paper.index("The vehicle's untrusted position: 45.75")
+
+
+def test_a_draft_on_a_waiting_call_is_in_its_cases_field(server, open_desk):
+    server.send_all(crash(1))
+    page = live(open_desk(path=f"{POP}&sid=DEM0002"))
+    expect(page.locator("#pinned")).to_contain_text("Calls waiting for data: 1")
+    page.fill("#note", "half a note")
+    page.click("#card-1")
+    shows(page, 1)
+    server.send_all(crash(2))
+    page.click("#card-2")
+    expect(shows(page, 2).locator("#note")).to_have_value("half a note")

@@ -24,7 +24,7 @@ def test_a_change_of_shift(server, open_desk, make_receiver):
     expect(night.locator("#handover-dispatchtimis")).to_contain_text("The case is ours until they take it.")
     night.fill("#person-ambulance", "Dr Pop")
     night.press("#person-ambulance", "Enter")
-    night.fill("#reference-ambulance", "A-7")
+    night.fill("#reference-ambulance", "R77")
     night.click("#delivered-ambulance")
     expect(day.locator("#card-1")).to_contain_text("Ambulance: told")
     assert [each["data"]["sid"] for each in county.messages()] == ["DEM0001"]
@@ -36,7 +36,7 @@ def test_a_change_of_shift(server, open_desk, make_receiver):
     paper = printed(day)
     assert [
         each
-        for each in ("DEM0001", "night", "two hurt", "Dr Pop", "A-7", "Dispatch Timi")
+        for each in ("DEM0001", "night", "two hurt", "Dr Pop", "R77", "Dispatch Timi")
         if each not in paper
     ] == []
     day.click("#card-2")

@@ -108,7 +108,9 @@ def test_the_acknowledge_button_never_shows_without_the_change_that_it_covers(se
     goods = " ".join(
         f"UN {number}, a long story of what leaks from it." for number in (1005, 1203, 1017, 1202, 1965)
     )
-    server.send_all(cap(ADDITIONAL_DATA=goods * 3), cap("1-2", VEH_PASS_NUM="4"), cap("2-1", **SECOND))
+    server.send_all(cap(ADDITIONAL_DATA=goods * 3))
+    assert server.api("/cases/1/acknowledge", {"seq": 1}).ok
+    server.send_all(cap("1-2", VEH_PASS_NUM="4"), cap("2-1", **SECOND))
     page = live(open_desk(path="/console/cases/1"))
     page.set_viewport_size({"width": 800, "height": 450})
     page.evaluate("for (const each of document.querySelectorAll('details')) each.open = true")
@@ -119,3 +121,23 @@ def test_the_acknowledge_button_never_shows_without_the_change_that_it_covers(se
     for top in (0, 200, 600, 5000):
         page.evaluate(f"document.getElementById('sheet').scrollTop = {top}")
         assert page.evaluate(covered) == [True, True], top
+
+
+def test_a_new_case_is_not_acknowledged_while_its_top_is_out_of_sight(server, open_desk):
+    server.send_all(cap(ADDITIONAL_DATA=AMMONIA))
+    page = live(open_desk(path="/console/cases/1"))
+    page.wait_for_timeout(400)
+    page.evaluate("document.getElementById('sheet').scrollTop = 500")
+    expect(page.locator("#acknowledge")).not_to_be_in_viewport()
+    page.keyboard.press("a")
+    expect(page.locator("#highlights")).to_be_in_viewport(ratio=1)
+    assert server.case()["alerting"]
+
+
+def test_a_sheet_keeps_up_with_updates_that_come_faster_than_the_line_answers(server, open_desk):
+    server.send_all(cap())
+    page = slow(live(open_desk(path="/console/cases/1")), 1200)
+    for number in range(2, 10):
+        server.send_all(cap(f"1-{number}", VEH_PASS_NUM=str(number + 1)))
+        page.wait_for_timeout(700)
+    assert page.locator("#occupants").text_content() != "2"

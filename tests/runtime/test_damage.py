@@ -1,6 +1,7 @@
 """A damaged row, copy or file hides no other case, and is mended or admitted."""
 
 import sqlite3
+import subprocess
 import threading
 from contextlib import closing
 from datetime import timedelta
@@ -20,6 +21,7 @@ from tests.support.centre import crash, sid
 from tests.support.messages import AMMONIA
 from tests.support.outage import copied
 from tests.support.processes import eventually
+from tests.support.server import COMMAND
 
 
 @pytest.fixture
@@ -284,3 +286,12 @@ def test_more_damaged_cases_than_are_named_are_counted(site):
     site.send_all(*map(crash, range(23)))
     site.gateway.database.write(lambda c: c.execute(tables.cases.update().values(knowledge="")))
     eventually(lambda: any("3 more case(s)" in each["text"] for each in site.alarms()))
+
+
+def test_doctor_finds_a_damaged_case_among_many(site):
+    site.send_all(*map(crash, range(1, 30)))
+    site.close()
+    cut = tables.cases.update().where(tables.cases.c.id == 25).values(knowledge="")
+    site.gateway.database.write(lambda connection: connection.execute(cut))
+    doctor = subprocess.run([*COMMAND, "doctor"], capture_output=True, text=True, check=False)
+    assert sid(25) in doctor.stdout

@@ -303,6 +303,7 @@ calls: sa.Table = _table(
     # This is the single certain match. It is 0 where there is none, and NULL until that has been worked out.
     sa.Column("matched_case_id", Number),
     sa.Column("sid_by", Key(64)),
+    sa.Column("sid_at", Time),
     sa.Column("waiting", sa.Boolean),
     sa.Column("notes", Text),
     sa.Column("outcome", Key(32)),
@@ -349,6 +350,9 @@ case_fixes = _table(
     sa.Column("radius_m", sa.Double),
     _required("source", Key(16)),
     _required("content", Text),
+    # The case was here when it last sounded. Small moves are measured from here, so that they add up.
+    _required("told_lat", sa.Double),
+    _required("told_lon", sa.Double),
 )
 
 # Each console node notes here who has a desk open on it.

@@ -3,8 +3,10 @@ from datetime import timedelta
 import pytest
 
 from ecall_gateway.domain import clock
+from ecall_gateway.store import tables
 from tests.support.centre import crash
 from tests.support.messages import SECOND, cap
+from tests.support.outage import copied
 from tests.support.processes import eventually
 from tests.support.sql_console import column, command
 
@@ -107,3 +109,42 @@ def test_erasure_takes_a_number_out_of_a_waiting_calls_notes(site, cli):
     assert [each["text"] for each in site.api(f"/calls/{call['id']}").json()["notes"]] == [
         "A witness: [erased]"
     ]
+
+
+def test_help_that_was_sent_by_voice_is_on_the_case_when_its_data_comes(make_site):
+    site = make_site(language="en").enter()
+    first, second = (site.api("/calls", {"caller": LINE, "sid": "DEM0003"}).json()["id"] for _ in range(2))
+    assert site.api(f"/calls/{first}/notes", {"text": "Two hurt"}).ok
+    assert site.api(f"/calls/{first}/end", {"outcome": "dispatched"}).ok
+    other_desk = site.page(f"/console/calls/{second}").get_element_by_id("same-sid").text_content()
+    assert "Two hurt" in other_desk and "Help dispatched" in other_desk
+    site.send_all(crash(3))
+    assert eventually(lambda: site.case()["dispatched"])["actor"] == "desk1"
+    assert "HELP WAS SENT" in site.page("/console").get_element_by_id("card-1").text_content()
+    assert "Two hurt" in [each["text"] for each in site.case()["actions"]]
+
+
+def test_a_typed_sid_that_is_an_older_crashs_moves_no_note_until_it_is_confirmed(site):
+    site.send_all(crash(9))
+    call = site.api("/calls", {"caller": LINE}).json()["id"]
+    assert site.api(f"/calls/{call}/notes", {"text": "A child"}).ok
+    assert site.api(f"/calls/{call}/sid", {"sid": "DEM0009"}).ok
+    # By the time that another call has joined its case, this one has been looked at too.
+    site.api("/calls", {"sid": "DEM0008"})
+    site.send_all(crash(8))
+    eventually(lambda: site.case(2)["actions"])
+    assert (
+        site.case()["actions"] == [] and site.api(f"/calls/{call}/sid", {"sid": "DEM0010"}).json()["waiting"]
+    )
+    site.send_all(crash(10))
+    eventually(lambda: "A child" in [each["text"] for each in site.case(3)["actions"]])
+
+
+def test_an_erased_call_leaves_the_copy_and_is_told_in_the_feed(site, cli, tmp_path):
+    site.send_all(cap())
+    site.api("/calls", {"caller": "0721000001"})
+    assert site.api("/cases/1/close", {"seq": 1, "outcome": "other"}).ok and copied(site)
+    cli("person", "erase", "+40721000001", "--yes")
+    with copied(site).gateway.lifeline.failover._copy.read() as copy:
+        assert copy.execute(tables.calls.select()).all() == []
+    assert ("call.erased", None) in site.changes(site.gateway.feed.last_purged())

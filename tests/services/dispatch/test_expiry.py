@@ -70,3 +70,12 @@ def test_where_desks_are_in_use_a_sounding_case_stays_and_an_alarm_tells_of_the_
         "case 2" in alarm["text"] and "want of news" in site.enter().page("/console/cases/2").text_content()
     )
     assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).json()["items"] == []
+
+
+def test_where_desks_are_in_use_an_unread_case_from_onboarding_stays(site):
+    site.add("new", "tpsp", onboarding=True)
+    token = site.get_acces("new")
+    earlier(site, lambda: site.send(crash(1), token) and site.send_all(crash(2)))
+    assert site.api("/cases/2/notes", {"text": "A desk is in use."}).ok
+    expiry.close_idle_cases(site.gateway, clock.now() - HOUR)
+    assert outcomes(site) == [None, None]

@@ -153,3 +153,14 @@ def test_a_country_is_named_and_so_is_a_border_that_is_near(site, circle, said, 
     assert [each.rpartition(" ")[2] for each in sheet.xpath("//*[@id='border']/text()")] == [
         f"{border}."
     ] * bool(border)
+
+
+def test_small_moves_that_add_up_sound(site):
+    site.send_all(cap(**NO_FIX))
+    handset(site, *BRASOV, radius=90)
+    eventually(lambda: len(site.case()["events"]) == 2)
+    acknowledge(site)
+    for lat, radius in ((45.652, 80), (45.654, 70)):
+        handset(site, lat, 25.6, radius)
+        eventually(lambda lat=lat: column(site, "best_lat FROM v_cases") == [lat])
+    assert site.case()["alerting"] and site.case()["events"][-1]["changes"][0]["old"]["lat"] == 45.65

@@ -17,7 +17,8 @@ from tests.support.processes import eventually
 
 QUERIES = {
     "#2": [2], "603-1": [1], "603": [1], "A9": [1], "a 9": [1], "morarești apus": [1], "A9 Estesti": [1],
-    "A9, ≈ km 11+100, spre Estești": [1], "A90": [], "A9 Arad": [], "B 123 ABC": [1], "b123abc": [1],
+    "A9, ≈ km 11+100, spre Estești": [1], "A90": [],
+    "pe A 9 la km11": [1], "A9 Arad": [], "B 123 ABC": [1], "b123abc": [1],
     "extrication child": [1], "podul vechi": [2], "0721 000 002": [2], "0040721000002": [2], "0721000099": [2],
     "noua GARA": [2], "timis": [2], "%": [], "_": [], "STS 77": [1],
 }  # fmt: skip

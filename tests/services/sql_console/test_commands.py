@@ -6,6 +6,7 @@ from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import tables
 from ecall_gateway.store.dispatch import cases
 from tests.support.centre import crash, sid
+from tests.support.messages import cap
 from tests.support.processes import eventually
 from tests.support.site import TESTER
 from tests.support.sql_console import column, command, insert, result, view
@@ -136,3 +137,11 @@ def test_the_api_acts_on_behalf_of_a_dispatcher_only_where_an_admin_allows_it(si
     assert {(name, source) for name, _, source in asserted(site)} == {
         (name, "asserted by platform desk1") for name in ("ana", "ion")
     }
+
+
+def test_a_command_that_a_restore_makes_pending_again_is_done_once(site):
+    site.send_all(cap())
+    command_id = command(site, "note", case_id=1, text="Once")["id"]
+    again = tables.console_commands.update().values(finished_at=None, text="Once")
+    site.gateway.database.write(lambda connection: connection.execute(again))
+    assert result(site, command_id)["state"] == "done" and len(site.case()["actions"]) == 1

@@ -199,3 +199,11 @@ def test_old_commands_are_purged_by_themselves(site, make_site):
     with time_machine.travel(clock.now() + timedelta(days=31)):
         later = make_site()
         eventually(lambda: later.rows(tables.console_commands) == [])
+
+
+def test_every_unreadable_message_is_among_the_alarms(site):
+    for text in ("A3 km 5 bus, 20 injured", "DN1 km 99 lorry on fire"):
+        site.send(text)
+    eventually(
+        lambda: all(each in str(column(site, "text FROM v_alarms")) for each in ("20 injured", "on fire"))
+    )

@@ -152,7 +152,8 @@ def gravity(change: Difference) -> int:
     name = change.field
     if name.startswith(extra.PREFIX):
         told = Extra.of_field(name, str(change.new))
-        if dangers.dangers_in([(told.name, told.value)]):
+        # A danger that has ended matters as much as one that has begun.
+        if any(dangers.dangers_in([(told.name, str(each))]) for each in (change.new, change.old) if each):
             return 1
         return 2 if told.is_free_text else 3 if dangers.is_notable(told.name) else 5
     if name == BEST_POSITION:

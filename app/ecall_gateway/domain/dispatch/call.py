@@ -17,6 +17,8 @@ OTHERS_SID, OLD_SID, WITHHELD = "sid_of_other_provider", "sid_of_old_case", "wit
 REASONS = (SID, VEHICLE, CALLBACK, ACCOUNT, OTHERS_SID, OLD_SID, WITHHELD)
 # A call that nobody has ended leaves the board after this long.
 LONGEST_WAIT = timedelta(hours=24)
+# One that was ended still joins a case that comes this soon after it, so that help is not sent twice.
+JOINS_THOUGH_ENDED = timedelta(hours=3)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +44,8 @@ class Call:
     unreadable_caller: str | None = None
     # This dispatcher entered the SID. One that came with the call has no name here.
     sid_by: str | None = None
-    # Its SID has no case yet, so it stands on the board until it joins one, or a dispatcher ends it.
+    sid_at: datetime | None = None
+    # It has a SID or notes but no case, so it stands on the board until it joins one, or is ended.
     waiting: bool = False
     notes: tuple[CallNote, ...] = ()
     outcome: str | None = None
@@ -53,6 +56,10 @@ class Call:
         """Whatever its id, which may be provisional, and whatever SID has been entered since."""
         names = ("at", "caller", "taken_by", *(() if self.sid_by or other.sid_by else ("sid",)))
         return all(getattr(self, name) == getattr(other, name) for name in names)
+
+    def may_join(self, case: Case) -> bool:
+        """A dispatcher may mishear a SID, or undo a link. So only a case that opened since is joined."""
+        return all(case.opened_at >= each for each in (self.sid_at, self.linked_at) if each)
 
     def is_linked_after(self, moment: datetime) -> bool:
         return self.linked_at is not None and self.linked_at > moment

@@ -26,8 +26,11 @@ class Kind(StrEnum):
     CALL_MATCHED = "call.matched"
     CALL_LINKED = "call.linked"
     CALL_UNLINKED = "call.unlinked"
+    CALL_ENDED = "call.ended"
+    CALL_ERASED = "call.erased"
     CALL_UPDATED = "call.updated"
     LOCATION_RECEIVED = "location.received"
+    LOCATION_ERASED = "location.erased"
     FEED_RESTORED = "feed.restored"
 
 
@@ -40,3 +43,8 @@ class Change:
     call_id: int | None = None
     number: str | None = None
     actor: str | None = None
+
+
+ERASURES = (Kind.CASE_ERASED, Kind.CALL_ERASED, Kind.LOCATION_ERASED)
+# Each of these has an outcome, which may say that help was sent.
+WITH_AN_OUTCOME = (Kind.CASE_CLOSED.value, Kind.CALL_ENDED.value)

@@ -12,8 +12,11 @@ from ecall_gateway.domain.map.places import Place
 from ecall_gateway.domain.text import clip, folded
 
 _BETWEEN_WORDS = re.compile(r"[\W_]+")
-# A card adds these words to a place, in either language, so a query that is read from a card has them.
-_FILLERS = frozenset(("spre", "towards", "langa", "near", "km", "sau", "or", "jud", "judetul", "comuna"))
+# A card or a speaker adds these words to a place, in either language.
+_FILLERS = frozenset((
+    *("spre", "langa", "pe", "la", "in", "sau", "jud", "judetul", "comuna", "onu"),
+    *("towards", "near", "on", "at", "or", "km"),
+))  # fmt: skip
 # A1 is no part of A10, nor DN1 of DN1A.
 _MATCHED_WHOLE = re.compile(r".{1,2}|(?:a|e|d[njc]|m)\d{1,3}[a-z]?")
 _LONG_WORD = 7
@@ -50,7 +53,9 @@ class Query:
     @classmethod
     def of(cls, text: str, numbers: Iterable[str] = ()) -> "Query":
         typed = spaced(text).split()
-        meant = [word for word in typed if word not in _FILLERS] or typed
+        # People write "A 1" for A1, and "km36" for km 36.
+        tidy = re.sub(r" km(?=\d)", " km ", re.sub(r" (a|e|d[njc]) (?=\d)", r" \1", spaced(text))).split()
+        meant = [word for word in tidy if word not in _FILLERS] or typed
         each_way = (meant, ["".join(typed)], *([key(number)] for number in numbers))
         spellings = (tuple(_sought(word, len(words) == 1) for word in words) for words in each_way)
         return cls(tuple(dict.fromkeys(spellings)) if typed else ())

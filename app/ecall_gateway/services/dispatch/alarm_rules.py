@@ -69,7 +69,8 @@ def raised(inputs: AlarmInputs) -> list[Alarm]:
             "The database is not working. New cases appear here, but %(count)s event(s) stored since this "
             "console last read it MAY BE MISSING."
         ),
-    }
+    },
+    by_sql="A console node cannot use the database. New cases MAY NOT BE SEEN here. " + _USE_A_DESK,
 )
 def _database_down(inputs: AlarmInputs) -> Iterator[Alarm]:
     if inputs.database_works:
@@ -317,6 +318,7 @@ def _edge_cut_off(inputs: AlarmInputs) -> Iterator[Alarm]:
         "events_refused.onboarding": (
             "%(count)s message(s) from %(provider)s, in onboarding, could not be read."
         ),
+        "events_refused.earlier": "An earlier message from %(provider)s could not be read either: %(text)s",
     },
     page="refused",
 )

@@ -24,6 +24,7 @@ from ecall_gateway.runtime.lifeline.queue import Queue
 from ecall_gateway.services.dispatch import alarm_inputs, provider_problems
 from ecall_gateway.services.dispatch.alarm_inputs import CLEARED, SILENCED, Stored
 from ecall_gateway.services.dispatch.alarm_rules import raised, stalled_jobs
+from ecall_gateway.store.dispatch import cases
 from ecall_gateway.store.dispatch.alarm_queries import SUBJECT
 from ecall_gateway.store.identity import accounts
 from ecall_gateway.store.local import alarm_memory, lost_cases
@@ -44,6 +45,7 @@ def at_one_look(site: Installation, own: Node, others: list[Node] | None) -> lis
     if works and site.settings.serves_staff:
         with site.database.read() as connection:
             snapshot = accounts.snapshot(connection, Realm.PARTNERS)
+            cases.check_open_cases(connection)
             stored = alarm_inputs.read(connection, stored, snapshot)
     base = AlarmInputs(clock.now(), works, own, others or (), edges.reports(site.settings), works)
     base = replace(

@@ -154,7 +154,7 @@ def _read(settings: Settings, connection: Connection, overlay: PendingOverlay) -
         *quiet(_MOST_TESTS, test=True),
         *quiet(_MOST_OPEN, test=True, held_back=True),
     )
-    handled = {case.id: case for case in (*alerting, *board.open_cases) if case.acknowledged_seq}
+    handled = {case.id: case for case in (*alerting, *board.open_cases)}
     sent = {
         each: help_sent(handled[each], done) for each, done in cases.closings(connection, handled).items()
     }
@@ -165,7 +165,7 @@ def _read(settings: Settings, connection: Connection, overlay: PendingOverlay) -
     board = replace(board, reminders=located(settings, connection, overlay, due))
     handled_vehicles = _handled(connection, overlay) if alerting else []
     waiting = calls.waiting_with(connection, overlay)
-    sids = {case.facts.sid for case in overlay.cases.values() if case.queued}
+    sids = {case.facts.sid for case in overlay.cases.values() if case.queued and case.facts.sid}
     waiting_calls = [(call, call.sid in sids) for call in waiting]
     return replace(board, dispatched=dispatched, handled=handled_vehicles, waiting_calls=waiting_calls)
 

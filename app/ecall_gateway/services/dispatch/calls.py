@@ -52,6 +52,8 @@ class CallFile:
     is_recorded: bool = True
     # While its SID has no case, nothing matches, and these are the other crashes on its line.
     others: list[Match] = field(default_factory=list)
+    # These other calls gave the same SID, and have no case either.
+    same_sid: list[Call] = field(default_factory=list)
 
     @property
     def awaiting_data(self) -> bool:
@@ -233,7 +235,12 @@ def file_of(gateway: Gateway, call: Call, connection: Connection, overlay: Pendi
     found = located(gateway.settings, connection, overlay, (match.case for match in listed))
     listed = [replace(match, case=case) for match, case in zip(listed, found, strict=True)]
     fits = fitting(call, listed)
-    return CallFile(call, fits, len(matches) > MOST_MATCHES, others=[] if fits else listed)
+    if fits or not call.sid:
+        return CallFile(call, fits, len(matches) > MOST_MATCHES)
+    twins = [
+        c for c in calls.without_a_case(connection, overlay) if c.sid == call.sid and not c.is_same(call)
+    ]
+    return CallFile(call, [], len(matches) > MOST_MATCHES, others=listed, same_sid=twins)
 
 
 def file_of_new(gateway: Gateway, call: Call, connection: Connection, overlay: PendingOverlay) -> CallFile:

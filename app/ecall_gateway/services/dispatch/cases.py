@@ -11,7 +11,7 @@ from ecall_gateway.domain.crash.extra import PREFIX
 from ecall_gateway.domain.crash.merging import older_sources
 from ecall_gateway.domain.crash.same_vehicle import contradiction, same_vin
 from ecall_gateway.domain.dispatch.call import Call
-from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.domain.dispatch.change import WITH_AN_OUTCOME, Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import NotFound, Unavailable
@@ -65,7 +65,7 @@ class CaseFile:
 
     @property
     def dispatched(self) -> Action | None:
-        return help_sent(self.case, [each for each in self.actions if each.kind == Kind.CASE_CLOSED])
+        return help_sent(self.case, [each for each in self.actions if each.kind in WITH_AN_OUTCOME])
 
     @property
     def acknowledgement(self) -> Action | None:
@@ -149,7 +149,9 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
         nearby, apart = kin(connection, case, overlay)
         apart = located(site.settings, connection, overlay, apart)
         sid = case.facts.sid if case.queued else None
-        waiting = [each for each in calls.waiting_with(connection, overlay) if each.sid == sid] if sid else []
+        waiting = (
+            [each for each in calls.without_a_case(connection, overlay) if each.sid == sid] if sid else []
+        )
         return CaseFile(
             case, events, actions, nearby, apart, sources(case, events), places, waiting, overlay.from_copy
         )

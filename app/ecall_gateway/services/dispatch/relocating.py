@@ -17,10 +17,10 @@ from ecall_gateway.domain.crash.case import (
 )
 from ecall_gateway.domain.crash.changes import BEST_POSITION
 from ecall_gateway.domain.crash.event import FACTS, Event, Facts
-from ecall_gateway.domain.crash.position import BestPosition, lacks_trusted_position
+from ecall_gateway.domain.crash.position import BestPosition
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
-from ecall_gateway.domain.geometry import course
+from ecall_gateway.domain.geometry import Point, course
 from ecall_gateway.domain.locating.location import DISAGREEMENT_M
 from ecall_gateway.domain.receipt import new_receipt_id
 from ecall_gateway.runtime.gateway import Gateway
@@ -59,18 +59,22 @@ def store(settings: Settings, case_id: int, connection: Connection) -> None:
         [after] = positions.located(settings, connection, PendingOverlay(), [case])
         if after.fix == last:
             return
-        case_fixes.save(connection, after)
-        old = replace(case, fix=last if lacks_trusted_position(case.facts) else None).best_position
-        new, now = after.best_position, clock.now()
-        if new and _is_news(settings, connection, after):
-            if not old or course(old.point, new.point)[0] > DISAGREEMENT_M:
-                _sound(transaction, case, old, new)
-            else:
-                seq = transaction.publish(Kind.CASE_LOCATED, now, case_id=case_id, actor=ACTOR)
-                text = f"{new.point}{f' ± {new.radius_m:.0f} m' if new.radius_m else ''}"
-                cases.add_action(connection, Action(seq, case_id, now, ACTOR, Kind.CASE_LOCATED.value, text))
+        old, new = case_fixes.last_told(connection, case_id) or case.facts.position, after.best_position
+        if not new or not _is_news(settings, connection, after):
+            case_fixes.save(connection, after, None)
+            transaction.publish(Kind.CASE_LOCATED, clock.now(), case_id=case_id)
+        elif not old or course(old, new.point)[0] > DISAGREEMENT_M:
+            case_fixes.save(connection, after, None)
+            _sound(transaction, case, old, new)
         else:
-            transaction.publish(Kind.CASE_LOCATED, now, case_id=case_id)
+            case_fixes.save(connection, after, old)
+            _note(transaction, case, new)
+
+
+def _note(transaction: FeedTransaction, case: Case, new: BestPosition) -> None:
+    now, text = clock.now(), f"{new.point}{f' ± {new.radius_m:.0f} m' if new.radius_m else ''}"
+    seq = transaction.publish(Kind.CASE_LOCATED, now, case_id=case.id, actor=ACTOR)
+    cases.add_action(transaction.connection, Action(seq, case.id, now, ACTOR, Kind.CASE_LOCATED.value, text))
 
 
 def _is_news(settings: Settings, connection: Connection, case: Case) -> bool:
@@ -86,7 +90,7 @@ def _is_news(settings: Settings, connection: Connection, case: Case) -> bool:
     return bool(case.fix and case.fix.received_at >= recent and last > max(messages, default=0))
 
 
-def _sound(transaction: FeedTransaction, case: Case, old: BestPosition | None, new: BestPosition) -> None:
+def _sound(transaction: FeedTransaction, case: Case, old: Point | None, new: BestPosition) -> None:
     """The move is an event, so that every client acknowledges it as it does a provider's update."""
     now = clock.now()
     seq = transaction.publish(Kind.CASE_UPDATED, now, case_id=case.id)

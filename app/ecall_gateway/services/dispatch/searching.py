@@ -115,7 +115,7 @@ def counties(settings: Settings) -> list[str]:
 def _terms(settings: Settings, query: str, for_desk: bool) -> Terms | None:
     text = printable(" ".join(query.split())[:100])
     # A program that asks for a SeqNo must not also get the case that has it as its id.
-    number = re.fullmatch(r"#?\s?([0-9]{1,15})" if for_desk else r"#([0-9]{1,15})", text)
+    number = re.fullmatch(r"(?i:#|caz|cazul|case)?\s?([0-9]{1,15})" if for_desk else r"#([0-9]{1,15})", text)
     numbers = tuple(phone.spellings(text, settings.phone_region))
     code = re.sub(r"[\s-]", "", text).upper()
     return Terms(text, code, numbers, int(number[1]) if number else None) if text else None

@@ -125,17 +125,22 @@ def store_on_call(transaction: FeedTransaction, action: StaffAction, given: Call
 
 
 def _save_call(transaction: FeedTransaction, call: Call) -> None:
-    """The notes of a call become its case's, under their own authors and times."""
+    """The notes of a call, and its outcome, become its case's, under their own authors and times."""
     connection = transaction.connection
     calls.save(connection, call)
-    if call.case_id and call.notes and cases.get(connection, call.case_id):
-        done = cases.actions_of(connection, call.case_id)
-        for note in (each for each in call.notes if not is_repeat(each.action_id, done)):
-            seq = transaction.publish(Kind.CASE_NOTED, note.at, case_id=call.case_id, actor=note.actor)
-            entry = Action(
-                seq, call.case_id, note.at, note.actor, Kind.CASE_NOTED.value, note.text, note.action_id
-            )
-            cases.add_action(connection, entry)
+    if not (call.case_id and (call.notes or call.outcome) and cases.get(connection, call.case_id)):
+        return
+    entries = [
+        Action(0, call.case_id, n.at, n.actor, Kind.CASE_NOTED.value, n.text, n.action_id) for n in call.notes
+    ]
+    if call.outcome and call.ended_at and call.ended_by:
+        entries.append(
+            Action(0, call.case_id, call.ended_at, call.ended_by, Kind.CALL_ENDED.value, call.outcome)
+        )
+    done = cases.actions_of(connection, call.case_id)
+    for entry in (each for each in entries if not is_recorded(each, done)):
+        seq = transaction.publish(entry.kind, entry.at, case_id=entry.case_id, actor=entry.actor)
+        cases.add_action(connection, replace(entry, seq=seq))
 
 
 def _store_on_case(

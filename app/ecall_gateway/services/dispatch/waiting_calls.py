@@ -6,6 +6,7 @@ from functools import partial
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import AUTOMATIC, Actor
+from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.domain.dispatch import call_actions
 from ecall_gateway.domain.dispatch.actions import StaffAction, for_case
 from ecall_gateway.domain.dispatch.call import SID, Call, Match, ambiguous
@@ -64,12 +65,8 @@ def unlink(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
     call = _read(gateway, call_id)
     case, events = gateway.read(partial(cases.timeline, case_id))
     if call.case_id == case.id:
-        after = _as_it_would_wait(gateway, call)
-        # If the case of its SID has come meanwhile, it waits only until it has joined that one.
-        by_sid = gateway.read(partial(calls.file_of, gateway, after)).by_sid
-        after = replace(after, waiting=after.waiting or bool(by_sid and by_sid.case.id != case.id))
         at = call.time_of_next_link(clock.now())
-        action = Unlink(str(Unlink.KIND), at, actor, text=call.caller or "", call=after)
+        action = Unlink(str(Unlink.KIND), at, actor, text=call.caller or "", call=call)
         staff_actions.submit(gateway, for_case(case, events, action))
     elif call.case_id:
         raise Conflict("The call has since been linked to another case.")
@@ -77,19 +74,27 @@ def unlink(gateway: Gateway, actor: Actor, call_id: int, case_id: int) -> None:
 
 def _its_case(gateway: Gateway, call: Call, connection: Connection) -> Match | None:
     found = matching.matches(gateway, call, connection, PendingOverlay())
-    return found[0] if found and SID in found[0].reasons and not ambiguous(found) else None
+    if not found or not found[0].certain or ambiguous(found) or not call.may_join(found[0].case):
+        return None
+    return found[0] if SID in found[0].reasons or found[0].case.status == OPEN else None
 
 
 def with_data(gateway: Gateway, connection: Connection) -> list[int]:
-    """The waiting calls whose case has come."""
-    waiting = call_store.waiting_with(connection, PendingOverlay())
-    known = case_search.known_sids(connection, [call.sid for call in waiting if call.sid])
-    return [call.id for call in waiting if call.sid in known and _its_case(gateway, call, connection)]
+    """The calls whose case has come."""
+    without = call_store.without_a_case(connection, PendingOverlay())
+    known = case_search.known_names(
+        connection, [name for call in without for name in (call.sid, call.caller) if name]
+    )
+    return [
+        call.id
+        for call in without
+        if known & {call.sid, call.caller} and _its_case(gateway, call, connection)
+    ]
 
 
 def join(gateway: Gateway, call_id: int, connection: Connection) -> None:
     with feed.transaction(connection) as transaction:
         call = call_store.get(connection, call_id)
-        if call and call.waiting and not call.case_id and (match := _its_case(gateway, call, connection)):
+        if call and not call.case_id and (match := _its_case(gateway, call, connection)):
             case, events = cases.timeline(match.case.id, connection, PendingOverlay())
             staff_actions.store_in(gateway, transaction, calls.linking(ACTOR, call, case, events))

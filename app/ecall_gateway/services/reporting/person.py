@@ -293,6 +293,12 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
         with feed.transaction(connection) as transaction:
             for case in found.closed:
                 transaction.publish(Kind.CASE_ERASED, clock.now(), case_id=case.id)
+            for row in found.erasable("calls"):
+                transaction.publish(Kind.CALL_ERASED, clock.now(), call_id=row.id)
+            for row in found.erasable("call_notes"):
+                transaction.publish(Kind.CALL_UPDATED, clock.now(), call_id=row.id)
+            if found.erasable("locations"):
+                transaction.publish(Kind.LOCATION_ERASED, clock.now())
         if not erasure.delete_closed_cases(connection, [case.id for case in found.closed]):
             raise Conflict("One of the cases has reopened. Nothing was erased; search again.")
         erasure.delete_messages(connection, found.erasable_messages)

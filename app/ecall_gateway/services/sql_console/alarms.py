@@ -1,6 +1,7 @@
 """Writing this node's alarms where a console that reads SQL finds them."""
 
 import time
+from dataclasses import replace
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.alarms import QUIET, Alarm
@@ -22,7 +23,7 @@ def start(gateway: Gateway, monitor: AlarmMonitor) -> None:
 
     def step() -> None:
         nonlocal written, due
-        raised = monitor.current()
+        raised = [each for alarm in monitor.current() for each in _with_earlier_texts(monitor, alarm)]
         is_due = raised != written or time.monotonic() >= due
         if is_due and (raised or monitor.has_begun) and gateway.takes_writes():
             gateway.database.write(lambda connection: _write(gateway, raised, connection))
@@ -30,6 +31,19 @@ def start(gateway: Gateway, monitor: AlarmMonitor) -> None:
 
     lock = gateway.settings.data_dir / "sql-alarms.lock"
     gateway.run_beside(Job("sql-alarms", step, _INTERVAL, stale_after=15, needs=Needs.WRITES, lock=lock))
+
+
+def _with_earlier_texts(monitor: AlarmMonitor, alarm: Alarm) -> list[Alarm]:
+    """A desk has *Read all* for a provider's unreadable messages. Here each text has a row of its own."""
+    if alarm.wording != "events_refused":
+        return [alarm]
+    earlier = {
+        each.text: each.at for each in monitor.refusals(alarm.subject) if each.text != alarm.values["text"]
+    }
+    return [alarm] + [
+        replace(alarm, wording="events_refused.earlier", values=alarm.values | {"text": text}, since=at)
+        for text, at in earlier.items()
+    ]
 
 
 def _write(gateway: Gateway, raised: list[Alarm], connection: Connection) -> None:

@@ -1,5 +1,6 @@
 """Carrying out the commands that the platform inserts. Each is the same action as a desk's button."""
 
+import hashlib
 import logging
 from collections.abc import Callable
 from dataclasses import replace
@@ -138,6 +139,11 @@ class _Execution:
                 )
         commands.finish(self._connection, command, case_id=case_id, call_id=call_id)
 
+    def _store(self, action: CaseAction) -> None:
+        """A restore can make a command pending again, while its action is replayed. The id makes them one."""
+        digest = hashlib.blake2b(f"{self._command.number} {self._command.id}".encode(), digest_size=16)
+        staff_actions.store_in(self._gateway, self._transaction, action.with_id(f"sql:{digest.hexdigest()}"))
+
     def _timeline(self) -> tuple[Case, list[CaseEvent]]:
         case_id = self._command.whole_number("case_id")
         case, events = cases.located_timeline(self._gateway, case_id, self._connection, PendingOverlay())
@@ -154,7 +160,7 @@ class _Execution:
             text=command.words("outcome" if kind.TEXT and kind.TEXT.name == "outcome" else "text"),
             reference=command.words("reference"),
         )
-        staff_actions.store_in(self._gateway, self._transaction, action)
+        self._store(action)
         if kind.TAKES_SEQ:
             save = partial(places.save_place_snapshot, self._gateway, self._actor, case, at=action.at)
             self._afterwards.append(save)
@@ -190,7 +196,7 @@ class _Execution:
             )
             seq = case.alert_seq if command.alert_seq is None else command.whole_number("alert_seq")
             action = handing.recording(actor, case, events, said, seq)
-        staff_actions.store_in(self._gateway, self._transaction, action)
+        self._store(action)
         return case.id
 
     def _end(self, call_id: int) -> None:
@@ -202,5 +208,5 @@ class _Execution:
         call, (case, events) = calls.required(call_id, self._connection, PendingOverlay()), self._timeline()
         action = calls.linking(self._actor, call, case, events, self._command.words("reference"))
         if call.case_id != case.id or action.referenced(case) != case:
-            staff_actions.store_in(self._gateway, self._transaction, action)
+            self._store(action)
         return case.id

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import Case
-from ecall_gateway.domain.dispatch.call import LONGEST_WAIT, Call, CallNote
+from ecall_gateway.domain.dispatch.call import JOINS_THOUGH_ENDED, LONGEST_WAIT, Call, CallNote
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, bare, columns_of, values_of
@@ -47,6 +47,14 @@ def waiting_with(connection: Connection, overlay: PendingOverlay) -> list[Call]:
     return sorted(
         (c for c in found.values() if c.waiting and not c.case_id and c.at >= since), key=lambda c: c.at
     )
+
+
+def without_a_case(connection: Connection, overlay: PendingOverlay) -> list[Call]:
+    """The calls that wait, and those that were ended lately."""
+    since = clock.now() - JOINS_THOUGH_ENDED
+    query = _SELECT.where(calls.c.at >= since, calls.c.outcome.is_not(None), calls.c.case_id.is_(None))
+    found = {row.id: _call(row) for row in connection.execute(query).all()} | overlay.calls
+    return [*waiting_with(connection, overlay), *(c for c in found.values() if c.outcome and not c.case_id)]
 
 
 def note_match(connection: Connection, call_id: int, case_id: int | None) -> None:

@@ -9,6 +9,7 @@ from ecall_gateway.domain.crash.case import HELP_SENT, OPEN, Case, Pin
 from ecall_gateway.domain.dispatch.ids import short_name
 from ecall_gateway.domain.geometry import Box, Point
 from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.dispatch import cases as case_store
 from ecall_gateway.store.tables import actions, cases
 
@@ -172,7 +173,11 @@ def oldest_open_of_vehicle(connection: Connection, numbers: Sequence[str]) -> da
     return min((opened_at for opened_at, status, test in rows if status == OPEN and not test), default=None)
 
 
-def known_sids(connection: Connection, sids: Sequence[str]) -> set[str]:
-    return (
-        set(connection.scalars(sa.select(cases.c.sid).where(cases.c.sid.in_(sids))).all()) if sids else set()
-    )
+def known_names(connection: Connection, names: Sequence[str]) -> set[str | None]:
+    """Those of the names that are some case's SID, or its vehicle's number."""
+    return {
+        name
+        for column in (cases.c.sid, cases.c.vehicle_number)
+        for part in chunks(names)
+        for name in connection.scalars(sa.select(column).where(column.in_(part)).distinct()).all()
+    }

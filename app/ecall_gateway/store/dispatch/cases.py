@@ -12,7 +12,7 @@ from ecall_gateway.domain.crash import rebuilding
 from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEvent, Difference
 from ecall_gateway.domain.crash.event import FACTS, Event
 from ecall_gateway.domain.crash.tracking import SILENCE, Arrival
-from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.domain.dispatch.change import WITH_AN_OUTCOME, Kind
 from ecall_gateway.formats.export import sql_text
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of, without_unused
@@ -107,6 +107,12 @@ def unreadable(connection: Connection) -> list[Case]:
     ]
     _unreadable.difference_update(suspects - {case.id for case in found})
     return found
+
+
+def check_open_cases(connection: Connection, limit: int = 5000) -> None:
+    """A command has one look, and cannot wait for `unreadable` to come round to a damaged case."""
+    query = sa.select(cases.c.id).where(cases.c.status == OPEN).order_by(cases.c.id.desc()).limit(limit)
+    as_stored(connection, connection.scalars(query).all())
 
 
 def ids_below(connection: Connection, before: int | None, limit: int) -> Sequence[int]:
@@ -301,10 +307,10 @@ def last_notes(connection: Connection, ids: Sequence[int]) -> dict[int, Action]:
 
 
 def closings(connection: Connection, ids: Collection[int]) -> dict[int, list[Action]]:
-    """The actions that closed each case, oldest first."""
+    """The actions that closed each case or ended its call, oldest first."""
     found: dict[int, list[Action]] = {}
     for part in chunks(list(ids)):
-        query = actions.select().where(actions.c.case_id.in_(part), actions.c.kind == Kind.CASE_CLOSED.value)
+        query = actions.select().where(actions.c.case_id.in_(part), actions.c.kind.in_(WITH_AN_OUTCOME))
         for row in connection.execute(query.order_by(actions.c.at, actions.c.seq)).all():
             found.setdefault(row.case_id, []).append(Action(*row))
     return found

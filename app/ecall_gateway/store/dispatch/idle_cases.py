@@ -11,6 +11,9 @@ from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.tables import actions, cases
 
+# A case that was sent as real in onboarding never sounds, and must not go unread either.
+_WAS_READ = cases.c.held_back.is_(None) | (cases.c.held_back == sa.false()) | (cases.c.acknowledged_seq > 0)
+
 
 def _idle(since: datetime) -> sa.Select[Any]:
     was_handled = sa.exists().where(actions.c.case_id == cases.c.id, actions.c.at >= since)
@@ -19,7 +22,7 @@ def _idle(since: datetime) -> sa.Select[Any]:
 
 def find(connection: Connection, since: datetime, limit: int, *, sounding_too: bool) -> Sequence[int]:
     """Oldest first."""
-    query = _idle(since) if sounding_too else _idle(since).where(cases.c.alerting_since.is_(None))
+    query = _idle(since) if sounding_too else _idle(since).where(cases.c.alerting_since.is_(None), _WAS_READ)
     return connection.scalars(query.order_by(cases.c.id).limit(limit)).all()
 
 

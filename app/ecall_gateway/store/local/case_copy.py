@@ -18,7 +18,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.domain.dispatch.call import LONGEST_WAIT
-from ecall_gateway.domain.dispatch.change import Change
+from ecall_gateway.domain.dispatch.change import ERASURES, Change
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
@@ -97,7 +97,9 @@ class CaseCopy:
             if position and news is None:
                 with self._database.read() as copy:
                     lost_cases.add(self._file.parent, lost_cases.between(copy, connection))
-            if position and self._is_better_made_anew(*position, purged, last):
+            # An erasure does not name all the rows that it takes.
+            has_erasure = any(change.kind in ERASURES for change in news or ())
+            if position and (has_erasure or self._is_better_made_anew(*position, purged, last)):
                 news = None
             if position and news is not None:
                 last = news[-1].seq if news else position[0]

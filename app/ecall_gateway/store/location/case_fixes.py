@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN, Case
+from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, chunks
@@ -26,12 +27,19 @@ def of_cases(connection: Connection, ids: Sequence[int]) -> dict[int, LocationRe
     return {case_id: fix for case_id, content in rows if (fix := _REPORT.load_or(content, None))}
 
 
-def save(connection: Connection, case: Case) -> None:
+def last_told(connection: Connection, case_id: int) -> Point | None:
+    query = sa.select(case_fixes.c.told_lat, case_fixes.c.told_lon).where(case_fixes.c.case_id == case_id)
+    row = connection.execute(query).first()
+    return Point(*row) if row else None
+
+
+def save(connection: Connection, case: Case, told: Point | None) -> None:
     """The case's stored place goes too, since it is of the position before."""
     for table in (case_fixes, case_places):
         connection.execute(table.delete().where(table.c.case_id == case.id))
     if case.fix and (best := case.best_position):
         values = {name: getattr(best, name) for name in ("lat", "lon", "radius_m", "source")}
+        values |= {"told_lat": (told or best).lat, "told_lon": (told or best).lon}
         connection.execute(
             case_fixes.insert(), {"case_id": case.id, "content": _REPORT.dump(case.fix), **values}
         )

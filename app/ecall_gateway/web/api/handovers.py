@@ -10,7 +10,7 @@ from ecall_gateway.web.api import arguments
 from ecall_gateway.web.api.json_schema import Shape, ref
 from ecall_gateway.web.api.operations import Operation, optional
 from ecall_gateway.web.context import gateway
-from ecall_gateway.web.guard import any_staff, staff_only
+from ecall_gateway.web.guard import staff_only
 
 blueprint = Blueprint("handovers", __name__)
 
@@ -19,7 +19,7 @@ _PUBLIC = ("name", "telephone", "counties", "format")
 
 
 @blueprint.get("/recipients")
-@any_staff
+@staff_only
 @Operation(
     "Those to whom a case can be handed",
     {"items": [{"name": str, "telephone": str, "counties": [str], "format": str}]},

@@ -47,6 +47,8 @@ def _touched(changes: list[Change]) -> list[str]:
         topics |= {f"{kind}:{value}" for kind, value in named.items() if value}
         if change.kind == Kind.CASE_OPENED:
             topics.add("opened")
+        if change.call_id:
+            topics.add("calls")
     return list(topics)
 
 

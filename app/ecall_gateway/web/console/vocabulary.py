@@ -131,6 +131,7 @@ TERMS: dict[str, dict[str, str]] = {
     "prompt": {kind: each.TEXT.label for kind, each in KINDS.items() if each.TEXT},
     "action": {
         **{kind: each.DONE for kind, each in KINDS.items()},
+        "call.ended": "ended the call, which had no data, as",
         "handover.updated": "delivered the case to",
         "case.located": "gave a better position",
         "message": "sent the message", "place.shown": "was shown the place",

@@ -9,6 +9,7 @@ from markupsafe import Markup, escape
 
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Role
+from ecall_gateway.domain.audit import AUTOMATIC
 from ecall_gateway.domain.crash.case import OUTCOMES, Action, Case, Difference
 from ecall_gateway.domain.crash.event import FACTS
 from ecall_gateway.domain.crash.merging import ADDED_UP
@@ -205,6 +206,8 @@ def offered_actions(case: Case) -> list[type[CaseAction]]:
 
 
 def action_text(action: Action) -> str:
+    if action.kind == Kind.CALL_ENDED:
+        return term("outcome", action.text)
     if action.kind == Kind.CASE_ASSIGNED:
         return action.text or _("nobody")
     argument = KINDS[action.kind].TEXT if action.kind in KINDS else None
@@ -214,6 +217,10 @@ def action_text(action: Action) -> str:
 def minute_after(moment: datetime) -> str:
     """As the value of a form's field for a local time."""
     return f"{(moment + timedelta(minutes=1)).astimezone(gateway().settings.zone):%Y-%m-%dT%H:%M}"
+
+
+def actor(name: str) -> str:
+    return _("The gateway") if name.startswith(AUTOMATIC) else name
 
 
 def element_id(name: str) -> str:

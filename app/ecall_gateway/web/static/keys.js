@@ -65,7 +65,7 @@ function press(key) {
   if (target?.id === "call-sid") /** @type {HTMLInputElement} */ (target).select();
   if (target?.matches("input")) target.focus();
   else if (target?.dataset.guard && shownWith && !isInSight(shownWith)) {
-    shownWith.scrollIntoView({ block: "nearest" });
+    shownWith.scrollIntoView({ block: "start" });
     guard(target);
   } else target?.click();
   return target !== undefined;

@@ -160,8 +160,11 @@ export function attach({ isSameSubject = false, isOpening = false, wasTyping = f
   const [field, before] = [sheetField(), onSheet];
   const { origin, name = "" } = /** @type {HTMLElement | null | undefined} */ (field?.closest("[data-origin]"))?.dataset ?? {};
   const href = field?.form?.getAttribute("action")?.replace(/\/notes$/, "") ?? "";
+  // A call's draft goes to its case, which is on the call's sheet or has the call's SID as its name.
+  const call = document.getElementById("call")?.dataset.origin;
+  const isOfItsCall = (/** @type {Draft} */ each) => each.origin?.startsWith("call ") && (each.origin === call || each.name === `☎ ${name}`);
   const isOurs = (/** @type {Draft} */ each) =>
-    (each === before && isSameSubject) || (each === onSpare && isOpening) || (each.origin ? each.origin === origin : each.href === href);
+    isOfItsCall(each) || (each === before && isSameSubject) || (each === onSpare && isOpening) || (each.origin ? each.origin === origin : each.href === href);
   const [first, ...others] = field ? drafts.filter(isOurs) : [];
   onSheet = field ? Object.assign(first ?? create(href, name), { href, origin, name }) : null;
   if (field && onSheet) {

@@ -121,8 +121,32 @@ async function filedAgain() {
   return answer.ok && answer.body.includes(`data-origin="${origin}"`) ? answer : null;
 }
 
+/** @type {Promise<void>} */
+let refreshing = Promise.resolve();
+/** @type {{ seq?: number } | null} */
+let wanted = null;
+
+/**
+ * One refresh runs at a time, and one more serves all that are asked for meanwhile. If each replaced the
+ * one before, a sheet on a slow line would never change while its updates kept coming.
+ * @param {number} [seq] With none, the sheet is read afresh.
+ */
+export function refresh(seq) {
+  if (wanted) {
+    wanted.seq = wanted.seq === undefined ? undefined : seq;
+    return refreshing;
+  }
+  const next = { seq };
+  wanted = next;
+  refreshing = refreshing.catch(reportError).then(() => {
+    wanted = null;
+    return refreshNow(next.seq);
+  });
+  return refreshing;
+}
+
 /** @param {number} [seq] */
-export async function refresh(seq) {
+async function refreshNow(seq) {
   // During a navigation it is unknown whether the coming sheet has this change, so it stays due.
   stale = coming !== null;
   if (coming || !watched().length) return;

@@ -19,10 +19,13 @@ def upgrade() -> None:
         sa.Column("radius_m", sa.Double),
         sa.Column("source", Key(16), nullable=False),
         sa.Column("content", Text, nullable=False),
+        sa.Column("told_lat", sa.Double, nullable=False),
+        sa.Column("told_lon", sa.Double, nullable=False),
         sa.PrimaryKeyConstraint("case_id", name="pk_case_fixes"),
     )
     for name, kind in (
         ("sid_by", Key(64)),
+        ("sid_at", Time),
         ("waiting", sa.Boolean),
         ("notes", Text),
         ("outcome", Key(32)),
