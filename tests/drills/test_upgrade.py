@@ -35,7 +35,7 @@ def install(folder, commit=None):
         shutil.copytree(needs.ROOT / "app", folder / "app")
         return
     archive = subprocess.run(
-        [needs.program("git"), "archive", commit, "app"], cwd=needs.ROOT, capture_output=True
+        [needs.program("git"), "archive", commit, "app", "sql"], cwd=needs.ROOT, capture_output=True
     )
     if archive.returncode:
         pytest.skip(f"this checkout has no commit {commit}")
@@ -94,11 +94,8 @@ def test_two_edges_one_at_a_time(
     url = postgresql.url_for("postgres", "old_test")
     with closing(Database(url)) as database:
         schema.upgrade(database, its_schema)
-    grants = (needs.ROOT / "sql/roles.sql").read_text().splitlines()
-    # The console's, which name later tables, are of no use here.
-    postgresql.execute(
-        "\n".join(each for each in grants if "TO ecall_console" not in each), database="old_test"
-    )
+    install(tmp_path / "released", release)
+    postgresql.execute((tmp_path / "released/sql/roles.sql").read_text(), database="old_test")
     postgresql.execute("CREATE USER edge IN ROLE ecall_edge")
     monkeypatch.setenv("ECALL_DATABASE_URL", url)
     edges = {}
@@ -127,6 +124,10 @@ def test_two_edges_one_at_a_time(
     with load(public, token, verify=ours.path) as answers:
         more(answers)
         cli("db", "upgrade")
+        more(answers)
+        released = (tmp_path / "released/sql/roles.sql").read_text().splitlines()
+        lines = (needs.ROOT / "sql/roles.sql").read_text().splitlines()
+        postgresql.execute("\n".join(each for each in lines if each not in released), database="old_test")
         for name, edge in edges.items():
             more(answers)
             assert not is_upgraded(edge)

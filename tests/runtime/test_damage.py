@@ -3,7 +3,7 @@
 import sqlite3
 import subprocess
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import timedelta
 
 import pytest
@@ -126,6 +126,11 @@ def spoil_the_events(path):
         file.write(b"\xff" * 4096)
 
 
+def holds_an_event(path):
+    with suppress(sqlite3.Error), closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as copy:
+        return copy.execute("SELECT * FROM events").fetchall()
+
+
 @pytest.mark.parametrize(
     "fault", [spoil_the_events, lambda path: path.unlink(), lambda path: path.write_bytes(b"")]
 )
@@ -133,11 +138,8 @@ def test_a_damaged_copy_is_made_anew_before_the_outage(site, outage, fault, capl
     site.send_all(crash(1))
     fault(copy_of(copied(site)))
     eventually(lambda: "is made anew" in caplog.text)
-    eventually(
-        lambda: (
-            (path := copy_of(site)) and path.stat().st_size and site.gateway.lifeline.failover.copy_seq() == 1
-        )
-    )
+    # The log speaks first, while the damaged file is still there.
+    eventually(lambda: holds_an_event(copy_of(site)))
     outage.on = True
     site.alarm("database_down")
     assert len(site.case()["events"]) == 1

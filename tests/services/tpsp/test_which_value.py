@@ -111,7 +111,7 @@ def test_a_backlog_shows_its_age_and_still_sounds(site):
     assert (case["alerting"], case["late"]) == (True, True)
     assert datetime.fromisoformat(case["callback_until"]) == then + timedelta(hours=1)
     assert "crash 3 days ago" in text(page, "//*[@id='alerts']/a")
-    assert "crash 3 days ago" in text(page, "//article/header/following-sibling::*[1]")
+    assert "crash 3 days ago" in text(page, "//*[@id='top']/following-sibling::*[1]")
 
 
 @pytest.mark.parametrize("ago", [timedelta(minutes=2), timedelta(hours=-3), timedelta(days=7168)], ids=str)
