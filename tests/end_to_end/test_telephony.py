@@ -104,6 +104,7 @@ def test_an_ecall_and_its_refresh_reach_the_console(server, tmp_path):
         assert '<ack received="true" ref="msd1@ivs"/>' in answer and "m=audio" in answer
         assert trace.count("<ack ") == 1, "the ringing must not carry it"
         expect(page.locator("#alerts .card")).to_have_count(1)
+        expect(page.locator("#alerts .card")).not_to_contain_text("urn:")
         page.goto(f"{server.url}/console/call?caller=00{NUMBER[1:]}")
         expect(page.locator("#occupants")).to_have_text("4")
         expect(page.locator(".case")).to_contain_text(

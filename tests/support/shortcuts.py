@@ -98,6 +98,7 @@ def _blank_files():
             schema.upgrade(database)
             with closing(CaseCopy(folder)) as copy:
                 copy.follow(database, clock.now())
+                copy.upgrade()
         return {file.name: file.read_bytes() for file in folder.glob("*.sqlite3")}
 
 

@@ -1,5 +1,6 @@
 """What matters most about a case, in words. The card, the sheet and the record share it, as `top.*`."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -22,6 +23,8 @@ _CROWD = 9
 _GRAVE_SEVERITIES = ("Extreme", "Severe")
 _LONGEST_AT_THE_TOP = 700
 _USUAL_INCIDENT = "transport accident"
+# An NG eCall gives this in place of a kind of incident, and it says nothing that a card lacks.
+_ECALL_SERVICE = re.compile(r"urn:service:sos\.ecall(\.automatic|\.manual)?", re.IGNORECASE)
 
 
 class Line(NamedTuple):
@@ -96,6 +99,8 @@ class Highlights:
         is_usual = (facts.incident or "").lower() == _USUAL_INCIDENT
         of_other_blocks = (each.value for each in facts.extra if (each.source, each.name) == (CAP, "event"))
         incident = ("" if if_unusual else self._term("danger", "usual")) if is_usual else facts.incident
+        if if_unusual and _ECALL_SERVICE.fullmatch(incident or ""):
+            incident = ""
         is_stated = facts.severity not in (None, "Unknown", *_GRAVE_SEVERITIES)
         severity = f"{self._term('field', 'severity')}: {self._term('severity', facts.severity or '')}"
         return " · ".join(filter(None, (incident, *of_other_blocks, severity * is_stated)))
