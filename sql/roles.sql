@@ -46,7 +46,7 @@ GRANT SELECT, INSERT, DELETE ON shown_places TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON case_fixes TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON desks TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON recipients TO ecall_console;
-GRANT SELECT, INSERT, DELETE ON handovers TO ecall_console;
+GRANT SELECT, INSERT, UPDATE, DELETE ON handovers TO ecall_console;
 GRANT SELECT, INSERT, UPDATE, DELETE ON outbox TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON tallies TO ecall_console;
 GRANT SELECT, INSERT, DELETE ON locations TO ecall_console;

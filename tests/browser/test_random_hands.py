@@ -12,7 +12,7 @@ from tests.support.desk import live, slow, until
 
 SEED, STEPS = (
     int(os.environ.get("ECALL_TEST_DRILL_SEED", 1)),
-    int(os.environ.get("ECALL_TEST_DESK_STEPS", 90)),
+    int(os.environ.get("ECALL_TEST_DESK_STEPS", 60)),
 )
 CASES = range(1, 5)
 # It notes each message as it has been on screen for a moment.

@@ -43,7 +43,7 @@ def test_a_refused_note_holds_up_no_later_action(constraint, outage, site, caplo
         assert site.api(f"/cases/1/{path}", body).ok
     outage.on = False
 
-    eventually(lambda: len(stored_texts(site)) == 2)
+    eventually(lambda: site.gateway.database.is_reachable() and len(stored_texts(site)) == 2)
     assert stored_texts(site)[0] == "later" and site.rows(tables.cases)[0].acknowledged_by == "desk1"
     text = site.alarm("action_refused")["text"]
     assert "desk1" in text and "case 1" in text and "forbidden" in text

@@ -371,7 +371,7 @@ recipients = _table(
 
 handovers = _table(
     "handovers",
-    Policy(_NO_UPDATE, case_key="case_id", copied=True),
+    Policy(_ALL, case_key="case_id", copied=True),
     _key("case_id", Number),
     _key("recipient", Key(64)),
     _required("telephone", Key(64)),

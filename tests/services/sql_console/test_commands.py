@@ -119,7 +119,7 @@ def test_two_console_nodes_do_each_command_once_and_in_order(site, make_site, tm
     make_site(role="console", data_dir=tmp_path / "second", database_url=site.gateway.settings.database)
     texts = [str(number) for number in range(60)]
     ids = insert(site, *({"action": "note", "case_id": 1, "text": text} for text in texts))
-    result(site, ids[-1])
+    eventually(lambda: len(site.case()["actions"]) >= len(ids), 60)
     assert column(site, "text FROM v_actions ORDER BY seq") == texts
 
 

@@ -154,8 +154,18 @@ class Case:
     @property
     def is_taken_over(self) -> bool:
         """Whether a recipient has accepted it, and no recipient waits to be telephoned."""
-        to_ring = any(not each.is_automatic and each.is_owed_news(self.alert_seq) for each in self.handovers)
-        return not to_ring and any(each.state == ACCEPTED for each in self.handovers)
+        return not self.to_ring and any(each.state == ACCEPTED for each in self.handovers)
+
+    @property
+    def to_ring(self) -> list[Handover]:
+        """The recipients who wait for a dispatcher to telephone them."""
+        return [
+            each for each in self.handovers if not each.is_automatic and each.is_owed_news(self.alert_seq)
+        ]
+
+    @property
+    def has_unread_update(self) -> bool:
+        return self.alerting and bool(self.acknowledged_seq or len(self.knowledge.seen) > 1)
 
     @property
     def best_position(self) -> BestPosition | None:

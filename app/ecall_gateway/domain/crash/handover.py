@@ -1,9 +1,11 @@
 """A case's handover to one recipient."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 WAITING, DELIVERED, ACCEPTED, REJECTED = STATES = ("waiting", "delivered", "accepted", "rejected")
+# A message that has had no receipt for this long raises the alarm.
+RECEIPT_WITHIN = timedelta(seconds=15)
 
 
 @dataclass(frozen=True, slots=True)

@@ -115,6 +115,10 @@ class CaseAction(StaffAction):
         """Whether it is refused unless another case of the same crash is open or dealt with."""
         return False
 
+    def consequence(self, case: Case) -> "CaseAction | None":
+        """A further action that is stored with this one. The case is as this one left it."""
+        return None
+
 
 KINDS: dict[str, type[CaseAction]] = {}
 
@@ -176,7 +180,7 @@ class Close(CaseAction):
     TAKES_SEQ, TEXT, FLAGS = (
         True,
         Text("outcome", "Outcome", OUTCOMES),
-        ("unless_last", "unless_unread", "unless_others"),
+        ("unless_last", "unless_unread", "unless_others", "unless_untold"),
     )
 
     @classmethod
@@ -185,8 +189,7 @@ class Close(CaseAction):
 
     @classmethod
     def obstacle(cls, case: Case) -> Sentence | None:
-        has_unread_update = case.alerting and (case.acknowledged_seq or len(case.knowledge.seen) > 1)
-        return Sentence("Acknowledge the update before closing.") if has_unread_update else None
+        return Sentence("Acknowledge the update before closing.") if case.has_unread_update else None
 
     def apply(self, case: Case, events: Sequence[CaseEvent]) -> Case | None:
         if any(event.event.digest not in self.covered_digests for event in events):
@@ -199,6 +202,9 @@ class Close(CaseAction):
             raise Conflict(str(obstacle))
         if "unless_others" in self.flags and case.owner not in (None, self.actor.name):
             raise Conflict("This case is {}'s. Confirm that it is to close.", case.owner)
+        if "unless_untold" in self.flags and case.to_ring:
+            names = ", ".join(each.recipient for each in case.to_ring)
+            raise Conflict("A call to {} is still to be made. Confirm that the case is to close.", names)
         if self.text == EXPIRED:
             case = replace(case, alerting_since=None)  # It stops sounding, though nobody has read it.
         elif case.acknowledged_seq < case.alert_seq:
@@ -271,6 +277,8 @@ class Tell(CaseAction):
         old = next((each for each in case.handovers if each.recipient == said.recipient), None)
         if old is None:
             raise Conflict("The case has not been handed to {}.", said.recipient)
+        if old.state == REJECTED and not isinstance(self, Reject):
+            raise Conflict("{} did not take the case. If they now do, hand it over again.", said.recipient)
         new = replace(old, person=said.person or old.person, reference=said.reference or old.reference)
         new = self._recorded(new, said, events)
         return (
@@ -305,3 +313,13 @@ class Reject(Tell):
 
     def _recorded(self, handover: Handover, said: Handover, events: Sequence[CaseEvent]) -> Handover:
         return replace(handover, state=REJECTED, reason=said.reason, error=None)
+
+    def consequence(self, case: Case) -> CaseAction | None:
+        """A case that was closed because help was coming is ours again, unless another recipient has it."""
+        if case.outcome in ("dispatched", "transferred") and ACCEPTED not in (
+            h.state for h in case.handovers
+        ):
+            return Reopen(
+                str(Reopen.KIND), self.at, self.actor, self.case, remind_seconds=self.remind_seconds
+            )
+        return None

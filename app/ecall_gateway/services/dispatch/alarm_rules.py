@@ -3,9 +3,10 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.crash.handover import RECEIPT_WITHIN
 from ecall_gateway.domain.dispatch.alarms import (
     CERTIFICATE_NOTICE,
     DENIALS,
@@ -39,7 +40,6 @@ from ecall_gateway.store.log import feed
 
 _MIB = 2**20
 _MOST_NAMED = 20
-RECEIPT_WITHIN = timedelta(seconds=15)
 _USE_A_DESK = "Use the gateway's own console."
 # These are seconds. A clock that is far out can make a new crash look too old to match a call.
 _SKEW, _GRAVE_SKEW = 45, 300
@@ -473,12 +473,16 @@ def _handover_failing(inputs: AlarmInputs) -> Iterator[Alarm]:
         if abs(inputs.now - row.since) >= RECEIPT_WITHIN:
             late[row.recipient].append(row)
     for recipient, rows in late.items():
-        listed = ", ".join(str(row.case_id) for row in rows[:10]) + f" (+{len(rows) - 10})" * (len(rows) > 10)
+        real = [row for row in rows if row.as_real or not row.test]
+        names = [
+            short_name(row.case_id, row.sid, "") + " (TEST)" * (row not in real)
+            for row in (*real, *(row for row in rows if row not in real))
+        ]
+        listed = ", ".join(names[:10]) + f" (+{len(names) - 10})" * (len(names) > 10)
         error = Sentence(next((row.error for row in rows if row.error), "no answer in time"))
         values = {"recipient": recipient, "cases": listed, "error": error, "telephone": rows[-1].telephone}
-        yield Alarm(
-            "handover_failing", recipient, values, grave=True, weight=max(r.since for r in rows).timestamp()
-        )
+        newest = max(row.since for row in real or rows)
+        yield Alarm("handover_failing", recipient, values, grave=bool(real), weight=newest.timestamp())
 
 
 @alarm_rule(

@@ -229,6 +229,8 @@ def _commit(
         transaction.publish(Kind.CASE_REFERENCED, action.at, case_id=case.id, actor=action.actor.name)
     if result.reference != case.reference:
         audit.add(connection, action.actor, Kind.CASE_REFERENCED.value, case.id, at=action.at)
+    if after and (further := action.consequence(result)):
+        return _commit(site, transaction, result, further, None, was_kept=False)
     return result
 
 

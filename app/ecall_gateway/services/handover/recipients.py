@@ -6,7 +6,9 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ecall_gateway.clients import outgoing
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.audit import Actor
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.dispatch.recipient import FORMATS, SECRETS, TPSP, Recipient
 from ecall_gateway.domain.dispatch.search import key
@@ -18,7 +20,7 @@ from ecall_gateway.services.dispatch import searching
 from ecall_gateway.services.identity.change_log import audited
 from ecall_gateway.services.map.gazetteer import countries
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import recipients
+from ecall_gateway.store.dispatch import handovers, recipients
 from ecall_gateway.store.log import feed
 
 
@@ -95,6 +97,10 @@ def _save(
         after = Recipient(after.name, after.telephone, after.counties)
     _check(after)
     recipients.save(connection, after)
+    if after.telephone != before.telephone:
+        with feed.transaction(connection) as transaction:
+            for case_id in handovers.correct_telephone(connection, after.name, after.telephone):
+                transaction.publish(Kind.HANDOVER_UPDATED, clock.now(), case_id=case_id)
     changed = {name: value for name, value in asdict(after).items() if value != getattr(before, name)}
     told = (
         name if name in (*SECRETS, "server_ca") else f"{name}: {value!r}" for name, value in changed.items()

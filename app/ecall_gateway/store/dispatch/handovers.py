@@ -101,6 +101,18 @@ def save_delivery(connection: Connection, changed: Delivery) -> None:
 
 def undelivered(connection: Connection) -> Sequence[Any]:
     """What the outbox holds, the oldest first, with each recipient's telephone number and last error."""
-    columns = (outbox.c.case_id, outbox.c.recipient, outbox.c.since, handovers.c.telephone, handovers.c.error)
-    query = sa.select(*columns).join(handovers, _OF_ITS_HANDOVER).order_by(outbox.c.since, outbox.c.case_id)
-    return connection.execute(query).all()
+    query = (
+        sa.select(outbox.c.case_id, outbox.c.recipient, outbox.c.since, cases.c.sid, cases.c.test)
+        .add_columns(handovers.c.telephone, handovers.c.error, handovers.c.as_real)
+        .select_from(outbox.join(handovers, _OF_ITS_HANDOVER).join(cases, cases.c.id == outbox.c.case_id))
+    )
+    return connection.execute(query.order_by(outbox.c.since, outbox.c.case_id)).all()
+
+
+def correct_telephone(connection: Connection, recipient: str, telephone: str) -> Sequence[int]:
+    """A closed case gets the number too, since an update can reopen it. Returns the open ones."""
+    is_old = (bare(handovers.c.recipient) == recipient) & (bare(handovers.c.telephone) != telephone)
+    query = sa.select(cases.c.id).join(handovers, handovers.c.case_id == cases.c.id)
+    changed = connection.scalars(query.where(is_old, cases.c.status == OPEN)).all()
+    connection.execute(handovers.update().where(is_old).values(telephone=telephone))
+    return changed

@@ -37,6 +37,7 @@ _SUMMARIES = {
 }
 _FLAGS = {
     "unless_last": "Answer 409 rather than close the last case of a crash as a duplicate.",
+    "unless_untold": "Answer 409 rather than close a case whose recipient still waits for a telephone call.",
     "unless_others": "Answer 409 rather than close a case that somebody else owns.",
     "unless_unread": "Answer 409 rather than close a case whose update nobody has acknowledged.",
 }

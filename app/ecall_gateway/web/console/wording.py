@@ -12,6 +12,7 @@ from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import AUTOMATIC
 from ecall_gateway.domain.crash.case import OUTCOMES, Action, Case, Difference
 from ecall_gateway.domain.crash.event import FACTS
+from ecall_gateway.domain.crash.handover import RECEIPT_WITHIN as RECEIPT_WITHIN
 from ecall_gateway.domain.crash.merging import ADDED_UP
 from ecall_gateway.domain.crash.msd import Crash, Field
 from ecall_gateway.domain.dispatch import search
