@@ -22,7 +22,7 @@ let before = "";
 setInterval(() => {
   const top = document.querySelector("#sheet:not([aria-busy=true]) #top")?.getBoundingClientRect();
   const isInSight = top && top.top >= 0 && top.bottom <= innerHeight;
-  const now = isInSight ? document.getElementById("timeline").textContent.match(/Message \\S+/)[0] : "";
+  const now = isInSight ? document.getElementById("timeline")?.textContent.match(/Message \\S+/)?.[0] : "";
   if (now && now === before && !sessionStorage.told?.includes(now + "\\n")) tell(now);
   before = now;
 }, 60);

@@ -24,6 +24,8 @@ from tests.support.site import PASSWORD
 @pytest.fixture(params=RELEASES, ids=lambda release: release.version)
 def release(request, environment, monkeypatch):
     monkeypatch.delenv("ECALL_DATABASE_URL", raising=False)
+    # The answers were pinned before this job took the spool's AML report into the feed, which a slow run would see.
+    monkeypatch.setattr("ecall_gateway.services.location.handsets._IDLE_SECONDS", 3600)
     with request.param.soon_afterwards():
         yield request.param
 

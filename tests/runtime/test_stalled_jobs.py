@@ -1,8 +1,7 @@
 """A job that hangs, stops or keeps failing raises `job_stalled`."""
 
 import threading
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import contextmanager
 
 import pytest
 
@@ -86,19 +85,15 @@ def test_the_lists_here_have_every_job(with_every_job):
     assert {job.name for job in with_every_job.gateway.job_watch.jobs} == GRAVE | OTHERS
 
 
-# The alarm is grave if any of its jobs is, so each grave one hangs by itself.
-@pytest.mark.parametrize("names", [*([name] for name in sorted(GRAVE)), sorted(OTHERS)], ids=lambda n: n[0])
-def test_each_job_that_hangs_is_an_alarm_until_it_runs_again(with_every_job, names):
+@pytest.mark.parametrize("name", sorted(GRAVE | OTHERS))
+def test_each_job_that_hangs_is_an_alarm_until_it_runs_again(with_every_job, name):
     site = with_every_job
-    with ExitStack() as hung:
-        for name in names:
-            hung.enter_context(stalled(job_of(site, name)))
-        for name in names:
-            assert eventually(partial(alarm_of, site, name))["grave"] or name in OTHERS
+    with stalled(job_of(site, name)):
+        assert eventually(lambda: alarm_of(site, name))["grave"] or name in OTHERS
         ready = site.request("GET", "/readyz")
         assert (ready.status_code, ready.json()["status"]) == (200, "degraded")
-        assert set(names) <= set(ready.json()["stalled_jobs"])
-    eventually(lambda: not any(alarm_of(site, name) for name in names))
+        assert name in ready.json()["stalled_jobs"]
+    eventually(lambda: not alarm_of(site, name))
 
 
 @pytest.mark.parametrize("error", [Unavailable("refused"), KeyError("a bug")])

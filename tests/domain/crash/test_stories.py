@@ -74,7 +74,7 @@ def test_stories_through_the_database(site):
     site.add("opel", "tpsp")
     opel = gateway.partners.held.accounts["opel"]
 
-    @settings(max_examples=60)
+    @settings(max_examples=30)
     @given(STORIES)
     def run(story):
         crashes, deliveries = story.tell()

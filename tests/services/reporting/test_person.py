@@ -8,6 +8,7 @@ from ecall_gateway.services.reporting import person
 from ecall_gateway.store import tables
 from tests.support.messages import NAMELESS, PARAMETERS, SECOND, VIN, cap, msd, with_blocks
 from tests.support.mlp import NUMBER, emerep
+from tests.support.processes import eventually
 from tests.support.register import GYOR, PECS, fixed
 from tests.support.site import TESTER
 
@@ -32,6 +33,8 @@ def held(site):
     site.send(f"<order>{NUMBER} {VIN}</order>")
     alarm = site.alarm("events_refused")
     site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]})
+    # The alarm quotes the message, and its row for v_alarms goes a moment after it.
+    eventually(lambda: VIN not in site.dump(tables.alarms))
     site.push(emerep())
     site.api("/calls", {"caller": NUMBER})
     site.api("/cases/2/notes", {"text": "A witness: (0721)\xa0000 001."})
