@@ -10,7 +10,16 @@ from datetime import timedelta
 from itertools import takewhile
 from typing import ClassVar, Self
 
-from ecall_gateway.domain.crash.case import CLOSED, DUPLICATE, EXPIRED, OPEN, OUTCOMES, Case, CaseEvent
+from ecall_gateway.domain.crash.case import (
+    CLOSED,
+    DUPLICATE,
+    EXPIRED,
+    HELP_SENT,
+    OPEN,
+    OUTCOMES,
+    Case,
+    CaseEvent,
+)
 from ecall_gateway.domain.crash.handover import ACCEPTED, DELIVERED, REJECTED, Handover
 from ecall_gateway.domain.dispatch.actions import StaffAction, acknowledged
 from ecall_gateway.domain.dispatch.change import Kind
@@ -316,9 +325,7 @@ class Reject(Tell):
 
     def consequence(self, case: Case) -> CaseAction | None:
         """A case that was closed because help was coming is ours again, unless another recipient has it."""
-        if case.outcome in ("dispatched", "transferred") and ACCEPTED not in (
-            h.state for h in case.handovers
-        ):
+        if case.outcome in HELP_SENT and ACCEPTED not in (h.state for h in case.handovers):
             return Reopen(
                 str(Reopen.KIND), self.at, self.actor, self.case, remind_seconds=self.remind_seconds
             )

@@ -474,10 +474,9 @@ def _handover_failing(inputs: AlarmInputs) -> Iterator[Alarm]:
             late[row.recipient].append(row)
     for recipient, rows in late.items():
         real = [row for row in rows if row.as_real or not row.test]
-        names = [
-            short_name(row.case_id, row.sid, "") + " (TEST)" * (row not in real)
-            for row in (*real, *(row for row in rows if row not in real))
-        ]
+        tests = [row for row in rows if row.test and not row.as_real]
+        names = [short_name(row.case_id, row.sid, "") for row in real]
+        names += [f"{short_name(row.case_id, row.sid, '')} (TEST)" for row in tests]
         listed = ", ".join(names[:10]) + f" (+{len(names) - 10})" * (len(names) > 10)
         error = Sentence(next((row.error for row in rows if row.error), "no answer in time"))
         values = {"recipient": recipient, "cases": listed, "error": error, "telephone": rows[-1].telephone}
