@@ -11,6 +11,11 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations: {summary: No desk and no feed reader is connected. A new case would sound nowhere.}
+      - alert: EcallNoDeskAudible
+        expr: sum(max by (node) (ecall_desks_connected)) > 0 and sum(max by (node) (ecall_desks_audible)) == 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "Every desk's browser blocks the sound. A new case would be shown, and not heard."}
       - alert: EcallAlarmGrave
         expr: max by (code, subject) (ecall_alarm{grave="true"}) > 0
         labels: {severity: page}

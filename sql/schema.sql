@@ -729,6 +729,16 @@ FROM recipients');
 
 UPDATE alembic_version SET version_num='0013' WHERE alembic_version.version_num = '0012';
 
+-- Running upgrade 0013 -> 0014
+
+CREATE TABLE provider_errors (
+    id NVARCHAR(32) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    account NVARCHAR(64) COLLATE Latin1_General_100_BIN2 NOT NULL,
+    CONSTRAINT pk_provider_errors PRIMARY KEY (id)
+);
+
+UPDATE alembic_version SET version_num='0014' WHERE alembic_version.version_num = '0013';
+
 COMMIT TRANSACTION;
 END TRY
 BEGIN CATCH

@@ -141,3 +141,13 @@ def envelope(body, *, version=SOAP_11, header=""):
 def operation(name, namespace="http://tempuri.org/", **parameters):
     inner = "".join(f"<{key}>{escape(value)}</{key}>" for key, value in parameters.items())
     return f'<{name} xmlns="{namespace}">{inner}</{name}>'
+
+
+def heartbeat(identifier="beat", references=""):
+    return changed(bare(identifier, "Alert", references), status="System")
+
+
+def answer(msg_type, to="1-1", note="", identifier="answer77"):
+    """A CAP Ack or Error about an earlier event."""
+    whole = bare(identifier, msg_type, f"TPSP_DEMO,{to},2026-03-14T09:26:55+02:00")
+    return changed(whole, note=note) if note else whole

@@ -10,9 +10,10 @@ from tests.support.messages import SERVICE
 OPEN_TO_ALL = {
     "/", "/healthz", "/readyz", "/metrics", "/login", "/language/ro", "/static/1", "/static/leaflet/1",
     "/api/v1/token", "/api/v1/openapi.json", SERVICE, "/mlp", "/esr", "/lifeline", "/ng-ecall", "/aml/sms",
+    "/provider",
 }  # fmt: skip
 FORMS_OF_ADMINS = {"/admin/new-account", "/admin/check", "/admin/person"}
-EDGE = {"/lifeline", "/ng-ecall", "/aml/sms", "/mlp", "/esr", "/healthz", "/readyz", SERVICE}
+EDGE = {"/provider", "/lifeline", "/ng-ecall", "/aml/sms", "/mlp", "/esr", "/healthz", "/readyz", SERVICE}
 
 
 def routes(site):

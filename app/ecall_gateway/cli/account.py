@@ -34,6 +34,11 @@ def _profile_options(command: Callable[..., None]) -> Callable[..., None]:
     options = [
         click.option("--organisation"),
         click.option("--contact", help="A name, e-mail address or telephone number."),
+        click.option(
+            "--expect-every",
+            metavar="SECONDS",
+            help="Partner: after two such periods with no call, the desks get an alarm. 0 for none.",
+        ),
         *(
             click.option(flag, name, multiple=True, help=f'{meaning}. Repeat for several; "" for none.')
             for flag, (name, meaning) in _LISTS.items()

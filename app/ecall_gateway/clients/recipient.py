@@ -18,6 +18,10 @@ _SERVICE_PATH = "/eCallProxy.TPSP112/TPSP112.svc"
 _SOAP, _SERVICE = "http://schemas.xmlsoap.org/soap/envelope/", "http://tempuri.org/"
 
 
+def is_onboarding(answer: outgoing.Answer) -> bool:
+    return answer.headers.get("X-ECall-Mode", "").startswith("onboarding")
+
+
 class RecipientClient:
     def __init__(self, recipient: Recipient) -> None:
         self.recipient, self._token, self._deadline = recipient, "", 0.0
@@ -25,11 +29,17 @@ class RecipientClient:
     def send(self, message_id: str, body: bytes) -> None:
         recipient, self._deadline = self.recipient, time.monotonic() + SECONDS
         if recipient.format == TPSP:
-            self._send_data(body.decode())
+            if is_onboarding(self._send_data(body.decode())):
+                raise Unavailable("its gateway has us in onboarding, and alerts nobody")
             return
         kind = "application/json" if recipient.format == JSON else "application/cap+xml; charset=utf-8"
         signed = webhook.headers(recipient.password, message_id, int(time.time()), body)
         self._post(recipient.url, body, {"Content-Type": kind, **signed})
+
+    def send_event(self, event: str) -> outgoing.Answer:
+        """Sends to another gateway, whatever mode it has us in."""
+        self._deadline = time.monotonic() + SECONDS
+        return self._send_data(event)
 
     def _post(self, url: str, body: bytes, headers: dict[str, str]) -> outgoing.Answer:
         tls = self.recipient.server_ca, self.recipient.client_certificate
@@ -38,7 +48,7 @@ class RecipientClient:
             raise Unavailable(f"HTTP {answer.status}")
         return answer
 
-    def _send_data(self, event: str) -> None:
+    def _send_data(self, event: str) -> outgoing.Answer:
         """A token that has run out is refused like any other, so an old one gets a second try."""
         had_token, token, self._token = bool(self._token), self._token, ""
         token = token or self._call("GetAcces", User=self.recipient.user, Password=self.recipient.password)[0]
@@ -52,9 +62,7 @@ class RecipientClient:
                 f"its gateway answered false. {unquote(answer.headers.get('X-ECall-Reason', ''))}".strip()
             )
         self._token = token
-        if answer.headers.get("X-ECall-Mode", "").startswith("onboarding"):
-            raise Unavailable("its gateway has us in onboarding, and alerts nobody")
-        return None
+        return answer
 
     def _call(self, operation: str, **arguments: str) -> tuple[str, outgoing.Answer]:
         envelope = etree.Element(f"{{{_SOAP}}}Envelope", nsmap={"s": _SOAP})

@@ -62,6 +62,9 @@ class Profile:
     from_directory: bool = False
     # A dispatcher account that is a platform may name the person for whom it acts.
     on_behalf: bool = False
+    # A partner is expected to call at least once in this many seconds, and has been since this time.
+    expect_every: int = 0
+    expected_since: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +86,10 @@ class Account:
 
     def overlapping(self, now: datetime) -> bool:
         return self.previous_until is not None and now < self.previous_until
+
+    def end_of_password(self, version: int | None) -> datetime | None:
+        """Only the password before the last rotation has an end."""
+        return self.previous_until if version == self.password_version - 1 else None
 
     def accepts_version(self, version: object, now: datetime) -> bool:
         return version == self.password_version or (

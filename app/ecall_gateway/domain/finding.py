@@ -51,6 +51,7 @@ class Code(StrEnum):
     MSD_DAMAGED = auto()
     POSITION_OF_ANTENNA = auto()
     POSITION_FROM_NETWORK = auto()
+    PASSWORD_ENDING = auto()
 
 
 @dataclass(frozen=True, slots=True)

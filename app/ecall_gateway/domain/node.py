@@ -1,5 +1,6 @@
 """What each running gateway says about itself through the database."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import IntEnum
@@ -12,6 +13,8 @@ _LIFELINE_LOST_AFTER = timedelta(seconds=2)
 
 # In a node's counts, these stand before a job's name.
 JOB_AGE, STALLED, GRAVELY_STALLED = "job ", "stalled ", "gravely-stalled "
+# This stands before a partner's name, for the seconds since its last authenticated call.
+HEARD = "heard "
 ACTIONS_REFUSED = "actions_refused"
 # These count the events that a node has stored, give the feed's head after its last, and its clock's lead.
 EVENTS_STORED, LAST_EVENT_SEQ, CLOCK_AHEAD = "events_stored", "last_event_seq", "clock_ahead"
@@ -52,6 +55,17 @@ class Node:
         """By job, the seconds since it last succeeded. The kinds are JOB_AGE, STALLED and GRAVELY_STALLED."""
         counts = sorted(self.counts.items())
         return {key.removeprefix(kind): age for kind in kinds for key, age in counts if key.startswith(kind)}
+
+
+def last_heard(reports: Iterable[tuple[Node, datetime]]) -> dict[str, datetime]:
+    """When each partner last called any of the nodes, given each node's report and its time."""
+    found: dict[str, datetime] = {}
+    for node, at in reports:
+        for key, seconds in node.counts.items():
+            if key.startswith(HEARD):
+                name, heard_at = key.removeprefix(HEARD), at - timedelta(seconds=seconds)
+                found[name] = max(heard_at, found.get(name, heard_at))
+    return found
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,8 @@ from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.sentence import schema_with_parts
 
 NO_TOKEN = "The call has no Token parameter."
+# As a receipt's reason, these tell what a queued message is without reading it again.
+HOLDS_AN_ERROR, ONLY_ACKNOWLEDGES = "It holds a CAP Error.", "It is a CAP Ack."
 
 
 class Outcome(StrEnum):
@@ -21,12 +23,14 @@ class Outcome(StrEnum):
     STORED = "stored"
     DUPLICATE = "duplicate"
     REFUSED = "refused"
-    # Only ever told to the caller: the journal gets what became of the message.
+    # These are only told to the caller. The journal gets what became of a message, and no heartbeat.
     QUEUED = "queued"
     FAILED = "failed"
+    HEARTBEAT = "heartbeat"
 
 
 NG_ECALL, AML_SMS, AML_HTTPS = "ng-ecall", "aml-sms", "aml-https"
+PROVIDER_PAGE = "provider"
 # Those that bring word of a crash.
 EVENT_OPERATIONS = ("SendData", NG_ECALL)
 OPERATIONS = (
@@ -41,8 +45,11 @@ OPERATIONS = (
     AML_SMS,
     AML_HTTPS,
 )
-JOURNALLED = tuple(outcome for outcome in Outcome if outcome not in (Outcome.QUEUED, Outcome.FAILED))
-ACCEPTED = (Outcome.STORED, Outcome.DUPLICATE, Outcome.QUEUED)
+_ONLY_TOLD = (Outcome.QUEUED, Outcome.FAILED, Outcome.HEARTBEAT)
+JOURNALLED = tuple(outcome for outcome in Outcome if outcome not in _ONLY_TOLD)
+ACCEPTED = (Outcome.STORED, Outcome.DUPLICATE, Outcome.QUEUED, Outcome.HEARTBEAT)
+# These are the outcomes of a caller who has not proved who it is.
+STRANGERS = (Outcome.DENIED, Outcome.THROTTLED)
 
 
 def new_receipt_id() -> str:

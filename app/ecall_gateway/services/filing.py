@@ -24,7 +24,7 @@ def _handlers(settings: Settings, partners: AccountCache) -> dict[str, MessageHa
         intake.OPERATION: MessageHandler(
             partial(intake.read, area=settings.area, partners=partners),
             partial(intake.file, partners=partners, region=settings.phone_region),
-            lambda _receipt, content: intake.events_of(content),
+            lambda _receipt, content: intake.crashes_of(content),
         ),
         **messages.handlers(partners, settings.phone_region, settings.service_area),
         **handsets.handlers(partners, settings),

@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import CLOSED, OPEN
+from ecall_gateway.domain.crash.event import ANSWERS
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.receipt import first_id_at
 from ecall_gateway.store.table_policy import Expiry, Policy, policy_of
@@ -212,6 +213,9 @@ events = _table(
     sa.Index("ix_events_case_id", "case_id", "seq"),
 )
 
+# An Ack or an Error is on its case's timeline, and is none of the events that the case adds up from.
+IS_ABOUT_A_CRASH = events.c.msg_type.is_(None) | events.c.msg_type.not_in(ANSWERS)
+
 # One message may hold the events of several cases, and its line names only the first.
 MESSAGES_OF_OPEN_CASES = sa.select(events.c.receipt_id).where(
     events.c.case_id.in_(sa.select(cases.c.id).where(cases.c.status == OPEN))
@@ -249,6 +253,22 @@ journal: sa.Table = _table(
     sa.Index("ix_journal_account", "account", "id"),
     sa.Index("ix_journal_outcome", "outcome", "id"),
     sa.Index("ix_journal_identifier", "identifier", "id"),
+)
+
+# These are the journal's messages that hold a CAP Error, which no index of the journal would find.
+provider_errors: sa.Table = _table(
+    "provider_errors",
+    Policy(
+        _NO_UPDATE,
+        edge="INSERT",
+        expiry=Expiry(
+            "providers' errors",
+            "keep_journal_days",
+            lambda cutoff: provider_errors.c.id < first_id_at(cutoff),
+        ),
+    ),
+    _key("id", Key(32)),
+    _required("account", Key(64)),
 )
 
 audit = _table(

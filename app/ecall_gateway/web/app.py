@@ -16,7 +16,7 @@ from ecall_gateway.services.map.gazetteer import countries
 from ecall_gateway.services.sql_console import alarms as sql_alarms
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
-from ecall_gateway.web.edge import addresses, aml, carrier, lifeline, mlp, ng_ecall, tpsp
+from ecall_gateway.web.edge import addresses, aml, carrier, lifeline, mlp, ng_ecall, provider, tpsp
 from ecall_gateway.web.staff import login, own_account, pages
 
 
@@ -53,7 +53,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     app.register_blueprint(health.blueprint)
     app.register_blueprint(mlp.blueprint)
     if settings.serves_partners:
-        for part in (tpsp, carrier, ng_ecall, aml, lifeline):
+        for part in (tpsp, provider, carrier, ng_ecall, aml, lifeline):
             app.register_blueprint(part.blueprint)
         if settings.aml_https:
             app.register_blueprint(aml.https)

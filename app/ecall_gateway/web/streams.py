@@ -8,7 +8,7 @@ from flask import Response, stream_with_context
 
 from ecall_gateway.domain.dispatch.change import Change
 from ecall_gateway.domain.errors import GatewayError
-from ecall_gateway.runtime.health.monitor import FEED_READERS
+from ecall_gateway.runtime.health.monitor import AUDIBLE_DESKS, FEED_READERS
 from ecall_gateway.web import guard
 from ecall_gateway.web.context import gateway
 
@@ -23,6 +23,7 @@ def event_stream(
     greeting: bytes = b"",
     kind: str = FEED_READERS,
     unverified: bool = False,
+    is_audible: bool = False,
 ) -> Response:
     """`frames` gets each batch of changes and the new cursor.
 
@@ -35,6 +36,8 @@ def event_stream(
     place = ExitStack()
     place.enter_context(feed.reader())
     place.enter_context(running.monitor.connected(kind))
+    if is_audible:
+        place.enter_context(running.monitor.connected(AUDIBLE_DESKS))
 
     def follow(cursor: int) -> Iterator[bytes]:
         wakings = feed.wakings

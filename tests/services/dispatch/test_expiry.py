@@ -30,9 +30,8 @@ def earlier(site, work):
         work()
 
 
-def test_it_is_off_unless_it_is_set(site, make_site):
+def test_the_setting_closes_real_cases(site, make_site):
     site.send_all(crash(1))
-    assert "expiry" not in [job.name for job in site.gateway.job_watch.jobs]
     site.close()
     again = make_site(auto_close_hours=0.0003)
     eventually(lambda: outcomes(again) == ["expired"])
@@ -72,10 +71,19 @@ def test_where_desks_are_in_use_a_sounding_case_stays_and_an_alarm_tells_of_the_
     assert site.api("/alarms/clear", {"key": alarm["key"], "mark": alarm["mark"]}).json()["items"] == []
 
 
-def test_where_desks_are_in_use_an_unread_case_from_onboarding_stays(site):
+def test_unless_it_is_set_only_tests_close_after_a_day_and_a_held_back_case_never(
+    site, make_site, monkeypatch
+):
     site.add("new", "tpsp", onboarding=True)
-    token = site.get_acces("new")
-    earlier(site, lambda: site.send(crash(1), token) and site.send_all(crash(2)))
-    assert site.api("/cases/2/notes", {"text": "A desk is in use."}).ok
-    expiry.close_idle_cases(site.gateway, clock.now() - HOUR)
-    assert outcomes(site) == [None, None]
+    token, _ = site.get_acces("new"), site.token
+    with time_machine.travel(clock.now() - 25 * HOUR):
+        site.send(crash(1), token)
+        site.send_all(crash(2), crash(3, status="Test"), crash(4, status="Test"))
+    with time_machine.travel(clock.now() - 23 * HOUR):
+        site.send_all(crash(4, 2, status="Test"))
+    site.close()
+    monkeypatch.setattr(expiry, "_INTERVAL", 0.1)
+    again = make_site()
+    eventually(lambda: outcomes(again) == [None, None, "expired", None])
+    expiry.close_idle_cases(again.gateway, clock.now())
+    assert outcomes(again) == [None, *["expired"] * 3]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ecall_gateway.domain.crash.dangers import Danger
-from ecall_gateway.domain.crash.extra import EarlierWords, Extra
+from ecall_gateway.domain.crash.extra import CAP, EarlierWords, Extra
 from ecall_gateway.domain.crash.fact import declared, fact
 from ecall_gateway.domain.crash.goods import Goods
 from ecall_gateway.domain.crash.msd import Crash, Field, Msd, Tsd
@@ -12,6 +12,9 @@ from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.geometry import ROMANIA, Box, Point, within
 
 POSITION_TOLERANCE_M = 100
+# An event of one of these message types tells of no crash. CAP itself has no type for a heartbeat.
+ACK, ERROR = ANSWERS = ("Ack", "Error")
+HEARTBEAT = "Heartbeat"
 
 
 def is_known(value: object) -> bool:
@@ -117,6 +120,16 @@ class Event:
     is_in_dialog: bool = False
     # Once it is tracked, its values and its changes cover this many of the facts.
     facts_known: int = FIRST_FACTS
+
+    @property
+    def is_about_a_crash(self) -> bool:
+        return self.msg_type not in (*ANSWERS, HEARTBEAT)
+
+    @property
+    def note(self) -> str:
+        return next(
+            (each.value for each in self.facts.extra if (each.source, each.name) == (CAP, "note")), ""
+        )
 
     @property
     def is_insert(self) -> bool:

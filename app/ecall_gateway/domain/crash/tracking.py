@@ -96,6 +96,18 @@ def track(arrival: Arrival, cases: Iterable[Case], *, new_case_id: int, seq: int
     return Tracked(after, event, not joins, changes, tuple(_pointing_at(after, case) for case in others))
 
 
+def case_answered(arrival: Arrival, cases: Iterable[Case]) -> Case | None:
+    """The case that an Ack or an Error is about. Of several, it is the best named, or the newest."""
+    event = arrival.event
+    own = [
+        case
+        for case in cases
+        if _is_candidate(case, arrival)
+        and (not _silent(case, arrival) or _fit(case, event).referenced_exactly)
+    ]
+    return max(own, key=lambda case: (_fit(case, event), case.id), default=None)
+
+
 def _as_its_call_began(arrival: Arrival, cases: list[Case]) -> Arrival:
     event = arrival.event
     own = [each for each in cases if (each.account, each.seq_no) == (arrival.account, event.seq_no)]

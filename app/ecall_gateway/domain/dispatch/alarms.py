@@ -8,7 +8,7 @@ from typing import Any
 from ecall_gateway.domain.account import Account
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
-from ecall_gateway.domain.node import EVENTS_STORED, EdgeReport, Node
+from ecall_gateway.domain.node import EVENTS_STORED, EdgeReport, Node, last_heard
 
 # Nodes write their heartbeat every second.
 QUIET = timedelta(seconds=6)
@@ -71,6 +71,8 @@ class ProviderProblem:
     text: str
     is_live: bool
     different_texts: int = 0
+    # These are the identifiers of the events that an Error references.
+    about: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +128,16 @@ class AlarmInputs:
     copy_seq: int | None = 0
     # The copy had no room for this many open cases.
     left_out_of_copy: int = 0
+    errors: Sequence[ProviderProblem] = ()
+    # These are the partners that have an expected period.
+    expected: Sequence[Account] = ()
+
+    @property
+    def partners_heard_at(self) -> dict[str, datetime]:
+        """When each partner last made an authenticated call to any node, by this node's clock."""
+        reports = [(edge.node, edge.answered_at) for edge in self.edges if edge.node and edge.answered_at]
+        reports += [(node, node.seen_at) for node in (*self.others, self.own)]
+        return last_heard(reports)
 
     @property
     def heard(self) -> dict[str, EdgeReport]:

@@ -21,6 +21,7 @@ class Kind(StrEnum):
     HANDOVER_REJECTED = "handover.rejected"
     HANDOVER_UPDATED = "handover.updated"
     CASE_LOCATED = "case.located"
+    CASE_ANSWERED = "case.answered"
     CASE_ERASED = "case.erased"
     CALL_RECEIVED = "call.received"
     CALL_MATCHED = "call.matched"

@@ -17,7 +17,7 @@ PARAMETERS = (
 )
 FREE_FORM = ("ADDITIONAL_DATA", "OPT_DATA")
 LISTS = {
-    "status": ("Actual", "Test"),
+    "status": ("Actual", "Test", "Exercise", "System", "Draft"),
     "msgType": ("Alert", "Update", "Cancel"),
     "scope": ("Private",),
     "code": (CODE,),

@@ -10,7 +10,7 @@ from ecall_gateway.domain.finding import MAX_FINDINGS, Code, Findings
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats import vehicle
-from ecall_gateway.formats.cap import coordinates, forms, identifier, profile
+from ecall_gateway.formats.cap import coordinates, forms, identifier, profile, signals
 from ecall_gateway.formats.cap.document import MOST_EVENTS, Alert, Document, only, read_alerts
 from ecall_gateway.formats.cap.extra import with_extra
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
@@ -88,11 +88,8 @@ def _event(document: Document, digest: str, area: ServiceArea, findings: Finding
     if listed.get("msgType") in ("Update", "Cancel"):
         findings = profile.without_complaints_of_absence(findings)
 
-    name = document.first("identifier")
-    if (damage or not name) and not _says_something(facts):
-        problem = damage.arguments[0] if damage else Sentence("It has no identifier.")
-        raise Unreadable("The alert gives no position, vehicle or number. {}", problem)
-    name = name or f"unnamed.{digest[:12]}"
+    given_name = document.first("identifier")
+    name = given_name or f"unnamed.{digest[:12]}"
     seq_no, update_no = identifier.split(name, listed.get("msgType"), findings)
 
     statuses = {status.lower() for status in document.elements.get("status", ())}
@@ -106,7 +103,7 @@ def _event(document: Document, digest: str, area: ServiceArea, findings: Finding
     sent = values.read(values.moment, document.first("sent"), "sent", findings)
     kept = _kept_parameters(document, findings)
     referenced = identifier.referenced(document.first("references"))
-    return Event(
+    event = Event(
         identifier=identifier.key(name),
         seq_no=seq_no,
         update_no=update_no,
@@ -121,6 +118,13 @@ def _event(document: Document, digest: str, area: ServiceArea, findings: Finding
         references_sent=tuple(referenced.values()),
         from_msd=from_msd,
     )
+    if signal := signals.type_of(document, event):
+        # The profile describes crashes, so these depart from nothing.
+        return replace(event, msg_type=signal, findings=())
+    if (damage or not given_name) and not _says_something(facts):
+        problem = damage.arguments[0] if damage else Sentence("It has no identifier.")
+        raise Unreadable("The alert gives no position, vehicle or number. {}", problem)
+    return event
 
 
 def _says_something(facts: Facts) -> bool:

@@ -84,6 +84,12 @@ def holder(snapshot: AccountSnapshot, realm: Realm, token: str) -> tuple[Account
     return account, None
 
 
+def password_version(snapshot: AccountSnapshot, token: str) -> int | None:
+    """The number of the password that earned a partner's token."""
+    signed = _signed(token, Realm.PARTNERS, snapshot.keys)
+    return signed[1].get("pwv") if signed else None
+
+
 @lru_cache(maxsize=1024)
 def _signed(
     token: str, audience: str, keys: tuple[SigningKey, ...]

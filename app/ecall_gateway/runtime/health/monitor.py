@@ -11,13 +11,21 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from importlib.metadata import version
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.alarms import QUIET_WITHOUT_LIFELINE
-from ecall_gateway.domain.node import CLOCK_AHEAD, EVENTS_STORED, FORGOTTEN_AFTER, LAST_EVENT_SEQ, Needs, Node
-from ecall_gateway.domain.receipt import OPERATIONS, Outcome, Receipt
+from ecall_gateway.domain.node import (
+    CLOCK_AHEAD,
+    EVENTS_STORED,
+    FORGOTTEN_AFTER,
+    HEARD,
+    LAST_EVENT_SEQ,
+    Needs,
+    Node,
+)
+from ecall_gateway.domain.receipt import OPERATIONS, STRANGERS, Outcome, Receipt
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.health import node_facts
 from ecall_gateway.runtime.installation import Installation
@@ -25,6 +33,7 @@ from ecall_gateway.settings import Settings
 from ecall_gateway.store.fs.counters import Counters
 from ecall_gateway.store.fs.files import write_durably
 from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.fs.signs_of_life import SignsOfLife
 from ecall_gateway.store.operations import nodes
 
 BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, float("inf"))
@@ -32,7 +41,7 @@ BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, float("inf"))
 _NAMES = [f"calls {operation} {outcome}" for operation in OPERATIONS for outcome in Outcome]
 _NAMES += [*(f"within {bucket}" for bucket in BUCKETS), "seconds"]
 _INTERVAL = 1
-DESKS, FEED_READERS = "desks", "feed_readers"
+DESKS, FEED_READERS, AUDIBLE_DESKS = "desks", "feed_readers", "audible_desks"
 
 
 class Monitor:
@@ -48,10 +57,11 @@ class Monitor:
         )
         self._connected = Counters(
             site.settings.data_dir / "counters" / f"{site.settings.role}-connected",
-            [DESKS, FEED_READERS],
+            [DESKS, FEED_READERS, AUDIBLE_DESKS],
             live=True,
         )
         self._stored = Counters(site.settings.data_dir / "counters" / "stored", [EVENTS_STORED])
+        self._signs_of_life = SignsOfLife(site.settings.data_dir / "heard")
         self.job = Job("monitor", self._step, _INTERVAL, needs=Needs.WRITES)
         # The version is read now, since an upgrade changes what is installed before it changes what runs.
         self._version = version("ecall-gateway")[:32]
@@ -74,6 +84,13 @@ class Monitor:
             seconds = max(0, time.time() - receipt.received_at.timestamp())
             amounts += [(f"within {BUCKETS[bisect_left(BUCKETS, seconds)]}", 1), ("seconds", seconds)]
         self._counters.add(*amounts)
+        if receipt.account and receipt.outcome not in STRANGERS:
+            self._signs_of_life.note(receipt.account)
+
+    def heard_at(self, account: str) -> datetime | None:
+        """When the partner last called this node."""
+        seconds = self._signs_of_life.ages().get(account)
+        return None if seconds is None else clock.now() - timedelta(seconds=seconds)
 
     def count_stored(self, events: int) -> None:
         self._stored.add((EVENTS_STORED, events))
@@ -99,6 +116,7 @@ class Monitor:
             | node_facts.gauges(self._settings)
             | self._job_gauges()
             | self._stored.totals()
+            | {HEARD + name: seconds for name, seconds in self._signs_of_life.ages().items()}
             | {LAST_EVENT_SEQ: self._site.high_water.seen().own_event_seq},
             self._version,
         )

@@ -1,15 +1,16 @@
 """Gathering what the alarms are worked out from: what the database last said, and what is queued."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from ecall_gateway.domain.account import AccountSnapshot
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.alarms import RULES, AlarmInputs
-from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, Receipt
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, HOLDS_AN_ERROR, ONLY_ACKNOWLEDGES, Outcome, Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.services.dispatch import provider_problems
-from ecall_gateway.services.dispatch.provider_problems import Refusal
+from ecall_gateway.services.dispatch.provider_problems import REFUSED, REPORTED, Refusal
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import alarm_queries as store
 
@@ -25,17 +26,20 @@ class Stored:
     calls: dict[str, list[Receipt]] = field(default_factory=dict)
     held_back: dict[str, int] = field(default_factory=dict)
     gathered: dict[str, object] = field(default_factory=dict)
+    errors: dict[str, Refusal] = field(default_factory=dict)
 
 
 def read(connection: Connection, before: Stored, snapshot: AccountSnapshot | None) -> Stored:
     """Given the accounts, it reads the latest calls of their providers too."""
     marks = _marks(connection)
+    dealt_with = cleared(Stored(marks), Waiting())
     return Stored(
         marks,
-        provider_problems.stored_refusals(connection, cleared(Stored(marks), Waiting()), before.refusals),
+        provider_problems.stored_refusals(connection, dealt_with, before.refusals),
         provider_problems.latest_calls(connection, snapshot) if snapshot else before.calls,
         store.held_back(connection),
         {code: rule.gather(connection) for code, rule in RULES.items() if rule.gather},
+        provider_problems.stored_errors(connection, dealt_with, before.errors),
     )
 
 
@@ -66,22 +70,31 @@ def cleared(stored: Stored, waiting: Waiting) -> dict[str, str]:
     return {key: mark.text for key, mark in last_marks(stored, waiting, CLEARED).items()}
 
 
-def refusals(stored: Stored, waiting: Waiting) -> list[Refusal]:
-    """The refusals that nobody has cleared, oldest first."""
+def refusals(stored: Stored, waiting: Waiting, code: str = REFUSED) -> list[Refusal]:
+    """The messages behind the alarm with that code that nobody has cleared, oldest first."""
+    known, read, receipts = (
+        (stored.refusals, provider_problems.refusal, waiting.events(Outcome.REFUSED))
+        if code == REFUSED
+        else (stored.errors, _queued_error, [r for r in waiting.events() if r.reason == HOLDS_AN_ERROR])
+    )
     marks = cleared(stored, waiting)
     by_account: dict[str | None, list[Receipt]] = {}
-    for receipt in waiting.events(Outcome.REFUSED):
+    for receipt in receipts:
         by_account.setdefault(receipt.account, []).append(receipt)
     queued = {
-        receipt.id: provider_problems.refusal(receipt)
+        receipt.id: read(receipt)
         for own in by_account.values()
         for receipt in own[-provider_problems.MOST_REFUSALS :]
     }
     return [
         each
-        for _, each in sorted((queued | stored.refusals).items())
-        if each.id not in provider_problems.ClearedRefusals.of(marks, each.account)
+        for _, each in sorted((queued | known).items())
+        if each.id not in provider_problems.ClearedRefusals.of(marks, each.account, code)
     ]
+
+
+# The alarms are worked out four times a second, and reading a message is slow.
+_queued_error = lru_cache(maxsize=2 * provider_problems.MOST_REFUSALS)(provider_problems.reported_error)
 
 
 def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: AccountSnapshot) -> AlarmInputs:
@@ -90,16 +103,23 @@ def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: Acc
         queued = (call for call in waiting.calls.values() if call.account == account.name)
         calls = {call.id: call for call in (*queued, *stored.calls.get(account.name, ()))}
         providers.append((account, [call for _, call in sorted(calls.items(), reverse=True)]))
+    heard_at = base.partners_heard_at
     strangers = [c for c in waiting.calls.values() if c.outcome == Outcome.DENIED and not c.account]
     return replace(
         base,
         # Before the first partner there is no key to open a lifeline, and nothing to read through it.
         edges=base.edges if snapshot.keys or not base.database_works else (),
-        queued=len(waiting.events()),
+        queued=sum(each.reason != ONLY_ACKNOWLEDGES for each in waiting.events()),
         unreadable=waiting.unreadable,
         denied_unknown=sum(call.operation in (*EVENT_OPERATIONS, "GetAcces") for call in strangers),
         refusals=provider_problems.of_refusals(refusals(stored, waiting), snapshot),
-        denials=[found for each in providers if (found := provider_problems.of_denials(*each, marks))],
+        errors=provider_problems.of_refusals(refusals(stored, waiting, REPORTED), snapshot),
+        denials=[
+            found
+            for account, calls in providers
+            if (found := provider_problems.of_denials(account, calls, marks, heard_at.get(account.name)))
+        ],
+        expected=[each for each in snapshot.accounts.values() if each.enabled and each.profile.expect_every],
         held_back=stored.held_back,
         certificates={
             each[0].name: ends for each in providers if (ends := provider_problems.certificate_end(*each))

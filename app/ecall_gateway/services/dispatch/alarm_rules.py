@@ -1,21 +1,22 @@
-"""Every alarm, declared once with its texts. The console, the API, the metrics and `doctor` follow."""
+"""The alarms about the gateway itself, each declared once with its texts.
+
+The console, the API, the metrics and `doctor` follow. `partner_alarms` has those about partners.
+"""
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
 
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.crash.handover import RECEIPT_WITHIN
 from ecall_gateway.domain.dispatch.alarms import (
     CERTIFICATE_NOTICE,
-    DENIALS,
     QUIET,
     QUIET_WITHOUT_LIFELINE,
     RULES,
     Alarm,
     AlarmInputs,
-    ProviderProblem,
     alarm_rule,
 )
 from ecall_gateway.domain.dispatch.case_actions import KINDS
@@ -33,7 +34,7 @@ from ecall_gateway.domain.receipt import EVENT_OPERATIONS
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.services.dispatch import catching_up, rebuilding
+from ecall_gateway.services.dispatch import catching_up, partner_alarms, rebuilding  # noqa: F401
 from ecall_gateway.store.dispatch import alarm_queries, cases, handovers
 from ecall_gateway.store.local import lost_cases
 from ecall_gateway.store.log import feed
@@ -48,7 +49,7 @@ _SKEW, _GRAVE_SKEW = 45, 300
 def raised(inputs: AlarmInputs) -> list[Alarm]:
     """The alarms that the inputs raise, with the grave ones first."""
     alarms = [alarm for rule in RULES.values() for alarm in rule.check(inputs)]
-    return sorted(alarms, key=lambda alarm: not alarm.grave)
+    return sorted(alarms, key=lambda alarm: (not alarm.grave, alarm.code != "database_down"))
 
 
 @alarm_rule(
@@ -307,76 +308,6 @@ def _edge_cut_off(inputs: AlarmInputs) -> Iterator[Alarm]:
     for name, edge in inputs.heard.items():
         if not edge.writing and inputs.database_works:
             yield Alarm("edge_cut_off", name, {"node": name})
-
-
-@alarm_rule(
-    {
-        "events_refused": (
-            "%(count)s message(s) from %(provider)s could not be read. It MAY BE AN EMERGENCY: "
-            "call %(numbers)s. It says: %(text)s"
-        ),
-        "events_refused.onboarding": (
-            "%(count)s message(s) from %(provider)s, in onboarding, could not be read."
-        ),
-        "events_refused.earlier": "An earlier message from %(provider)s could not be read either: %(text)s",
-    },
-    page="refused",
-)
-def _events_refused(inputs: AlarmInputs) -> Iterator[Alarm]:
-    return _of_providers("events_refused", "onboarding", inputs.refusals)
-
-
-@alarm_rule(
-    {
-        "provider_denied": (
-            "%(provider)s cannot get in (%(reason)s). Its cases are NOT ARRIVING: call %(numbers)s."
-        ),
-        "provider_denied.not_live": "%(provider)s, which is not live, cannot get in (%(reason)s).",
-        "provider_denied.unknown": (
-            "A node without the database has denied %(count)s calls. "
-            "It may not know the newest accounts or keys."
-        ),
-    }
-)
-def _provider_denied(inputs: AlarmInputs) -> Iterator[Alarm]:
-    if inputs.denied_unknown >= DENIALS:
-        yield Alarm("provider_denied.unknown", values={"count": inputs.denied_unknown}, grave=True)
-    yield from _of_providers("provider_denied", "not_live", inputs.denials)
-
-
-def _of_providers(code: str, not_live: str, problems: Sequence[ProviderProblem]) -> Iterator[Alarm]:
-    for each in problems:
-        values: dict[str, object] = {"count": each.count, "text": each.text, "reason": each.text}
-        yield Alarm(
-            code if each.is_live else f"{code}.{not_live}",
-            each.name,
-            values | _contact(each),
-            grave=each.is_live,
-            # The count is capped, so the time is added to make a new refusal sound.
-            weight=each.different_texts and each.different_texts + each.news_at.timestamp(),
-            since=each.first_at,
-            worsened_at=each.news_at if code == "events_refused" else None,
-            mark=each.mark,
-        )
-
-
-def _contact(problem: ProviderProblem) -> dict[str, object]:
-    profile = problem.account.profile if problem.account else None
-    named = f"{profile.organisation} ({problem.name})" if profile and profile.organisation else problem.name
-    ways = filter(None, (*profile.voice_numbers, profile.contact)) if profile else ()
-    return {"provider": named, "numbers": ", ".join(ways) or named}
-
-
-@alarm_rule(
-    {
-        "actual_in_onboarding": (
-            "While in onboarding, %(provider)s marked %(count)s case(s) as real. They are listed, and silent."
-        )
-    }
-)
-def _actual_in_onboarding(inputs: AlarmInputs) -> Iterator[Alarm]:
-    for name, count in inputs.held_back.items():
-        yield Alarm("actual_in_onboarding", name, {"provider": name, "count": count})
 
 
 @alarm_rule(

@@ -24,6 +24,7 @@ from ecall_gateway.runtime.lifeline.queue import Queue
 from ecall_gateway.services.dispatch import alarm_inputs, provider_problems
 from ecall_gateway.services.dispatch.alarm_inputs import CLEARED, SILENCED, Stored
 from ecall_gateway.services.dispatch.alarm_rules import raised, stalled_jobs
+from ecall_gateway.services.dispatch.provider_problems import REFUSED, REPORTED
 from ecall_gateway.store.dispatch import cases
 from ecall_gateway.store.dispatch.alarm_queries import SUBJECT
 from ecall_gateway.store.identity import accounts
@@ -92,9 +93,9 @@ class AlarmMonitor:
         """Until it has, an empty list only means that this worker has not heard of the others yet."""
         return time.monotonic() >= self._settled_at
 
-    def refusals(self, provider: str) -> list[provider_problems.Refusal]:
-        """The provider's refusals that nobody has cleared, newest first."""
-        listed = alarm_inputs.refusals(self._stored, self._gateway.lifeline.queue.waiting())
+    def refusals(self, provider: str, code: str = REFUSED) -> list[provider_problems.Refusal]:
+        """The provider's refusals, or its Errors, that nobody has cleared, newest first."""
+        listed = alarm_inputs.refusals(self._stored, self._gateway.lifeline.queue.waiting(), code)
         return [each for each in reversed(listed) if each.account == provider]
 
     def silence(self, actor: Actor, key: str) -> None:
@@ -110,22 +111,22 @@ class AlarmMonitor:
             if mark != alarm.mark:
                 return  # It has moved on to another action or restore, which the dispatcher has not seen.
             end_cause(self._gateway, actor, mark)
-        elif alarm.code == "events_refused":
-            mark = self._with_refusals_up_to(mark, alarm.subject)
+        elif alarm.code in (REFUSED, REPORTED):
+            mark = self._with_refusals_up_to(mark, alarm.subject, alarm.code)
         elif not mark.isalnum() or (len(mark), mark) > (len(alarm.mark), alarm.mark):
             raise Invalid("mark must be the alarm's as you saw it.")
         self._mark(actor, CLEARED, alarm, mark)
 
-    def _with_refusals_up_to(self, mark: str, provider: str) -> str:
+    def _with_refusals_up_to(self, mark: str, provider: str, code: str) -> str:
         newest, _, count = mark.partition("-")
-        listed = [each.id for each in self.refusals(provider)]
+        listed = [each.id for each in self.refusals(provider, code)]
         if newest not in listed or not count.isdecimal() or len(count) > 9:
             raise Invalid("mark must be the alarm's as you saw it.")
         covered = listed[listed.index(newest) :]
         if len(covered) > int(count):
             raise Conflict("An earlier message has come in late. Read them all again.")
         marks = alarm_inputs.cleared(self._stored, self._gateway.lifeline.queue.waiting())
-        return provider_problems.ClearedRefusals.of(marks, provider).with_more(covered)
+        return provider_problems.ClearedRefusals.of(marks, provider, code).with_more(covered)
 
     def _required(self, key: str) -> Alarm:
         self._refresh()  # Another worker may know more than this one did.
@@ -171,6 +172,9 @@ class AlarmMonitor:
                 self._keyless_at = time.monotonic()
             if base.database_works and time.monotonic() - self._keyless_at < _GRACE:
                 alarms = [each for each in alarms if each.code != "lifeline_down"]
+            if time.monotonic() < self._settled_at:
+                # This worker may not have heard yet from the node that the partner calls.
+                alarms = [a for a in alarms if a.code != "partner_silent" or a.key in self._inherited]
             marks = alarm_inputs.last_marks(self._stored, waiting, SILENCED, CLEARED)
             earlier = {each.key: each for each in self._memory.alarms}
             alarms = [

@@ -1,5 +1,6 @@
 """Reading cases."""
 
+import heapq
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
 from functools import partial
@@ -58,6 +59,12 @@ class CaseFile:
     waiting_calls: list[Call] = field(default_factory=list)
     # The database is not answering, so the case is from this node's copy.
     from_copy: bool = False
+    # These are the provider's Acks and Errors, which change nothing in the case.
+    answers: list[CaseEvent] = field(default_factory=list)
+
+    @property
+    def events_and_answers(self) -> list[CaseEvent]:
+        return list(heapq.merge(self.events, self.answers, key=lambda each: each.seq))
 
     @property
     def is_last_of_crash(self) -> bool:
@@ -75,7 +82,7 @@ class CaseFile:
     @property
     def steps(self) -> list[CaseEvent | Action]:
         """The case's events and actions together, oldest first."""
-        return sorted([*self.events, *self.actions], key=_time_of)
+        return sorted([*self.events_and_answers, *self.actions], key=_time_of)
 
     @property
     def unacknowledged(self) -> list[CaseEvent]:
@@ -152,8 +159,9 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
         waiting = (
             [each for each in calls.without_a_case(connection, overlay) if each.sid == sid] if sid else []
         )
+        answers, sourced = cases.answers_of(connection, case.id), sources(case, events)
         return CaseFile(
-            case, events, actions, nearby, apart, sources(case, events), places, waiting, overlay.from_copy
+            case, events, actions, nearby, apart, sourced, places, waiting, overlay.from_copy, answers
         )
 
     return site.read(read)
@@ -161,7 +169,10 @@ def read_file(site: Installation, case_id: int) -> CaseFile:
 
 def raw_message(site: Installation, actor: Actor, case_id: int, seq: int) -> Receipt:
     def read(connection: Connection, overlay: PendingOverlay) -> Receipt | None:
-        ids = [each.receipt_id for each in timeline(case_id, connection, overlay)[1] if each.seq == seq]
+        case, events = timeline(case_id, connection, overlay)
+        ids = [
+            each.receipt_id for each in (*events, *cases.answers_of(connection, case.id)) if each.seq == seq
+        ]
         return (overlay.messages.get(ids[0]) or journal.get(connection, ids[0])) if ids else None
 
     receipt = site.read(read)

@@ -33,7 +33,10 @@ def as_json(file: CaseFile, settings: Settings) -> Document:
         ],
         "last_of_crash": file.is_last_of_crash,
         "sources": api_json.plain(file.sources),
-        "events": [api_json.case_event(event, goods.current(settings).substances) for event in file.events],
+        "events": [
+            api_json.case_event(event, goods.current(settings).substances)
+            for event in file.events_and_answers
+        ],
         "actions": api_json.plain(file.actions),
     }
 

@@ -1,19 +1,23 @@
-"""Providers whose messages are refused or whose calls are denied, as a dispatcher needs to know them."""
+"""Providers' refused messages, reported errors and denied calls, as a dispatcher needs to know them."""
 
 import html
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
 from ecall_gateway.domain.account import Account, AccountSnapshot, Role
+from ecall_gateway.domain.crash.event import ERROR
 from ecall_gateway.domain.dispatch.alarms import DENIALS, Alarm, ProviderProblem
 from ecall_gateway.domain.finding import Code
-from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain.receipt import PROVIDER_PAGE, STRANGERS, Outcome, Receipt
 from ecall_gateway.domain.text import clip, printable
+from ecall_gateway.formats.cap import read_events
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import alarm_queries
+from ecall_gateway.store.dispatch import alarm_queries, provider_errors
 from ecall_gateway.store.log import journal
 
+REFUSED, REPORTED = "events_refused", "provider_error"
 MOST_REFUSALS = 200
 _LOOKED_AT = 50
 # As many as fit in an audit entry.
@@ -24,6 +28,8 @@ _MARKUP = re.compile(r"<!\[CDATA\[|\]\]>|<[?!/]?[A-Za-z][^<>]*>|[A-Za-z0-9+/=]{8
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
+    """A message that could not be read, or that holds a CAP Error. Either waits to be dealt with."""
+
     id: str
     account: str
     at: datetime
@@ -31,6 +37,8 @@ class Refusal:
     # Without its markup.
     text: str
     is_live: bool
+    # It raises the alarm with this code.
+    code: str = REFUSED
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +48,8 @@ class ClearedRefusals:
     ids: tuple[str, ...]
 
     @classmethod
-    def of(cls, cleared: dict[str, str], provider: str) -> "ClearedRefusals":
-        return cls(tuple(cleared_up_to(cleared, "events_refused", provider).split()))
+    def of(cls, cleared: dict[str, str], provider: str, code: str = REFUSED) -> "ClearedRefusals":
+        return cls(tuple(cleared_up_to(cleared, code, provider).split()))
 
     @property
     def floor(self) -> str:
@@ -65,19 +73,55 @@ def refusal(receipt: Receipt) -> Refusal:
     )
 
 
+def reported_error(receipt: Receipt) -> Refusal:
+    """An erased message has no body left."""
+    events = read_events(receipt.body).events if receipt.body else ()
+    errors = [event for event in events if event.msg_type == ERROR]
+    text = printable(clip(" ".join(each.note for each in errors if each.note), 4000))
+    about = ", ".join(name for each in errors for name in each.references)
+    is_live = not all(each.test for each in errors) and not any(
+        finding.code == Code.ONBOARDING for finding in receipt.findings
+    )
+    return Refusal(
+        receipt.id, receipt.account or "", receipt.received_at, clip(about, 200), text, is_live, REPORTED
+    )
+
+
+def stored_errors(
+    connection: Connection, cleared: dict[str, str], known: dict[str, Refusal]
+) -> dict[str, Refusal]:
+    ids = _uncleared(connection, cleared, REPORTED, provider_errors.newest, provider_errors.of_account)
+    return _read(connection, ids, known, reported_error)
+
+
 def stored_refusals(
     connection: Connection, cleared: dict[str, str], known: dict[str, Refusal]
 ) -> dict[str, Refusal]:
     """Those that nobody has cleared, by receipt id. The `known` ones are not read again."""
+    ids = _uncleared(connection, cleared, REFUSED, alarm_queries.newest_refusals, alarm_queries.refusals)
+    return _read(connection, ids, known, refusal)
+
+
+def _uncleared(
+    connection: Connection,
+    cleared: dict[str, str],
+    code: str,
+    newest_of_each: Callable[[Connection], dict[str, str]],
+    of_account: Callable[[Connection, str, str, int], list[str]],
+) -> list[str]:
     ids = []
-    for name, newest in alarm_queries.newest_refusals(connection).items():
-        done = ClearedRefusals.of(cleared, name)
-        listed = (
-            alarm_queries.refusals(connection, name, done.floor, MOST_REFUSALS) if newest > done.floor else ()
-        )
+    for name, newest in newest_of_each(connection).items():
+        done = ClearedRefusals.of(cleared, name, code)
+        listed = of_account(connection, name, done.floor, MOST_REFUSALS) if newest > done.floor else ()
         ids += [receipt_id for receipt_id in listed if receipt_id not in done]
+    return ids
+
+
+def _read(
+    connection: Connection, ids: list[str], known: dict[str, Refusal], read: Callable[[Receipt], Refusal]
+) -> dict[str, Refusal]:
     fetched = (journal.get(connection, receipt_id) for receipt_id in ids if receipt_id not in known)
-    return {each: known[each] for each in ids if each in known} | {r.id: refusal(r) for r in fetched if r}
+    return {each: known[each] for each in ids if each in known} | {r.id: read(r) for r in fetched if r}
 
 
 def cleared_up_to(cleared: dict[str, str], code: str, name: str) -> str:
@@ -98,7 +142,16 @@ def of_refusals(refusals: list[Refusal], snapshot: AccountSnapshot) -> list[Prov
         mark = f"{own[-1].id}-{len(own)}"
         found.append(
             ProviderProblem(
-                name, account, len(own), own[0].at, newest.at, mark, text or "—", is_live, len(news)
+                name,
+                account,
+                len(own),
+                own[0].at,
+                newest.at,
+                mark,
+                text or "—",
+                is_live,
+                len(news),
+                newest.reason,
             )
         )
     return found
@@ -118,11 +171,17 @@ def latest_calls(connection: Connection, snapshot: AccountSnapshot) -> dict[str,
     }
 
 
-def of_denials(account: Account, latest: list[Receipt], cleared: dict[str, str]) -> ProviderProblem | None:
-    """If nothing but denials has come of late."""
+def of_denials(
+    account: Account, latest: list[Receipt], cleared: dict[str, str], heard_at: datetime | None = None
+) -> ProviderProblem | None:
+    """If nothing but denials has come of late. The journal has no heartbeats, so `heard_at` counts too."""
     mark, denied = cleared_up_to(cleared, "provider_denied", account.name), []
     for call in latest:
-        if call.outcome not in (Outcome.DENIED, Outcome.THROTTLED) or call.id <= mark:
+        if call.operation == PROVIDER_PAGE:
+            continue  # A person who mistypes a password there holds up no event.
+        if call.outcome not in STRANGERS or call.id <= mark:
+            break
+        if heard_at and call.received_at < heard_at:
             break
         denied.append(call)
     if len(denied) < DENIALS:

@@ -9,16 +9,17 @@ from typing import Any
 
 import phonenumbers
 
-from ecall_gateway.domain import phone
+from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Profile, Role
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.text import printable, quote
 
 _COMMON = ("organisation", "contact", "networks", "certificates")
+_OF_PARTNERS = (*_COMMON, "expect_every")
 FIELDS_OF = {
-    Role.TPSP: (*_COMMON, "senders", "voice_numbers", "onboarding"),
+    Role.TPSP: (*_OF_PARTNERS, "senders", "voice_numbers", "onboarding"),
     Role.CARRIER: (
-        *_COMMON,
+        *_OF_PARTNERS,
         "known_by_network",
         "country",
         "operator_codes",
@@ -28,9 +29,10 @@ FIELDS_OF = {
     Role.DISPATCHER: (*_COMMON, "trusted_control_room", "on_behalf"),
     Role.ADMIN: _COMMON,
     Role.AUDITOR: _COMMON,
-    Role.PBX: _COMMON,
+    Role.PBX: _OF_PARTNERS,
 }
 _MOST_ITEMS = 200
+_LONGEST_PERIOD = 366 * 86400
 
 
 def edited(profile: Profile, role: Role, changes: Mapping[str, Any], region: str) -> Profile:
@@ -49,7 +51,11 @@ def edited(profile: Profile, role: Role, changes: Mapping[str, Any], region: str
         if name not in FIELDS_OF[role]:
             raise Invalid("A {} account has no setting {}.", role, name)
         read, current = readers.get(name, _text), getattr(profile, name)
-        if isinstance(current, tuple):
+        if name == "expect_every":
+            tidy[name] = _period(value)
+            if tidy[name] != current:
+                tidy["expected_since"] = clock.now() if tidy[name] else None
+        elif isinstance(current, tuple):
             tidy[name] = tuple(dict.fromkeys(read(item.strip()) for item in value if item.strip()))
             if len(tidy[name]) > _MOST_ITEMS:
                 raise Invalid("An account has at most {} {}.", _MOST_ITEMS, name)
@@ -66,8 +72,19 @@ def version_of(profile: Profile) -> str:
 
 
 def describe_changes(old: Profile, new: Profile) -> str:
-    pairs = ((field.name, getattr(old, field.name), getattr(new, field.name)) for field in fields(Profile))
+    pairs = (
+        (field.name, getattr(old, field.name), getattr(new, field.name))
+        for field in fields(Profile)
+        if field.name != "expected_since"
+    )
     return "; ".join(f"{name}: {before!r} -> {after!r}" for name, before, after in pairs if before != after)
+
+
+def _period(value: object) -> int:
+    text = str(value).strip() or "0"
+    if not re.fullmatch(r"[0-9]{1,8}", text) or int(text) > _LONGEST_PERIOD:
+        raise Invalid("{} is not a whole number of seconds, up to a year.", quote(text))
+    return int(text)
 
 
 def _text(text: str) -> str:

@@ -14,7 +14,7 @@ from ecall_gateway.domain.dispatch.alarms import Alarm
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import JOB_AGE, Node
 from ecall_gateway.runtime.gateway import Gateway
-from ecall_gateway.runtime.health.monitor import BUCKETS, DESKS, FEED_READERS
+from ecall_gateway.runtime.health.monitor import AUDIBLE_DESKS, BUCKETS, DESKS, FEED_READERS
 from ecall_gateway.services.dispatch import board
 
 
@@ -60,11 +60,12 @@ class _Snapshot(Collector):
 
 
 def _connected(nodes: list[Node]) -> Iterator[Metric]:
-    for name, meaning in (
-        (DESKS, "Browsers with the console open."),
-        (FEED_READERS, "Readers waiting on the API's feed."),
+    for metric, name, meaning in (
+        ("desks_connected", DESKS, "Browsers with the console open."),
+        ("desks_audible", AUDIBLE_DESKS, "Of those, the ones whose sound is not blocked."),
+        ("feed_readers_connected", FEED_READERS, "Readers waiting on the API's feed."),
     ):
-        gauge = GaugeMetricFamily(f"ecall_{name}_connected", meaning, labels=["node"])
+        gauge = GaugeMetricFamily(f"ecall_{metric}", meaning, labels=["node"])
         for node in nodes:
             gauge.add_metric([node.name], node.counts.get(name, 0))
         yield gauge

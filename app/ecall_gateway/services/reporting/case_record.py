@@ -59,9 +59,10 @@ class Record:
                     e.received_at,
                     file.case.account,
                     "message",
-                    f"{e.event.identifier} {e.event.msg_type or ''}",
+                    f"{e.event.identifier} {e.event.msg_type or ''}"
+                    + f": {e.event.note}" * bool(e.event.note and not e.event.is_about_a_crash),
                 )
-                for e in file.events
+                for e in file.events_and_answers
                 if e.is_message
             ),
             *(
@@ -91,7 +92,7 @@ def read(site: Installation, actor: Actor, case_id: int, action: str = "case.rea
 
 
 def of_file(site: Installation, file: CaseFile) -> Record:
-    case, ids = file.case, [event.receipt_id for event in file.events if event.is_message]
+    case, ids = file.case, [event.receipt_id for event in file.events_and_answers if event.is_message]
     numbers = phone.spellings(case.facts.vehicle_number or "", site.settings.phone_region)
     since = case.opened_at - timedelta(minutes=site.settings.recent_minutes)
     with site.database.read() as connection:

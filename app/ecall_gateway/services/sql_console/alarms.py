@@ -34,14 +34,16 @@ def start(gateway: Gateway, monitor: AlarmMonitor) -> None:
 
 
 def _with_earlier_texts(monitor: AlarmMonitor, alarm: Alarm) -> list[Alarm]:
-    """A desk has *Read all* for a provider's unreadable messages. Here each text has a row of its own."""
-    if alarm.wording != "events_refused":
+    """A desk has *Read all* for unreadable messages and Errors. Here each text has a row of its own."""
+    if alarm.wording not in ("events_refused", "provider_error"):
         return [alarm]
     earlier = {
-        each.text: each.at for each in monitor.refusals(alarm.subject) if each.text != alarm.values["text"]
+        each.text: each.at
+        for each in monitor.refusals(alarm.subject, alarm.code)
+        if each.text != alarm.values["text"]
     }
     return [alarm] + [
-        replace(alarm, wording="events_refused.earlier", values=alarm.values | {"text": text}, since=at)
+        replace(alarm, wording=f"{alarm.code}.earlier", values=alarm.values | {"text": text}, since=at)
         for text, at in earlier.items()
     ]
 

@@ -1,9 +1,10 @@
 """GetAcces and SendData: who the partner is, and what it is told."""
 
 from dataclasses import replace
+from datetime import datetime
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.account import Account, Caller, Role
+from ecall_gateway.domain.account import Account, Caller, Realm, Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.alarms import CERTIFICATE_NOTICE
 from ecall_gateway.domain.finding import Code, Findings
@@ -72,9 +73,25 @@ def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelo
     if account is None or objection:
         return _deny(gateway, caller, account, objection)
     # The message is kept, and a token must be kept nowhere.
-    receipt = intake.receipt_for(account, caller.address, message.replace(token, "[token]"), envelope)
+    message, findings = message.replace(token, "[token]"), Findings(envelope)
+    if ends := account.end_of_password(tokens.password_version(gateway.partners.held, token)):
+        findings.add(
+            Code.PASSWORD_ENDING, clock.rfc3339(ends), "The token is from a password that ends at this time."
+        )
+    receipt = intake.receipt_for(account, caller.address, message, findings)
     receipt, content = gateway.handlers[intake.OPERATION].read(receipt)
+    if receipt.accepted and content is None:
+        return replace(receipt, outcome=Outcome.HEARTBEAT)
     return intake.as_answered(gateway.recorder.record(receipt, content), content)
+
+
+def standing(gateway: Gateway, token: str) -> tuple[Account, datetime | None] | None:
+    """The account of a valid token, and when the password that earned it ends."""
+    snapshot = gateway.partners.held
+    account, objection = tokens.holder(snapshot, Realm.PARTNERS, token.strip())
+    if account is None or objection:
+        return None
+    return account, account.end_of_password(tokens.password_version(snapshot, token.strip()))
 
 
 def _provider(gateway: Gateway, token: str, caller: Caller) -> tuple[Account | None, str | None]:

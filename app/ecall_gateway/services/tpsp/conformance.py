@@ -7,8 +7,11 @@ from datetime import date, datetime, time, timedelta
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Account, Realm
+from ecall_gateway.domain.finding import Code
+from ecall_gateway.domain.node import last_heard
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.domain.sentence import Sentence
+from ecall_gateway.runtime.health.monitor import known_nodes
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.store.log import audit, journal
 
@@ -77,9 +80,12 @@ def last_use(site: Installation, account: Account, written: Callable[[datetime],
 
 
 def last_contact(site: Installation, account: Account) -> datetime | None:
-    """A stranger guessing at the name is no contact."""
+    """A stranger guessing at the name is no contact. A heartbeat is one, and only the nodes know of it."""
+    heard_at = last_heard((node, node.seen_at) for node in known_nodes(site)).get(account.name)
     with site.database.read() as connection:
-        return journal.last_authenticated(connection, account.name)
+        return max(
+            filter(None, (journal.last_authenticated(connection, account.name), heard_at)), default=None
+        )
 
 
 def report(site: Installation, account: Account) -> Report:
@@ -95,8 +101,9 @@ def report(site: Installation, account: Account) -> Report:
         wanted = journal.Filter(account=account.name, since=datetime.combine(dates[0], time(), zone))
         latest = journal.search(connection, wanted, before=None, limit=SAMPLE)
     stored = [each for each in latest if each.outcome == Outcome.STORED]
-    # Onboarding mode is the admin's doing, not a defect of the provider's.
-    found = [(each, [f for f in each.findings if f.code != "onboarding"]) for each in stored]
+    # These are the admin's doing, and no defects of the provider's.
+    of_the_account = (Code.ONBOARDING, Code.PASSWORD_ENDING)
+    found = [(each, [f for f in each.findings if f.code not in of_the_account]) for each in stored]
     times = Counter(key for _, findings in found for key in {(f.code, f.field) for f in findings})
     newest = {(f.code, f.field): (f.message, each.id) for each, findings in reversed(found) for f in findings}
     return Report(

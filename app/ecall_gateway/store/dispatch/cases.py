@@ -17,7 +17,7 @@ from ecall_gateway.formats.export import sql_text
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of, without_unused
 from ecall_gateway.store.dispatch import handovers, knowledge, rereading, salvage
-from ecall_gateway.store.tables import actions, cases, events, journal
+from ecall_gateway.store.tables import IS_ABOUT_A_CRASH, actions, cases, events, journal
 
 _EVENT = Json(Event)
 _CHANGED = Json(tuple[Difference, ...])
@@ -246,7 +246,19 @@ def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
 
 
 def stored_events(connection: Connection, case_id: int) -> list[CaseEvent]:
-    query = events.select().where(events.c.case_id == case_id).order_by(events.c.seq)
+    return _timeline(connection, case_id, IS_ABOUT_A_CRASH)
+
+
+def answers_of(connection: Connection, case_id: int) -> list[CaseEvent]:
+    """The provider's Acks and Errors. One that was sent again is listed once."""
+    first: dict[str, CaseEvent] = {}
+    for each in _timeline(connection, case_id, ~IS_ABOUT_A_CRASH):
+        first.setdefault(each.event.digest, each)
+    return list(first.values())
+
+
+def _timeline(connection: Connection, case_id: int, kind: sa.ColumnElement[bool]) -> list[CaseEvent]:
+    query = events.select().where(events.c.case_id == case_id, kind).order_by(events.c.seq)
     return [
         CaseEvent(r.seq, r.case_id, r.receipt_id, r.received_at, *_event(connection, r))
         for r in connection.execute(query).all()
@@ -265,7 +277,7 @@ def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict
     query = (
         sa.select(events.c.case_id, events.c.seq, events.c.changed, sa.case((_HAS_EVERY_FACT, 1), else_=0))
         .join_from(cases, events, events.c.case_id == cases.c.id)
-        .where(cases.c.id.in_(ids), events.c.seq > cases.c.acknowledged_seq)
+        .where(cases.c.id.in_(ids), events.c.seq > cases.c.acknowledged_seq, IS_ABOUT_A_CRASH)
         .order_by(events.c.seq)
     )
     changed: dict[int, list[Difference]] = {}

@@ -9,20 +9,30 @@ import sqlalchemy as sa
 from ecall_gateway.domain.audit import AUTOMATIC
 from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import containing
 from ecall_gateway.store.tables import actions, cases
 
-# A case that was sent as real in onboarding never sounds, and must not go unread either.
-_WAS_READ = cases.c.held_back.is_(None) | (cases.c.held_back == sa.false()) | (cases.c.acknowledged_seq > 0)
+# A case that was sent as real in onboarding may be real. Release 0.1.0 noted only that it was in onboarding.
+_NOT_HELD_BACK = (cases.c.held_back == sa.false()) | (
+    cases.c.held_back.is_(None) & ~containing(cases.c.knowledge, '"onboarding"')
+)
 
 
 def _idle(since: datetime) -> sa.Select[Any]:
     was_handled = sa.exists().where(actions.c.case_id == cases.c.id, actions.c.at >= since)
-    return sa.select(cases.c.id).where(cases.c.status == OPEN, cases.c.updated_at < since, ~was_handled)
+    return sa.select(cases.c.id).where(
+        cases.c.status == OPEN, cases.c.updated_at < since, ~was_handled, _NOT_HELD_BACK
+    )
 
 
 def find(connection: Connection, since: datetime, limit: int, *, sounding_too: bool) -> Sequence[int]:
     """Oldest first."""
-    query = _idle(since) if sounding_too else _idle(since).where(cases.c.alerting_since.is_(None), _WAS_READ)
+    query = _idle(since) if sounding_too else _idle(since).where(cases.c.alerting_since.is_(None))
+    return connection.scalars(query.order_by(cases.c.id).limit(limit)).all()
+
+
+def find_tests(connection: Connection, since: datetime, limit: int) -> Sequence[int]:
+    query = _idle(since).where(cases.c.test == sa.true())
     return connection.scalars(query.order_by(cases.c.id).limit(limit)).all()
 
 

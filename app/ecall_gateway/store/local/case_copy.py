@@ -17,6 +17,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN
+from ecall_gateway.domain.crash.event import ANSWERS
 from ecall_gateway.domain.dispatch.call import LONGEST_WAIT
 from ecall_gateway.domain.dispatch.change import ERASURES, Change
 from ecall_gateway.domain.errors import Unavailable
@@ -268,7 +269,9 @@ def _of_cases(connection: Connection, ids: Collection[int]) -> Rows:
     newest = {row["id"]: row["alert_seq"] for row in still_open}
     # An event that came after its case was read is taken with the next change.
     told = [
-        row for row in _select(connection, events.c.case_id, newest) if row["seq"] <= newest[row["case_id"]]
+        row
+        for row in _select(connection, events.c.case_id, newest)
+        if row["seq"] <= newest[row["case_id"]] or row["msg_type"] in ANSWERS
     ]
     return {
         cases: still_open,

@@ -17,7 +17,7 @@ from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, chunks
 from ecall_gateway.store.fs.files import write_durably
 from ecall_gateway.store.log import journal
-from ecall_gateway.store.tables import actions, cases, events
+from ecall_gateway.store.tables import IS_ABOUT_A_CRASH, actions, cases, events
 
 _LOST = Json(LostCase)
 
@@ -26,7 +26,8 @@ def between(copy: Connection, source: Connection) -> Iterator[LostCase]:
     """The real cases of which the copy has an event, or a reopening, that the database has not."""
     rows = copy.execute(cases.select().where(cases.c.test == sa.false())).all()
     receipts: dict[int, list[str]] = {}
-    for case_id, receipt_id in copy.execute(sa.select(events.c.case_id, events.c.receipt_id)).all():
+    told = sa.select(events.c.case_id, events.c.receipt_id).where(IS_ABOUT_A_CRASH)
+    for case_id, receipt_id in copy.execute(told).all():
         receipts.setdefault(case_id, []).append(receipt_id)
     absent = journal.missing(source, {each for own in receipts.values() for each in own})
     reopenings = sa.select(actions.c.case_id, actions.c.at).where(actions.c.kind == Kind.CASE_REOPENED.value)

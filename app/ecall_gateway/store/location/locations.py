@@ -10,7 +10,7 @@ from ecall_gateway.domain.locating.carrier import Link
 from ecall_gateway.domain.locating.location import AML_UNVERIFIED, Location, LocationReport
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json
-from ecall_gateway.store.tables import carrier_links, cases, events, locations, pulls
+from ecall_gateway.store.tables import IS_ABOUT_A_CRASH, carrier_links, cases, events, locations, pulls
 
 _LOCATION = Json(Location)
 _LINK = Json(Link)
@@ -87,7 +87,7 @@ def cases_to_locate(connection: Connection, since: datetime, limit: int) -> Sequ
     """Real open cases whose newest message left the position missing or untrusted, not yet considered."""
     # The event that a carrier's answer causes must not have the carrier asked again.
     of_messages = sa.select(sa.func.max(events.c.seq)).where(
-        events.c.case_id == cases.c.id, events.c.identifier != FIX_IDENTIFIER
+        events.c.case_id == cases.c.id, events.c.identifier != FIX_IDENTIFIER, IS_ABOUT_A_CRASH
     )
     seq = sa.func.coalesce(of_messages.correlate(cases).scalar_subquery(), cases.c.alert_seq)
     query = sa.select(cases.c.id, seq, cases.c.vehicle_number).where(

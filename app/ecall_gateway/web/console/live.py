@@ -88,7 +88,14 @@ def stream() -> Response:
     _, start, from_copy = running.lifeline.position()
     if from_copy and (followed := running.feed.followed_head()) is not None:
         start, from_copy = followed, False
-    return event_stream(start, frames, spacing=_SPACING, kind=DESKS, unverified=from_copy)
+    return event_stream(
+        start,
+        frames,
+        spacing=_SPACING,
+        kind=DESKS,
+        unverified=from_copy,
+        is_audible="audible" in request.args,
+    )
 
 
 @blueprint.get("/ping")

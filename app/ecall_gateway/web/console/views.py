@@ -99,11 +99,23 @@ def raw(case_id: int, seq: int) -> Response:
 @blueprint.get("/refused")
 @staff_only
 def refused() -> str:
+    return _undealt_messages(provider_problems.REFUSED)
+
+
+@blueprint.get("/errors")
+@staff_only
+def errors() -> str:
+    return _undealt_messages(provider_problems.REPORTED)
+
+
+def _undealt_messages(code: str) -> str:
     provider = request.args.get("provider", "")
-    listed, account = alarms().refusals(provider), gateway().partners.held.accounts.get(provider)
+    listed, account = alarms().refusals(provider, code), gateway().partners.held.accounts.get(provider)
     auditing.note(gateway(), actor(), "refusals.read", provider)
     is_cut = len(listed) >= provider_problems.MOST_REFUSALS
-    return _page("console/refused.html", provider=provider, account=account, refusals=listed, is_cut=is_cut)
+    return _page(
+        "console/refused.html", provider=provider, account=account, refusals=listed, code=code, is_cut=is_cut
+    )
 
 
 @blueprint.get("/search")

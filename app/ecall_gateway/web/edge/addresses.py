@@ -6,7 +6,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from ecall_gateway.web.edge import tpsp
 
 _SPELLINGS = {
-    **{path[1:]: path for path in ("/mlp", "/ng-ecall", "/aml", "/aml/sms")},
+    **{path[1:]: path for path in ("/mlp", "/ng-ecall", "/aml", "/aml/sms", "/provider")},
     **{
         f"{path[1:].lower()}{binding}": path
         for path in (tpsp.PATH, "/esr", "/ksa")

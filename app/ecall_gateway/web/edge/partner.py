@@ -8,7 +8,7 @@ from flask import Response, request
 from werkzeug.exceptions import HTTPException
 
 from ecall_gateway.domain.finding import Code
-from ecall_gateway.domain.receipt import NO_TOKEN, Outcome, Receipt
+from ecall_gateway.domain.receipt import NO_TOKEN, STRANGERS, Outcome, Receipt
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.soap import envelope, wsdl
 from ecall_gateway.web.context import caller, gateway, public_url
@@ -17,8 +17,8 @@ from ecall_gateway.web.edge.body import TooLarge, request_body
 log = logging.getLogger(__name__)
 
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="carriers", charset="UTF-8"'}
+ONBOARDING = "onboarding: every event is treated as a test, and no dispatcher is alerted"
 
-_STRANGERS = (Outcome.DENIED, Outcome.THROTTLED)
 # Percent-encode all else, so that a sender's text cannot end the header or leave ASCII.
 _HEADER_SAFE = " !\"#$&'()*+,-./:;<=>?@[]^_`{|}~"
 # nginx's default buffer holds 4 KiB of headers.
@@ -82,22 +82,24 @@ def note(receipt: Receipt) -> None:
     """Logs and counts the call."""
     gateway().monitor.count(receipt)
     fields = {name: getattr(receipt, name) for name in ("operation", "account", "outcome", "case_id")}
-    stranger = receipt.outcome in _STRANGERS
-    log.log(logging.DEBUG if stranger else logging.INFO, "call", extra={"receipt_id": receipt.id, **fields})
+    is_routine = receipt.outcome in (*STRANGERS, Outcome.HEARTBEAT)
+    log.log(logging.DEBUG if is_routine else logging.INFO, "call", extra={"receipt_id": receipt.id, **fields})
 
 
 def receipt_headers(receipt: Receipt) -> dict[str, str]:
     """Notes the call too. A stranger is told of nothing but the form of its own call."""
     note(receipt)
-    if receipt.outcome in (*_STRANGERS, Outcome.GRANTED) and not (receipt.reason or "").startswith(NO_TOKEN):
+    if receipt.outcome in (*STRANGERS, Outcome.GRANTED) and not (receipt.reason or "").startswith(NO_TOKEN):
         return {}
+    if receipt.outcome == Outcome.HEARTBEAT:
+        return {"X-ECall-Outcome": receipt.outcome.value}  # No journal line has its receipt.
     headers = {"X-ECall-Receipt": receipt.id, "X-ECall-Outcome": receipt.outcome.value}
     if receipt.reason:
         headers["X-ECall-Reason"] = _header(receipt.reason)
     if receipt.findings:
         headers["X-ECall-Findings"] = _header(", ".join(f"{f.code}:{f.field}" for f in receipt.findings))
     if any(finding.code == Code.ONBOARDING for finding in receipt.findings):
-        headers["X-ECall-Mode"] = "onboarding: every event is treated as a test, and no dispatcher is alerted"
+        headers["X-ECall-Mode"] = ONBOARDING
     return headers
 
 

@@ -1,8 +1,9 @@
 """The TPSP service: GetAcces and SendData."""
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, g
 
-from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.receipt import STRANGERS, Outcome, Receipt
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.soap import envelope, parameters
 from ecall_gateway.services.tpsp import access
@@ -20,6 +21,7 @@ _WORST_FIRST = {
     Outcome.QUEUED: 3,
     Outcome.STORED: 4,
     Outcome.DUPLICATE: 5,
+    Outcome.HEARTBEAT: 6,
 }
 
 blueprint = Blueprint("tpsp", __name__)
@@ -34,7 +36,14 @@ def wsdl() -> Response:
 @blueprint.post(PATH)
 @public
 def call() -> Response:
-    return partner.serve_soap(_operation, keep=_keep)
+    response = partner.serve_soap(_operation, keep=_keep)
+    if standing := "accepted_token" in g and access.standing(gateway(), g.accepted_token):
+        account, password_ends = standing
+        if account.profile.onboarding:
+            response.headers["X-ECall-Mode"] = partner.ONBOARDING
+        if password_ends:
+            response.headers["X-ECall-Password"] = f"ends {clock.rfc3339(password_ends)}; use the new one"
+    return response
 
 
 def _keep(body: bytes, reason: str) -> Receipt | None:
@@ -56,6 +65,8 @@ def _send_data(call: envelope.Request) -> Receipt:
     worst, *others = sorted(receipts, key=lambda receipt: _WORST_FIRST.get(receipt.outcome, 0))
     for receipt in others:
         partner.note(receipt)
+    if worst.outcome not in STRANGERS:
+        g.accepted_token = token
     return worst
 
 
@@ -68,5 +79,6 @@ def _operation(call: envelope.Request) -> tuple[bytes, Receipt]:
         token, receipt = access.get_acces(
             gateway(), call.parameter("User"), call.parameter("Password"), caller()
         )
+        g.accepted_token = token
         return call.answer("GetAcces", CONTRACT, token), receipt
     raise call.unknown_operation("GetAcces and SendData")

@@ -93,7 +93,7 @@ def _error(error: Exception) -> AnyResponse:
 
 
 def _protect(response: Response) -> Response:
-    if request.blueprint in ("tpsp", "carrier", "mlp", "ng_ecall", "aml", "aml_https", "health"):
+    if request.blueprint in ("tpsp", "provider", "carrier", "mlp", "ng_ecall", "aml", "aml_https", "health"):
         return response
     tiles = urlsplit(gateway().settings.tile_url or "")
     images = f" {tiles.scheme}://{tiles.netloc.replace('{s}', '*')}" if tiles.netloc else ""

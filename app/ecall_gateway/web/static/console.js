@@ -141,6 +141,6 @@ whose.addEventListener("change", () => (byId("board").dataset.whose = whose.valu
 byId("sound-test").addEventListener("click", sound.test);
 byId("sheet").addEventListener("settled", draw);
 sound.watch(draw);
-connect(handle);
+connect(handle, () => !sound.blocked());
 sheet.start();
 byId("not-live").remove();

@@ -6,7 +6,7 @@
 /**
  * @typedef {{ type: "board" | "holder", data: string }
  *   | { type: "state", data: State }
- *   | { type: "hello" | "broken" | "logged-out" | "silent" | "tick", data?: undefined }} Message
+ *   | { type: "hello" | "audible" | "broken" | "logged-out" | "silent" | "tick", data?: undefined }} Message
  */
 
 const SILENT_MS = 8000;
@@ -22,8 +22,11 @@ function patched(board, steps) {
   return steps.flatMap((step) => (typeof step === "string" ? step : pieces.slice(...step))).join("");
 }
 
-/** @param {(message: Message) => void} handle */
-export function connect(handle) {
+/**
+ * @param {(message: Message) => void} handle
+ * @param {() => boolean} canSound Whether the browser lets this tab sound.
+ */
+export function connect(handle, canSound) {
   const channel = new BroadcastChannel(NAME);
   /** @type {Map<string, Message>} */
   const last = new Map();
@@ -32,12 +35,20 @@ export function connect(handle) {
   let leading = false;
   let heard = Date.now();
   let tried = Date.now();
+  // The desk can be heard if any of its tabs can. The stream's address tells the gateway.
+  let otherTabAudibleAt = 0;
+  let toldAudible = false;
+  const isAudible = () => canSound() || Date.now() - otherTabAudibleAt < SILENT_MS;
 
   /** @param {Message} message */
   function receive(message) {
     const { type } = message;
     if (type === "hello") {
       if (leading) for (const each of last.values()) channel.postMessage(each);
+      return;
+    }
+    if (type === "audible") {
+      otherTabAudibleAt = Date.now();
       return;
     }
     if (type === "state") heard = Date.now();
@@ -56,7 +67,8 @@ export function connect(handle) {
   function open() {
     source?.close();
     tried = Date.now();
-    source = new EventSource(`/console/stream?patches&release=${document.body.dataset.release}`);
+    toldAudible = isAudible();
+    source = new EventSource(`/console/stream?patches&release=${document.body.dataset.release}${toldAudible ? "&audible" : ""}`);
     let board = "";
     source.addEventListener("state", (event) => tell({ type: "state", data: JSON.parse(event.data) }));
     for (const type of ["board", "patch"]) {
@@ -97,7 +109,8 @@ export function connect(handle) {
     ticked = Date.now();
     const silent = Date.now() - heard > SILENT_MS;
     const overdue = silent && Date.now() - tried > SILENT_MS;
-    if (leading && (overdue || source?.readyState === EventSource.CLOSED)) {
+    if (!leading && canSound()) channel.postMessage({ type: "audible" });
+    if (leading && (overdue || toldAudible !== isAudible() || source?.readyState === EventSource.CLOSED)) {
       open();
     } else if (overdue) {
       tried = Date.now();
