@@ -17,7 +17,8 @@ test-postgresql: .venv/.dev
 	ECALL_TEST_POSTGRESQL=1 $(BIN)/pytest -n 3 $(TESTS) $(ARGS)
 
 drill: .venv/.dev
-	ECALL_TEST_DRILL_EVENTS=10000 ECALL_TEST_MIXED_EVENTS=20000 $(BIN)/pytest -s -q --timeout 1800 tests/drills $(ARGS)
+	ECALL_TEST_DRILL_EVENTS=10000 ECALL_TEST_MIXED_EVENTS=20000 ECALL_TEST_QUEUED_SECONDS=600 \
+	  $(BIN)/pytest -s -q --timeout 1800 tests/drills tests/end_to_end/test_sip_proxy.py $(ARGS)
 
 drill-deploy: .venv/.dev
 	$(BIN)/python -m tests.drills.deploy

@@ -5,7 +5,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import archive, consoles, figures, intake, register, roads
+from benchmarks import archive, consoles, figures, intake, register, roads, sip
 
 PARTS = {
     part.__name__: part
@@ -20,6 +20,7 @@ PARTS = {
         figures.figures,
         register.register,
         roads.roads,
+        sip.sip,
     )
 }
 

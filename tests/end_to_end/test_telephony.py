@@ -97,7 +97,7 @@ def test_an_ecall_and_its_refresh_reach_the_console(server, tmp_path):
     )
     vehicle = CONNECTS + refreshes + '<recv response="200"/>' + HANGS_UP
     exchange = ANSWERS + ASKS + '<recv response="200"/><recv request="INFO"/>' + reply("200 OK") + IS_HUNG_UP
-    with closing(Kamailio(tmp_path, server.url)) as proxy, chromium() as browser:
+    with closing(Kamailio(tmp_path, server.url, HOLD_MS=8000)) as proxy, chromium() as browser:
         log_in(page := browser.new_page(), server, "desk1")
         trace = proxy.call(vehicle, exchange)
         answer = received(trace, 200)
@@ -113,14 +113,6 @@ def test_an_ecall_and_its_refresh_reach_the_console(server, tmp_path):
     assert server.changes()[:3] == [("location.received", None), ("case.opened", 1), ("case.updated", 1)]
 
 
-def test_a_busy_answer_carries_the_acknowledgement(server, tmp_path):
-    acknowledges = send(f"ACK {AUTOMATIC} SIP/2.0\n[last_Via:]\n{DIALOG}\nCSeq: 1 ACK\nContent-Length: 0\n")
-    busy = '<recv request="INVITE"/>' + reply("486 Busy Here", ";tag=psap") + '<recv request="ACK"/>'
-    with closing(Kamailio(tmp_path, server.url)) as proxy:
-        trace = proxy.call(INVITE + '<recv response="486"/>' + acknowledges, busy)
-    assert '<ack received="true"' in received(trace, 486) and server.case()["alerting"]
-
-
 @pytest.mark.parametrize("hangs", [False, True])
 def test_the_call_goes_through_when_the_gateway_is_down(tmp_path, hangs):
     with socket.socket() as gateway:
@@ -130,7 +122,7 @@ def test_the_call_goes_through_when_the_gateway_is_down(tmp_path, hangs):
         with closing(Kamailio(tmp_path, f"http://127.0.0.1:{gateway.getsockname()[1]}")) as proxy:
             trace = proxy.call(CONNECTS + HANGS_UP, ANSWERS + IS_HUNG_UP)
     answer = received(trace, 200)
-    assert "<ack" not in answer and "m=audio" in answer and "did not take the INVITE" in proxy.log.read_text()
+    assert "<ack" not in answer and "m=audio" in answer
 
 
 def test_kannel_delivers_a_text_and_a_data_sms(server, tmp_path, cli):

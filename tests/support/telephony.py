@@ -1,5 +1,6 @@
 """Debian's Kamailio, SIPp and Kannel, each on loopback."""
 
+import json
 import os
 import shutil
 import signal
@@ -44,15 +45,18 @@ class Daemon:
 class Kamailio(Daemon):
     """With the files of deploy/, and this test's addresses in place of the examples."""
 
-    def __init__(self, folder, gateway_url):
+    def __init__(self, folder, gateway_url, second_url=None, *, exchanges=(), **defines):
         program, self.folder = needs.program("kamailio"), folder / "kamailio"
-        self.port, self.exchange_port = free_port(), free_port()
+        self.port = free_port()
+        self.exchange_port, second_port, *_ = *(each.port for each in exchanges), free_port(), free_port()
         shutil.copytree(needs.ROOT / "deploy/kamailio", self.folder)
         ours = {
             "192.0.2.20:5060": f"{HOST}:{self.port}",
             "192.0.2.21:5060": f"{HOST}:{self.exchange_port}",
+            "192.0.2.22:5060": f"{HOST}:{second_port}",
             "/etc/kamailio": str(self.folder),
             "https://ecall.example": gateway_url,
+            "https://ecall2.example": second_url or gateway_url,
             "CHANGE-ME": PASSWORD,
         }
         for path in self.folder.iterdir():
@@ -60,6 +64,8 @@ class Kamailio(Daemon):
             for example, value in ours.items():
                 text = text.replace(example, value)
             assert "192.0.2." not in text
+            if path.name == "local.cfg":
+                text += "".join(f"#!define {name} {json.dumps(value)}\n" for name, value in defines.items())
             path.write_text(text)
         command = [
             program,
@@ -75,7 +81,7 @@ class Kamailio(Daemon):
         super().__init__(command, self.folder / "log", self.port)
 
     def call(self, vehicle, exchange):
-        """Plays both scenarios to their ends, and returns all that the vehicle sent and got."""
+        """Returns all that the vehicle sent and got. The exchange would count each probe as a call, so it has no end."""
 
         def start(name, steps, port, *more):
             (self.folder / f"{name}.xml").write_text(
@@ -85,8 +91,6 @@ class Kamailio(Daemon):
                 needs.program("sipp"),
                 "-sf",
                 f"{name}.xml",
-                "-m",
-                1,
                 "-timeout",
                 30,
                 "-timeout_error",
@@ -111,10 +115,9 @@ class Kamailio(Daemon):
             return Daemon(command, self.folder / f"{name}.log")
 
         sides = [start("exchange", exchange, self.exchange_port)]
-        sides.append(start("vehicle", vehicle, free_port(), f"{HOST}:{self.port}"))
+        sides.append(start("vehicle", vehicle, free_port(), "-m", 1, f"{HOST}:{self.port}"))
         try:
-            for side in sides[::-1]:
-                assert side.process.wait(40) == 0, side.log.read_text()[-1500:] + self.log.read_text()
+            assert sides[1].process.wait(40) == 0, sides[1].log.read_text()[-1500:] + self.log.read_text()
         finally:
             for side in sides:
                 side.close()

@@ -1,4 +1,5 @@
 import base64
+import itertools
 
 import pytest
 
@@ -7,7 +8,7 @@ from ecall_gateway.store import tables
 from tests.support.messages import VIN, cap, msd
 from tests.support.mlp import NUMBER
 from tests.support.processes import eventually
-from tests.support.sip import pidf, request, sms
+from tests.support.sip import AUTOMATIC, pidf, request, sms
 from tests.support.site import PASSWORD
 
 ASSERTED = f'P-Asserted-Identity: "Car, red" <sip:imei@ims.invalid>, <tel:{NUMBER}>\r\n'
@@ -187,3 +188,41 @@ def test_a_redial_opens_its_newest_case(site, post):
     post(request(call_id="again"))
     found = site.api("/calls", {"caller": NUMBER}).json()
     assert (found["ambiguous"], [case["id"] for case in found["cases"]]) == (False, [2, 1])
+
+
+def outcome(status, cseq=1, uri=AUTOMATIC, sender=NUMBER):
+    return (
+        f"SIP/2.0 {status} Outcome\r\nCall-ID: c1@ivs.invalid\r\nCSeq: {cseq} INVITE\r\nFrom: <sip:{sender}@ivs.invalid>\r\n"
+        f"To: <sip:112@psap.invalid>\r\nECall-Request-URI: {uri}\r\n\r\n"
+    )
+
+
+def test_a_call_that_never_connected_says_so_on_the_card_the_sheet_and_in_sql(site, post):
+    post(request())
+    for _ in range(2):
+        assert post(outcome(486)).text == ""
+    site.enter()
+    assert "VOICE CALL NEVER CONNECTED" in site.page("/console").text_content()
+    assert site.page("/console/cases/1").xpath("//*[@id='never-connected']/a/@href") == [f"tel:{NUMBER}"]
+    assert site.rows(tables.cases)[0].dangers == "VOICE CALL NEVER CONNECTED: the exchange was busy"
+    assert (len(site.case()["events"]), site.case()["findings"]) == (2, [])
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_a_calls_posts_may_overtake_each_other(site, post, order):
+    messages = request(), outcome(422), outcome(200, cseq=2)
+    for each in order:
+        post(messages[each])
+    [case] = site.cases()
+    assert (case["voice_call"], case["vin"], case["vehicle_number"]) == ("connected", VIN, NUMBER)
+
+
+def test_a_test_calls_outcome_is_silent_even_if_it_comes_first(site, post):
+    post(outcome(486, uri="urn:service:test.sos.ecall"))
+    assert (site.case()["test"], site.case()["alerting"]) == (True, False)
+
+
+def test_a_response_that_is_no_report_changes_no_case(site, post):
+    post(request())
+    post(outcome(486).replace("ECall-Request-URI", "Subject"))
+    assert site.case()["voice_call"] is None

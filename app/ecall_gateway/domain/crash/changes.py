@@ -161,7 +161,7 @@ def gravity(change: Difference) -> int:
     if name.removeprefix(OF_MSD) == "position":
         is_near = change.old and change.new and within(Point(**change.old), Point(**change.new), _ELSEWHERE_M)
         return 4 if is_near else 0 if name == "position" else 3
-    if name in ("withdrawn", GOODS):
+    if name in ("withdrawn", "voice_call", GOODS):
         return 0
     if name.removeprefix(OF_MSD) in _SLIGHT or name == MORE:
         return 6

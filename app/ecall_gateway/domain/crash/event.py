@@ -72,6 +72,7 @@ class Facts:
     dangers: tuple[Danger, ...] = fact("Dangers", default=())
     earlier_words: tuple[EarlierWords, ...] = fact("Said earlier", default=())
     more_earlier_words: int | None = fact("Further earlier texts")
+    voice_call: str | None = fact("Voice call")
 
     @property
     def disputed_position(self) -> Point | None:

@@ -22,6 +22,7 @@ from ecall_gateway.domain.crash.goods import Goods, added_up, without_repeats
 from ecall_gateway.domain.crash.msd import Msd, all_fuels
 from ecall_gateway.domain.crash.same_vehicle import SAME_PLACE_M, says_less
 from ecall_gateway.domain.crash.statements import in_order, statement, statements_of
+from ecall_gateway.domain.crash.voice_call import CONNECTED
 from ecall_gateway.domain.finding import MAX_FINDINGS
 from ecall_gateway.domain.geometry import Point, within
 
@@ -166,6 +167,9 @@ class _Sum:
     def _add_value(self, name: str, value: Any, said: Statement) -> None:
         old = self.values.get(name)
         if old and name in ("vin", "uid") and says_less(value, old):
+            return
+        # The report of a failed try can be overtaken by that of the try which connected.
+        if name == "voice_call" and old == CONNECTED:
             return
         if old and name == "propulsion" and said.fuels_incomplete:
             value = all_fuels(value, old)

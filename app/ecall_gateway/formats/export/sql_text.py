@@ -3,8 +3,10 @@
 import json
 from typing import Any
 
+from ecall_gateway.domain.crash import voice_call
 from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.domain.crash.dangers import DANGER_LABELS, Danger, owner_of
+from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.crash.extra import PARAMETER
 from ecall_gateway.domain.crash.goods import Goods
 from ecall_gateway.domain.crash.substances import COMMON
@@ -21,7 +23,7 @@ def summary(case: Case) -> dict[str, Any]:
         "description": text(facts.description),
         "additional_data": text(next(words, None)),
         "dangerous_goods": text([_goods(each) for each in facts.dangerous_goods]),
-        "dangers": text([danger(each) for each in facts.dangers]),
+        "dangers": text(dangers(facts)),
         "rollover": facts.crash.rollover if facts.crash else None,
         "radius_m": facts.radius_m,
         "began_at": case.began_at,
@@ -31,6 +33,13 @@ def summary(case: Case) -> dict[str, Any]:
 def _goods(goods: Goods) -> str:
     name = f" {COMMON[goods.un].name}" if goods.un and goods.un in COMMON else ""
     return f"{goods}{name}{' (reported earlier)' * goods.earlier}"
+
+
+def dangers(facts: Facts) -> list[str]:
+    said = [danger(each) for each in facts.dangers]
+    if voice_call.never_connected(outcome := facts.voice_call):
+        said.append(f"{voice_call.NEVER_CONNECTED}: {voice_call.LABELS.get(outcome or '', outcome)}")
+    return said
 
 
 def danger(told: Danger) -> str:

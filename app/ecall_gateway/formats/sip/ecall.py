@@ -1,4 +1,4 @@
-"""An INVITE or INFO to an event of the case that its Call-ID names."""
+"""An INVITE, an INFO or a call's outcome to an event of the case that its Call-ID names."""
 
 import hashlib
 import re
@@ -17,7 +17,7 @@ from ecall_gateway.formats.cap import identifier, profile
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
 from ecall_gateway.formats.msd import read_msd
 from ecall_gateway.formats.parsing import xml
-from ecall_gateway.formats.sip import pidf
+from ecall_gateway.formats.sip import outcome, pidf
 from ecall_gateway.formats.sip.message import Message, Part, content_id, parameter, uri_of
 
 _MSD = "emergencycalldata.ecall.msd"
@@ -37,6 +37,8 @@ class ECall:
 
 def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
     """None for a message that says nothing of a crash, such as a request for an MSD, or a hold."""
+    if voice_call := outcome.outcome_of(message):
+        return ECall(_outcome(message, voice_call, area))
     is_invite = message.method == "INVITE"
     is_first = is_invite and not parameter(message.first("to"), "tag")
     pointers = [
@@ -75,10 +77,8 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
     # an MSD from a repeat.
     turn = "" if is_first else " ".join(message.first("cseq").upper().split())
     told = (message.first("call-id"), turn, number if is_first else None, [each.content for each in parts])
-    digest = hashlib.blake2b(repr((told, facts.position)).encode(), digest_size=16).hexdigest()
-    if not (call_id := identifier.key(message.first("call-id"))):
-        findings.add(Code.MISSING_FIELD, "Call-ID", "Call-ID is missing.")
-        call_id = f"unnamed.{digest[:12]}"
+    digest = _digest(told, facts.position)
+    call_id = _call_id(message, digest, findings)
     event = Event(
         identifier=call_id if is_first else identifier.key(f"{call_id} {turn or digest[:12]}"),
         seq_no=call_id,
@@ -88,13 +88,49 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
         test=test,
         msg_type="Alert" if is_first else "Update",
         references=() if is_first else (call_id,),
-        parameters=tuple(Field(name, message.first(name)[:1000]) for name in _SHOWN if message.first(name)),
+        parameters=_shown(message),
         findings=tuple(findings),
         from_msd=from_msd,
         is_in_dialog=not is_first,
     )
     ref = (part.id if part else "") or next(iter(pointers), "")
     return ECall(event, location, ref if is_invite and is_ecall else None)
+
+
+def _outcome(message: Message, voice_call: str, area: ServiceArea) -> Event:
+    """It names the caller too, since it may arrive before its INVITE."""
+    findings, turn = Findings(), message.first("cseq").partition(" ")[0]
+    digest = _digest(message.first("call-id"), turn, message.status)
+    call_id = _call_id(message, digest, findings)
+    urn = _ECALL.match(_service(replace(message, uri=message.first(outcome.REQUEST_URI))))
+    facts = Facts(vehicle_number=_caller(message, area.region, findings), voice_call=voice_call)
+    return Event(
+        identifier=identifier.key(f"{call_id} {turn} {message.status}"),
+        seq_no=call_id,
+        update_no=None,
+        digest=digest,
+        facts=facts,
+        test=bool(urn and urn[1]),
+        msg_type="Update",
+        references=(call_id,),
+        parameters=_shown(message),
+        findings=tuple(findings),
+        is_in_dialog=True,
+    )
+
+
+def _digest(*told: object) -> str:
+    return hashlib.blake2b(repr(told).encode(), digest_size=16).hexdigest()
+
+
+def _call_id(message: Message, digest: str, findings: Findings) -> str:
+    if not (call_id := identifier.key(message.first("call-id"))):
+        findings.add(Code.MISSING_FIELD, "Call-ID", "Call-ID is missing.")
+    return call_id or f"unnamed.{digest[:12]}"
+
+
+def _shown(message: Message) -> tuple[Field, ...]:
+    return tuple(Field(name, message.first(name)[:1000]) for name in _SHOWN if message.first(name))
 
 
 def _service(message: Message) -> str:

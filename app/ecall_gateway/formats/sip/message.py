@@ -10,7 +10,7 @@ from ecall_gateway.domain.text import printable
 from ecall_gateway.formats.parsing.payload import from_base64
 
 _START = re.compile(
-    rb"(?:\xef\xbb\xbf)?\s*(?:([A-Za-z]+) +(\S+) +SIP/2\.0|SIP/2\.0 +[0-9]{3}[^\r\n]*)[ \t]*\r?\n",
+    rb"(?:\xef\xbb\xbf)?\s*(?:([A-Za-z]+) +(\S+) +SIP/2\.0|SIP/2\.0 +([0-9]{3})[^\r\n]*)[ \t]*\r?\n",
     re.IGNORECASE,
 )
 _HEADER = re.compile(rb"([A-Za-z][\w.!%*+`'~-]*)[ \t]*:([^\r\n]*(?:\r?\n[ \t]+[^\r\n]*)*)(?:\r?\n|\Z)")
@@ -38,6 +38,8 @@ class Message:
     uri: str
     headers: Headers
     parts: tuple[Part, ...]
+    # This is zero for a request.
+    status: int = 0
 
     def first(self, name: str) -> str:
         return _first(self.headers, name)
@@ -60,8 +62,10 @@ def read_message(data: bytes) -> Message:
     if not (start := _START.match(data)):
         raise Unreadable("It is not a SIP message, raw or in base64.")
     headers, at = _headers(data, start.end(), skips_junk=True)
-    method, uri = (printable((each or b"").decode("utf-8", "replace")) for each in start.groups())
-    return Message(method.upper(), uri, headers, tuple(_parts(headers, data[at:], _DEEPEST)))
+    method, uri, status = (printable((each or b"").decode("utf-8", "replace")) for each in start.groups())
+    return Message(
+        method.upper(), uri, headers, tuple(_parts(headers, data[at:], _DEEPEST)), int(status or 0)
+    )
 
 
 def uri_of(value: str) -> str:

@@ -107,7 +107,7 @@ def _dangers(case: Case, substances: Mapping[str, Substance]) -> list[str]:
     for each in case.facts.dangerous_goods:
         name = f" ({substances[each.un].name})" if each.un and each.un in substances else ""
         said.append(f"DANGEROUS GOODS{', reported earlier' * each.earlier}: {each}{name}.")
-    said += [f"{sql_text.danger(each)}." for each in case.facts.dangers]
+    said += [f"{each}." for each in sql_text.dangers(case.facts)]
     said += [f'Said earlier: "{each.text}"' for each in case.facts.earlier_words]
     if count := case.facts.more_earlier_words:
         said.append(f"{count} more earlier texts are left out.")

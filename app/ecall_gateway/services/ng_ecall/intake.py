@@ -1,4 +1,4 @@
-"""An INVITE or INFO becomes a case or updates one, as a TPSP's event does."""
+"""An INVITE, an INFO or a call's outcome becomes a case or updates one, as a TPSP's event does."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +11,7 @@ from ecall_gateway.formats import service_area
 from ecall_gateway.formats.sip import control
 from ecall_gateway.formats.sip.ecall import ECall, read_ecall
 from ecall_gateway.formats.sip.message import read_message, unwrapped
+from ecall_gateway.formats.sip.outcome import is_heartbeat
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.recorder import Entry, MessageHandler
@@ -30,6 +31,8 @@ def receive(gateway: Gateway, body: bytes, caller: Caller, login: Login | None) 
         return gateway.denials.record(denied), b""
     receipt = Receipt(NG_ECALL, Outcome.STORED, caller.address, account.name, body=unwrapped(body) or body)
     receipt, call = gateway.handlers[NG_ECALL].read(receipt)
+    if receipt.outcome == Outcome.HEARTBEAT:
+        return receipt, b""
     # The voice call is waiting.
     receipt = gateway.recorder.record(receipt, call, hurried=True)
     if call is None or call.ack_ref is None:
@@ -40,8 +43,9 @@ def receive(gateway: Gateway, body: bytes, caller: Caller, login: Login | None) 
 
 def handler(partners: AccountCache, area: ServiceArea) -> MessageHandler:
     def read(receipt: Receipt) -> Entry:
-        call = read_ecall(read_message(receipt.body or b""), area)
-        if call is None:
+        if is_heartbeat(message := read_message(receipt.body or b"")):
+            return replace(receipt, outcome=Outcome.HEARTBEAT), None
+        if (call := read_ecall(message, area)) is None:
             return replace(receipt, reason="It says nothing new of a crash."), None
         return replace(receipt, identifier=call.event.identifier, findings=call.event.findings), call
 

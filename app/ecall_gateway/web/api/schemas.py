@@ -67,6 +67,7 @@ _REMARKS: dict[type, Keys] = {
         "dangers": "What the names of the extra fields say of people. The gravest is first.",
         "earlier_words": "Free text that newer messages have replaced, the newest first.",
         "more_earlier_words": "How many older ones are only in the events.",
+        "voice_call": "Why a vehicle's own call never connected, or `connected` if a later try did.",
     },
     Case: {
         "id": Shape(

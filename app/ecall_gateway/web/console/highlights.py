@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from ecall_gateway.domain.crash import dangers
+from ecall_gateway.domain.crash import dangers, voice_call
 from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.domain.crash.dangers import Danger
 from ecall_gateway.domain.crash.event import Facts
@@ -70,11 +70,16 @@ class Highlights:
         said = [self._mark(list(same)) for _, same in groupby(told, lambda each: (each.kind, each.earlier))]
         if (facts.occupants or 0) > _CROWD:
             said.append(f"{facts.occupants} {self._term('danger', 'crowd')}")
+        if self.never_connected(facts):
+            said.append(self._term("danger", "never_connected"))
         if facts.crash and facts.crash.rollover:
             said.append(self._term("danger", "rollover"))
         if facts.severity in _GRAVE_SEVERITIES:
             said.append(self._term("danger", facts.severity))
         return list(dict.fromkeys(said))
+
+    def never_connected(self, facts: Facts) -> bool:
+        return voice_call.never_connected(facts.voice_call)
 
     def weight(self, case: Case) -> int:
         """How grave the case is. The board points out any case above zero.
@@ -87,6 +92,7 @@ class Highlights:
         return (
             4 * (bool(gravest) + ((facts.occupants or 0) > _CROWD))
             + len(kinds)
+            + self.never_connected(facts)
             + (facts.severity == "Extreme")
         )
 

@@ -1,5 +1,6 @@
 """The English for each code that the console shows. translations/ has the other languages."""
 
+from ecall_gateway.domain.crash import voice_call
 from ecall_gateway.domain.crash.dangers import DANGER_LABELS
 from ecall_gateway.domain.crash.event import FACTS
 from ecall_gateway.domain.crash.substances import COMMON
@@ -35,9 +36,10 @@ TERMS: dict[str, dict[str, str]] = {
         "Severe": "SEVERE", "usual": "Transport accident", "hazard_number": "Hazard number",
         "usual_hazard_number": "Its usual hazard number is",
         "hazard_mismatch": "Check both numbers: this substance usually has", "class": "Class",
-        "earlier": "reported earlier",
+        "earlier": "reported earlier", "never_connected": voice_call.NEVER_CONNECTED,
         "not_in_table": "This number is not in the gateway's table of substances.",
     },
+    "voice_call": voice_call.LABELS,
     "extra": {
         "cut": "cut; the raw message has it whole", "description": "Description", "event": "Incident",
         "ADDITIONAL_DATA": "Provider's text", "OPT_DATA": "Optional data", "instruction": "Instruction",

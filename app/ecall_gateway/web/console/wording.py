@@ -165,7 +165,7 @@ def value(field: str, raw: Any) -> str:
             return distance(raw)
         case "propulsion":
             return terms("fuel", raw)
-        case "vehicle_class" | "severity":
+        case "vehicle_class" | "severity" | "voice_call":
             return term(field, raw)
         case "occurred_at" | "time":
             return local_time(datetime.fromisoformat(raw), full=True)
