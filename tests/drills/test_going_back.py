@@ -1,7 +1,9 @@
 """The database loses its last commits, is restored under running nodes, or a node's clock is wrong."""
 
+import sqlite3
 import subprocess
 import time
+from contextlib import closing, suppress
 
 import psycopg
 import pytest
@@ -27,12 +29,17 @@ def settled(nodes):
 
 def copied(nodes):
     """It is the console's copy that names a lost case."""
-    head, [copy] = (
-        nodes.sql("SELECT last_seq FROM counter")[0],
-        (nodes.folder / "console").glob("open-cases-*.sqlite3"),
-    )
-    with Database(f"sqlite:///{copy}").read() as connection:
-        eventually(lambda: connection.exec_driver_sql("SELECT last_seq FROM counter").scalar() == head)
+    [head] = nodes.sql("SELECT last_seq FROM counter")
+
+    def has_it(copy):
+        # The copy may be in the middle of being made.
+        with (
+            suppress(sqlite3.OperationalError),
+            closing(sqlite3.connect(f"file:{copy}?mode=ro", uri=True)) as connection,
+        ):
+            return connection.execute("SELECT last_seq FROM counter").fetchone() == (head,)
+
+    eventually(lambda: any(map(has_it, (nodes.folder / "console").glob("open-cases-*.sqlite3"))))
 
 
 def test_what_was_answered_true_and_what_was_done_comes_back_under_new_numbers(make_nodes, postgresql):
@@ -101,7 +108,7 @@ def test_desks_are_told_while_an_edge_has_yet_to_file_again_what_no_console_saw(
     assert nodes.at_the_desk() == {}
     nodes.reconnect(nodes.edge)
     eventually(lambda: not any(each["grave"] for each in nodes.console.alarms()))
-    assert list(nodes.at_the_desk()) == [sid(1)]
+    assert list(eventually(nodes.at_the_desk)) == [sid(1)]
 
 
 def test_help_that_was_sent_is_remembered_though_the_case_has_had_news_since(make_nodes, postgresql):

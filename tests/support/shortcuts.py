@@ -18,7 +18,6 @@ from werkzeug.routing import Map
 
 from ecall_gateway.domain import clock
 from ecall_gateway.formats.msd import asn1
-from ecall_gateway.runtime import feed
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.services.map.gazetteer import gazetteer
 from ecall_gateway.settings import Settings
@@ -29,8 +28,6 @@ from ecall_gateway.store.local.case_copy import CaseCopy
 
 REAL_HASHER = passwords._hasher
 passwords._hasher = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
-# With several gateways to a core, their polling for changes that nobody waits for would take a tenth of it.
-feed._PAUSE_WITHOUT_READERS = 0.1
 
 
 class _SharedRoutes:

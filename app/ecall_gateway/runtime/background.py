@@ -11,13 +11,14 @@ from typing import TypeVar
 
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import Needs
+from ecall_gateway.runtime.activity import Activity
 from ecall_gateway.store.fs.locks import LeaderLock
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_ASK_FOR_LOCK_EVERY, _SHORTEST_RETRY = 0.1, 0.025
+_ASK_FOR_LOCK_EVERY, _SHORTEST_RETRY = 1, 0.025
 
 
 def until(given_up: Callable[[], bool], work: Callable[[], T]) -> T:
@@ -62,11 +63,16 @@ class Job:
         grave: bool = False,
         needs: Needs = Needs.NOTHING,
         lock: Path | None = None,
+        idle_interval: float | None = None,
     ) -> None:
-        """A job is `grave` if its stalling can hide a case. With a `lock`, one worker of the node runs it."""
+        """A job is `grave` if its stalling can hide a case. With a `lock`, one worker of the node runs it.
+
+        The `idle_interval` applies while nobody writes to the database. The next write pokes the job.
+        """
         self.name, self.grave, self.needs = name, grave, needs
         self.stale_after = stale_after or max(30, 3 * interval)
-        self._step, self._interval = step, interval
+        self._step, self.interval, self.idle_interval = step, interval, idle_interval
+        self._activity = Activity()
         self._leader_lock = LeaderLock(lock) if lock else None
         self._is_failing = False
         self._poked = threading.Event()
@@ -74,6 +80,11 @@ class Job:
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
         # A long step calls this as it goes. Whoever watches the job replaces it.
         self.note_progress: Callable[[], None] = lambda: None
+
+    def slow_down_with(self, activity: Activity) -> None:
+        if self.idle_interval:
+            self._activity = activity
+            activity.when_it_ends(self.poke)
 
     def start(self) -> None:
         self._thread.start()
@@ -94,14 +105,14 @@ class Job:
         while not self.stopping.is_set():
             self._poked.clear()
             self._attempt()
-            if self._interval:
-                self._poked.wait(self._interval)
+            if self.interval:
+                self._poked.wait(self.idle_interval if self._activity.is_idle else self.interval)
 
     def _attempt(self) -> None:
         try:
             if self._leader_lock is None or self._leader_lock.is_ours():
                 self._step()
-            else:
+            elif not self.interval:
                 self.stopping.wait(_ASK_FOR_LOCK_EVERY)
         except Unavailable as problem:
             if not self._is_failing:

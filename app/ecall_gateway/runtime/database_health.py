@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ecall_gateway.runtime.activity import Activity
+
 
 class Check:
     """One way of using the database. It holds unless its last attempt failed, or the present one hangs."""
@@ -38,6 +40,7 @@ class DatabaseHealth:
         self._settling = settling
         self.connecting = Check(2 * patience, failed=True)
         self.reading, self.writing = Check(patience), Check(patience)
+        self.activity = Activity()
 
     @property
     def reachable(self) -> bool:

@@ -16,11 +16,10 @@ from ecall_gateway.store.log import feed
 # Each waiting reader holds a thread. The worker has more threads than this, so intake always has some.
 MAX_READERS = 300
 
-_POLL = 0.025
-# Jobs are in less of a hurry than desks.
-_PAUSE_WITHOUT_READERS = 0.035
+# These are the seconds between polls while others write, and while nobody does. Jobs can wait longer.
+_POLLS_FOR_READERS, _POLLS_FOR_JOBS = (0.025, 0.07), (0.1, 0.25)
 _CHECK_INTERVAL = 1.0
-_IDLE_AFTER = 5.0
+_IDLE_AFTER = 10.0
 _KEPT = 5000
 _PAGE = 1000
 # Waking a reader costs about this much processor time; spacing the wake-ups bounds their share.
@@ -44,7 +43,15 @@ class Feed:
         self.generation = 0
         self.wakings = 0
         self._followers: list[Callable[[], None]] = []
-        self.job = Job("feed", self._poll, _POLL, stale_after=5, grave=True, needs=Needs.READS)
+        self.job = Job(
+            "feed",
+            self._poll,
+            _POLLS_FOR_JOBS[0],
+            stale_after=5,
+            grave=True,
+            needs=Needs.READS,
+            idle_interval=_POLLS_FOR_JOBS[1],
+        )
 
     def start(self) -> None:
         self.job.start()
@@ -91,6 +98,8 @@ class Feed:
             if self._readers >= MAX_READERS:
                 raise Unavailable("This worker has no room for another waiting reader; try again.")
             self._readers += 1
+            if self._readers == 1:
+                self.job.poke()
         try:
             yield
         finally:
@@ -145,14 +154,13 @@ class Feed:
 
     def _poll(self) -> None:
         now = time.monotonic()
+        self.job.interval, self.job.idle_interval = _POLLS_FOR_READERS if self._readers else _POLLS_FOR_JOBS
         if not self._readers and now - self._last_wanted > _IDLE_AFTER:
             with self._news:
                 self._floor, self._recent = None, []
             return
         if now < self._quiet_until:
             return
-        if not self._readers:
-            self.job.stopping.wait(_PAUSE_WITHOUT_READERS - _POLL)
         try:
             floor = self.head() if self._floor is None else self._floor
             known = floor + len(self._recent)

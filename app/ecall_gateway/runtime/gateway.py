@@ -73,7 +73,7 @@ class Gateway(Installation):
             self.handlers,
             patience=settings.spool_after_seconds,
             reachable=lambda: self.health.has_settled,
-            on_commit=self.feed.poke,
+            on_commit=self._note_commit,
             health=self.health,
             on_stored=self._note_stored,
         )
@@ -164,6 +164,10 @@ class Gateway(Installation):
     def _gauges(self) -> dict[str, float]:
         epoch = self.stored_calls.replayed_epoch()
         return self.job_watch.gauges() | ({} if epoch is None else {REPLAYED_EPOCH: epoch})
+
+    def _note_commit(self) -> None:
+        self.feed.poke()
+        self.health.activity.note_change()
 
     def _note_stored(self, calls: Sequence[Receipt], transaction: FeedTransaction) -> None:
         self.stored_calls.add([each for each in calls if each.body], transaction.epoch)

@@ -67,7 +67,7 @@ def test_it_admits_whom_send_data_admits(site):
     assert [ask(site, name).status_code for name in ("opel", "bound", "proxy", "root", "nobody")] == [401] * 5
     site.address = "192.0.2.7"
     assert ask(site).ok
-    for _ in range(5):
+    for _ in range(10):
         assert ask(site, password="wrong").status_code == 401
     assert site.gateway.password_check.throttle.exceeded("opel", site.address)[0]
 

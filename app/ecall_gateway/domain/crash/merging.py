@@ -16,7 +16,7 @@ from ecall_gateway.domain.crash.case import (
     Statement,
 )
 from ecall_gateway.domain.crash.dangers import Danger, is_notable
-from ecall_gateway.domain.crash.event import FACTS, Event, Facts, is_known
+from ecall_gateway.domain.crash.event import ANSWERS, FACTS, Event, Facts, is_known
 from ecall_gateway.domain.crash.extra import MOST_NAMES, EarlierWords, Extra
 from ecall_gateway.domain.crash.goods import Goods, added_up, without_repeats
 from ecall_gateway.domain.crash.msd import Msd, all_fuels
@@ -81,7 +81,7 @@ class _Sum:
             self.described = self.values.get("position")
         self.sources["event"] = said
         # An Ack, say, tells nothing of the crash, and so does not end a withdrawal.
-        if said.msg_type or said.facts.position:
+        if said.msg_type not in (None, *ANSWERS) or said.facts.position:
             self.withdrawn, self.sources["withdrawn"] = said.msg_type == "Cancel", said
 
     def _add_each(self, held: dict[str, Any], told: dict[str, Any], said: Statement) -> None:

@@ -54,7 +54,12 @@ class AccountCache:
         self._last_began = float("-inf")
         # Stale accounts would turn away a new provider, or one with a new password.
         self.job = Job(
-            f"{realm}-accounts", self._refresh, _INTERVAL, grave=realm == Realm.PARTNERS, needs=Needs.READS
+            f"{realm}-accounts",
+            self._refresh,
+            _INTERVAL,
+            grave=realm == Realm.PARTNERS,
+            needs=Needs.READS,
+            idle_interval=3,
         )
 
     def start(self, wait: float) -> bool:

@@ -22,6 +22,7 @@ class JobWatch:
     def watch(self, *jobs: Job) -> None:
         for job in jobs:
             job.note_progress = self._records.add(job.name, job.stale_after, job.grave, job.needs)
+            job.slow_down_with(self._health.activity)
             self.jobs.append(job)
 
     def gauges(self) -> dict[str, float]:

@@ -11,6 +11,7 @@ from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Outcome, Receipt
+from ecall_gateway.runtime.activity import Activity
 from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.database_health import DatabaseHealth
@@ -52,13 +53,13 @@ class Lifeline:
     ) -> None:
         self._site, self._partners, self._handlers, self._on_news = site, partners, handlers, on_news
         self.failover = Failover(site.settings, site.database, health, changes)
-        self.queue = Queue(site)
+        self.queue, self._activity = Queue(site), health.activity if health else Activity()
         self._previews: dict[str, tuple[Event | LocationReport, ...]] = {}
         # The copy has its own projection, so a query that hangs on the database cannot block it.
         self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
         self._failed: set[str] = set()
         self._readers: list[edges.EdgeReader] = []
-        self._job = Job("queue", self._watch, _INTERVAL, stale_after=10, grave=True)
+        self._job = Job("queue", self._watch, _INTERVAL, stale_after=10, grave=True, idle_interval=0.2)
         self._state: object = ((), True)
         # The version rises soon after `state()` changes.
         self.version = 0
@@ -143,6 +144,8 @@ class Lifeline:
 
     def _watch(self) -> None:
         waiting = self.queue.waiting()
+        if waiting.calls or waiting.actions:
+            self._activity.note_change()
         for name in self._previews.keys() - waiting.messages.keys():
             self._previews.pop(name, None)
         if self._state != (state := (waiting.on_screens, self.failover.answering)):

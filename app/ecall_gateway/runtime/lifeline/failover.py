@@ -39,7 +39,8 @@ class Failover:
         # The watch has connections of its own, so that slow searches are not taken for an outage.
         self._watched = Database(settings.database, timeout=settings.database_timeout_seconds, pool_size=3)
         self._copy = CaseCopy(settings.data_dir)
-        self._reading = (health or DatabaseHealth(settings.spool_after_seconds)).reading
+        health = health or DatabaseHealth(settings.spool_after_seconds)
+        self._reading, self._activity = health.reading, health.activity
         self.answered_at = float("-inf")
         self._pace = Pace()
         self._copying = Job(
@@ -50,8 +51,12 @@ class Failover:
             grave=True,
             needs=Needs.READS,
             lock=settings.data_dir / "case-copy.lock",
+            idle_interval=4,
         )
-        self.jobs = Job("database-watch", self._watch, _INTERVAL, grave=True), self._copying
+        self.jobs = (
+            Job("database-watch", self._watch, _INTERVAL, grave=True, idle_interval=0.5),
+            self._copying,
+        )
         if changes:
             changes.wake_on_change(self._copying)
 
@@ -98,18 +103,20 @@ class Failover:
             return work(connection, True)
 
     def _watch(self) -> None:
-        def probe() -> None:
+        def probe() -> object:
             with self._watched.read() as connection:
                 schema.check_whole(connection)
-                probes.read(connection)
+                return probes.read(connection)
 
         try:
             if self._database.is_reachable():
                 began = time.monotonic()
-                in_time(self._settings.spool_after_seconds, probe)
+                self._activity.note_look(in_time(self._settings.spool_after_seconds, probe))
                 self._reading.failed, self.answered_at = False, began
         except Unavailable:
             self._reading.failed = True
+        if not self.answering:
+            self._activity.note_change()
 
     def _follow(self) -> None:
         if self._changes:

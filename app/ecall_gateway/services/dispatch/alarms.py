@@ -77,9 +77,19 @@ class AlarmMonitor:
         self._work_out()  # An empty list would tell the first desk that all is well.
         # The two jobs are separate, so that a slow query delays no alarm that needs no query.
         gateway.run_beside(
-            Job("alarm-queries", self._query, _READ_EVERY, stale_after=_STALE, grave=True, needs=Needs.READS)
+            Job(
+                "alarm-queries",
+                self._query,
+                _READ_EVERY,
+                stale_after=_STALE,
+                grave=True,
+                needs=Needs.READS,
+                idle_interval=3,
+            )
         )
-        gateway.run_beside(Job("alarms", self._work_out, _INTERVAL, stale_after=_STALE, grave=True))
+        gateway.run_beside(
+            Job("alarms", self._work_out, _INTERVAL, stale_after=_STALE, grave=True, idle_interval=0.5)
+        )
 
     def current(self) -> list[Alarm]:
         if time.monotonic() - self._worked_at > _STALE:

@@ -26,7 +26,11 @@ _RETRY_SECONDS, _RETRIED_AT_A_TIME = 2, 20
 def start_catching_up(gateway: Gateway) -> None:
     tried_at: dict[str, float] = {}
     job: Job = Job(
-        "catch-up", lambda: catch_up(gateway, tried_at, lambda: job.note_progress()), 0.25, needs=Needs.WRITES
+        "catch-up",
+        lambda: catch_up(gateway, tried_at, lambda: job.note_progress()),
+        0.25,
+        needs=Needs.WRITES,
+        idle_interval=2,
     )
     gateway.run_beside(job)
 

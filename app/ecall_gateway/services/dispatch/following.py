@@ -53,7 +53,7 @@ def start(gateway: Gateway) -> None:
         job.stopping.wait(_REST)
 
     lock = gateway.settings.data_dir / "following.lock"
-    job = Job("fixes-and-calls", step, 0.5, stale_after=15, needs=Needs.WRITES, lock=lock)
+    job = Job("fixes-and-calls", step, 0.5, stale_after=15, needs=Needs.WRITES, idle_interval=2, lock=lock)
     gateway.feed.wake_on_change(job)
     gateway.run_beside(job)
 

@@ -23,7 +23,7 @@ def start(gateway: Gateway) -> None:
         LostActions(gateway, lambda: job.note_progress()),
         gateway.settings.data_dir / "replay-actions.lock",
     )
-    job: Job = Job("replay-actions", actions.step, 1, needs=Needs.WRITES, lock=lock)
+    job: Job = Job("replay-actions", actions.step, 1, needs=Needs.WRITES, idle_interval=3, lock=lock)
     gateway.run_beside(job)
 
 

@@ -52,7 +52,7 @@ def start(gateway: Gateway) -> None:
                 return
 
     lock = gateway.settings.data_dir / "rebuild.lock"
-    job = Job("rebuild", step, 1, stale_after=120, needs=Needs.WRITES, lock=lock)
+    job = Job("rebuild", step, 1, stale_after=120, needs=Needs.WRITES, idle_interval=5, lock=lock)
     gateway.run_beside(job)
 
 

@@ -64,7 +64,9 @@ class _Sender:
         self._head: int | None = None
         self._look_at = 0.0
         lock = gateway.settings.data_dir / "handovers.lock"
-        self.job = Job("handovers", self._step, 0.25, stale_after=15, needs=Needs.WRITES, lock=lock)
+        self.job = Job(
+            "handovers", self._step, 0.25, stale_after=15, needs=Needs.WRITES, idle_interval=1, lock=lock
+        )
 
     def _step(self) -> None:
         gateway, head = self._gateway, self._gateway.feed.wanted_head()

@@ -21,7 +21,7 @@ _LOOK_BACK, _LOOK_BACK_ENTRIES = timedelta(days=1), 1000
 
 
 def start(gateway: Gateway) -> None:
-    gateway.run_beside(Job("command-log", partial(_step, gateway), 1, needs=Needs.READS))
+    gateway.run_beside(Job("command-log", partial(_step, gateway), 1, needs=Needs.READS, idle_interval=5))
 
 
 def _step(gateway: Gateway) -> None:

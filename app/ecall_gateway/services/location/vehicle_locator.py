@@ -37,7 +37,7 @@ def start(gateway: Gateway) -> None:
             # In a burst of cases, one look serves many.
             job.stopping.wait(_REST)
 
-    job = Job("vehicle-locator", step, 0.5, needs=Needs.WRITES)
+    job = Job("vehicle-locator", step, 0.5, needs=Needs.WRITES, idle_interval=2)
     gateway.feed.wake_on_change(job)
     gateway.run_beside(job)
 

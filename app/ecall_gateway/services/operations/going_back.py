@@ -39,7 +39,9 @@ def declare(site: Installation, actor: Actor, leaps: int = 1) -> feed.State:
 
 def start(gateway: Gateway) -> None:
     replay, lock = Replay(gateway), gateway.settings.data_dir / "replay.lock"
-    gateway.run_beside(Job("replay", replay.step, _INTERVAL, grave=True, needs=Needs.WRITES, lock=lock))
+    gateway.run_beside(
+        Job("replay", replay.step, _INTERVAL, grave=True, needs=Needs.WRITES, idle_interval=2, lock=lock)
+    )
     if gateway.settings.serves_staff:
         lost_actions.start(gateway)
 

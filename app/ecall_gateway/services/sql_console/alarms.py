@@ -30,7 +30,9 @@ def start(gateway: Gateway, monitor: AlarmMonitor) -> None:
             written, due = raised, time.monotonic() + _CHECKED_EVERY
 
     lock = gateway.settings.data_dir / "sql-alarms.lock"
-    gateway.run_beside(Job("sql-alarms", step, _INTERVAL, stale_after=15, needs=Needs.WRITES, lock=lock))
+    gateway.run_beside(
+        Job("sql-alarms", step, _INTERVAL, stale_after=15, needs=Needs.WRITES, idle_interval=0.5, lock=lock)
+    )
 
 
 def _with_earlier_texts(monitor: AlarmMonitor, alarm: Alarm) -> list[Alarm]:

@@ -63,7 +63,13 @@ def start(gateway: Gateway) -> None:
 
     folder = gateway.settings.data_dir
     job = Job(
-        "sql-commands", step, 0.2, stale_after=15, needs=Needs.WRITES, lock=folder / "sql-commands.lock"
+        "sql-commands",
+        step,
+        0.2,
+        stale_after=15,
+        needs=Needs.WRITES,
+        idle_interval=0.4,
+        lock=folder / "sql-commands.lock",
     )
     gateway.run_beside(job)
     gateway.run_beside(

@@ -41,7 +41,9 @@ class _Follower:
         self._lines: set[tuple[str, str]] | None = None
         self._map: object = self
         lock = gateway.settings.data_dir / "sql-views.lock"
-        self.job = Job("sql-views", self._step, 0.5, stale_after=15, needs=Needs.WRITES, lock=lock)
+        self.job = Job(
+            "sql-views", self._step, 0.5, stale_after=15, needs=Needs.WRITES, idle_interval=2, lock=lock
+        )
 
     def _step(self) -> None:
         gateway = self._gateway
@@ -91,7 +93,7 @@ class _Sweep:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._asked: dict[Callable[[], None], object] = {}
-        self.job = Job("sql-archive", self._step, 1, stale_after=120, needs=Needs.WRITES)
+        self.job = Job("sql-archive", self._step, 1, stale_after=120, needs=Needs.WRITES, idle_interval=5)
 
     def ask_for_all(self) -> None:
         self._asked[self._all] = object()

@@ -18,11 +18,17 @@ from ecall_gateway.store.types import Time
 LARGE = 32 * 1024
 
 _KEYS = (tables.cases.c.id, tables.events.c.seq, tables.changes.c.seq, tables.journal.c.id)
-_READ = sa.select(*(sa.select(sa.func.max(key)).scalar_subquery() for key in (*_KEYS, tables.actions.c.seq)))
+_READ = sa.select(
+    *(
+        sa.select(sa.func.max(key)).scalar_subquery()
+        for key in (*_KEYS, tables.actions.c.seq, tables.audit.c.id)
+    )
+)
 
 
-def read(connection: Connection) -> None:
-    connection.execute(_READ).one()
+def read(connection: Connection) -> object:
+    """Returns a value that changes with every call, action and audited change."""
+    return tuple(connection.execute(_READ).one())
 
 
 def write(connection: Connection, size: int) -> None:
