@@ -1,11 +1,11 @@
 # From the project's root: docker build -f deploy/container/Dockerfile .
 FROM python:3.11-slim-bookworm
 
-# Installing Microsoft's ODBC Driver 18 accepts its licence.
+# Installing Microsoft's ODBC Driver 18 accepts its licence. The map import's osmium needs libexpat.
 ADD https://packages.microsoft.com/config/debian/12/packages-microsoft-prod.deb /tmp/microsoft.deb
 RUN dpkg -i /tmp/microsoft.deb \
     && apt-get update \
-    && ACCEPT_EULA=Y apt-get install -y --no-install-recommends msodbcsql18 libgssapi-krb5-2 \
+    && ACCEPT_EULA=Y apt-get install -y --no-install-recommends msodbcsql18 libgssapi-krb5-2 libexpat1 \
     && rm -rf /var/lib/apt/lists/* /tmp/microsoft.deb
 
 COPY pyproject.toml requirements.txt README.md /src/

@@ -23,7 +23,7 @@ def test_editing_and_showing_an_account(cli, site):
     cli("account", "rotate", "opel", "--overlap", "48h")
     shown = cli("account", "show", "opel").stdout
     assert all(
-        part in shown for part in ("127.0.0.1/32, ::1/128", "+40721000001", "current password (no. 1)")
+        part in shown for part in ("127.0.0.1/32, ::1/128", "+40721000001", "previous password (no. 1)")
     )
     cli("account", "edit", "opel", "--network", "")
     cli("account", "end-overlap", "opel")

@@ -11,4 +11,4 @@ def test_diagnosing_and_reprocessing_a_message(cli, site, tmp_path):
     (file := tmp_path / "event.xml").write_text(cap(), "utf-16")
     cli("journal", "reprocess", receipt, "--corrected", file)
     assert site.case()["area"].startswith("Timișoara")
-    assert "accepted: 1; refused: 2" in cli("journal", "report", "opel").stdout
+    assert "accepted: 0; refused: 1" in cli("journal", "report", "opel").stdout

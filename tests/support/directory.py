@@ -32,12 +32,14 @@ class Slapd:
             **{f"ldap_{role}_group": f"cn={role},{BASE}" for role in GROUPS},
         }
 
-    def start(self, groups):
+    def start(self, groups, more=None):
+        """`more` has further lines for some people's entries."""
         self.close()
         entries = [
             f"dn: {BASE}\nobjectClass: domain\ndc: example",
             *(
                 f"dn: uid={name},{BASE}\nobjectClass: account\nobjectClass: simpleSecurityObject\nuid: {name}\nuserPassword: {PASSWORD}"
+                f"\nobjectClass: extensibleObject\nmail: {name}@sts.example{(more or {}).get(name, '')}"
                 for name in (*PEOPLE, "reader")
             ),
             *(
@@ -51,6 +53,8 @@ class Slapd:
         config.write_text(f"""
 include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
+attributetype ( 1.2.840.113556.1.4.159 NAME 'accountExpires' SYNTAX 1.3.6.1.4.1.1466.115.121.1.27 )
+attributetype ( 1.2.840.113556.1.4.2 NAME 'objectGUID' EQUALITY octetStringMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
 TLSCertificateFile {self.certificate.path}
 TLSCertificateKeyFile {self.certificate.path}
 allow bind_anon_dn

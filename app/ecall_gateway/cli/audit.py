@@ -9,8 +9,8 @@ from ecall_gateway.domain.clock import rfc3339
 
 @click.command()
 @click.option("--actor")
-@click.option("--action", help="Such as login, case.read or account.rotated.")
-@click.option("--subject", help="An account's name, a case id or a receipt id.")
+@click.option("--action", help="Such as login, case.read or account.rotated. Separate several by commas.")
+@click.option("--subject", help="An account's name, a case id, a receipt id or a telephone number.")
 @listing_options
 def audit(
     since: str | None, until: str | None, limit: int, as_csv: bool, semicolons: bool, **terms: Any
@@ -19,7 +19,7 @@ def audit(
     from ecall_gateway.services.operations import journal
 
     site = installation()
-    wanted = journal.AuditFilter(**terms, **journal.period(since, until, site.settings.zone))
+    wanted = journal.AuditFilter(**terms, **journal.searched_period(since, until, site.settings.zone))
     if as_csv:
         write_bytes(journal.audit_csv(site, operator(), wanted, semicolons=semicolons))
         return

@@ -18,7 +18,7 @@ def journal() -> None:
 @click.option("--account")
 @click.option("--outcome", type=click.Choice([outcome.value for outcome in JOURNALLED]))
 @click.option("--identifier", help="SeqNo-UpdateNo, or a SeqNo for all its updates.")
-@click.option("--receipt", "receipt_id")
+@click.option("--receipt", "receipt_id", help="A receipt id, or a part of one.")
 @listing_options
 def list_calls(
     since: str | None, until: str | None, limit: int, as_csv: bool, semicolons: bool, **terms: Any
@@ -28,7 +28,7 @@ def list_calls(
 
     site = installation()
     wanted = journal_service.JournalFilter(
-        **terms, **journal_service.period(since, until, site.settings.zone)
+        **terms, **journal_service.searched_period(since, until, site.settings.zone)
     )
     if as_csv:
         write_bytes(journal_service.journal_csv(site, operator(), wanted, semicolons=semicolons))
@@ -71,22 +71,30 @@ def _describe(receipt: Receipt) -> None:
 def show(receipt: str, raw: bool) -> None:
     """Show one call: its outcome, reason and findings."""
     from ecall_gateway.services.operations import journal as journal_service
+    from ecall_gateway.services.tpsp.reprocess import of_refusals
 
-    found = journal_service.call(installation(), operator(), receipt)
+    found = journal_service.call(site := installation(), operator(), receipt)
     if raw:
         write_bytes([found.body or b""])
     else:
         _describe(found)
+        if done := of_refusals(site, [found]).get(found.id):
+            click.echo(printed(f"{done.detail} by {done.actor} at {rfc3339(done.at)}."))
 
 
 @journal.command()
 @click.argument("receipt")
 @click.option("--corrected", type=click.File("rb"), help="Use this file in place of the message.")
-def reprocess(receipt: str, corrected: BinaryIO | None) -> None:
-    """Try a refused message again. A real event then sounds at every desk."""
+@click.option(
+    "--real", is_flag=True, help="Let it sound, though it came while its account was in onboarding."
+)
+def reprocess(receipt: str, corrected: BinaryIO | None, real: bool) -> None:
+    """Try a refused message again. A real event then sounds at every desk, unless it came in onboarding."""
     from ecall_gateway.services.tpsp.reprocess import reprocess as run
 
-    result = run(running_gateway(), operator(), receipt, corrected.read() if corrected else None)
+    result = run(
+        running_gateway(), operator(), receipt, corrected.read() if corrected else None, as_real=real
+    )
     _describe(result)
     sys.exit(not result.accepted)
 

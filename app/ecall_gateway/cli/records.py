@@ -104,7 +104,9 @@ def erase(subject: str, dry_run: bool, yes: bool) -> None:
     if dry_run or not yes:
         _show(people.find(site, operator(), subject), "ERASABLE")
     if not dry_run and (yes or click.confirm("Erase it for good?", abort=True)):
-        _show(people.erase(site, operator(), subject), "ERASED")
+        _show(found := people.erase(site, operator(), subject), "ERASED")
+        if found.verdict == "nothing":
+            click.echo("Nothing was erased.")
 
 
 @click.command()

@@ -65,6 +65,8 @@ class Profile:
     # A partner is expected to call at least once in this many seconds, and has been since this time.
     expect_every: int = 0
     expected_since: datetime | None = None
+    # The directory knows the person by this, whatever name they log in with.
+    directory_id: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """The journal's record of one call from a partner."""
 
 import os
+import re
 import time
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -14,6 +15,9 @@ from ecall_gateway.domain.sentence import schema_with_parts
 NO_TOKEN = "The call has no Token parameter."
 # As a receipt's reason, these tell what a queued message is without reading it again.
 HOLDS_AN_ERROR, ONLY_ACKNOWLEDGES = "It holds a CAP Error.", "It is a CAP Ack."
+
+# The reason of an admin's second try of a message is one of these, followed by "RECEIPT by NAME."
+REPROCESSED, CORRECTED = "Reprocessed from ", "Corrected and reprocessed from "
 
 
 class Outcome(StrEnum):
@@ -95,6 +99,17 @@ class Receipt:
     @property
     def accepted(self) -> bool:
         return self.outcome in ACCEPTED
+
+    @property
+    def is_reprocessed(self) -> bool:
+        """Whether an admin made this call, and not the partner."""
+        return (self.reason or "").startswith((REPROCESSED, CORRECTED))
+
+    @property
+    def correction(self) -> tuple[str, str] | None:
+        """The receipt of the partner's own message and the admin's name, if an admin wrote this one."""
+        found = re.fullmatch(rf"{CORRECTED}(\w+) by (.*)\.", self.reason or "")
+        return (found[1], found[2]) if found else None
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: type, handler: Any) -> Any:

@@ -34,3 +34,12 @@ def folded(text: str) -> str:
 def quote(text: str) -> str:
     """A sender's value, short enough for a message."""
     return f'"{printable(clip(text, 80))}"'
+
+
+def setting(value: object) -> str:
+    """A setting's value for the audit trail."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return ", ".join(map(setting, value)) or "none"
+    return f'"{value}"' if isinstance(value, str) else str(value)

@@ -2,7 +2,7 @@
 
 import os
 
-from flask import Flask
+from flask import Flask, Response
 
 import ecall_gateway._renew  # noqa: F401
 from ecall_gateway import logs
@@ -17,7 +17,7 @@ from ecall_gateway.services.sql_console import alarms as sql_alarms
 from ecall_gateway.settings import Settings, load_settings
 from ecall_gateway.web import admin, api, console, guard, health, metrics, problems
 from ecall_gateway.web.edge import addresses, aml, carrier, lifeline, mlp, ng_ecall, provider, tpsp
-from ecall_gateway.web.staff import login, own_account, pages
+from ecall_gateway.web.staff import forms, login, own_account, pages
 
 
 def create_app(settings: Settings | None = None) -> Flask:
@@ -44,10 +44,13 @@ def create_app(settings: Settings | None = None) -> Flask:
     app.json.sort_keys = False  # type: ignore[attr-defined]
 
     @app.before_request
-    def admit() -> None:
+    def admit() -> Response | None:
         if gateway.pid != os.getpid():
             raise SetupError("The gateway's threads do not survive a fork. Start gunicorn without --preload.")
+        if settings.serves_staff and (answer := forms.repeated_answer()):
+            return answer
         guard.check_access()
+        return None
 
     app.register_error_handler(Exception, problems.as_problem)
     app.register_blueprint(health.blueprint)

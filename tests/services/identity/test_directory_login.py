@@ -2,9 +2,11 @@ import signal
 
 import pytest
 
+from ecall_gateway.clients.directory import ldap3
 from ecall_gateway.services.identity import accounts, directory_login
 from tests.support.certificates import Certificate
 from tests.support.directory import GROUPS
+from tests.support.processes import eventually
 
 
 def roles(site):
@@ -63,13 +65,7 @@ def test_leaving_a_group_ends_the_sessions_and_moving_changes_the_role(make_site
     site = make_site(**slapd.settings())
     sessions = [bearer(site, name) for name in ("desk7", "chief", "inspector")]
     slapd.start(GROUPS | {"dispatcher": ["chief"], "admin": []})
-    directory_login.review(site.gateway, set())
-    site.gateway.staff.fresh()
-    assert [site.request("GET", "/api/v1/cases", headers=each).status_code for each in sessions] == [
-        401,
-        401,
-        200,
-    ]
+    assert statuses_after_a_review(site, sessions) == [401, 401, 200]
     assert site.log_in("desk7").status_code == 401
     assert site.log_in("chief").status_code == 200 and roles(site)["chief"] == "dispatcher"
 
@@ -103,7 +99,68 @@ def test_a_group_that_is_gone_locks_out_and_logs_out_nobody_else(make_site, slap
     site = make_site(**slapd.settings())
     sessions = [bearer(site, name) for name in ("chief", "inspector")]
     slapd.start({"dispatcher": ["desk7"], "auditor": []})
+    assert statuses_after_a_review(site, sessions) == [200, 401]
+    assert (site.log_in("desk7").status_code, site.log_in("chief").status_code) == (200, 503)
+
+
+def statuses_after_a_review(site, sessions):
     directory_login.review(site.gateway, set())
     site.gateway.staff.fresh()
-    assert [site.request("GET", "/api/v1/cases", headers=each).status_code for each in sessions] == [200, 401]
-    assert (site.log_in("desk7").status_code, site.log_in("chief").status_code) == (200, 503)
+    return [site.request("GET", "/api/v1/cases", headers=each).status_code for each in sessions]
+
+
+@pytest.mark.parametrize(
+    "more", [None, {"desk7": "\nobjectGUID:: KCoAXP8pAAECAwQFBgcICQ=="}], ids=["dn", "guid"]
+)
+def test_the_review_finds_those_who_log_in_by_mail(make_site, slapd, more):
+    slapd.start(GROUPS, more)
+    site = make_site(**slapd.settings(), ldap_user_filter="(mail={name})")
+    sessions = [bearer(site, f"{name}@sts.example") for name in ("desk7", "inspector")]
+    assert statuses_after_a_review(site, sessions) == [200, 200]
+    slapd.start(GROUPS | {"auditor": []}, more)
+    assert statuses_after_a_review(site, sessions) == [200, 401]
+
+
+def test_an_expired_account_loses_its_session(make_site, slapd):
+    site = make_site(**slapd.settings())
+    sessions = [bearer(site, name) for name in ("desk7", "chief", "inspector")]
+    ends = {"desk7": 132_000_000_000_000_000, "chief": 0, "inspector": 2**63 - 1}
+    slapd.start(GROUPS, {name: f"\naccountExpires: {end}" for name, end in ends.items()})
+    assert statuses_after_a_review(site, sessions) == [401, 200, 200]
+
+
+@pytest.mark.parametrize(
+    ("code", "told"),
+    [("532", "has expired"), ("775", "is locked"), ("773", "must be changed"), ("52e", "is wrong")],
+)
+def test_active_directorys_reason_is_told(make_site, slapd, monkeypatch, code, told):
+    bind = ldap3.Connection.bind
+
+    def as_active_directory(connection):
+        if not (result := bind(connection)):
+            connection.result["message"] = (
+                f"80090308: LdapErr: DSID-0C09044E, comment: error, data {code}, v4563"
+            )
+        return result
+
+    monkeypatch.setattr(ldap3.Connection, "bind", as_active_directory)
+    refused = make_site(**slapd.settings()).log_in("desk7", "the old one")
+    assert refused.status_code == 401 and told in refused.text
+
+
+def test_an_address_may_end_with_a_slash(make_site, slapd):
+    settings = slapd.settings()
+    assert (
+        make_site(**settings | {"ldap_urls": settings["ldap_urls"] + "/"}).log_in("desk7").status_code == 200
+    )
+
+
+def test_a_failing_directory_is_an_alarm_until_it_answers(make_site, slapd, monkeypatch):
+    monkeypatch.setattr(directory_login, "_CHECK_EVERY", 0.2)
+    site = make_site(**slapd.settings())
+    site.bearer = bearer(site, "desk7")
+    assert site.alarms() == []
+    slapd.close()
+    site.alarm("directory_failing")
+    slapd.start(GROUPS)
+    eventually(lambda: site.alarms() == [])

@@ -46,3 +46,14 @@ def test_a_second_factor_is_needed_everywhere_and_a_code_works_once(site, role):
     assert site.submit("/login", form="/login", username="root", password=PASSWORD).status_code == 401
     accounts.reset_second_factor(site.gateway, TESTER, "root")
     assert site.log_in("root").status_code == 200
+
+
+def test_a_second_tab_does_not_replace_an_enrolled_factor(site):
+    site.enter()
+    secrets = [site.page("/account").xpath("//*[@name='secret']/@value")[0] for _ in range(2)]
+    answers = [
+        site.submit("/account/totp", current=PASSWORD, secret=each, code=pyotp.TOTP(each).now())
+        for each in secrets
+    ]
+    assert [each.status_code for each in answers] == [303, 409]
+    assert accounts.get(site.gateway, "desk1").totp_secret == secrets[0] != secrets[1]

@@ -1,4 +1,5 @@
 import re
+import shlex
 import sqlite3
 from contextlib import closing
 
@@ -14,10 +15,8 @@ from tests.support.processes import free_port
 
 
 def example(name):
-    lines = (needs.ROOT / f"deploy/systemd/{name}.env").read_text().splitlines()
-    return {
-        key[6:].lower(): value for key, _, value in (line.partition("=") for line in lines if line[0] != "#")
-    }
+    words = shlex.split((needs.ROOT / f"deploy/systemd/{name}.env").read_text(), comments=True)
+    return {key[6:].lower(): value for key, _, value in (word.partition("=") for word in words)}
 
 
 @pytest.mark.parametrize("name", ["edge", "console"])
@@ -131,3 +130,15 @@ def test_retention_that_is_unset_too_long_or_loses_the_raw_msds_is_a_warning():
     assert "ECALL_KEEP_CASES_DAYS" in said(production=True)
     assert "ten years" in said(**ages | {"keep_locations_days": 4000})
     assert "raw MSDs" in said(**ages | {"keep_journal_days": 30})
+
+
+@pytest.mark.parametrize("name", ["edge", "console"])
+def test_systemd_would_keep_a_backslash_in_any_example_value(name):
+    values = re.findall(r"^#?ECALL_\w+=(.*)", (needs.ROOT / f"deploy/systemd/{name}.env").read_text(), re.M)
+    assert values and all(re.fullmatch("'[^']*'", each) for each in values)
+
+
+def test_the_purge_is_at_a_time_that_every_night_has():
+    assert re.search(
+        "^OnCalendar=.* UTC$", (needs.ROOT / "deploy/systemd/ecall-purge.timer").read_text(), re.M
+    )

@@ -34,7 +34,8 @@ def test_the_archive_holds_the_messages_the_place_and_who_saw_and_did_what(site,
     ]
     assert {each["action"] for each in document["readings"]} >= {"case.read", "case.exported"}
     assert (len(document["calls"]), len(document["locations"])) == (1, 1)
-    assert " m from " in files["timeline.csv"].decode()
+    timeline = files["timeline.csv"].decode()
+    assert '"ora (UTC)","cine"' in timeline and " m de Timi" in timeline and " m from " not in timeline
     assert b"'=1+1 <b>" in files["timeline.csv"]
     page = html.fromstring(files["case.html"].decode())
     assert "=1+1 <b>" in page.text_content() and not page.xpath("//script | //link | //*[@src]")

@@ -1,3 +1,5 @@
+from lxml import html
+
 from ecall_gateway.services.location import links
 from ecall_gateway.store import tables
 
@@ -22,3 +24,14 @@ def test_secrets_are_set_by_an_admin_and_never_shown_again(site):
         "gmlc.example" in seen
         and "hunter2" not in seen + site.gateway.settings.data_dir.joinpath("partners.json").read_text()
     )
+
+
+def test_a_secret_typed_before_a_mistake_must_be_typed_again(admin):
+    admin.add("orange", "carrier")
+    path, good = "/admin/accounts/orange/link", {"location_servers": "https://gmlc.example/mlp"}
+    refused = admin.submit(path, location_servers="gmlc", client_password="hunter2")
+    assert "Not saved. Type it again." in refused.text
+    fields = dict(html.fromstring(refused.text).xpath(f"//form[@action='{path}']")[0].form_values()) | good
+    assert admin.request("POST", path, data=fields).status_code == 400
+    assert admin.request("POST", path, data=fields | {"client_password": "hunter2"}).status_code == 303
+    assert links.link_of(admin.gateway, "orange").client_password == "hunter2"

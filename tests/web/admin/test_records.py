@@ -1,9 +1,13 @@
 import csv
 import io
+import re
 
 import pytest
+from lxml import html
 
+from ecall_gateway.store import tables
 from tests.support.messages import cap
+from tests.support.mlp import emerep
 
 
 def test_the_journal_is_searched_by_each_term(admin):
@@ -29,10 +33,7 @@ def test_the_journal_is_searched_by_each_term(admin):
 def test_a_refused_message_can_be_reprocessed_and_its_entry_stays(admin):
     refused = admin.send("<report>Car crash</report>").headers["X-ECall-Receipt"]
     path = f"/admin/journal/{refused}/reprocess"
-    assert (
-        "not a CAP alert"
-        in admin.page(admin.submit(path).headers["Location"]).get_element_by_id("reason").text
-    )
+    assert "It was not taken, and nothing was stored. The root" in admin.submit(path).text
     stored = admin.submit(path, message=cap()).headers["Location"]
     assert (
         admin.page(stored).get_element_by_id("reason").text
@@ -66,3 +67,64 @@ def test_csv_opens_in_excel_with_its_letters_and_runs_nothing(admin, layout, del
     [row] = csv.DictReader(io.StringIO(content.decode("utf-8-sig")), delimiter=delimiter)
     assert (content[:3], row["identifier"]) == (b"\xef\xbb\xbf", "'=țară()-1")
     assert b"journal.exported" in admin.request("GET", f"/admin/audit?csv={layout}").content
+
+
+def test_the_journal_is_found_within_one_minute_and_by_a_part_of_a_receipt(admin):
+    receipt = admin.send("junk").headers["X-ECall-Receipt"]
+    received = next(row.received_at for row in admin.rows(tables.journal) if row.id == receipt)
+    minute = f"{received.astimezone(admin.gateway.settings.zone):%Y-%m-%dT%H:%M}"
+    for query in (f"since={minute}&until={minute}", f"receipt_id={receipt[-8:].upper()}"):
+        assert f"/admin/journal/{receipt}" in admin.page(f"/admin/journal?{query}").xpath("//table//a/@href")
+
+
+def test_the_audit_trail_is_found_by_any_spelling_and_several_actions(admin):
+    admin.submit("/admin/person", subject="+40721000001")
+    admin.submit("/admin/keys/partners")
+
+    def actions(query):
+        return [row[3].text for row in admin.page(f"/admin/audit?{query}").xpath("//table/tr[td[4]]")]
+
+    for spelling in ("0721 000 001", "0040721000001", "%2B40 (721) 000-001"):
+        assert actions(f"subject={spelling}") == ["person.searched"]
+    assert actions("action=login&action=key.rotated") == actions("action=login,key.rotated")
+    assert actions("action=login,key.rotated") == ["key.rotated", "login"]
+    assert "key.rotated" in admin.page("/admin/audit").xpath("//select[@name='action']/option/text()")
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "journal?since=2026-02-01&until=2026-01-01",
+        "audit?since=2026-02-01&until=2026-01-01",
+        "statistics?from=2026-02-01&to=2026-01-01",
+    ],
+)
+def test_a_reversed_period_gets_its_form_back(admin, path):
+    page = html.fromstring(admin.request("GET", f"/admin/{path}").text)
+    assert "ends before it begins" in page.xpath("string(//main/*[@role='alert'])")
+    assert any(each.startswith("2026-02-01") for each in page.xpath("//form//input/@value"))
+
+
+def test_an_auditor_who_opens_the_root_gets_their_own_page(site):
+    assert site.enter("inspector", "auditor").request("GET", "/").headers["Location"] == "/admin"
+
+
+def test_no_admin_page_shows_a_python_value(admin):
+    admin.add("orange", "carrier")
+    admin.send_all(cap(VEH_PASS_NUM="x"))
+    admin.send("junk")
+    admin.push(emerep())
+    admin.submit("/admin/accounts/opel", networks="127.0.0.1", onboarding="on", voice_numbers="0211234567")
+    admin.submit("/admin/accounts/opel/rotate", version=1, hours=48)
+    admin.submit("/admin/accounts/orange/link", location_servers="https://gmlc.example/mlp")
+    admin.submit("/admin/recipients/add", name="ISU", telephone="0256000112", counties="Timiș")
+    waiting, seen = {"/admin", "/admin/cases/1"}, set()
+    while waiting:
+        seen.add(path := waiting.pop())
+        if "text/html" in (answer := admin.request("GET", path)).headers["Content-Type"]:
+            page = html.fromstring(answer.text)
+            assert not re.findall(
+                r"\b(?:None|True|False)\b|\(\)|[(\[{]'|<\w+\.\w+|\d days, \d:", page.text_content()
+            )
+            waiting |= {each for each in page.xpath("//a/@href") if each.startswith("/admin")} - seen
+    assert len(seen) > 20

@@ -131,6 +131,7 @@ class AlarmInputs:
     errors: Sequence[ProviderProblem] = ()
     # These are the partners that have an expected period.
     expected: Sequence[Account] = ()
+    directory_problem: str = ""
 
     @property
     def partners_heard_at(self) -> dict[str, datetime]:

@@ -61,6 +61,21 @@ class Tally:
         self.messages.update(other.messages)
         self.slowest = max((each for each in (self.slowest, other.slowest) if each is not None), default=None)
 
+    def without(self, other: "Tally") -> "Tally":
+        def rest(ours: dict[str, Counter[str]], theirs: dict[str, Counter[str]]) -> dict[str, Counter[str]]:
+            return {name: counts - theirs.get(name, Counter()) for name, counts in ours.items()}
+
+        waits = self.waits - other.waits
+        return Tally(
+            rest(self.cases, other.cases),
+            waits,
+            self.slowest if self.slowest != other.slowest else max(waits, default=None),
+            self.calls - other.calls,
+            self.messages - other.messages,
+            rest(self.findings, other.findings),
+            self.handovers - other.handovers,
+        )
+
     @property
     def median(self) -> float | None:
         count = self.waits.total()

@@ -217,6 +217,15 @@ def _clock_skew(inputs: AlarmInputs) -> Iterator[Alarm]:
             yield Alarm("clock_skew", name, values, grave=abs(seconds) > _GRAVE_SKEW)
 
 
+@alarm_rule(
+    {"directory_failing": "Directory logins may fail, so stay logged in. Local accounts work. %(problem)s"},
+    remedy="Check the directory's servers, and the ECALL_LDAP_ settings.",
+)
+def _directory_failing(inputs: AlarmInputs) -> Iterator[Alarm]:
+    if inputs.directory_problem:
+        yield Alarm("directory_failing", values={"problem": inputs.directory_problem})
+
+
 @alarm_rule({"alarms_stale": "The alarms cannot be worked out. Refused messages MAY NOT BE SEEN here."})
 def _alarms_stale(inputs: AlarmInputs) -> Iterator[Alarm]:
     if inputs.database_works and inputs.is_stale:

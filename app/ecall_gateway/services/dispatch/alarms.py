@@ -28,7 +28,7 @@ from ecall_gateway.services.dispatch.provider_problems import REFUSED, REPORTED
 from ecall_gateway.store.dispatch import cases
 from ecall_gateway.store.dispatch.alarm_queries import SUBJECT
 from ecall_gateway.store.identity import accounts
-from ecall_gateway.store.local import alarm_memory, lost_cases
+from ecall_gateway.store.local import alarm_memory, directory_problem, lost_cases
 from ecall_gateway.store.local.alarm_memory import Memory
 
 _INTERVAL = 0.25
@@ -222,6 +222,9 @@ class AlarmMonitor:
             is_stale=time.monotonic() - self._read_at > _STALE,
             lost_cases=lost_cases.load(gateway.settings.data_dir),
             copy_seq=copy_seq,
+            directory_problem=directory_problem.load(gateway.settings.data_dir)
+            if gateway.settings.ldap_urls
+            else "",
             left_out_of_copy=failover.left_out_of_copy(),
         )
 

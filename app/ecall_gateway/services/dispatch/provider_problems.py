@@ -15,7 +15,7 @@ from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.formats.cap import read_events
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import alarm_queries, provider_errors
-from ecall_gateway.store.log import journal
+from ecall_gateway.store.log import journal, second_tries
 
 REFUSED, REPORTED = "events_refused", "provider_error"
 MOST_REFUSALS = 200
@@ -97,9 +97,10 @@ def stored_errors(
 def stored_refusals(
     connection: Connection, cleared: dict[str, str], known: dict[str, Refusal]
 ) -> dict[str, Refusal]:
-    """Those that nobody has cleared, by receipt id. The `known` ones are not read again."""
+    """Those that nobody has cleared or reprocessed, by receipt id. The `known` ones are not read again."""
     ids = _uncleared(connection, cleared, REFUSED, alarm_queries.newest_refusals, alarm_queries.refusals)
-    return _read(connection, ids, known, refusal)
+    taken = second_tries.of(connection, ids)
+    return _read(connection, [each for each in ids if each not in taken], known, refusal)
 
 
 def _uncleared(
@@ -177,6 +178,8 @@ def of_denials(
     """If nothing but denials has come of late. The journal has no heartbeats, so `heard_at` counts too."""
     mark, denied = cleared_up_to(cleared, "provider_denied", account.name), []
     for call in latest:
+        if call.is_reprocessed:
+            continue
         if call.operation == PROVIDER_PAGE:
             continue  # A person who mistypes a password there holds up no event.
         if call.outcome not in STRANGERS or call.id <= mark:

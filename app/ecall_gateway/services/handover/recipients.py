@@ -13,7 +13,7 @@ from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.dispatch.recipient import FORMATS, SECRETS, TPSP, Recipient
 from ecall_gateway.domain.dispatch.search import key
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound
-from ecall_gateway.domain.text import clip, printable, quote
+from ecall_gateway.domain.text import clip, printable, quote, setting
 from ecall_gateway.formats import webhook
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import searching
@@ -103,7 +103,8 @@ def _save(
                 transaction.publish(Kind.HANDOVER_UPDATED, clock.now(), case_id=case_id)
     changed = {name: value for name, value in asdict(after).items() if value != getattr(before, name)}
     told = (
-        name if name in (*SECRETS, "server_ca") else f"{name}: {value!r}" for name, value in changed.items()
+        name if name in (*SECRETS, "server_ca") else f"{name}: {setting(value)}"
+        for name, value in changed.items()
     )
     return None, "; ".join(told)
 

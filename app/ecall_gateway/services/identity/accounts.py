@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.account import Account, Profile, Realm, Role, SigningKey
+from ecall_gateway.domain.account import Account, Caller, Profile, Realm, Role, SigningKey
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound
 from ecall_gateway.domain.text import quote
@@ -81,9 +81,18 @@ def _add(site: Installation, actor: Actor, name: str, role: Role, password: str,
 
 
 def edit(
-    site: Installation, actor: Actor, name: str, changes: Mapping[str, Any], *, seen: str | None = None
+    site: Installation,
+    actor: Actor,
+    name: str,
+    changes: Mapping[str, Any],
+    *,
+    seen: str | None = None,
+    caller: Caller | None = None,
 ) -> Account:
-    """`seen` is the version that a form showed. An old form could put a live TPSP back into onboarding."""
+    """`seen` is the version that a form showed. An old form could put a live TPSP back into onboarding.
+
+    `caller` says where a logged-in admin is, who must not shut themselves out.
+    """
 
     def change(account: Account) -> tuple[Account, str]:
         if seen and seen != profiles.version_of(account.profile):
@@ -91,7 +100,12 @@ def edit(
                 "Someone changed these settings meanwhile. Nothing was saved; they are shown as they are now."
             )
         profile = profiles.edited(account.profile, account.role, changes, site.settings.phone_region)
-        return replace(account, profile=profile), profiles.describe_changes(account.profile, profile)
+        changed = replace(account, profile=profile)
+        if caller and account.name == actor.name and changed.objection_to(caller):
+            raise Invalid(
+                "That would lock you out: these settings do not admit {} and its certificate.", caller.address
+            )
+        return changed, profiles.describe_changes(account.profile, profile)
 
     return update(site, actor, name, "account.edited", change)
 
@@ -133,7 +147,7 @@ def rotate(
             previous_hash=account.password_hash if overlap else None,
             previous_until=now + overlap if overlap else None,
         )
-        return rotated, f"overlap {overlap}" if overlap else "no overlap"
+        return rotated, f"overlap {overlap / timedelta(hours=1):g} h" if overlap else "no overlap"
 
     update(site, actor, name, "account.rotated", change)
     return password

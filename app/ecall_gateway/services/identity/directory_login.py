@@ -2,9 +2,9 @@
 
 import logging
 import threading
+import time
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.audit import Actor
@@ -15,15 +15,24 @@ from ecall_gateway.runtime.auth.password_check import Verdict
 from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.identity import accounts
+from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.identity import accounts as account_store
+from ecall_gateway.store.local import directory_problem
+from ecall_gateway.store.log import feed
 
 log = logging.getLogger(__name__)
 
 NOT_ANSWERING = "The directory is not answering. Only local accounts can log in."
 REVIEW_EVERY = 300
+_CHECK_EVERY = 10
 
 _DIRECTORY = Actor("auto:directory", "local")
 # A directory that hangs must not take every thread.
 _places = threading.BoundedSemaphore(16)
+
+
+class Refusal(str):
+    """An objection of the directory's that the person must be told, since no other password would help."""
 
 
 def _known(gateway: Gateway, name: str) -> Account | None:
@@ -33,8 +42,13 @@ def _known(gateway: Gateway, name: str) -> Account | None:
     )
 
 
-def check(gateway: Gateway, name: str, password: str, caller: Caller) -> Verdict:
-    """A local account's name is never put to the directory, and so works without it."""
+def check(
+    gateway: Gateway, name: str, password: str, caller: Caller, *, is_logged_in: bool = False
+) -> Verdict:
+    """A local account's name is never put to the directory, and so works without it.
+
+    If the person `is_logged_in`, the name is their account's, and not what they typed to log in.
+    """
     known = _known(gateway, name)
     if not gateway.settings.ldap_urls or not name or (known and not known.profile.from_directory):
         return gateway.password_check.check(gateway.staff, known.name if known else name, password, caller)
@@ -45,19 +59,40 @@ def check(gateway: Gateway, name: str, password: str, caller: Caller) -> Verdict
         return Verdict(known, "too many failed attempts", throttled=True)
     try:
         with directory.connect(gateway.settings) as people:
-            person = people.find(name)
+            person = (
+                people.find_again(known.profile.directory_id, name)
+                if known and is_logged_in
+                else people.find(name)
+            )
             is_right = person is not None and people.accepts(person, password)
+            refusal = people.refusal() if person and password and not is_right else None
     except Unavailable as problem:
         log.error("%s", problem)
+        directory_problem.save(gateway.settings.data_dir, str(problem))
         raise Unavailable(NOT_ANSWERING) from None
     finally:
         _places.release()
     if person is None or not is_right:
         throttle.note_failure(name, caller.address)
-        return Verdict(known, "wrong password" if person else "unknown user")
+        return Verdict(known, Refusal(refusal) if refusal else "wrong password" if person else "unknown user")
     if person.unknown and not person.role:
         raise Unavailable(NOT_ANSWERING)
-    return _admit(gateway, person.name, person.role, caller)
+    verdict = _admit(gateway, person.name, person.role, caller)
+    if verdict.account and not verdict.objection and verdict.account.profile.directory_id != person.id:
+        with suppress(Unavailable):
+            _note_id(gateway, verdict.account, person.id)
+    return verdict
+
+
+def _note_id(gateway: Gateway, account: Account, person_id: str) -> None:
+    def work(connection: Connection) -> None:
+        feed.lock(connection)
+        stored = account_store.everyone(connection)[account.name]
+        account_store.save(
+            connection, replace(stored, profile=replace(stored.profile, directory_id=person_id))
+        )
+
+    gateway.write(work)
 
 
 def _admit(gateway: Gateway, name: str, role: Role | None, caller: Caller) -> Verdict:
@@ -94,9 +129,36 @@ def _set_role(gateway: Gateway, account: Account, role: Role | None) -> Account:
 
 
 def start_reviewing(gateway: Gateway) -> None:
+    ended, due = set[str](), 0.0
+
+    def step() -> None:
+        nonlocal due
+        if _answers(gateway) and time.monotonic() >= due:
+            _review(gateway, ended)
+            due = time.monotonic() + REVIEW_EVERY
+
     if gateway.settings.ldap_urls:
-        step, lock = partial(_review, gateway, set()), gateway.settings.data_dir / "directory.lock"
-        gateway.run_beside(Job("directory", step, REVIEW_EVERY, needs=Needs.WRITES, lock=lock))
+        lock = gateway.settings.data_dir / "directory.lock"
+        gateway.run_beside(
+            Job("directory", step, _CHECK_EVERY, stale_after=900, needs=Needs.WRITES, lock=lock)
+        )
+
+
+def _answers(gateway: Gateway) -> bool:
+    """Raises or ends `directory_failing`. A missing group raises it too, but the review goes on."""
+    if not gateway.settings.ldap_urls:
+        return False
+    from ecall_gateway.clients import directory
+
+    answers, problem = False, ""
+    try:
+        with directory.connect(gateway.settings) as people:
+            answers = True
+            people.verify()
+    except Unavailable as error:
+        problem = str(error)
+    directory_problem.save(gateway.settings.data_dir, problem)
+    return answers
 
 
 def review(gateway: Gateway, ended: set[str]) -> None:
@@ -113,7 +175,7 @@ def _review(gateway: Gateway, ended: set[str]) -> None:
     ]
     with directory.connect(gateway.settings) as people:
         for account in theirs:
-            person = people.find(account.name)
+            person = people.find_again(account.profile.directory_id, account.name)
             if person and account.role in person.unknown:
                 continue
             role = person.role if person else None

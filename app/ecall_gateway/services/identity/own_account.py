@@ -6,7 +6,7 @@ import pyotp
 
 from ecall_gateway.domain.account import Account, Caller
 from ecall_gateway.domain.audit import Actor
-from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.runtime.audit import security_log
 from ecall_gateway.runtime.auth import passwords
 from ecall_gateway.runtime.gateway import Gateway
@@ -40,15 +40,21 @@ def enrol_totp(
     step = staff_login.step_of(secret, code) if is_secret else None
     if step is None:
         raise Invalid("The code is wrong. Check the phone's clock and try again.")
-    accounts.update(
-        gateway, actor, account.name, "account.totp_enrolled", lambda a: (replace(a, totp_secret=secret), "")
-    )
+
+    def enrol(current: Account) -> tuple[Account, str]:
+        if current.totp_secret:
+            raise Conflict("A second factor is enrolled already, and it stays. An admin can remove it.")
+        return replace(current, totp_secret=secret), ""
+
+    accounts.update(gateway, actor, account.name, "account.totp_enrolled", enrol)
     gateway.database.write(lambda connection: account_store.use_totp_step(connection, account.name, step))
 
 
 def _confirm(gateway: Gateway, account: Account, caller: Caller, password: str) -> Actor:
     """A desk left logged in must not be enough to take the account over."""
-    if objection := directory_login.check(gateway, account.name, password, caller).objection:
+    if objection := directory_login.check(
+        gateway, account.name, password, caller, is_logged_in=True
+    ).objection:
         security_log.note("login.failed", Actor(account.name, caller.address), reason=objection)
         raise Invalid("The current password is wrong.")
     return Actor(account.name, caller.address)

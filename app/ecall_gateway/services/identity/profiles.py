@@ -12,7 +12,7 @@ import phonenumbers
 from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.account import Profile, Role
 from ecall_gateway.domain.errors import Invalid
-from ecall_gateway.domain.text import printable, quote
+from ecall_gateway.domain.text import printable, quote, setting
 
 _COMMON = ("organisation", "contact", "networks", "certificates")
 _OF_PARTNERS = (*_COMMON, "expect_every")
@@ -75,9 +75,11 @@ def describe_changes(old: Profile, new: Profile) -> str:
     pairs = (
         (field.name, getattr(old, field.name), getattr(new, field.name))
         for field in fields(Profile)
-        if field.name != "expected_since"
+        if field.name not in ("expected_since", "directory_id")
     )
-    return "; ".join(f"{name}: {before!r} -> {after!r}" for name, before, after in pairs if before != after)
+    return "; ".join(
+        f"{name}: {setting(before)} -> {setting(after)}" for name, before, after in pairs if before != after
+    )
 
 
 def _period(value: object) -> int:

@@ -48,12 +48,17 @@ def log_in(gateway: Gateway, name: str, password: str, code: str, caller: Caller
             objection = "wrong one-time code"
     action = "login.failed" if objection else "login"
     security_log.note(action, actor, reason=objection or "")
+    told = (
+        objection
+        if isinstance(objection, directory_login.Refusal)
+        else "The name, password or code is wrong."
+    )
     if account is None:
-        raise LoginFailed("The name, password or code is wrong.")
+        raise LoginFailed(told)
     how = "directory" if account.profile.from_directory else f"password no. {verdict.password_version}"
     auditing.note(gateway, actor, action, actor.name, objection or how)
     if objection:
-        raise LoginFailed("The name, password or code is wrong.")
+        raise LoginFailed(told)
     return token_for(gateway, account, verdict.password_version)
 
 

@@ -11,7 +11,7 @@ from ecall_gateway.domain.account import Role
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.errors import Invalid
 from ecall_gateway.domain.locating.carrier import SECRETS, Link
-from ecall_gateway.domain.text import printable, quote
+from ecall_gateway.domain.text import printable, quote, setting
 from ecall_gateway.formats.register.text import ENCODINGS
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.identity import accounts
@@ -55,7 +55,8 @@ def edit(site: Installation, actor: Actor, name: str, changes: Mapping[str, Any]
         locations.save_link(connection, name, after)
         changed = {key: value for key, value in asdict(after).items() if value != getattr(before, key)}
         told = (
-            key if key in (*SECRETS, "server_ca") else f"{key}: {value!r}" for key, value in changed.items()
+            key if key in (*SECRETS, "server_ca") else f"{key}: {setting(value)}"
+            for key, value in changed.items()
         )
         return None, "; ".join(told)
 

@@ -1,12 +1,13 @@
 """Searching and exporting the journal and the audit trail."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ecall_gateway.domain import clock
+from ecall_gateway.domain import clock, phone
 from ecall_gateway.domain.audit import Actor, AuditEntry
 from ecall_gateway.domain.errors import Invalid, NotFound
 from ecall_gateway.domain.receipt import Receipt
@@ -21,10 +22,21 @@ JournalFilter = journal.Filter
 AuditFilter = audit.Filter
 
 _EXPORT_PAGE = 500
+_SHORTEST_NUMBER = 7
 
 
 def period(since: str | None, until: str | None, zone: ZoneInfo) -> dict[str, Any]:
     return {"since": _bound(since, zone), "until": _bound(until, zone, end=True)}
+
+
+def searched_period(since: str | None, until: str | None, zone: ZoneInfo) -> dict[str, Any]:
+    """Like `period`, but the end includes its minute or second, as the lists show times."""
+    bounds = period(since, until, zone)
+    if until and (time := re.search(r"[T ][0-9]{2}:?[0-9]{2}(:?[0-9]{2})?(?![0-9:.,])", until)):
+        bounds["until"] += timedelta(seconds=1 if time[1] else 60)
+    if since and until and bounds["since"] >= bounds["until"]:
+        raise Invalid("The period ends before it begins.")
+    return bounds
 
 
 def _bound(text: str | None, zone: ZoneInfo, *, end: bool = False) -> datetime | None:
@@ -64,7 +76,21 @@ def _with_known_names(site: Installation, wanted: AuditFilter) -> AuditFilter:
         with site.database.read() as connection:
             if not audit.search(connection, AuditFilter(actor), before=None, limit=1):
                 raise NotFound("There is no account named {}, and no entry by that actor.", quote(actor))
-    return replace(wanted, actor=actor, subject=subject)
+    others = tuple(_spellings(subject or "", site.settings.phone_region))
+    return replace(wanted, actor=actor, subject=subject, other_subjects=others)
+
+
+def _spellings(subject: str, region: str) -> list[str]:
+    """The other ways in which the trail may have a telephone number, a VIN or a receipt id."""
+    number, code = phone.of_caller(subject, region), re.sub(r"[\s-]", "", subject)
+    numbers = [number, *phone.spellings(subject, region), *phone.spellings(number, region)] if number else []
+    # A case's id must not find a number.
+    return [each for each in (*numbers, code.upper(), code.lower()) if len(code) >= _SHORTEST_NUMBER]
+
+
+def recent_actions(site: Installation) -> list[str]:
+    with site.database.read() as connection:
+        return audit.recent_actions(connection)
 
 
 def call(site: Installation, actor: Actor, receipt_id: str) -> Receipt:

@@ -5,7 +5,7 @@ import io
 import json
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import timedelta
 
 from ecall_gateway.domain import clock, phone
@@ -53,12 +53,24 @@ class Record:
 
     def timeline(self, translate: Translate = str) -> list[Step]:
         file = self.file
+        corrections = {
+            each.id: each.correction for each in self.messages.values() if each and each.correction
+        }
+        originals = [
+            each
+            for each in self.messages.values()
+            if each and each.id in {c[0] for c in corrections.values()}
+        ]
         steps = [
+            *((each.received_at, each.account or "", "message.refused", each.id) for each in originals),
             *(
                 (
                     e.received_at,
-                    file.case.account,
-                    "message",
+                    *(
+                        (by[1], "message.corrected")
+                        if (by := corrections.get(e.receipt_id))
+                        else (file.case.account, "message")
+                    ),
                     f"{e.event.identifier} {e.event.msg_type or ''}"
                     + f": {e.event.note}" * bool(e.event.note and not e.event.is_about_a_crash),
                 )
@@ -96,11 +108,17 @@ def of_file(site: Installation, file: CaseFile) -> Record:
     numbers = phone.spellings(case.facts.vehicle_number or "", site.settings.phone_region)
     since = case.opened_at - timedelta(minutes=site.settings.recent_minutes)
     with site.database.read() as connection:
-        receipts = [(each, journal.get(connection, each)) for each in ids]
-        messages = {
-            f"messages/{n:02}-{name}.{'sip' if each and each.operation == NG_ECALL else 'xml'}": each
-            for n, (name, each) in enumerate(receipts, 1)
-        }
+        messages: dict[str, Receipt | None] = {}
+        for number, receipt_id in enumerate(ids, 1):
+            receipt = journal.get(connection, receipt_id)
+            name = (
+                f"messages/{number:02}-{{}}.{'sip' if receipt and receipt.operation == NG_ECALL else 'xml'}"
+            )
+            if receipt and receipt.correction:
+                original = receipt.correction[0]
+                messages[name.format(f"{original}-as-received")] = journal.get(connection, original)
+                receipt_id += "-corrected"
+            messages[name.format(receipt_id)] = receipt
         # While it was queued, it was read under a provisional id.
         subjects = [str(case.id), str(provisional_id(ids[0])), *ids]
         readings = [
@@ -120,16 +138,23 @@ def as_json(site: Installation, record: Record) -> Document:
         "calls": api_json.plain(record.calls),
         "locations": [api_json.report(each) for each in record.locations],
         "readings": api_json.plain(record.readings),
+        "corrections": [
+            {"message": name, "original": each.correction[0], "by": each.correction[1]}
+            for name, each in record.messages.items()
+            if each and each.correction
+        ],
         "purged_messages": [name for name, receipt in record.messages.items() if receipt is None],
     }
 
 
 def files(site: Installation, record: Record, page: Callable[[Record], str]) -> dict[str, bytes]:
-    steps = [(step.at, step.who, step.what, step.detail) for step in record.timeline()]
+    """A `page` that has a `timeline` gives the rows of that file too, in its own language."""
+    steps = [("time (UTC)", "who", "what", "detail"), *map(astuple, record.timeline())]
+    steps = page.timeline(record) if hasattr(page, "timeline") else steps
     return {
         "case.html": page(record).encode(),
         "case.json": dumped(as_json(site, record)),
-        "timeline.csv": b"".join(write_csv([("time (UTC)", "who", "what", "detail"), *steps])),
+        "timeline.csv": b"".join(write_csv(steps)),
         **{name: receipt.body for name, receipt in record.messages.items() if receipt and receipt.body},
     }
 

@@ -2,9 +2,9 @@
 
 import json
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from ecall_gateway.domain import clock, phone
@@ -13,8 +13,8 @@ from ecall_gateway.domain.crash.case import OPEN, Case
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.domain.receipt import further_id, new_receipt_id
-from ecall_gateway.domain.text import quote
+from ecall_gateway.domain.receipt import further_id, microseconds_of, new_receipt_id
+from ecall_gateway.domain.text import clip, quote
 from ecall_gateway.formats import embedded, vehicle
 from ecall_gateway.formats.cap.document import MOST_EVENTS
 from ecall_gateway.formats.export import api_json
@@ -23,7 +23,7 @@ from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.dispatch import alarm_inputs
 from ecall_gateway.services.dispatch import cases as case_service
 from ecall_gateway.services.identity import accounts
-from ecall_gateway.services.reporting import case_record
+from ecall_gateway.services.reporting import case_record, statistics
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import case_search, cases
 from ecall_gateway.store.local import erased
@@ -75,6 +75,8 @@ class Holdings:
     # These refused messages also name another vehicle, of which no case is held.
     of_several: set[str] = field(default_factory=set)
     is_in_call: bool = False
+    # These are the cases of the subject's own vehicles, and not those that it only called about.
+    own: list[Case] = field(default_factory=list)
 
     def share(self, receipt_id: str, with_cases: Collection[int]) -> None:
         self.shared.add(receipt_id)
@@ -92,9 +94,7 @@ class Holdings:
     @property
     def related(self) -> list[str]:
         """Numbers and VINs of the same vehicles, which are searched for by themselves."""
-        named = (
-            each for case in self.closed + self.open for each in (case.facts.vin, case.facts.vehicle_number)
-        )
+        named = (each for case in self.own for each in (case.facts.vin, case.facts.vehicle_number))
         return sorted({each for each in named if each and each != self.subject.name})
 
     @property
@@ -120,6 +120,19 @@ class Holdings:
             "messages": (len(self.of_cases) + len(self.loose_messages), len(self.erasable_messages)),
             **{kind: (len(rows), len(self.erasable(kind))) for kind, rows in self.rows.items()},
         }
+
+    @property
+    def verdict(self) -> str:
+        """How much an erasure takes: "nothing", "part" or "all"."""
+        counts = self.counts().values()
+        if not any(erasable for _, erasable in counts):
+            return "nothing"
+        return "all" if all(held == erasable for held, erasable in counts) else "part"
+
+    @property
+    def erasable_state(self) -> object:
+        """This differs when an erasure would take something else."""
+        return sorted(case.id for case in self.closed), [erasable for _, erasable in self.counts().values()]
 
 
 def _subject(site: Installation, text: str) -> Subject:
@@ -153,7 +166,8 @@ def _cases(connection: Connection, found: Holdings) -> None:
             found.mentions.append(case.id)
     if len({(case.facts.vin, case.facts.vehicle_number) for case in called_back}) > 1:
         raise Invalid("That is a provider's line, and its calls are about other people.")
-    for case in named + called_back:
+    found.own = named + called_back
+    for case in found.own:
         (found.open if case.status == OPEN else found.closed).append(case)
 
 
@@ -235,6 +249,10 @@ def find(site: Installation, actor: Actor, text: str) -> Holdings:
     return found
 
 
+def erasable_now(site: Installation, text: str) -> object:
+    return _find(site, text).erasable_state
+
+
 def export(site: Installation, actor: Actor, text: str, page: Callable[[case_record.Record], str]) -> bytes:
     found, contents = _find(site, text), dict[str, bytes]()
     auditing.note(site, actor, "person.exported", found.subject.name, _summary(found, 0))
@@ -278,10 +296,19 @@ def _unpacked(row: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _times_of(found: Holdings) -> Iterator[datetime]:
+    yield from (case.opened_at for case in found.closed)
+    yield from (row.at for row in found.erasable("calls"))
+    yield from (datetime.fromtimestamp(microseconds_of(each) / 1e6, UTC) for each in found.erasable_messages)
+
+
 def erase(site: Installation, actor: Actor, text: str) -> Holdings:
     """Erases what may be erased about a number or a VIN, in one transaction with its audit entry."""
     found = _find(site, text)
     subject = found.subject
+    if found.verdict == "nothing":
+        auditing.note(site, actor, "person.not_erased", subject.name, _summary(found, 0))
+        return found
 
     recent = erased.recent(found.erasable_messages)
     if not recent and (found.closed or found.erasable("notes")):
@@ -299,15 +326,16 @@ def erase(site: Installation, actor: Actor, text: str) -> Holdings:
                 transaction.publish(Kind.CALL_UPDATED, clock.now(), call_id=row.id)
             if found.erasable("locations"):
                 transaction.publish(Kind.LOCATION_ERASED, clock.now())
-        if not erasure.delete_closed_cases(connection, [case.id for case in found.closed]):
-            raise Conflict("One of the cases has reopened. Nothing was erased; search again.")
-        erasure.delete_messages(connection, found.erasable_messages)
+        with statistics.outlasting(site.settings, connection, _times_of(found)):
+            if not erasure.delete_closed_cases(connection, [case.id for case in found.closed]):
+                raise Conflict("One of the cases has reopened. Nothing was erased; search again.")
+            erasure.delete_messages(connection, found.erasable_messages)
+            erasure.delete_calls(connection, [row.id for row in found.erasable("calls")])
         journal.mark_erased(connection, recent)
-        erasure.delete_calls(connection, [row.id for row in found.erasable("calls")])
         erasure.blank_feed_entries(connection, [row.id for row in found.erasable("locations")])
         erasure.rewrite_notes(
             connection,
-            {row.seq: subject.pattern.sub(ERASED, row.text)[:4000] for row in found.erasable("notes")},
+            {row.seq: clip(subject.pattern.sub(ERASED, row.text), 4000) for row in found.erasable("notes")},
         )
         noted = found.erasable("call_notes")
         erasure.rewrite_call_notes(

@@ -3,7 +3,8 @@
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from datetime import time as time_of_day
@@ -37,6 +38,7 @@ _PATIENCE_SECONDS = 10
 _MANY_CASES, _REUSED_SECONDS, _MOST_OF_A_WORKER = 5000, 60, 0.01
 _COUNT_EVERY, _CHANGES_AT_A_TIME, _COMMONEST = 60, 5000, 5
 _ACTIVATIONS = {True: "automatic", False: "manual", None: UNKNOWN}
+_HOUR = timedelta(hours=1)
 _EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
 
 
@@ -88,8 +90,22 @@ def _count(settings: Settings, connection: Connection, since: datetime, until: d
         )
     for provider, codes, times in daily_statistics.stored_messages(connection, since, until):
         # Onboarding is the admin's doing, not a defect of the provider's.
-        tally.count_messages(provider, codes - {Code.ONBOARDING}, times)
+        tally.count_messages(provider, codes - {Code.ONBOARDING, Code.PASSWORD_ENDING}, times)
+    for erased in daily_statistics.of_erased(connection, since, until):
+        tally.add(erased)
     return tally
+
+
+@contextmanager
+def outlasting(settings: Settings, connection: Connection, times: Iterable[datetime]) -> Iterator[None]:
+    """Keeps the totals of the rows that are deleted within it, which are from these times, by the hour."""
+    hours = {each.astimezone(UTC).replace(minute=0, second=0, microsecond=0) for each in times}
+    before = {hour: _count(settings, connection, hour, hour + _HOUR) for hour in hours}
+    yield
+    for hour, tally in before.items():
+        daily_statistics.add_erased(
+            connection, hour, tally.without(_count(settings, connection, hour, hour + _HOUR))
+        )
 
 
 def _outdated(settings: Settings, connection: Connection, after: int, last: int) -> set[str]:

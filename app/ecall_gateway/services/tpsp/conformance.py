@@ -1,5 +1,6 @@
 """How a partner is doing: its last use, its volume, and how its messages depart from the profile."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -66,9 +67,9 @@ def last_use(site: Installation, account: Account, written: Callable[[datetime],
                 connection, journal.Filter(account=account.name), before=None, limit=SAMPLE
             )
             login = next((each for each in latest if each.outcome == Outcome.GRANTED), None)
-            message = next((each for each in latest if each.accepted), None)
+            message = next((each for each in latest if each.accepted and not each.is_reprocessed), None)
             used = [
-                (each.received_at, each.operation, each.source, each.reason or "")
+                (each.received_at, each.operation, each.source, _password_of(each, account))
                 for each in (login, message)
                 if each
             ]
@@ -77,6 +78,21 @@ def last_use(site: Installation, account: Account, written: Callable[[datetime],
         use = Sentence("{} {} from {}", Sentence("login") if what == "login" else what, written(at), source)
         said.append(Sentence("{}, {}", use, how) if how else use)
     return Sentence.joined(said, "; ") or Sentence("none on record")
+
+
+def _password_of(call: Receipt, account: Account) -> str:
+    """Which password the call used, in today's terms. The journal's "current" was true only at the time."""
+    if call.outcome == Outcome.GRANTED:
+        if not (number := re.search(r"\(no\. (\d+)\)", call.reason or "")):
+            return call.reason or ""
+        is_current = int(number[1]) == account.password_version
+        return Sentence(
+            "current password (no. {})" if is_current else "previous password (no. {})", int(number[1])
+        )
+    is_ending = any(finding.code == Code.PASSWORD_ENDING for finding in call.findings)
+    if is_ending or call.received_at < account.password_set_at:
+        return Sentence("under a previous password")
+    return ""
 
 
 def last_contact(site: Installation, account: Account) -> datetime | None:
@@ -100,7 +116,7 @@ def report(site: Installation, account: Account) -> Report:
             days.append(Day(day, accepted, counts["refused"], denied))
         wanted = journal.Filter(account=account.name, since=datetime.combine(dates[0], time(), zone))
         latest = journal.search(connection, wanted, before=None, limit=SAMPLE)
-    stored = [each for each in latest if each.outcome == Outcome.STORED]
+    stored = [each for each in latest if each.outcome == Outcome.STORED and not each.correction]
     # These are the admin's doing, and no defects of the provider's.
     of_the_account = (Code.ONBOARDING, Code.PASSWORD_ENDING)
     found = [(each, [f for f in each.findings if f.code not in of_the_account]) for each in stored]
@@ -113,7 +129,9 @@ def report(site: Installation, account: Account) -> Report:
         examined=len(stored),
         clean=sum(not findings for _, findings in found),
         defects=[Defect(*key, count, *newest[key]) for key, count in times.most_common(_MOST_LISTED)],
-        refusals=[each for each in latest if each.outcome == Outcome.REFUSED][:_MOST_LISTED],
+        refusals=[each for each in latest if each.outcome == Outcome.REFUSED and not each.is_reprocessed][
+            :_MOST_LISTED
+        ],
     )
 
 

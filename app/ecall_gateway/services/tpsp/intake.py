@@ -27,7 +27,6 @@ OPERATION = "SendData"
 
 # These findings are known only during the call, so they travel with the receipt, also through the spool.
 _OF_THE_CALL = (Code.ONBOARDING, Code.ENCODING_GUESSED, Code.ENTITY_IGNORED)
-_REPROCESSED = ("Reprocessed from ", "Corrected and reprocessed from ")
 
 
 def receipt_for(account: Account, source: str, message: str, envelope: Findings) -> Receipt:
@@ -74,7 +73,7 @@ def _what_it_holds(events: Sequence[Event]) -> str | None:
 def _with_findings_of_the_call(event: Event, receipt: Receipt, partners: AccountCache) -> Event:
     of_the_call = Findings(f for f in receipt.findings if f.code in _OF_THE_CALL and f not in event.findings)
     account, sender = partners.held.accounts.get(receipt.account or ""), event.facts.sender
-    if account and not account.profile.onboarding and not is_reprocessed(receipt):
+    if account and not account.profile.onboarding and not receipt.is_reprocessed:
         # The provider is live, so the finding is from an edge that was cut off when it went live.
         of_the_call = Findings(finding for finding in of_the_call if finding.code != Code.ONBOARDING)
     if account and account.profile.senders and sender and sender not in account.profile.senders:
@@ -88,11 +87,6 @@ def _with_findings_of_the_call(event: Event, receipt: Receipt, partners: Account
     return replace(
         event, test=event.test or onboarding, held_back=onboarding and not event.test, findings=findings
     )
-
-
-def is_reprocessed(receipt: Receipt) -> bool:
-    """Its reason then names the admin."""
-    return (receipt.reason or "").startswith(_REPROCESSED)
 
 
 def as_answered(receipt: Receipt, content: object) -> Receipt:

@@ -48,7 +48,10 @@ def admit(gateway: Gateway, user: str, password: str, caller: Caller) -> Verdict
 
 def overview(gateway: Gateway, account: Account, password_version: int, caller: Caller) -> Document:
     calls, known, is_complete = _recent(gateway, account.name)
-    now, last_event = clock.now(), next((each for each in calls if each.identifier), None)
+    now, last_event = (
+        clock.now(),
+        next((each for each in calls if each.identifier and not each.is_reprocessed), None),
+    )
     uses_previous = last_event is not None and (
         last_event.received_at < account.password_set_at
         or any(finding.code == Code.PASSWORD_ENDING for finding in last_event.findings)
@@ -108,11 +111,18 @@ def _call(receipt: Receipt, case: Case | None) -> Document:
         "received_at": _time(receipt.received_at),
         "operation": receipt.operation,
         "outcome": receipt.outcome.value,
-        "reason": "STS has had it read again." if intake.is_reprocessed(receipt) else receipt.reason,
+        "reason": _reason(receipt),
         "identifier": receipt.identifier,
         "findings": _findings(receipt.findings),
         "case": case and _progress(case, receipt),
     }
+
+
+def _reason(receipt: Receipt) -> str | None:
+    """A second try's own reason names the admin."""
+    if receipt.correction:
+        return "STS corrected a refused message of yours. These findings are about its text."
+    return "STS has had it read again." if receipt.is_reprocessed else receipt.reason
 
 
 def _progress(case: Case, receipt: Receipt) -> Document:

@@ -13,6 +13,7 @@ from ecall_gateway.domain.crash.case import CLOSED, OPEN, Case
 from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.search import Filters, Query, key, spaced
 from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import chunks, containing
 from ecall_gateway.store.dispatch import cases as case_store
 from ecall_gateway.store.tables import actions, case_places, cases
 
@@ -86,12 +87,20 @@ def _exact(terms: Terms) -> list[sa.ColumnElement[bool]]:
 
 def _with_words(connection: Connection, candidates: sa.Select[Any], query: Query) -> list[int]:
     words, reference = case_places.c.words, cases.c.reference
-    # A case whose words are not stored yet is known by its plain columns.
-    plain = (sa.case((words.is_(None), column)) for column in _PLAIN_TEXTS)
-    rows = connection.execute(candidates.add_columns(words, reference, *plain)).all()
+    # A case can only match if it has a spelling's longest word, so the database leaves out most cases.
+    needed = {max(spelling, key=len) for spelling in query.spellings}
+    if not needed:
+        return []
     notes: dict[int, list[str]] = defaultdict(list)
     for case_id, text in _notes(connection, candidates):
         notes[case_id].append(text)
+    noted = [each for each, texts in notes.items() if any(map(spaced(" ".join(texts)).__contains__, needed))]
+    # A case whose words are not stored yet is known by its plain columns.
+    plain = (sa.case((words.is_(None), column)) for column in _PLAIN_TEXTS)
+    may_match = sa.or_(words.is_(None), reference.is_not(None), *(containing(words, each) for each in needed))
+    full = candidates.add_columns(words, reference, *plain)
+    parts = (may_match, *(cases.c.id.in_(part) for part in chunks(noted)))
+    rows = [row for part in parts for row in connection.execute(full.where(part)).all()]
 
     def all_words(row: Any) -> str:
         more = [*filter(None, row[2:]), *notes.get(row[0], ())]

@@ -17,10 +17,13 @@ from ecall_gateway.store.tables import audit
 @dataclass(frozen=True, slots=True)
 class Filter:
     actor: str | None = None
+    # Several are separated by commas or spaces.
     action: str | None = None
     subject: str | None = None
     since: datetime | None = None
     until: datetime | None = None
+    # An entry about one of these matches too.
+    other_subjects: tuple[str, ...] = ()
 
 
 def add(
@@ -41,9 +44,12 @@ def add(
 def search(connection: Connection, wanted: Filter, *, before: int | None, limit: int) -> list[AuditEntry]:
     """Newest first."""
     query = audit.select().order_by(audit.c.id.desc()).limit(limit)
-    for name in ("actor", "action", "subject"):
-        if value := getattr(wanted, name):
-            query = query.where(audit.c[name] == value)
+    if wanted.actor:
+        query = query.where(audit.c.actor == wanted.actor)
+    if actions := (wanted.action or "").lower().replace(",", " ").split():
+        query = query.where(audit.c.action.in_(actions[:100]))
+    if wanted.subject:
+        query = query.where(audit.c.subject.in_({wanted.subject, *wanted.other_subjects}))
     if wanted.since:
         query = query.where(audit.c.at >= wanted.since)
     if wanted.until:
@@ -61,6 +67,12 @@ def about(connection: Connection, subjects: Sequence[str]) -> list[AuditEntry]:
     return sorted(
         (AuditEntry(*row) for query in queries for row in connection.execute(query).all()), key=lambda e: e.id
     )
+
+
+def recent_actions(connection: Connection) -> list[str]:
+    """The kinds of action among the newest entries. No index would serve a look at all of them."""
+    newest = sa.select(audit.c.action).where(audit.c.id > last_id(connection) - 50_000)
+    return sorted(connection.scalars(newest.distinct()).all())
 
 
 def last_id(connection: Connection) -> int:

@@ -10,19 +10,23 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.finding import Finding
-from ecall_gateway.domain.receipt import Outcome, Receipt, first_id_at
+from ecall_gateway.domain.receipt import CORRECTED, REPROCESSED, Outcome, Receipt, first_id_at
 from ecall_gateway.domain.sentence import restored, stored_parts
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import Json, chunks, columns_of, values_of, without_unused
+from ecall_gateway.store.db.rows import Json, chunks, columns_of, containing, values_of, without_unused
 from ecall_gateway.store.tables import journal
 
 ERASED = "erased"
+_ID_LENGTH = 32
 FINDINGS, _PARTS = Json(tuple[Finding, ...]), Json(list[Any])
 _COLUMNS = columns_of(Receipt, journal)
 _HEADS = sa.select(*(column for column in journal.columns if column.name != "body"))
 _BY_IDS = _HEADS.where(journal.c.id.in_(sa.bindparam("ids", expanding=True)))
 _INSERT = journal.insert()
+_REASON = sa.func.coalesce(journal.c.reason, "")
+IS_IN_PARTNERS_WORDS = ~_REASON.startswith(CORRECTED)
+_IS_PARTNERS_CALL = IS_IN_PARTNERS_WORDS & ~_REASON.startswith(REPROCESSED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,10 +105,13 @@ def search(connection: Connection, wanted: Filter, *, before: str | None, limit:
         (journal.c.account, wanted.account),
         (journal.c.operation, wanted.operation),
         (journal.c.outcome, wanted.outcome),
-        (journal.c.id, wanted.receipt_id),
     ):
         if value:
             query = query.where(column == value)
+    if part := (wanted.receipt_id or "").strip().lower():
+        query = query.where(
+            journal.c.id == part if len(part) == _ID_LENGTH else containing(journal.c.id, part)
+        )
     if name := wanted.identifier:
         # A SeqNo finds all its updates: "." is the character after "-".
         updates = sa.and_(journal.c.identifier > name + "-", journal.c.identifier < name + ".")
@@ -119,7 +126,7 @@ def search(connection: Connection, wanted: Filter, *, before: str | None, limit:
 
 def tally(connection: Connection, account: str, since: datetime, until: datetime) -> dict[str, int]:
     """How many of an account's calls had each outcome."""
-    query = sa.select(journal.c.outcome, sa.func.count()).group_by(journal.c.outcome)
+    query = sa.select(journal.c.outcome, sa.func.count()).where(_IS_PARTNERS_CALL).group_by(journal.c.outcome)
     query = query.where(
         journal.c.account == account, journal.c.id >= first_id_at(since), journal.c.id < first_id_at(until)
     )
@@ -129,7 +136,7 @@ def tally(connection: Connection, account: str, since: datetime, until: datetime
 def last_authenticated(connection: Connection, account: str) -> datetime | None:
     strangers = (Outcome.DENIED.value, Outcome.THROTTLED.value)
     query = sa.select(journal.c.received_at).where(
-        journal.c.account == account, journal.c.outcome.not_in(strangers)
+        journal.c.account == account, journal.c.outcome.not_in(strangers), _IS_PARTNERS_CALL
     )
     moment: datetime | None = connection.scalar(query.order_by(journal.c.id.desc()).limit(1))
     return moment

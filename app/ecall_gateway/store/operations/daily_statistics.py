@@ -1,9 +1,10 @@
 """Each day's statistics as last counted, and the rows that they are counted from."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Collection, Sequence
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,12 +16,14 @@ from ecall_gateway.domain.dispatch.statistics import Tally
 from ecall_gateway.domain.receipt import EVENT_OPERATIONS, Outcome, first_id_at
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.db.rows import Json, chunks
-from ecall_gateway.store.log.journal import FINDINGS
+from ecall_gateway.store.log.journal import FINDINGS, IS_IN_PARTNERS_WORDS
 from ecall_gateway.store.tables import actions, audit, calls, case_fixes, cases, changes, journal, tallies
 
 _TALLY = Json(Tally)
 # The row of this name holds a feed number. Every change up to it has had its day's tally counted again.
 _MARK = "mark"
+# A row whose name begins so is never counted again, since what it counts was erased.
+_ERASED = "erased "
 _NO_MATCH = "cases: none"
 # Data that a call waited for comes within minutes, and so within this many changes.
 _CHANGES_AFTER_A_CALL = 50_000
@@ -32,7 +35,30 @@ def between(connection: Connection, first: str, last: str) -> dict[str, Tally]:
 
 
 def names(connection: Connection) -> set[str]:
-    return set(connection.scalars(sa.select(tallies.c.name)).all())
+    return {
+        each for each in connection.scalars(sa.select(tallies.c.name)).all() if not each.startswith(_ERASED)
+    }
+
+
+def _erased_name(moment: datetime) -> str:
+    """The name for the first whole hour from that moment on. Names sort as their hours do."""
+    return f"{_ERASED}{math.ceil(moment.timestamp() / 3600):08}"
+
+
+def _erased_from(since: datetime) -> sa.ColumnElement[bool]:
+    return tallies.c.name.between(_erased_name(since), f"{_ERASED}99999999")
+
+
+def of_erased(connection: Connection, since: datetime, until: datetime) -> list[Tally]:
+    """The totals of what was erased from the hours that begin in the period."""
+    query = sa.select(tallies.c.content).where(_erased_from(since), tallies.c.name < _erased_name(until))
+    return [_TALLY.load(each) for each in connection.scalars(query).all()]
+
+
+def add_erased(connection: Connection, hour: datetime, tally: Tally) -> None:
+    for earlier in of_erased(connection, hour, hour + timedelta(hours=1)):
+        tally.add(earlier)
+    save(connection, _erased_name(hour), tally)
 
 
 def forget(connection: Connection, of: Collection[str]) -> None:
@@ -78,7 +104,10 @@ def next_activity(connection: Connection, since: datetime) -> datetime | None:
         .order_by(journal.c.id)
         .limit(1),
     )
-    return min((max(since, time) for query in queries if (time := connection.scalar(query))), default=None)
+    times = [connection.scalar(query) for query in queries]
+    if name := connection.scalar(sa.select(sa.func.min(tallies.c.name)).where(_erased_from(since))):
+        times.append(datetime.fromtimestamp(3600 * int(name.removeprefix(_ERASED)), UTC))
+    return min((max(since, time) for time in times if time), default=None)
 
 
 def real_cases(connection: Connection, since: datetime, until: datetime) -> Sequence[Any]:
@@ -137,6 +166,7 @@ def stored_messages(
         # The concatenation keeps planners on the primary key.
         journal.c.outcome + "." == Outcome.STORED.value + ".",
         journal.c.operation.in_(EVENT_OPERATIONS),
+        IS_IN_PARTNERS_WORDS,
     )
     alike = Counter((account, findings) for account, findings in connection.execute(query).all())
     return [

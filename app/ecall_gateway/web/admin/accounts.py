@@ -10,15 +10,16 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.account import Profile, Realm, Role
+from ecall_gateway.domain.account import Account, Profile, Realm, Role
 from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.services.identity import accounts, profiles
 from ecall_gateway.services.location import links
 from ecall_gateway.services.tpsp import conformance
 from ecall_gateway.web import problems
-from ecall_gateway.web.context import gateway, whole_number
+from ecall_gateway.web.context import caller, gateway, whole_number
 from ecall_gateway.web.downloads import download
 from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
+from ecall_gateway.web.staff import forms
 from ecall_gateway.web.staff.language import local_time
 
 blueprint = Blueprint("accounts", __name__, url_prefix="/admin")
@@ -51,6 +52,25 @@ def _role() -> Role:
         raise Invalid("Choose a role.") from None
 
 
+def _access(account: Account) -> object:
+    """What the buttons under Access are about."""
+    return (
+        account.enabled,
+        account.epoch,
+        account.password_version,
+        account.previous_until,
+        account.totp_secret,
+    )
+
+
+def _access_now(name: str, **_: str) -> object:
+    return _access(accounts.get(gateway(), name))
+
+
+def _stale_page(name: str, problem: str, **_: str) -> str:
+    return account_page(name, problem=problem)
+
+
 def account_page(name: str, **more: Any) -> str:
     account = accounts.get(gateway(), name)
     values = {
@@ -60,9 +80,12 @@ def account_page(name: str, **more: Any) -> str:
             for key, value in asdict(account.profile).items()
             if key in profiles.FIELDS_OF[account.role]
         },
-        "seen": profiles.version_of(account.profile),
+        "access": _access(account),
         "overlapping": account.overlapping(clock.now()),
-        "link": links.shown(gateway(), account.name) if account.role == Role.CARRIER else None,
+        **dict.fromkeys(
+            ("link", "stored_link"),
+            links.shown(gateway(), account.name) if account.role == Role.CARRIER else None,
+        ),
         "last_use": conformance.last_use(gateway(), account, partial(local_time, full=True)),
         "report": conformance.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
     }
@@ -92,6 +115,7 @@ def index() -> str:
 
 @blueprint.route("/new-account", methods=["GET", "POST"])
 @admins_only
+@forms.once()
 def create() -> Page:
     role = _role()
     profile, name = _entered(role), request.form.get("name", "").strip()
@@ -116,26 +140,31 @@ def show(name: str) -> str:
 
 @blueprint.post("/accounts/<name>")
 @admins_only
+@forms.once(lambda name: accounts.get(gateway(), name).profile, _stale_page)
 def edit(name: str) -> Page:
     profile = _entered(accounts.get(gateway(), name).role)
     return change(
         name,
-        lambda: accounts.edit(gateway(), actor(), name, profile, seen=request.form.get("seen")),
+        lambda: accounts.edit(
+            gateway(), actor(), name, profile, seen=request.form.get("seen"), caller=caller()
+        ),
         profile=profile,
     )
 
 
 @blueprint.post("/accounts/<name>/<any(disable, enable, 'end-overlap', 'reset-totp'):switch>")
 @admins_only
+@forms.once(_access_now, _stale_page)
 def switch(name: str, switch: str) -> Page:
     return change(name, lambda: _SWITCHES[switch](gateway(), actor(), name))
 
 
 @blueprint.post("/accounts/<name>/rotate")
 @admins_only
+@forms.once(_access_now, _stale_page)
 def rotate(name: str) -> Page:
     try:
-        # Reloading the page that shows a password must not replace that password.
+        # A program that sends no `seen` must still say which password it replaces.
         if request.form.get("version") != str(accounts.get(gateway(), name).password_version):
             raise Conflict("The password has already been rotated since that page was shown.")
         hours = min(whole_number("The overlap", request.form.get("hours")) or 0, 10**6)

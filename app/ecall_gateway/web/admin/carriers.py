@@ -8,26 +8,29 @@ from flask import Blueprint, render_template, request
 from ecall_gateway.domain.locating.carrier import SECRETS, Link
 from ecall_gateway.services.location import links
 from ecall_gateway.services.register import load
-from ecall_gateway.web.admin.accounts import Page, change
+from ecall_gateway.web.admin.accounts import Page, account_page, change
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
+from ecall_gateway.web.staff import forms
 
 blueprint = Blueprint("carriers", __name__, url_prefix="/admin")
 
 
 @blueprint.post("/accounts/<name>/link")
 @admins_only
+@forms.once(lambda name: links.shown(gateway(), name), account_page)
 def edit(name: str) -> Page:
     entered: dict[str, Any] = {}
     for key, default in asdict(Link()).items():
-        text = request.form.get(key, "").replace("\r\n", "\n")
-        # A secret is never in the form, so an empty field means "keep it".
-        if key not in SECRETS or text or request.form.get(f"clear_{key}"):
+        if key not in SECRETS:
+            text = request.form.get(key, "").replace("\r\n", "\n")
             entered[key] = text.splitlines() if default == () else text
-    typed = links.shown(gateway(), name) | {
-        key: value for key, value in entered.items() if key not in SECRETS
-    }
-    return change(name, lambda: links.edit(gateway(), actor(), name, entered), link=typed)
+    return change(
+        name,
+        lambda: links.edit(gateway(), actor(), name, entered | forms.typed_secrets(SECRETS)),
+        link=links.shown(gateway(), name) | entered,
+        is_typed=True,
+    )
 
 
 @blueprint.get("/imports")

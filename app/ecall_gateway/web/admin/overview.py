@@ -6,7 +6,7 @@ from flask import Blueprint, render_template, request
 from werkzeug import Response
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.errors import Unavailable
+from ecall_gateway.domain.errors import Invalid, Unavailable
 from ecall_gateway.services.operations import overview
 from ecall_gateway.services.reporting import statistics
 from ecall_gateway.web.console import banners
@@ -40,8 +40,14 @@ def index() -> str:
 
 @blueprint.get("/statistics")
 @admins_and_auditors
-def figures() -> Response | str:
-    found = statistics.read(gateway(), request.args.get("from"), request.args.get("to"))
+def figures() -> Response | str | tuple[str, int]:
+    since, until = request.args.get("from"), request.args.get("to")
+    try:
+        found = statistics.read(gateway(), since, until)
+    except Invalid as problem:
+        return render_template(
+            "admin/statistics.html", first=since or "", last=until or "", problem=str(problem)
+        ), 400
     document = statistics.as_json(found)
     if (form := request.args.get("export")) == "json":
         return download("statistics.json", statistics.as_json_file(found), "application/json")

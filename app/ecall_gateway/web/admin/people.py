@@ -1,16 +1,18 @@
 """A case's record, and a person's data."""
 
 from flask import Blueprint, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
 from werkzeug import Response
 
 from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.services.dispatch import searching
 from ecall_gateway.services.reporting import case_record, person
 from ecall_gateway.web import problems
 from ecall_gateway.web.admin import record_page
-from ecall_gateway.web.context import gateway, whole_number
+from ecall_gateway.web.context import gateway
 from ecall_gateway.web.downloads import ZIP, download
 from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
-from ecall_gateway.web.staff import language
+from ecall_gateway.web.staff import forms, language
 
 blueprint = Blueprint("people", __name__, url_prefix="/admin")
 
@@ -22,9 +24,15 @@ def page() -> record_page.Page:
 @blueprint.get("/cases")
 @admins_and_auditors
 def cases() -> Response | str:
-    if case_id := whole_number("id", request.args.get("id", "").strip()):
-        return redirect(url_for(".record", case_id=case_id), 303)
-    return render_template("admin/record.html")
+    """A number is a case's own. Anything else, such as a SID, is searched for as at a desk."""
+    text, found = request.args.get("id", "").strip(), None
+    if text:
+        found = searching.search(gateway(), text, for_desk=True)
+        own = [case for case in found.cases if text == str(case.id)]
+        by_sid = [case for case in found.cases if (case.facts.sid or "").upper() == text.upper()]
+        if len(exact := {case.id for case in (*own, *by_sid)}) == 1:
+            return redirect(url_for(".record", case_id=exact.pop()), 303)
+    return render_template("admin/record.html", found=found)
 
 
 @blueprint.get("/cases/<int:case_id>")
@@ -45,16 +53,25 @@ def archive(case_id: int) -> Response:
 # By POST, so that the number stays out of addresses and their logs.
 @blueprint.route("/person", methods=["GET", "POST"])
 @admins_only
-def personal_data() -> Response | str | tuple[str, int]:
+def personal_data() -> ResponseReturnValue:
     if request.method != "POST":
         return render_template("admin/person.html")
     subject, action = request.form.get("subject", ""), request.form.get("action")
     try:
         if action == "export":
             return download("personal-data.zip", person.export(gateway(), actor(), subject, page()), ZIP)
-        erases = action == "erase" and bool(request.form.get("sure"))
-        found = (person.erase if erases else person.find)(gateway(), actor(), subject)
+        return _erase() if action == "erase" and request.form.get("sure") else _holdings()
     except (Invalid, Conflict) as problem:
         status, message = problems.explain(problem)
         return render_template("admin/person.html", problem=message), status
-    return render_template("admin/person.html", found=found, erased=erases)
+
+
+def _holdings(problem: str | None = None) -> str:
+    found = person.find(gateway(), actor(), request.form.get("subject", ""))
+    return render_template("admin/person.html", found=found, problem=problem)
+
+
+@forms.once(lambda: person.erasable_now(gateway(), request.form.get("subject", "")), _holdings)
+def _erase() -> str:
+    found = person.erase(gateway(), actor(), request.form.get("subject", ""))
+    return render_template("admin/person.html", found=found, erased=True)

@@ -1,43 +1,55 @@
 """The list of those to whom dispatchers hand cases."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from flask import Blueprint, redirect, render_template, request, url_for
 
 from ecall_gateway.domain.dispatch.recipient import FORMATS, SECRETS, Recipient
-from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.domain.errors import Conflict, Invalid, NotFound
 from ecall_gateway.services.handover import recipients
 from ecall_gateway.web import problems
 from ecall_gateway.web.admin.accounts import Page
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
+from ecall_gateway.web.staff import forms
 
 blueprint = Blueprint("recipients", __name__, url_prefix="/admin/recipients")
+
+
+def _stored(name: str) -> dict[str, Any] | None:
+    with suppress(NotFound):
+        return recipients.shown(recipients.named(recipients.everyone(gateway()), name))
+    return None
 
 
 def _page(name: str, typed: dict[str, Any] | None = None, problem: str | None = None) -> str:
     """The name is that of the recipient being changed, or empty for a new one."""
     everyone = recipients.everyone(gateway())
-    form = recipients.shown(recipients.named(everyone, name) if name else Recipient("")) | (typed or {})
+    stored = recipients.shown(recipients.named(everyone, name) if name else Recipient(""))
     values = {"everyone": everyone, "areas": recipients.areas(gateway()), "formats": FORMATS}
-    return render_template("admin/recipients.html", name=name, link=form, problem=problem, **values)
+    form = {"stored_link": stored, "link": stored | (typed or {}), "is_typed": bool(typed)}
+    return render_template("admin/recipients.html", name=name, problem=problem, **form, **values)
+
+
+def _stale_page(problem: str) -> str:
+    name = request.form.get("name", "")
+    return _page(name if _stored(name) else "", problem=problem)
+
+
+_unless_changed = forms.once(lambda: _stored(request.form.get("name", "")), _stale_page)
 
 
 def _change(name: str, work: Callable[[dict[str, Any]], None]) -> Page:
-    """A secret is never in the form, so an empty field means "keep it"."""
-    fields = ("telephone", "format", "url", "user", "server_ca", *SECRETS)
+    fields = ("telephone", "format", "url", "user", "server_ca")
     entered: dict[str, Any] = {each: request.form.get(each, "").replace("\r\n", "\n") for each in fields}
-    entered = {n: v for n, v in entered.items() if v or n not in SECRETS or f"clear_{n}" in request.form}
     entered["counties"] = request.form.getlist("counties")
     try:
-        work(entered)
+        work(entered | forms.typed_secrets(SECRETS))
     except (Invalid, Conflict) as problem:
         status, message = problems.explain(problem)
-        typed = {n: v for n, v in entered.items() if n not in SECRETS} | {
-            "name": request.form.get("name", "")
-        }
-        return _page(name, typed, message), status
+        return _page(name, entered | {"name": request.form.get("name", "")}, message), status
     return redirect(url_for(".index", saved=1), 303)
 
 
@@ -49,6 +61,7 @@ def index() -> str:
 
 @blueprint.post("/add")
 @admins_only
+@forms.once()
 def add() -> Page:
     return _change(
         "", lambda entered: recipients.add(gateway(), actor(), request.form.get("name", ""), entered)
@@ -57,6 +70,7 @@ def add() -> Page:
 
 @blueprint.post("/edit")
 @admins_only
+@_unless_changed
 def edit() -> Page:
     name = request.form.get("name", "")
     return _change(name, lambda entered: recipients.edit(gateway(), actor(), name, entered))
@@ -64,6 +78,7 @@ def edit() -> Page:
 
 @blueprint.post("/remove")
 @admins_only
+@_unless_changed
 def remove() -> Page:
     recipients.remove(gateway(), actor(), request.form.get("name", ""))
     return redirect(url_for(".index", saved=1), 303)

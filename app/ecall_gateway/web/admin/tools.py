@@ -12,6 +12,7 @@ from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.operations.check import check as read
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
+from ecall_gateway.web.staff import forms
 
 blueprint = Blueprint("tools", __name__, url_prefix="/admin")
 
@@ -32,12 +33,17 @@ def check() -> str:
 
 @blueprint.get("/keys")
 @admins_and_auditors
-def keys() -> str:
-    return render_template("admin/keys.html", keys=accounts.keys(gateway()))
+def keys(problem: str | None = None, **_: str) -> str:
+    return render_template("admin/keys.html", keys=accounts.keys(gateway()), problem=problem)
+
+
+def _newest_key(realm: str) -> str | None:
+    return next((key.id for key in accounts.keys(gateway())[Realm(realm)]), None)
 
 
 @blueprint.post("/keys/<any(partners, staff):realm>")
 @admins_only
+@forms.once(_newest_key, keys)
 def rotate_key(realm: str) -> Response:
     accounts.rotate_key(gateway(), actor(), Realm(realm), revoke=bool(request.form.get("revoke")))
     return redirect(url_for(".keys"), 303)

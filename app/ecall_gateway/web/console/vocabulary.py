@@ -136,6 +136,8 @@ TERMS: dict[str, dict[str, str]] = {
         "call.ended": "ended the call, which had no data, as",
         "handover.updated": "delivered the case to",
         "case.located": "gave a better position",
+        "message.refused": "sent a message that could not be read,",
+        "message.corrected": "corrected the provider's message into",
         "message": "sent the message", "place.shown": "was shown the place",
         "call.received": "answered a call from", "location.received": "gave a location",
         "case.read": "read the case, from",

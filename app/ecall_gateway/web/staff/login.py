@@ -42,7 +42,9 @@ def _end_earlier_session(successor: str | None) -> None:
 @blueprint.get("/")
 @public
 def root() -> Response:
-    return redirect(url_for("console.views.home"))
+    holder, objection = token_holder(gateway().staff, sessions.token(), caller())
+    is_auditor = holder and not objection and holder.role == Role.AUDITOR
+    return redirect("/admin" if is_auditor else url_for("console.views.home"))
 
 
 @blueprint.get("/login")

@@ -4,11 +4,12 @@ import segno
 from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from ecall_gateway.domain.errors import Invalid
+from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.services.identity import own_account
+from ecall_gateway.web import problems
 from ecall_gateway.web.context import caller, gateway
 from ecall_gateway.web.guard import account, any_staff
-from ecall_gateway.web.staff import sessions
+from ecall_gateway.web.staff import forms, sessions
 from ecall_gateway.web.staff.language import gettext as _
 from ecall_gateway.web.staff.language import sentence
 
@@ -39,6 +40,7 @@ def holder() -> Response:
 
 @blueprint.post("/password")
 @any_staff
+@forms.once()
 def password() -> Response | tuple[str, int]:
     old, new, again = (request.form.get(name, "") for name in ("current", "new", "again"))
     if new != again:
@@ -54,10 +56,12 @@ def password() -> Response | tuple[str, int]:
 
 @blueprint.post("/totp")
 @any_staff
+@forms.once()
 def totp() -> Response | tuple[str, int]:
     given = (request.form.get(name, "") for name in ("current", "secret", "code"))
     try:
         own_account.enrol_totp(gateway(), account(), caller(), *given)
-    except Invalid as problem:
-        return _page(sentence(str(problem))), 400
+    except (Invalid, Conflict) as problem:
+        status, message = problems.explain(problem)
+        return _page(sentence(message)), status
     return redirect(url_for(".show"), 303)

@@ -22,7 +22,7 @@ from ecall_gateway.domain.account import Role
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.guard import public
-from ecall_gateway.web.staff import language, sessions
+from ecall_gateway.web.staff import forms, language, sessions
 
 assets = Blueprint("assets", __name__, url_prefix="/static")
 
@@ -51,6 +51,7 @@ def install(app: Flask) -> None:
     jinja.filters["sentence"] = language.sentence
     jinja.globals.update(
         csrf_token=sessions.csrf_token,
+        stamp=forms.stamp,
         language=language.current,
         is_admin=lambda: g.account.role == Role.ADMIN,
         roles=[role.value for role in Role],
