@@ -47,7 +47,7 @@ def test_a_note_that_grows_by_an_erasure_still_fits_its_column(admin):
     admin.send_all(cap(**SECOND))
     admin.api("/cases/1/notes", {"text": "🚗" * 1990 + " rang from 🚗2345678"})
     close(admin)
-    erase(admin, "+3542345678")
+    erase(admin, "2345678")
     text = admin.case()["actions"][0]["text"]
     assert "2345678" not in text and len(text.encode("utf-16-le")) == 8000
 
