@@ -129,6 +129,19 @@ def names_of_case(case: Case) -> set[str]:
     return {case.seq_no, *told, *filter(None, (case.facts.uid, case.facts.sid))}
 
 
+def has_counter(event: Event) -> bool:
+    return (event.update_no or 0) >= _COUNTER_FROM
+
+
+def is_settled(arrival: Arrival, cases: Iterable[Case]) -> bool:
+    """Whether a further case that the event does not name could make no difference."""
+    event = arrival.event
+    if event.is_insert and event.msg_type == "Alert":
+        return True
+    named = (case for case in cases if _is_candidate(case, arrival) and _is_named(_fit(case, event)))
+    return any(not _another_crash(case, arrival) for case in named)
+
+
 def _is_candidate(case: Case, arrival: Arrival) -> bool:
     event, known = arrival.event, case.facts
     if case.account != arrival.account or case.test != event.test:
@@ -173,6 +186,10 @@ def _fit(case: Case, event: Event) -> _Fit:
     named = set(zip(event.references, event.references_sent, strict=False))
     exactly = any(seen.sent and (seen.identifier, seen.sent) in named for seen in case.knowledge.seen)
     return _Fit(bool(proofs or exactly), _referenced(case, event), proofs, exactly, hints)
+
+
+def _is_named(fit: _Fit) -> bool:
+    return fit.proven or fit.referenced
 
 
 def _silent(case: Case, arrival: Arrival) -> bool:
@@ -258,11 +275,12 @@ def _is_session(case: Case) -> bool:
 def _best_fits(cases: list[Case], event: Event) -> list[Case]:
     """The cases that fit the event best. There are several when nothing decides between them."""
     fits = [_fit(case, event) for case in cases]
-    best = [case for case, fit in zip(cases, fits, strict=True) if fit == max(fits)]
+    top = max(fits, default=None)
+    best = [case for case, fit in zip(cases, fits, strict=True) if fit == top]
     newest = max(best, key=lambda case: case.id, default=None)
     # These cases are all one vehicle's, as after a second call from it, so the event cannot land on a
     # stranger's case.
-    if newest and max(fits).proofs and not any(contradiction(newest.facts, case.facts) for case in best):
+    if newest and top and top.proofs and not any(contradiction(newest.facts, case.facts) for case in best):
         return [newest]
     return best
 
@@ -293,7 +311,7 @@ def _references_own_seq_no(event: Event) -> bool:
 
 
 def _pointing_at(new: Case, case: Case) -> Case:
-    ids = (*case.knowledge.apart_from, new.id)
+    ids = tuple(dict.fromkeys((*case.knowledge.apart_from, new.id)))
     return replace(case, knowledge=replace(case.knowledge, apart_from=ids[-4 * MOST_APART :]))
 
 

@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 
+from ecall_gateway.domain.crash.candidates import NEWEST, Candidates, names_to_be_found_by, names_to_look_up
 from ecall_gateway.domain.crash.case import Case, CaseEvent, Knowledge, Seen
 from ecall_gateway.domain.crash.event import Event
-from ecall_gateway.domain.crash.tracking import Arrival, Retry, Tracked, names_of_case, names_of_event, track
+from ecall_gateway.domain.crash.tracking import Arrival, Retry, Tracked, track
 from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recorded
 from ecall_gateway.domain.dispatch.call_actions import OF_THE_CALL, applied
 from ecall_gateway.domain.dispatch.case_actions import case_action
+from ecall_gateway.domain.dispatch.change import Kind
 from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, provisional_seq
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Conflict
@@ -21,6 +23,7 @@ from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.runtime.lifeline.queue import Waiting
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls, case_refs, cases, handovers
+from ecall_gateway.store.log import feed
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +32,7 @@ Preview = Callable[[Receipt], tuple[Event | LocationReport, ...]]
 
 
 class Projection:
-    """Remembers its work while the stored cases stay as they are, which in an outage they do."""
+    """Remembers its work, and tracks a message again only when a case that it may belong to has changed."""
 
     def __init__(self, preview: Preview, *, from_copy: bool) -> None:
         self._preview, self._from_copy = preview, from_copy
@@ -42,11 +45,13 @@ class Projection:
         with self._lock:
             key = head, waiting.on_screens
             if self._last[0] != key:
-                tracked = self._tracked
-                if tracked.head != head or not tracked.messages.keys() <= waiting.messages.keys():
-                    tracked = _Tracked(head)
                 # The cache is emptied during the update, since a query that fails leaves it half done.
-                self._tracked = _Tracked(None)
+                tracked, self._tracked = self._tracked, _Tracked(None)
+                if (changed := _changed_cases(connection, tracked, head)) is None:
+                    tracked = _Tracked(head)
+                else:
+                    tracked.forget(connection, tracked.messages.keys() - waiting.messages.keys(), changed)
+                    tracked.head = head
                 news = [receipt for name, receipt in waiting.messages.items() if name not in tracked.messages]
                 tracked.add(connection, news, self._preview)
                 self._tracked, self.failed = tracked, frozenset(tracked.failed)
@@ -57,47 +62,105 @@ class Projection:
             return self._last[1]
 
 
+def _changed_cases(connection: Connection, tracked: "_Tracked", head: object) -> set[int] | None:
+    """The stored cases that have changed since it was tracked. None means that it is best begun anew."""
+    match tracked.head, head:
+        case _ if tracked.head == head:
+            return set()
+        case (purged, int(first)), (purged_now, int(last)) if purged == purged_now:
+            if 0 < last - first <= len(tracked.messages):
+                news = feed.after(connection, first, last - first)
+                is_whole = [each.seq for each in news] == list(range(first + 1, last + 1))
+                if is_whole and all(each.kind != Kind.FEED_RESTORED for each in news):
+                    return {each.case_id for each in news if each.case_id}
+    return None
+
+
 class _Tracked:
     def __init__(self, head: object) -> None:
         self.head = head
         self.messages: dict[str, Receipt] = {}
-        self._known: dict[int, Case] = {}
-        # A long outage has thousands of cases, and each event must meet only its own few.
-        self._by_name: dict[str, set[int]] = defaultdict(set)
+        self._known = Candidates()
         self._events: dict[int, list[CaseEvent]] = {}
         self._case_id_of_event: dict[int, int] = {}
-        self._reports: list[LocationReport] = []
+        self._reports: dict[str, list[LocationReport]] = {}
         self.failed: set[str] = set()
+        # These hold each message's events by their provisional ids, and the messages of each name and case.
+        self._told: dict[str, dict[int, Event]] = {}
+        self._receipts: dict[str | int, set[str]] = defaultdict(set)
 
     def add(self, connection: Connection, receipts: list[Receipt], preview: Preview) -> None:
         arrivals = []
         for receipt in receipts:
-            self.messages[receipt.id] = receipt
+            self.messages[receipt.id], self._told[receipt.id] = receipt, {}
             for index, shown in enumerate(preview(receipt)):
                 if isinstance(shown, Event):
                     arrivals.append(
                         (receipt, index, Arrival(receipt.account or "", receipt.received_at, shown))
                     )
                 else:
-                    self._reports.append(shown)
-        candidates = cases.candidates(connection, [arrival for _, _, arrival in arrivals])
-        for case in handovers.attached(connection, list(candidates.values())):
-            self._remember(self._known.get(case.id) or cases.completed(connection, case))
+                    self._reports.setdefault(receipt.id, []).append(shown)
+        self._known.add(self._read(connection, *(arrival for _, _, arrival in arrivals), few=True))
         for receipt, index, arrival in arrivals:
             number = provisional_id(receipt.id, index)
             while number in self._case_id_of_event:
                 number += 1
-            self._case_id_of_event[number] = self._track(connection, receipt, arrival, number)
+            self._told[receipt.id][number] = arrival.event
+            self._case_id_of_event[number] = case_id = self._track(connection, receipt, arrival, number)
+            self._receipts[case_id].add(receipt.id)
+            for name in names_to_look_up(arrival.event):
+                self._receipts[name].add(receipt.id)
 
-    def _remember(self, case: Case) -> None:
-        self._known[case.id] = case
-        for name in names_of_case(case):
-            self._by_name[name].add(case.id)
+    def forget(self, connection: Connection, gone: set[str], changed: set[int]) -> None:
+        """Drops these messages and cases, and all that a name or a case ties to them."""
+        names = {name for case in cases.as_stored(connection, changed) for name in names_to_be_found_by(case)}
+        stale: set[str | int] = {*changed, *names}
+        waiting = [*stale]
+        stale_messages: set[str] = set()
+
+        def mark(keys: Iterable[str | int]) -> None:
+            waiting.extend(new := set(keys) - stale)
+            stale.update(new)
+
+        def mark_messages(receipt_ids: set[str]) -> None:
+            for receipt_id in receipt_ids - stale_messages:
+                stale_messages.add(receipt_id)
+                for number, event in self._told[receipt_id].items():
+                    mark((self._case_id_of_event[number], *names_to_look_up(event)))
+
+        mark_messages(gone)
+        while waiting:
+            if isinstance(key := waiting.pop(), int):
+                mark(self._known.names_of(key))
+            elif len(ids := self._known.named(key)) > NEWEST:
+                continue  # A counter's SeqNo would tie the whole queue together.
+            else:
+                mark(ids)
+            mark_messages(self._receipts.pop(key, set()))
+        for case_id in (key for key in stale if isinstance(key, int)):
+            self._known.remove(case_id)
+            self._events.pop(case_id, None)
+        for receipt_id in stale_messages:
+            self._drop(receipt_id)
+
+    def _drop(self, receipt_id: str) -> None:
+        for number, event in self._told.pop(receipt_id).items():
+            del self._case_id_of_event[number]
+            for name in names_to_look_up(event) & self._receipts.keys():
+                self._receipts[name].discard(receipt_id)
+        del self.messages[receipt_id]
+        self._reports.pop(receipt_id, None)
+        self.failed.discard(receipt_id)
+
+    def _read(self, connection: Connection, *arrivals: Arrival, few: bool = False) -> list[Case]:
+        found = cases.candidates(connection, arrivals, few=few)
+        new = [case for case in found.values() if case.id not in self._known.by_id]
+        return [cases.completed(connection, case) for case in handovers.attached(connection, new)]
 
     def _track(self, connection: Connection, receipt: Receipt, arrival: Arrival, number: int) -> int:
-        ids = {case_id for name in names_of_event(arrival.event) for case_id in self._by_name.get(name, ())}
+        known = self._known.of(arrival, partial(self._read, connection))
         try:
-            result = track(arrival, [self._known[each] for each in sorted(ids)], new_case_id=number, seq=0)
+            result = track(arrival, known, new_case_id=number, seq=0)
         except Exception:
             log.exception("A queued message cannot be tracked", extra={"receipt_id": receipt.id})
             self.failed.add(receipt.id)
@@ -110,17 +173,17 @@ class _Tracked:
         entry = CaseEvent(seq, case.id, receipt.id, receipt.received_at, result.event, result.changes)
         self._events[case.id] = [*earlier, entry]
         for each in (*result.apart, replace(case, alert_seq=seq, queued=True)):
-            self._remember(each)
+            self._known.put(each)
         return case.id
 
     def overlay(self, from_copy: bool) -> PendingOverlay:
         return PendingOverlay(
             from_copy,
-            {case_id: self._known[case_id] for case_id in self._events},
+            {case_id: self._known.by_id[case_id] for case_id in self._events},
             dict(self._events),
             case_id_of_event=dict(self._case_id_of_event),
-            reports=list(self._reports),
-            messages=dict(self.messages),
+            reports=[each for name in sorted(self._reports) for each in self._reports[name]],
+            messages=dict(sorted(self.messages.items())),
         )
 
 

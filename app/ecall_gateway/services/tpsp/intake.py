@@ -1,10 +1,11 @@
 """SendData: an event from a TPSP becomes a case, or updates one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from ecall_gateway.domain.account import Account
+from ecall_gateway.domain.crash.candidates import Candidates
 from ecall_gateway.domain.crash.case import Case, CaseEvent
 from ecall_gateway.domain.crash.event import ACK, ERROR, FACTS, HEARTBEAT, Event, ServiceArea
 from ecall_gateway.domain.crash.tracking import Arrival, Retry, case_answered, track
@@ -116,11 +117,11 @@ def file(
         [Arrival(receipt.account or "", receipt.received_at, event) for event in events_of(content)]
         for receipt, content in entries
     ]
-    batch = _Batch(transaction, cases.candidates(transaction.connection, list(chain.from_iterable(messages))))
-    stored, lines = dict(batch.known), []
+    batch, lines = _Batch(transaction), []
+    batch.known.add(batch.read(*chain.from_iterable(messages), few=True))
     for (receipt, content), arrivals in zip(entries, messages, strict=True):
         lines += _journal_lines(content, [batch.add(receipt, arrival) for arrival in arrivals])
-    _write(transaction.connection, batch, stored)
+    _write(transaction.connection, batch)
     provider_errors.add(
         transaction.connection,
         [receipt for receipt, content in entries if any(e.msg_type == ERROR for e in events_of(content))],
@@ -133,10 +134,16 @@ def file(
 @dataclass(slots=True)
 class _Batch:
     transaction: FeedTransaction
-    known: dict[int, Case]
+    known: Candidates = field(default_factory=Candidates)
+    stored: dict[int, Case] = field(default_factory=dict)
     touched: dict[int, Case] = field(default_factory=dict)
     newly_named: set[int] = field(default_factory=set)
     timeline: list[CaseEvent] = field(default_factory=list)
+
+    def read(self, *arrivals: Arrival, few: bool = False) -> Iterable[Case]:
+        found = cases.candidates(self.transaction.connection, arrivals, few=few)
+        self.stored |= found
+        return found.values()
 
     def add(self, receipt: Receipt, arrival: Arrival) -> Receipt:
         """Returns what became of the event."""
@@ -145,7 +152,7 @@ class _Batch:
             return self._add_answer(receipt, arrival)
         result = track(
             arrival,
-            self.known.values(),
+            self.known.of(arrival, self.read),
             new_case_id=transaction.last_case_id + 1,
             seq=transaction.last_seq + 1,
         )
@@ -163,7 +170,8 @@ class _Batch:
             Kind.CASE_OPENED if result.opened else Kind.CASE_UPDATED, at, case_id=case.id
         )
         for each in (*result.apart, case):
-            self.known[each.id] = self.touched[each.id] = each
+            self.known.put(each)
+            self.touched[each.id] = each
         if result.opened or any(change.field in waiting_calls.CLUES for change in result.changes):
             self.newly_named.add(case.id)
         self.timeline.append(CaseEvent(seq, case.id, receipt.id, at, result.event, result.changes))
@@ -172,7 +180,7 @@ class _Batch:
     def _add_answer(self, receipt: Receipt, arrival: Arrival) -> Receipt:
         """An Ack or an Error goes on its case's timeline, and leaves the case as it is."""
         receipt = replace(receipt, identifier=arrival.event.identifier)
-        if (case := case_answered(arrival, self.known.values())) is None:
+        if (case := case_answered(arrival, self.known.of(arrival, self.read))) is None:
             return receipt
         seq = self.transaction.publish(Kind.CASE_ANSWERED, receipt.received_at, case_id=case.id)
         answer = replace(arrival.event, facts_known=len(FACTS))
@@ -180,8 +188,9 @@ class _Batch:
         return replace(receipt, case_id=case.id)
 
 
-def _write(connection: Connection, batch: _Batch, stored: dict[int, Case]) -> None:
+def _write(connection: Connection, batch: _Batch) -> None:
     """The rows of the views go with the event, so that whoever reads its change in the feed finds them."""
+    stored = batch.stored
     new = [case for case in batch.touched.values() if case.id not in stored]
     updated = [case for case in batch.touched.values() if case.id in stored]
     cases.add(connection, new)

@@ -9,9 +9,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash import rebuilding
+from ecall_gateway.domain.crash.candidates import NEWEST, PROOFS
 from ecall_gateway.domain.crash.case import CLOSED, OPEN, Action, Case, CaseEvent, Difference
 from ecall_gateway.domain.crash.event import FACTS, Event
-from ecall_gateway.domain.crash.tracking import SILENCE, Arrival
+from ecall_gateway.domain.crash.tracking import SILENCE, Arrival, has_counter
 from ecall_gateway.domain.dispatch.change import WITH_AN_OUTCOME, Kind
 from ecall_gateway.formats.export import sql_text
 from ecall_gateway.store.db.database import Connection
@@ -153,18 +154,24 @@ def _candidates(*, referenced: bool, unnumbered: bool) -> sa.Select[Any]:
     return SELECT.where(cases.c.id.in_(sa.union_all(*ids)))
 
 
-def candidates(connection: Connection, arrivals: Collection[Arrival]) -> dict[int, Case]:
-    """Every case that one of the events may belong to; one query for a batch."""
+def candidates(
+    connection: Connection, arrivals: Collection[Arrival], *, few: bool = False
+) -> dict[int, Case]:
+    """Every case that one of the events may belong to; one query for a batch.
+
+    With `few`, an event with a counter gets only the cases that `Candidates` first shows it.
+    """
     listed, found = list(arrivals), dict[int, Case]()
     for start in range(0, len(listed), _ARRIVALS_A_QUERY):
         part = listed[start : start + _ARRIVALS_A_QUERY]
         told, earliest = [each.event for each in part], min(each.received_at for each in part)
         unnumbered = [event for event in told if event.update_no is None]
-        names = {
-            n for e in told if e.references or e.update_no is None for n in (e.identifier, *e.references)
-        }
+        counted = [each for each in part if few and has_counter(each.event)]
+        linked = [e for e in told if e.references or e.update_no is None] + [each.event for each in counted]
+        names = {name for event in linked for name in (event.identifier, *event.references)}
+        own = {n for e in told if not (few and has_counter(e)) for n in (e.seq_no, e.identifier)}
         parameters = {
-            "seq_nos": sorted(names | {name for event in told for name in (event.seq_no, event.identifier)}),
+            "seq_nos": sorted(names | own),
             "identifiers": sorted(names),
             "uids": [event.facts.uid for event in unnumbered],
             "sids": [event.facts.sid for event in unnumbered],
@@ -173,7 +180,30 @@ def candidates(connection: Connection, arrivals: Collection[Arrival]) -> dict[in
         }
         query = _candidates(referenced=bool(names), unnumbered=bool(unnumbered))
         found |= {case.id: case for case in load(connection, query, parameters)}
+        if ids := {case_id for each in counted for case_id in _newest(connection, each)} - found.keys():
+            found |= {case.id: case for case in as_stored(connection, ids)}
     return found
+
+
+@cache
+def _newest_by_name() -> sa.CompoundSelect[Any]:
+    own = sa.select(cases.c.id, cases.c.updated_at).where(cases.c.account == sa.bindparam("account"))
+    parts = (
+        own.where(cases.c[name] == sa.bindparam(name)).order_by(cases.c.id.desc()).limit(NEWEST).subquery()
+        for name in ("seq_no", *PROOFS)
+    )
+    return sa.union_all(*(sa.select(part) for part in parts))
+
+
+def _newest(connection: Connection, arrival: Arrival) -> set[int]:
+    """The newest cases of the event's SeqNo and of its vehicle. Of the silent ones, the last is enough."""
+    event, since = arrival.event, arrival.received_at - SILENCE
+    names = {name: getattr(event.facts, name) for name in PROOFS}
+    rows = connection.execute(
+        _newest_by_name(), {"account": arrival.account, "seq_no": event.seq_no, **names}
+    )
+    times = {row.id: row.updated_at for row in rows.all()}
+    return {case_id for case_id, at in times.items() if at >= since or case_id == max(times)}
 
 
 def _row(case: Case) -> dict[str, Any]:
