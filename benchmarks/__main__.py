@@ -5,11 +5,15 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import archive, consoles, figures, intake, register, roads, sip
+from benchmarks import archive, consoles, deployed, figures, intake, level, register, roads, sip
 
 PARTS = {
     part.__name__: part
     for part in (
+        deployed.alerta,
+        deployed.idle,
+        level.counter,
+        level.drain,
         intake.compare,
         intake.size,
         intake.command,

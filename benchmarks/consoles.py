@@ -23,8 +23,8 @@ _SEQ = re.compile(rb'data: \{"seq": (\d+)')
 Heard = list[list[tuple[float, int]]]
 
 
-def _listen(port: int, request: bytes, pipe: Connection) -> None:
-    heard: Heard = [[] for _ in range(CONSOLES)]
+def _listen(port: int, request: bytes, count: int, pipe: Connection) -> None:
+    heard: Heard = [[] for _ in range(count)]
     selector = selectors.DefaultSelector()
     for console in heard:
         connection = socket.create_connection(("127.0.0.1", port))
@@ -43,12 +43,12 @@ def _listen(port: int, request: bytes, pipe: Connection) -> None:
 
 
 @contextmanager
-def _consoles(server: Server, path: str) -> Iterator[Heard]:
+def listening(server: Server, path: str, count: int = CONSOLES) -> Iterator[Heard]:
     token = server.bearer["Authorization"].split()[1]
     request = f"GET {path} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer {token}\r\nCookie: ecall_login={token}\r\n\r\n"
     ours, theirs = multiprocessing.Pipe()
     listener = multiprocessing.Process(
-        target=_listen, args=(server.port, request.encode(), theirs), daemon=True
+        target=_listen, args=(server.port, request.encode(), count, theirs), daemon=True
     )
     listener.start()
     theirs.close()
@@ -61,13 +61,21 @@ def _consoles(server: Server, path: str) -> Iterator[Heard]:
     listener.join()
 
 
-def _delays(server: Server, path: str) -> load.Run:
+def delays(
+    server: Server,
+    path: str,
+    listeners: int = CONSOLES,
+    edge: Server | None = None,
+    count: int = 25,
+    apart: float = 0.31,
+) -> load.Run:
+    edge = edge or server
     first, sent = server.api("/changes").json()["head"] + 1, []
-    with _consoles(server, path) as heard:
-        for request in load.requests_for(server.token, 25):
-            time.sleep(0.31)
+    with listening(server, path, listeners) as heard:
+        for request in load.requests_for(edge.token, count):
+            time.sleep(apart)
             sent.append(time.monotonic())
-            load.send([server.port], [request], 1)
+            load.send([edge.port], [request], 1)
     return load.Run(
         1,
         [
@@ -79,7 +87,7 @@ def _delays(server: Server, path: str) -> load.Run:
 
 
 def _intake(server: Server, path: str | None) -> load.Run:
-    with _consoles(server, path) if path else nullcontext():
+    with listening(server, path) if path else nullcontext():
         return measure([server], 2000, 16)
 
 
@@ -97,7 +105,7 @@ def _in_turn(run: Callable[[Any], load.Run], paths: Sequence[str | None]) -> lis
 def consoles() -> None:
     with servers.gateway() as server:
         measure([server], 300, 16)
-        pages, streams = _in_turn(partial(_delays, server), (PAGES, STREAMS))
+        pages, streams = _in_turn(partial(delays, server), (PAGES, STREAMS))
         for name, run in (("console pages", pages), ("API streams", streams)):
             print(f"SendData to {CONSOLES} {name}: median {run.median_ms:.0f} ms, p99 {run.p99_ms:.0f} ms")
         print(f"pages / streams: {pages.median_ms / streams.median_ms:.2f}x")

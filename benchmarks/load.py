@@ -19,7 +19,7 @@ _FLAWS = {
     "VEH_PROP_STORAGE": "steam", "REC_LOC_N1": "north", "REC_LOC_N2": "1,2,3", "TPS_ECALL_UID": "12",
     "TPS_ECALL_SID": "X-1", "ECALL_ID": "third", "TPSP_CALLBACK_NUM": "call us",
 }  # fmt: skip
-_numbers = itertools.count(1)
+numbers = itertools.count(1)
 
 
 def event(number: int, size: int = FULL_SIZE) -> str:
@@ -45,7 +45,7 @@ def requests_for(
     token: str, count: int, size: int = FULL_SIZE, form: Callable[[str], str] = str
 ) -> list[bytes]:
     bodies = (
-        envelope(operation("SendData", Token=token, Event_CAP=form(event(next(_numbers), size))))
+        envelope(operation("SendData", Token=token, Event_CAP=form(event(next(numbers), size))))
         for _ in range(count)
     )
     head = f"POST {SERVICE} HTTP/1.1\r\nHost: bench\r\nContent-Type: text/xml; charset=utf-8\r\n".encode()
@@ -89,7 +89,7 @@ def _is_whole(answer: bytes) -> bool:
     return bool(separator) and (len(body) >= int(length[1]) if length else body.endswith(b"0\r\n\r\n"))
 
 
-def send(ports: Sequence[int], requests: Iterable[bytes], senders: int) -> Run:
+def send(ports: Sequence[int], requests: Iterable[bytes], senders: int, accepted: bytes = b">true<") -> Run:
     """Each sender keeps one connection, and sends its next event when the last is answered."""
     waiting: Iterator[bytes] = iter(requests)
     run, began = Run(0, []), time.perf_counter()
@@ -112,7 +112,7 @@ def send(ports: Sequence[int], requests: Iterable[bytes], senders: int) -> Run:
                 key.data[1] += (data := key.fileobj.recv(65536))
                 if data and not _is_whole(key.data[1]):
                     continue
-                if b">true<" not in key.data[1]:
+                if accepted not in key.data[1]:
                     raise RuntimeError(f"not accepted: {key.data[1][:500]!r}")
                 run.latencies.append(time.perf_counter() - key.data[0])
                 run.queued += b"Outcome: queued" in key.data[1]

@@ -4,26 +4,21 @@ import random
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
-from types import SimpleNamespace
+from functools import cache
 
 import pytest
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash import candidates
 from ecall_gateway.domain.crash.tracking import Arrival, track
-from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.formats.cap import read_event
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import projection
-from ecall_gateway.runtime.lifeline.queue import Waiting
-from ecall_gateway.services.tpsp import intake
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.dispatch import cases
-from ecall_gateway.store.log import feed, journal
-from tests.support import shortcuts
+from tests.support import filing, shortcuts
+from tests.support.filing import receipt, store
 from tests.support.messages import NAMELESS, cap
-
-NO_PARTNERS = SimpleNamespace(held=SimpleNamespace(accounts={}))
 
 
 def vehicle(number):
@@ -38,20 +33,6 @@ def vehicle(number):
 def crash(number, identifier="ECALL-{}", **more):
     told = {"msg_type": "Alert", "circle": f"{44 + number / 50:.2f},25 0", **vehicle(number), **more}
     return cap(identifier.format(1000 + number), **told)
-
-
-def receipt(text):
-    return Receipt("SendData", Outcome.STORED, "127.0.0.1", "opel", body=text.encode())
-
-
-def store(database, receipts):
-    def work(connection):
-        with feed.transaction(connection) as transaction:
-            entries = [(each, read_event(each.body)) for each in receipts]
-            journal.add(connection, lines := intake.file(transaction, entries, NO_PARTNERS, "RO"))
-        return [line.case_id for line in lines]
-
-    return database.write(work)
 
 
 @pytest.fixture
@@ -125,16 +106,11 @@ def test_reading_a_few_cases_of_a_counter_gives_the_same_cases_as_reading_all(da
 
 
 def shown(database, memory, receipts):
-    with database.read() as connection:
-        waiting = Waiting({each.id: each for each in receipts})
-        return memory.overlay(connection, waiting, feed.bounds(connection))
+    return filing.shown(database, memory, filing.waiting(receipts))
 
 
-def new_projection(read=None):
-    read = {} if read is None else read
-    return projection.Projection(
-        lambda each: read.get(each.id) or read.setdefault(each.id, (read_event(each.body),)), from_copy=False
-    )
+def new_projection(preview=filing.preview):
+    return projection.Projection(preview, from_copy=False)
 
 
 @pytest.mark.parametrize("identifier", ["{}-1", "ECALL-{}"])
@@ -162,7 +138,7 @@ def test_a_draining_queue_is_shown_as_if_it_were_tracked_anew(database, seed, id
             for case in overlay.cases.values()
         }, overlay.case_id_of_event
 
-    read, dice = {}, random.Random(seed)
+    read, dice = cache(filing.preview), random.Random(seed)
     queue, memory = [*map(receipt, story(seed, identifier))], new_projection(read)
     while queue:
         # A second edge stores calls out of turn, and a stored call's file stays for a moment.

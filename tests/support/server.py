@@ -22,6 +22,8 @@ SERVE = [*COMMAND, "serve"]
 
 
 class Server(Callers):
+    health_path = "/healthz"
+
     def __init__(self, log, *, command=None, cwd=None, **settings):
         self.log, self.cwd, self.command = log, cwd, command
         self.port = free_port()
@@ -59,7 +61,7 @@ class Server(Callers):
     def _answers(self):
         assert self.process.poll() is None, self.log.read_text()
         with suppress(requests.RequestException):
-            return self.request("GET", "/healthz", headers={"Connection": "close"}).ok
+            return self.request("GET", self.health_path, headers={"Connection": "close"}).ok
 
     def add(self, name, role, **profile):
         super().add(name, role, **profile)
