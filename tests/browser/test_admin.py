@@ -120,7 +120,8 @@ def test_a_page_outlasts_a_restart_and_ones_own_new_password_stays_to_be_read(se
         pass
     page.get_by_role("button", name="Rotate the password").click()
     expect(page.locator("#password")).to_be_visible()
-    expect(page.locator("script")).to_have_count(0)
+    # Only the forms' own script is there, and none that would clear the page.
+    expect(page.locator("script")).to_have_attribute("src", "/static/forms.js")
 
 
 def test_a_console_follows_a_change_of_user_and_then_that_users_logout(server, open_desk):

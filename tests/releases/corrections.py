@@ -36,6 +36,12 @@ CORRECTIONS = [
         _SPOOLED,
         r"(/api)?//cases/3/events/1/findings|/commands/journal/(36|39)/findings",
     ),
+    Correction(
+        "The provider's password had since been rotated, and was still called its current one.",
+        _BOTH,
+        ("answers-stored", "answers-drained", "answers-caught-up"),
+        r"/commands/accounts/opel/last use",
+    ),
 ]
 
 

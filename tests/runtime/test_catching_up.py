@@ -272,3 +272,18 @@ def test_many_actions_on_one_case_cost_a_desk_no_more_queries_than_one(site, out
         assert len(overlay.actions[1]) == len(kept)
         counts.append(len(asked))
     assert counts[0] == counts[1] > 0
+
+
+def test_what_is_stored_stays_on_the_screens_of_a_worker_that_still_reads_the_copy(site, outage):
+    site.send_all(cap())
+    copied(site)
+    outage.on = True
+    assert site.send(cap("2-1", **SECOND)).accepted
+    assert site.api("/cases/1/acknowledge", {"seq": 1}).ok
+    assert [case["sid"] for case in site.queued()] == ["DEM0002"]
+    # Only the watch still fails, so the queue is stored while the desks read the copy.
+    outage.only = "max(events.seq)"
+    eventually(lambda: site.gateway.takes_writes() and not site.gateway.spool.ids())
+    catching_up.catch_up(site.gateway, {})
+    assert not site.gateway.lifeline.queue.waiting().on_screens
+    assert [case["sid"] for case in site.queued()] == ["DEM0002"] and not site.case()["alerting"]

@@ -1,7 +1,7 @@
 """A job that hangs, stops or keeps failing raises `job_stalled`."""
 
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
@@ -28,7 +28,7 @@ OTHERS = {
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",
     "ended-sessions", "command-log", "directory", "statistics", "rebuild", "replay-actions",
     "sql-views", "sql-archive", "sql-alarms", "sql-commands", "old-commands", "expiry", "fixes-and-calls",
-    "desks", "owners", "handovers",
+    "desks", "owners", "handovers", "audit-watch",
 }  # fmt: skip
 
 
@@ -85,15 +85,23 @@ def test_the_lists_here_have_every_job(with_every_job):
     assert {job.name for job in with_every_job.gateway.job_watch.jobs} == GRAVE | OTHERS
 
 
-@pytest.mark.parametrize("name", sorted(GRAVE | OTHERS))
-def test_each_job_that_hangs_is_an_alarm_until_it_runs_again(with_every_job, name):
+# The jobs that are not grave hang six at a time, since each wait takes seconds.
+@pytest.mark.parametrize(
+    "names",
+    [[name] for name in sorted(GRAVE)] + [sorted(OTHERS)[first::4] for first in range(4)],
+    ids=",".join,
+)
+def test_each_job_that_hangs_is_an_alarm_until_it_runs_again(with_every_job, names):
     site = with_every_job
-    with stalled(job_of(site, name)):
-        assert eventually(lambda: alarm_of(site, name))["grave"] or name in OTHERS
+    with ExitStack() as stalls:
+        for name in names:
+            stalls.enter_context(stalled(job_of(site, name)))
+        for name in names:
+            assert eventually(lambda name=name: alarm_of(site, name))["grave"] or name in OTHERS
         ready = site.request("GET", "/readyz")
         assert (ready.status_code, ready.json()["status"]) == (200, "degraded")
-        assert name in ready.json()["stalled_jobs"]
-    eventually(lambda: not alarm_of(site, name))
+        assert set(names) <= set(ready.json()["stalled_jobs"])
+    eventually(lambda: not any(alarm_of(site, name) for name in names))
 
 
 @pytest.mark.parametrize("error", [Unavailable("refused"), KeyError("a bug")])

@@ -104,7 +104,7 @@ def test_only_a_trusted_control_rooms_request_starts_a_pull(site, cli, location_
     assert "<CircularArea" in ask() and len(server.requests) == 1
     trail = [(row.actor, row.action, row.detail) for row in site.rows(tables.audit)]
     assert [actor for actor, action, _ in trail if action == "location.vouched"] == ["room"]
-    assert "trusted_control_room: False -> True" in [detail for _, _, detail in trail]
+    assert "trusted_control_room: no -> yes" in [detail for _, _, detail in trail]
 
 
 def test_an_antenna_is_never_given_out_as_the_callers_position(site):

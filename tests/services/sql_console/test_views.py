@@ -21,7 +21,7 @@ ELSEWHERE = {
     "sender": "v_events.sender", "occurred_at": "v_cases.began_at", "crash": "v_cases.rollover", "events": "v_events.seq",
     "actions": "v_actions.seq", "earlier_words": "v_event_changes.old_value", "more_earlier_words": "v_event_changes.old_value",
     "earlier_area": "v_event_changes.old_value", "last_trusted_position": "v_event_changes.old_value",
-    "dispatched": "v_actions.text", "late": "v_cases.began_at", "callback_until": "v_cases.began_at",
+    "dispatched": "v_actions.text", "voice_call": "v_cases.dangers", "late": "v_cases.began_at", "callback_until": "v_cases.began_at",
 }  # fmt: skip
 LEFT_OUT = {
     "queued": "SQL has only what is stored.",

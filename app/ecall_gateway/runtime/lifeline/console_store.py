@@ -58,6 +58,7 @@ class Lifeline:
         # The copy has its own projection, so a query that hangs on the database cannot block it.
         self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
         self._failed: set[str] = set()
+        self._shown_on_the_copy: tuple[object, Waiting] = None, Waiting()
         self._readers: list[edges.EdgeReader] = []
         self._job = Job("queue", self._watch, _INTERVAL, stale_after=10, grave=True, idle_interval=0.2)
         self._state: object = ((), True)
@@ -119,6 +120,8 @@ class Lifeline:
         connection: Connection,
         from_copy: bool,
     ) -> T:
+        if from_copy:
+            waiting = self._with_what_the_copy_lacks(waiting, feed.bounds(connection))
         if not waiting.on_screens:
             return work(connection, PendingOverlay(from_copy))
         head = feed.bounds(connection)
@@ -128,6 +131,12 @@ class Lifeline:
             if head == (head := feed.bounds(connection)):
                 break
         return result
+
+    def _with_what_the_copy_lacks(self, waiting: Waiting, head: object) -> Waiting:
+        """When the database returns, the queue can be stored a moment before this worker reads from there."""
+        earlier_head, earlier = self._shown_on_the_copy
+        self._shown_on_the_copy = head, (shown := waiting.after(earlier) if head == earlier_head else waiting)
+        return shown
 
     def _preview(self, receipt: Receipt) -> tuple[Event | LocationReport, ...]:
         if (shown := self._previews.get(receipt.id)) is None:
@@ -146,6 +155,8 @@ class Lifeline:
         waiting = self.queue.waiting()
         if waiting.calls or waiting.actions:
             self._activity.note_change()
+        if self.failover.answering:
+            self._shown_on_the_copy = None, Waiting()
         for name in self._previews.keys() - waiting.messages.keys():
             self._previews.pop(name, None)
         if self._state != (state := (waiting.on_screens, self.failover.answering)):

@@ -10,6 +10,7 @@ from typing import TypeVar
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import Needs
+from ecall_gateway.runtime.activity import AUDIT, CALLS
 from ecall_gateway.runtime.background import Job, Pace, in_time, until
 from ecall_gateway.runtime.database_health import DatabaseHealth
 from ecall_gateway.runtime.feed import Feed
@@ -55,6 +56,7 @@ class Failover:
         )
         self.jobs = (
             Job("database-watch", self._watch, _INTERVAL, grave=True, idle_interval=0.5),
+            Job("audit-watch", self._watch_audit, 0.5, needs=Needs.READS),
             self._copying,
         )
         if changes:
@@ -111,12 +113,18 @@ class Failover:
         try:
             if self._database.is_reachable():
                 began = time.monotonic()
-                self._activity.note_look(in_time(self._settings.spool_after_seconds, probe))
+                self._activity.note_look(CALLS, in_time(self._settings.spool_after_seconds, probe))
                 self._reading.failed, self.answered_at = False, began
         except Unavailable:
             self._reading.failed = True
         if not self.answering:
             self._activity.note_change()
+
+    def _watch_audit(self) -> None:
+        """Changes to accounts and alarms are audited, so this ends an idle time for them."""
+        if self.answering:
+            with self._database.read() as connection:
+                self._activity.note_look(AUDIT, probes.last_audited(connection))
 
     def _follow(self) -> None:
         if self._changes:

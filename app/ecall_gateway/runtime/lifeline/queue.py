@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 from ecall_gateway.domain.dispatch.actions import StaffAction
@@ -31,6 +31,16 @@ class Waiting:
 
     def events(self, outcome: Outcome = Outcome.STORED) -> list[Receipt]:
         return [r for r in self.messages.values() if r.operation in EVENT_OPERATIONS and r.outcome == outcome]
+
+    def after(self, earlier: "Waiting") -> "Waiting":
+        """These, and the earlier messages and actions that have left the queue."""
+        if earlier.messages.keys() <= self.messages.keys() and earlier.actions.keys() <= self.actions.keys():
+            return self
+        return replace(
+            self,
+            messages=dict(sorted((earlier.messages | self.messages).items())),
+            actions=dict(sorted((earlier.actions | self.actions).items())),
+        )
 
     @property
     def on_screens(self) -> tuple[object, ...]:

@@ -18,17 +18,18 @@ from ecall_gateway.store.types import Time
 LARGE = 32 * 1024
 
 _KEYS = (tables.cases.c.id, tables.events.c.seq, tables.changes.c.seq, tables.journal.c.id)
-_READ = sa.select(
-    *(
-        sa.select(sa.func.max(key)).scalar_subquery()
-        for key in (*_KEYS, tables.actions.c.seq, tables.audit.c.id)
-    )
-)
+_READ = sa.select(*(sa.select(sa.func.max(key)).scalar_subquery() for key in (*_KEYS, tables.actions.c.seq)))
+_LAST_AUDITED = sa.select(sa.func.max(tables.audit.c.id))
 
 
 def read(connection: Connection) -> object:
-    """Returns a value that changes with every call, action and audited change."""
+    """Returns a value that changes with every call and action."""
     return tuple(connection.execute(_READ).one())
+
+
+def last_audited(connection: Connection) -> object:
+    """This is no part of `read`, since a DBA who archives the audit trail must not cause an outage."""
+    return connection.scalar(_LAST_AUDITED)
 
 
 def write(connection: Connection, size: int) -> None:
