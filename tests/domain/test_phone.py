@@ -96,3 +96,17 @@ def test_either_reading_of_an_ambiguous_msisdn_finds_it():
     stored = of_subscriber("508441234", "PL")
     assert stored in spellings("+508441234", "PL") and stored in spellings("+48508441234", "PL")
     assert of_register("508441234", "PL") == "+48508441234"
+
+
+@pytest.mark.parametrize(
+    ("uri", "number"),
+    [
+        ("tel:004567;phone-context=+40-722", "+40722004567"),
+        ("sip:0012345;phone-context=+40-21@pbx.invalid;user=phone", "+40210012345"),
+        ("tel:00-12-34;phone-context=+40744", "+40744001234"),
+        ("tel:112345;phone-context=+40722", "+40722112345"),
+        ("tel:0036301234567;phone-context=+40", "+36301234567"),
+    ],
+)
+def test_under_a_prefix_leading_zeros_are_digits_unless_a_whole_number_follows(uri, number):
+    assert phone.of_caller(uri, "RO") == number

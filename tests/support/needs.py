@@ -8,6 +8,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
+# These small inputs are invented, each in a form that real exchanges or map tools write.
+INPUTS = ROOT / "tests" / "inputs"
 SAMPLES = Path(os.environ.get("ECALL_TEST_SAMPLES", ROOT.parent / "shared" / "samples"))
 
 samples = pytest.mark.skipif(

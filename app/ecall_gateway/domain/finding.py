@@ -52,6 +52,7 @@ class Code(StrEnum):
     POSITION_OF_ANTENNA = auto()
     POSITION_FROM_NETWORK = auto()
     PASSWORD_ENDING = auto()
+    TIME_IMPLAUSIBLE = auto()
 
 
 @dataclass(frozen=True, slots=True)

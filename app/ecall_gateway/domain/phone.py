@@ -48,26 +48,47 @@ def _digits(text: str) -> str | None:
 
 
 def _in_context(subscriber: phone_uri.Subscriber, home: str) -> str | None:
-    local = _digits(subscriber.number)
-    if not local or not subscriber.context or local.startswith("+") or is_generated(local):
-        return local
-    # Exchanges also add a context to a number that has its country code and lacks only the plus.
-    whole = _parse("+" + local, None) if len(local) > _LONGEST_NATIONAL else None
+    if subscriber.is_imsi:
+        return None
+    dialled = _digits(subscriber.number)
+    if not subscriber.context or subscriber.number.lstrip().startswith("+"):
+        return dialled
+    # Exchanges also add a context to a number that has its country code, after 00 or with no plus.
+    is_long = dialled and len(dialled) > _LONGEST_NATIONAL and not is_generated(dialled)
+    whole = _parse("+" + dialled.lstrip("+"), None) if dialled and is_long else None
     if whole and phonenumbers.is_valid_number(whole):
         return _e164(whole)
-    prefix = _PUNCTUATION.sub("", subscriber.context).lstrip("+0")
-    if not prefix.isdigit():
-        region = phone_uri.region_of_domain(subscriber.context, home)
-        if region == home:
-            return local
-        readings = [_parse(local, region)]
+    joined = _joined(subscriber)
+    if joined and phonenumbers.is_valid_number(joined):
+        return _e164(joined)
+    if not dialled or is_generated(dialled):
+        return dialled
+    if _prefix(subscriber):
+        # Exchanges also put a whole national or international number after an area's prefix.
+        code = joined.country_code if joined else None
+        readings = [joined, _parse(dialled, phonenumbers.region_code_for_country_code(code or 0))]
+    elif (region := phone_uri.region_of_domain(subscriber.context, home)) == home or dialled[0] == "+":
+        return dialled
     else:
-        readings = [joined := _parse(f"+{prefix}{local}", None)]
-        if joined and joined.country_code:
-            # Exchanges also put a whole national or international number after an area's prefix.
-            readings.append(_parse(local, phonenumbers.region_code_for_country_code(joined.country_code)))
-    possible = [each for each in readings if each and phonenumbers.is_possible_number(each)]
+        readings = [_parse(dialled, region)]
+    possible = [
+        each
+        for each in readings
+        if each and phonenumbers.is_possible_number(each) and _E164.fullmatch(_e164(each))
+    ]
     return _e164(max(possible, key=phonenumbers.is_valid_number)) if possible else None
+
+
+def _prefix(subscriber: phone_uri.Subscriber) -> str:
+    """It is empty where the context is a domain."""
+    prefix = _PUNCTUATION.sub("", subscriber.context).lstrip("+0")
+    return prefix if prefix.isdigit() else ""
+
+
+def _joined(subscriber: phone_uri.Subscriber) -> phonenumbers.PhoneNumber | None:
+    """Under a prefix, a local part's leading 00 or 112 are digits like any other."""
+    prefix, local = _prefix(subscriber), _PUNCTUATION.sub("", subscriber.number)
+    return _parse(f"+{prefix}{local}", None) if prefix and local.isdigit() else None
 
 
 def _parse(dialled: str, region: str | None) -> phonenumbers.PhoneNumber | None:
@@ -125,6 +146,11 @@ def is_too_long(number: str, region: str) -> bool:
 def is_generated(number: str) -> bool:
     """Calls with no SIM carry 112 and digits, which is no subscriber's number."""
     return number.startswith("112") and number.isdigit()
+
+
+def is_identity(number: str) -> bool:
+    """Whether what `normalise` gave is an IMSI or an IMEI: too long for a number with no country code."""
+    return number.isdigit() and len(number) >= _LONGEST - 1 and not is_generated(number)
 
 
 def is_withheld(text: str) -> bool:

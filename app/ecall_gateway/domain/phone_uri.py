@@ -10,7 +10,11 @@ _SCHEME = re.compile(r"(tel|sips?):", re.IGNORECASE)
 _CONTEXT = re.compile(r";\s*phone-context=([^;@?>]*)", re.IGNORECASE)
 _PARAMETER = re.compile(r";\s*[A-Za-z]")
 _HOST = re.compile(r"@([^;:?]*)")
-_IMS_DOMAIN = re.compile(r"\bmcc([0-9]{3})\.")
+_IMS_DOMAIN = re.compile(r"\bmcc([0-9]{3})\.", re.IGNORECASE)
+# A domain pads a network code of two digits with a zero, and an IMSI does not.
+_IMSI = re.compile(
+    r"\+?(?=[0-9]{14,15}\b)([0-9]{3})([0-9]{2,3}).*\bmnc0?\2\.mcc\1\.", re.IGNORECASE | re.DOTALL
+)
 # ITU-T E.212's mobile country codes in Europe, which name a network's IMS domain.
 _COUNTRY_OF_MCC = {
     202: "GR", 204: "NL", 206: "BE", 208: "FR", 212: "MC", 213: "AD", 214: "ES", 216: "HU", 218: "BA",
@@ -27,6 +31,8 @@ class Subscriber:
     number: str
     # Where a number without a plus is valid: a prefix such as +41, or a domain.
     context: str = ""
+    # The digits are the SIM's identity, which nobody can dial.
+    is_imsi: bool = False
 
 
 def subscribers(text: str) -> list[Subscriber]:
@@ -47,7 +53,7 @@ def _subscriber(uri: str) -> Subscriber:
         return Subscriber("")
     # An IMS network's own name says where its numbers are valid.
     context = _CONTEXT.search(rest) or (_HOST.search(rest) if _IMS_DOMAIN.search(rest) else None)
-    return Subscriber(number, context[1].strip().lower() if context else "")
+    return Subscriber(number, context[1].strip().lower() if context else "", bool(_IMSI.match(rest)))
 
 
 def region_of_domain(domain: str, home: str) -> str | None:

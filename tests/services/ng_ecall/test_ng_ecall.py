@@ -3,10 +3,13 @@ import itertools
 
 import pytest
 
+from ecall_gateway.domain.crash.event import ServiceArea
 from ecall_gateway.domain.geometry import Point
+from ecall_gateway.services.operations.check import check
 from ecall_gateway.store import tables
 from tests.support.messages import VIN, cap, msd
 from tests.support.mlp import NUMBER
+from tests.support.needs import INPUTS
 from tests.support.processes import eventually
 from tests.support.sip import AUTOMATIC, pidf, request, sms
 from tests.support.site import PASSWORD
@@ -226,3 +229,14 @@ def test_a_response_that_is_no_report_changes_no_case(site, post):
     post(request())
     post(outcome(486).replace("ECall-Request-URI", "Subject"))
     assert site.case()["voice_call"] is None
+
+
+def test_check_reads_each_call_as_the_route_does(site, post):
+    told = ("vin", "position", "radius_m", "position_trusted", "area", "vehicle_number", "findings")
+    paths = sorted(INPUTS.glob("*.sip"))
+    for number, path in enumerate(paths, 1):
+        message = path.read_bytes().replace(b"Call-ID: f1", b"Call-ID: f%d" % number)
+        assert post(message).status_code == 200
+        stored, checked = site.case(number)["events"][0], check(message, ServiceArea())["event"]
+        assert [stored[name] for name in told] == [checked[name] for name in told], path.name
+    assert len(site.cases()) == len(paths) > 0

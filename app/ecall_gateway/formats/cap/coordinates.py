@@ -19,6 +19,9 @@ _CENTRE = re.compile(r"([+-]?[0-9]{1,2}\.[0-9]+ ?, ?[+-]?[0-9]{1,3}\.[0-9]+) ")
 _SEPARATOR = re.compile(r"( ?[,;] ?| )")
 _PAIR = re.compile(rf"({_DECIMAL}),({_DECIMAL})")
 _SPACED_PAIR = re.compile(rf"(?<!\S)({_DECIMAL}) ?, ?({_DECIMAL})(?=[,;]?(?:\s|$))")
+# Brackets beside a number's edge are noise. One among its digits may stand for a digit, so it stays.
+_OPENING_BRACKETS = re.compile(r"(?<![][(){}])[][(){}]++(?=[+-]?[0-9]+\.[0-9])|(?<=[])}])(?=[\[({])")
+_OTHER_BRACKETS = re.compile(r"(?<![][(){}0-9.])[][(){}]++|(?<![][(){}])[][(){}]++(?![0-9.])")
 # A vertex this many degrees away, and this many times further than any other, is a slip of the pen.
 _STRAY_DEGREES, _STRAY_TIMES = 3, 20
 _NOT_A_POSITION = "is not latitude,longitude in WGS84 degrees"
@@ -53,7 +56,7 @@ def centre_alone(text: str) -> Circle | None:
 
 def _readings(text: str) -> set[tuple[float, ...]]:
     """Each bare comma is a decimal mark or a separator: try both, and keep what gives 2 or 3 numbers."""
-    parts = _SEPARATOR.split(text.strip("()[] "), maxsplit=6)
+    parts = _SEPARATOR.split(_without_brackets(text), maxsplit=6)
     tokens, gaps = parts[0::2], parts[1::2]
     readings = set()
     comma = (True,) if ";" in text else (False, True)
@@ -74,6 +77,10 @@ def _readings(text: str) -> set[tuple[float, ...]]:
     return readings
 
 
+def _without_brackets(text: str) -> str:
+    return " ".join(_OTHER_BRACKETS.sub("", _OPENING_BRACKETS.sub(" ", text)).split())
+
+
 def point(text: str) -> Point | None:
     found = circle(text)
     return found[0] if found else None
@@ -81,10 +88,13 @@ def point(text: str) -> Point | None:
 
 def polygon_centre(text: str, findings: Findings | None = None) -> Point:
     """A point inside it. Raises `BadValue` if no vertex can be read."""
-    pairs = [pair for word in _with_tight_pairs(text).split() if (pair := word.strip(",;"))]
+    plain = _without_brackets(text)
+    pairs = [pair for word in _with_tight_pairs(plain).split() if (pair := word.strip(",;"))]
     vertices = {pair: vertex for pair in pairs if (vertex := _vertex(pair))}
     if not vertices:
         raise BadValue(_NOT_A_POSITION)
+    if plain.split() != text.split() and findings is not None:
+        findings.add(Code.INVALID_VALUE, "polygon", "Its brackets were passed over.")
     stray = _stray(set(vertices.values()))
     left_out = [pair for pair in pairs if vertices.get(pair, stray) == stray]
     if left_out and findings is not None:

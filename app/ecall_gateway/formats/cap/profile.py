@@ -1,8 +1,11 @@
 """What the Romanian profile asks of an alert, beyond the values themselves."""
 
 import re
+from datetime import datetime, timedelta
 
-from ecall_gateway.domain.crash.event import FACTS
+from ecall_gateway.domain import clock
+from ecall_gateway.domain.crash.event import FACTS, Facts
+from ecall_gateway.domain.crash.msd import Msd
 from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.geometry import Box, Point
 from ecall_gateway.domain.text import quote
@@ -37,6 +40,8 @@ _MAY_BE_BLANK = frozenset(
 )
 _SPELLINGS = {name: {value.lower(): value for value in allowed} for name, allowed in LISTS.items()}
 _SPELLINGS["severity"]["unkown"] = "Unknown"  # The specification prints it so.
+# A vehicle's clock and its provider's may differ by this much.
+_CLOCKS_DIFFER = timedelta(minutes=5)
 _NOT_ALPHANUMERIC = re.compile(r"[^A-Z0-9]")
 _DECLARED = {fact.parameter: fact for fact in FACTS.values() if fact.parameter}
 _REQUIRED = dict.fromkeys((*PARAMETERS, *(name for name, fact in _DECLARED.items() if fact.required)))
@@ -107,6 +112,14 @@ def _check_present(name: str, value: str | None, findings: Findings) -> None:
         findings.add(Code.MISSING_FIELD, name, "{} is mandatory and missing.", name)
     elif not value and name not in _MAY_BE_BLANK:
         findings.add(Code.MISSING_FIELD, name, "{} is mandatory and blank.", name)
+
+
+def check_times(stated: Facts, msd: Msd | None, sent: datetime | None, findings: Findings) -> None:
+    """A time stays as it was sent, since the clock that is wrong may be the one that gave `sent`."""
+    for field, time in (("effective", stated.occurred_at), ("MSD.timestamp", msd.time if msd else None)):
+        if sent and time and not sent - clock.PLAUSIBLE_AGE <= time <= sent + _CLOCKS_DIFFER:
+            message = "The crash's time, {}, is implausible for a message sent at {}."
+            findings.add(Code.TIME_IMPLAUSIBLE, field, message, clock.rfc3339(time), clock.rfc3339(sent))
 
 
 def check_position(position: Point | None, area: Box, findings: Findings, field: str = "circle") -> None:

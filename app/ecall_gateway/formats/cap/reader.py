@@ -101,6 +101,7 @@ def _event(document: Document, digest: str, area: ServiceArea, findings: Finding
             Code.TEST_FLAG_ON_ACTUAL, "MSD.testCall", "The MSD says test call, but the event is real."
         )
     sent = values.read(values.moment, document.first("sent"), "sent", findings)
+    profile.check_times(stated, msd, sent, findings)
     kept = _kept_parameters(document, findings)
     referenced = identifier.referenced(document.first("references"))
     event = Event(

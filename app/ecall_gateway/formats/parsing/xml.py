@@ -14,7 +14,7 @@ from ecall_gateway.domain.finding import Code, Findings
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.formats.parsing import encoding, mojibake
-from ecall_gateway.formats.parsing.xml_repair import TooDeep, balance, mend
+from ecall_gateway.formats.parsing.xml_repair import TooDeep, balance, declare_prefixes, mend
 
 Element: TypeAlias = etree._Element
 
@@ -65,10 +65,12 @@ def parse(
     charset: str | None = None,
     salvage: bool = False,
     most_nodes: int = MAX_NODES,
+    any_prefix: bool = False,
 ) -> Element:
     """Parse a document, mending slips that lose nothing, such as an unescaped ampersand.
 
     With `salvage`, a document whose structure is broken gives what can be read, and a finding.
+    With `any_prefix`, a prefix that is not declared is only a finding. That suits a reader of local names.
     """
     text = source if isinstance(source, str) else encoding.decode(source, findings, charset)
     text = _without_prolog(_ungarbled(text, findings))
@@ -92,7 +94,7 @@ def parse(
     try:
         root = _tree(text, _tools.strict)
     except etree.XMLSyntaxError as error:
-        root = _parse_mended(text, error, findings, salvage)
+        root = _parse_mended(text, error, findings, salvage, any_prefix)
     if _tools.too_deep(root):
         raise TooDeep(MAX_DEPTH)
     return root
@@ -133,7 +135,9 @@ def _without_prolog(text: str) -> str:
     return text
 
 
-def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, salvage: bool) -> Element:
+def _parse_mended(
+    text: str, error: etree.XMLSyntaxError, findings: Findings, salvage: bool, any_prefix: bool
+) -> Element:
     if "Excessive depth" in str(error):
         raise TooDeep(MAX_DEPTH)
     problem = Sentence("The XML is not well-formed: {}.", printable(clip(error.msg or "", 200)))
@@ -146,6 +150,11 @@ def _parse_mended(text: str, error: etree.XMLSyntaxError, findings: Findings, sa
     try:
         return _tree(mended, _tools.strict)
     except etree.XMLSyntaxError:
+        if any_prefix:
+            with suppress(etree.XMLSyntaxError):
+                whole = _tree(declare_prefixes(mended), _tools.strict)
+                findings.add(Code.XML_DAMAGED, "xml", "{} What could be read was kept.", problem)
+                return whole
         if not salvage:
             raise Unreadable(problem) from None
     try:

@@ -18,6 +18,8 @@ _MARKUP = re.compile(
 _END_TAG = re.compile(r"</([\w.:-]+)")
 _TAG_NAME = re.compile(r"</?([\w.:-]+)")
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)")
+_PREFIX = re.compile(r"(?:<|\s(?=[\w.:-]{1,80}\s*=))([A-Za-z_][\w.-]{0,40}):", re.ASCII)
+_MOST_PREFIXES = 50
 _ESCAPES = {"&": "&amp;", "<": "&lt;", "]]>": "]]&gt;"}
 
 
@@ -54,6 +56,17 @@ def mend(text: str, findings: Findings) -> str:
         return found
 
     return _MARKUP.sub(replace, text)
+
+
+def declare_prefixes(text: str) -> str:
+    """Declare on the root each prefix that it does not declare. A declaration further in still counts."""
+    if not (root := re.match(_TAG, text)):
+        return text
+    used = dict.fromkeys(_PREFIX.findall(text))
+    declared = {"xml", "xmlns", *re.findall(r"xmlns:([\w.-]+)", root[0])}
+    missing = [each for each in used if each not in declared][:_MOST_PREFIXES]
+    at = len(_tag_name(root[0])) + 1
+    return text[:at] + "".join(f' xmlns:{each}="urn:undeclared:{each}"' for each in missing) + text[at:]
 
 
 def _tag_name(tag: str) -> str:

@@ -16,7 +16,7 @@ from ecall_gateway.domain.text import clip, quote
 from ecall_gateway.formats.cap import identifier, profile
 from ecall_gateway.formats.cap.reconcile import given_by_msd, reconcile
 from ecall_gateway.formats.msd import read_msd
-from ecall_gateway.formats.parsing import xml
+from ecall_gateway.formats.parsing import values
 from ecall_gateway.formats.sip import outcome, pidf
 from ecall_gateway.formats.sip.message import Message, Part, content_id, parameter, uri_of
 
@@ -64,6 +64,8 @@ def read_ecall(message: Message, area: ServiceArea) -> ECall | None:
     if is_first:  # Later, the cell's centre would take the place of the vehicle's own fix.
         facts = _with_network(location, facts, findings)
     profile.check_position(facts.position, area.box, findings, "MSD")
+    sent = values.read(values.moment, message.first("date"), "Date", Findings())
+    profile.check_times(stated, msd, sent, findings)
     test = bool(urn and urn[1])
     if msd and msd.test and not test:
         said = "The MSD says test call, but the event is real."
@@ -155,18 +157,23 @@ def _newest_msd(parts: list[Part], findings: Findings) -> tuple[Part | None, Msd
 
 def _caller(message: Message, region: str, findings: Findings) -> str | None:
     """What the network asserts, before what the vehicle wrote. An identity may be an IMSI, and no number."""
-    given = [
-        (header, number)
+    identities = [
+        (header, uri_of(value))
         for header in ("P-Asserted-Identity", "From")
         for value in message.values(header.lower())
-        if (number := phone.of_caller(uri_of(value), region))
+    ]
+    given = [
+        (header, number)
+        for header, uri in identities
+        if (number := phone.of_caller(uri, region)) and not phone.is_identity(number)
     ]
     if given:
         header, number = max(given, key=lambda each: each[1].startswith("+") and phone.is_possible(each[1]))
         phone.check_length(number, header, findings)
         return number
-    if not phone.is_withheld(uri := uri_of(message.first("from"))):
-        findings.add(Code.NUMBER_FORM, "From", "{} is not a telephone number.", quote(uri))
+    for header, uri in identities:
+        if not phone.is_withheld(uri):
+            findings.add(Code.NUMBER_FORM, header, "{} is not a telephone number.", quote(uri))
     return None
 
 
@@ -176,7 +183,7 @@ def _location(message: Message, number: str | None, findings: Findings) -> Locat
     parts = [each for each in message.parts if "pidf" in each.type and each.content.strip()]
     for part in sorted(parts, key=lambda each: each.id not in named):
         try:
-            location = pidf.read_location(xml.parse(part.content, Findings()), number)
+            location = pidf.read(part.content, number)
         except Unreadable as problem:
             findings.add(Code.INVALID_VALUE, "PIDF-LO", "The PIDF-LO cannot be read. {}", problem)
             continue
@@ -197,8 +204,8 @@ def _with_network(location: Location | None, facts: Facts, findings: Findings) -
     if location.address:
         words = filter(None, (*location.address.lines, location.address.postcode))
         facts = replace(facts, area=clip(", ".join(words), 1000) or None)
-    if not location.shape:
+    if not location.area:
         return facts
     findings.add(Code.POSITION_FROM_NETWORK, "PIDF-LO", "The position is the call's, and not the MSD's.")
-    radius_m = round(shapes.reach(location.shape)) or None
+    radius_m = round(shapes.reach(location.area)) or None
     return replace(facts, position=location.focus, position_trusted=False, radius_m=radius_m)

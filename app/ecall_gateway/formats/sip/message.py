@@ -18,14 +18,14 @@ _BLANK = re.compile(rb"\r?\n")
 _BLANK_BEFORE_HEADERS = re.compile(rb"(?:\r?\n)+(?=content-)", re.IGNORECASE)
 _VALUE = re.compile(r'(?:"(?:[^"\\]|\\.)*+"|<[^<>]*+>|[^,])+')
 _COMPACT = {"c": "content-type", "f": "from", "i": "call-id", "l": "content-length", "t": "to"}
-_MOST_PARTS, _DEEPEST, _LONGEST_HEADER = 50, 3, 8000
+_MOST_PARTS, _MOST_LABELS, _DEEPEST, _LONGEST_HEADER = 50, 10, 3, 8000
 
 Headers = dict[str, list[str]]
 
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    # In lower case, without parameters.
+    # It is in lower case, without parameters. Where a part is given several types, it lists them all.
     type: str
     id: str
     content: bytes
@@ -46,7 +46,7 @@ class Message:
 
     def values(self, name: str) -> list[str]:
         """Of every header of that name, each of which may list several."""
-        return [each.strip() for line in self.headers.get(name, ()) for each in _VALUE.findall(line)]
+        return _values(self.headers, name)
 
 
 def unwrapped(data: bytes) -> bytes | None:
@@ -89,6 +89,10 @@ def _first(headers: Headers, name: str) -> str:
     return next(iter(headers.get(name, ())), "")
 
 
+def _values(headers: Headers, name: str) -> list[str]:
+    return [each.strip() for line in headers.get(name, ()) for each in _VALUE.findall(line)]
+
+
 def _headers(data: bytes, at: int, *, skips_junk: bool = False) -> tuple[Headers, int]:
     """And where the body begins. Some senders leave out the blank line before a part's content."""
     headers: Headers = {}
@@ -105,12 +109,14 @@ def _headers(data: bytes, at: int, *, skips_junk: bool = False) -> tuple[Headers
 
 
 def _parts(headers: Headers, body: bytes, depth: int) -> Iterator[Part]:
-    label = _first(headers, "content-type")
-    kind = label.partition(";")[0].strip().lower()
-    # The body's own first delimiter, where the header names none or another.
-    declared, seen = parameter(label, "boundary").encode(), re.match(rb"\s*--(\S{1,200})[ \t]*\r?\n", body)
-    boundary = declared if declared and b"--" + declared in body else seen[1] if seen else b""
-    if boundary and depth and (kind.startswith("multipart/") or not kind):
+    """An exchange that adds a part may leave the old Content-Type beside the new, so the body decides."""
+    labels = _values(headers, "content-type")[:_MOST_LABELS]
+    kind = ", ".join(dict.fromkeys(each.partition(";")[0].strip().lower() for each in labels))
+    declared = (parameter(each, "boundary").encode() for each in labels)
+    # The body's own first delimiter serves where the headers name none, or another.
+    seen = re.match(rb"\s*--(\S{1,200})[ \t]*\r?\n", body)
+    boundary = next((each for each in declared if each and b"--" + each in body), seen[1] if seen else b"")
+    if boundary and depth:
         for piece in _pieces(body, boundary):
             blank = _BLANK_BEFORE_HEADERS.match(piece)
             own, at = _headers(piece, blank.end() if blank else 0)

@@ -12,6 +12,7 @@ from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map.places import Place, PlaceSnapshot
+from ecall_gateway.formats.makers import maker_of as maker_of
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.services.map import where
 from ecall_gateway.services.map.gazetteer import gazetteer as gazetteer
@@ -73,21 +74,3 @@ def save_place_snapshot(
 
         with suppress(Unavailable):
             site.write(add)
-
-
-def maker_of(vin: str | None) -> str | None:
-    """The maker, from the VIN's first three characters.
-
-    Nothing else is decoded, because vininfo's years and models are wrong for European cars.
-    """
-    from vininfo import Vin
-    from vininfo.exceptions import VininfoException
-
-    # No region's codes start with 0; vininfo would call a zero-filled VIN a Maserati.
-    if not vin or vin.startswith("0"):
-        return None
-    try:
-        maker: str = Vin(vin).manufacturer
-    except VininfoException:
-        return None
-    return None if maker == "UnsupportedBrand" else maker

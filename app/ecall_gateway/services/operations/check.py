@@ -1,6 +1,7 @@
 """What the gateway reads from a file, without storing anything."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from ecall_gateway.domain import phone
 from ecall_gateway.domain.crash.event import ServiceArea
@@ -19,7 +20,7 @@ from ecall_gateway.formats.parsing import xml
 from ecall_gateway.formats.parsing.payload import as_text, from_hex
 from ecall_gateway.formats.sip import control, pidf
 from ecall_gateway.formats.sip.ecall import read_ecall
-from ecall_gateway.formats.sip.message import read_message, unwrapped
+from ecall_gateway.formats.sip.message import Message, read_message, unwrapped
 from ecall_gateway.formats.soap import envelope
 
 
@@ -39,7 +40,7 @@ def check(data: bytes, area: ServiceArea) -> Document:
     if xml.name(root) == "envelope":
         return _soap(data, area)
     if xml.name(root) == "presence":
-        return _locations([pidf.read_location(xml.parse(text, findings))], "pidf")
+        return _locations([pidf.read(text)], "pidf")
     if xml.name(root) == control.ROOT:
         return {"kind": "control", "control": control.read_control(root), "findings": []}
     if mlp.is_mlp(root):
@@ -67,19 +68,23 @@ def _sip(data: bytes, area: ServiceArea) -> Document | None:
         return None
     message = read_message(data)
     call = read_ecall(message, area)
-    blocks = [
-        xml.parse(each.content, Findings(), salvage=True)
-        for each in message.parts
-        if control.ROOT in each.type
-    ]
+    location = call and call.location and service_area.checked(call.location, area.box, area.region)
     return {
         "kind": "sip",
         "event": call and api_json.event(call.event),
-        "locations": [api_json.location(call.location)] if call and call.location else [],
+        "locations": [api_json.location(location)] if location else [],
         "ack_ref": call and call.ack_ref,
-        "control": [each for block in blocks for each in control.read_control(block)],
+        "control": list(_control(message)),
         "findings": api_json.findings(call.event.findings if call else []),
     }
+
+
+def _control(message: Message) -> Iterator[dict[str, str]]:
+    """The route never reads these blocks, so a broken one must not hide the call."""
+    for part in message.parts:
+        if control.ROOT in part.type:
+            with suppress(Unreadable):
+                yield from control.read_control(xml.parse(part.content, Findings(), salvage=True))
 
 
 def _aml(data: bytes, area: ServiceArea) -> Document | None:

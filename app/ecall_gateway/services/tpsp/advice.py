@@ -34,6 +34,7 @@ ADVICE: dict[str, str] = {
     Code.POSITION_MISMATCH: f"{_SAME_VALUES} If your operator corrected the place, there is nothing to mend.",
     Code.TEST_FLAG_ON_ACTUAL: "Send a test call with the status Test. This one alerted the dispatchers.",
     Code.TSD_UNREADABLE: "Attach the TSD as well-formed XML, in base64.",
+    Code.TIME_IMPLAUSIBLE: "Check your clock and UTC offsets. Give the crash's own time in effective.",
     Code.UPDATE_SKIPPED: "Count UpdateNo up by one, and send again any event that was not answered true.",
     Code.UPDATE_BEFORE_INSERT: "Send the insert first, and again until it is answered true.",
     Code.IDENTIFIER_REPEATED: "Give changed content the next UpdateNo.",

@@ -175,6 +175,7 @@ TERMS: dict[str, dict[str, str]] = {
         "sender_changed": "Sender changed", "sender_unexpected": "Unexpected sender",
         "uid_changed": "UID changed", "onboarding": "Provider in onboarding mode",
         "reference_system": "Coordinates are not WGS84", "case_in_doubt": "Unclear which crash it is about",
+        "time_implausible": "The crash's time is implausible",
         "password_ending": "The password ends soon",
         "several_vehicles": "One of several vehicles", "certificate_ending": "The certificate ends soon",
         "msd_damaged": "Damaged MSD", "position_from_network": "Position from the network",
