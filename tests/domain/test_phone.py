@@ -1,6 +1,6 @@
 import pytest
 
-from ecall_gateway.domain.phone import normalise, of_register, of_subscriber, spellings
+from ecall_gateway.domain.phone import normalise, of_caller, of_register, of_subscriber, spellings
 
 
 @pytest.mark.parametrize(
@@ -109,4 +109,4 @@ def test_either_reading_of_an_ambiguous_msisdn_finds_it():
     ],
 )
 def test_under_a_prefix_leading_zeros_are_digits_unless_a_whole_number_follows(uri, number):
-    assert phone.of_caller(uri, "RO") == number
+    assert of_caller(uri, "RO") == number
