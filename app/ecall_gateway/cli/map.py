@@ -62,6 +62,10 @@ def import_(sources: tuple[str, ...], credits: tuple[str, ...], example: bool) -
     for warning in result.warnings:
         click.echo(printed(f"Warning: {warning}"), err=True)
     click.echo(f"The map in {settings.map_path.resolve()} now has {_counted(result.about.counts)}.")
+    if "roads" in result.about.counts:
+        numbered, one_way = result.numbered_roads, result.one_way_roads
+        click.echo(f"Of the roads, {numbered:,} have a number and {one_way:,} are one-way.")
+    click.echo(f"Left out: {_counted(result.left_out) or 'nothing'}.")
 
 
 def _degrees(_context: click.Context, _parameter: click.Parameter, text: str) -> float:

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,10 @@ _PACKINGS: dict[bytes, tuple[str, Callable[..., Any]]] = {
 _LARGEST_TABLE = 50 * 2**20
 
 
-def read(path: Path, scratch: Path, credit: Callable[[str], None]) -> Iterator[Feature]:
-    """`credit` is told whose data it is, where the file shows that."""
+def read(
+    path: Path, scratch: Path, credit: Callable[[str], None], left_out: Counter[str] | None = None
+) -> Iterator[Feature]:
+    """`credit` is told whose data it is, where the file shows that. `left_out` counts what is not taken."""
     try:
         with path.open("rb") as file:
             magic = file.read(16)
@@ -29,13 +32,13 @@ def read(path: Path, scratch: Path, credit: Callable[[str], None]) -> Iterator[F
         with opened(path, "rb") as file:
             start = encoding.decode(file.read(4096), Findings()).lstrip()
             file.seek(0)
-            if b"OSMHeader" in magic or (start.startswith("<") and "<osm" in start):
+            if form := _osm_form(magic, start, packing):
                 credit(osm.CREDIT)
-                yield from osm.read(path, f"osm{packing}" if start.startswith("<") else "pbf", scratch)
+                yield from osm.read(path, form, scratch, left_out)
             elif start.startswith(("{", "[")):
-                if any(mark in start.lower() for mark in ('"osm_', '"@id"', "openstreetmap")):
+                if any(mark in start.lower() for mark in ('"osm_', '"osmid"', '"@id"', "openstreetmap")):
                     credit(osm.CREDIT)
-                yield from geojson.read(file)
+                yield from geojson.read(file, left_out)
             else:
                 _refuse_known(magic, start)
                 if len(table := file.read(_LARGEST_TABLE + 1)) > _LARGEST_TABLE:
@@ -45,6 +48,14 @@ def read(path: Path, scratch: Path, credit: Callable[[str], None]) -> Iterator[F
                 yield from posts.read(table)
     except (OSError, EOFError, zlib.error) as error:
         raise Unreadable(f"It cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def _osm_form(magic: bytes, start: str, packing: str) -> str | None:
+    if start.startswith("<") and "<osm" in start:
+        return f"osm{packing}"
+    if start.startswith("{") and '"elements"' in start.partition('"features"')[0]:
+        return f"json{packing}"
+    return "pbf" if b"OSMHeader" in magic else None
 
 
 def _refuse_known(magic: bytes, start: str) -> None:

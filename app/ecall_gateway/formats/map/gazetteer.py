@@ -9,6 +9,7 @@ from ecall_gateway.domain.finding import Findings
 from ecall_gateway.domain.geometry import Point, on_earth
 from ecall_gateway.domain.map.countries import Country
 from ecall_gateway.domain.map.places import County, Locality
+from ecall_gateway.formats.map.properties import is_blank, tags_of
 from ecall_gateway.formats.parsing import encoding, values
 
 
@@ -26,18 +27,30 @@ def _point(lat: float, lon: float) -> Point:
     return Point(lat, lon)
 
 
+def _is_name(text: str) -> bool:
+    return not is_blank(text) and any(map(str.isalpha, text))
+
+
+def _name(text: str) -> str:
+    if not _is_name(text):
+        raise ValueError("the locality has no name")
+    return text.strip()
+
+
 def read_counties(data: bytes) -> list[County]:
     counties = []
     try:
-        for feature in json.loads(_text(data))["features"]:
+        for number, feature in enumerate(json.loads(_text(data))["features"], 1):
             shape = feature["geometry"]
             polygons = [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
             rings = tuple(
                 tuple(_point(p[1], p[0]) for p in ring) for polygon in polygons for ring in polygon if ring
             )
             if rings:
-                counties.append(County(str(feature["properties"]["name"]), rings))
-    except (ValueError, LookupError, TypeError) as error:
+                if not _is_name(name := tags_of(feature.get("properties") or {}).get("name", "")):
+                    raise Unreadable(f"Feature {number} has no name property.")
+                counties.append(County(name, rings))
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise Unreadable(f"It is not GeoJSON polygons with a name property ({error}).") from None
     return counties
 
@@ -52,7 +65,7 @@ def read_localities(data: bytes) -> list[Locality]:
             raise ValueError("the header must name the columns name, lat and lon")
         return [
             Locality(
-                row["name"].strip(),
+                _name(row["name"]),
                 _point(values.number(row["lat"].strip()), values.number(row["lon"].strip())),
                 int("".join(filter(str.isdecimal, row.get("population", ""))) or 0),
             )

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -11,33 +12,38 @@ import ijson
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.geometry import on_earth
 from ecall_gateway.domain.map.description import kilometres
-from ecall_gateway.domain.map.features import Post, key_of
+from ecall_gateway.domain.map.features import Border, Post, Water
 from ecall_gateway.domain.map.plane import Line, start_of
-from ecall_gateway.domain.text import folded
+from ecall_gateway.formats.map import kinds
 from ecall_gateway.formats.map import tags as tagging
+from ecall_gateway.formats.map.left_out import AREAS, NO_GEOMETRY, NO_NAME, POINTS
+from ecall_gateway.formats.map.properties import tags_of
 from ecall_gateway.formats.map.tags import Feature
 from ecall_gateway.formats.parsing import encoding
 
-_SYNONYMS = {
-    "road": "ref",
-    "drum": "ref",
-    "indicativ": "ref",
-    "nume": "name",
-    "denumire": "name",
-    "fclass": "highway",
-    "judet": "county",
-}
-# Geofabrik's shapefiles say whether traffic goes forwards, backwards or both ways.
-_ONE_WAY = {"f": "yes", "t": "-1", "b": "no", "false": "no"}
-_KIND_OF_REF = (
-    ("A|M", "motorway"),
-    ("DEX|S", "trunk"),
-    ("DN|DK|SS|E", "primary"),
-    ("DJ|DW|SP|SR", "secondary"),
-)
+
+def read(file: BinaryIO, left_out: Counter[str] | None = None) -> Iterator[Feature]:
+    """What it does not take is counted in `left_out`."""
+    left_out = Counter() if left_out is None else left_out
+    doubtful: list[Border] = []
+    has_tagged_areas = False
+    for tags, found in _read(file):
+        if isinstance(found, Border) and found.level is None and "osm_id" in tags:
+            doubtful.append(found)
+            continue
+        has_tagged_areas |= isinstance(found, Border | Water) or found == AREAS
+        if isinstance(found, str):
+            left_out[found] += 1
+        else:
+            yield found
+    # Among OpenStreetMap's tagged areas, one with a mere name is a yard or a field. Alone, they are borders.
+    if not has_tagged_areas:
+        yield from doubtful
+    elif doubtful:
+        left_out[AREAS] += len(doubtful)
 
 
-def read(file: BinaryIO) -> Iterator[Feature]:
+def _read(file: BinaryIO) -> Iterator[tuple[dict[str, str], Feature | str]]:
     head = file.read(4)
     file.seek(3 if head.startswith(codecs.BOM_UTF8) else 0)
     wide = encoding.wide_encoding(head)
@@ -45,7 +51,8 @@ def read(file: BinaryIO) -> Iterator[Feature]:
     number = 0
     try:
         for number, feature in enumerate(ijson.items(source, "features.item", use_float=True), 1):
-            yield from _features(_tags(feature.get("properties") or {}), feature.get("geometry"), number)
+            tags = tags_of(feature.get("properties") or feature.get("attributes") or {})
+            yield from ((tags, found) for found in _features(tags, feature.get("geometry"), number))
     except (ijson.JSONError, UnicodeError) as error:
         cause = (
             "It is not UTF-8"
@@ -59,18 +66,6 @@ def read(file: BinaryIO) -> Iterator[Feature]:
         raise Unreadable("It is not a GeoJSON FeatureCollection, or has no features.")
 
 
-def _tags(properties: dict[str, Any]) -> dict[str, str]:
-    given = {
-        folded(key).strip(): str(value).lower() if isinstance(value, bool) else str(value).strip()
-        for key, value in properties.items()
-        if value is not None and value != ""
-    }
-    tags = {_SYNONYMS[key]: value for key, value in given.items() if key in _SYNONYMS} | given
-    if one_way := tags.get("oneway", "").lower():
-        tags["oneway"] = _ONE_WAY.get(one_way, one_way)
-    return tags
-
-
 def _line(positions: list[list[float]], number: int) -> Line:
     line = [float(each) for position in positions for each in (position[0], position[1])]
     if not on_earth(max(map(abs, line[1::2])), max(map(abs, line[::2]))):
@@ -78,9 +73,15 @@ def _line(positions: list[list[float]], number: int) -> Line:
     return line
 
 
-def _features(tags: dict[str, str], geometry: Any, number: int) -> Iterator[Feature]:
-    if geometry is None:
+def _features(tags: dict[str, str], geometry: Any, number: int) -> Iterator[Feature | str]:
+    """A text says why something is left out."""
+    if not geometry:
+        yield NO_GEOMETRY
         return
+    # An ArcGIS server, such as the road authority's, answers in a form of its own unless asked for GeoJSON.
+    for key, kind in (("paths", "MultiLineString"), ("rings", "Polygon")):
+        if key in geometry:
+            geometry = {"type": kind, "coordinates": geometry[key]}
     if (kind := geometry["type"]) == "GeometryCollection":
         for member in geometry["geometries"]:
             yield from _features(tags, member, number)
@@ -88,36 +89,42 @@ def _features(tags: dict[str, str], geometry: Any, number: int) -> Iterator[Feat
     parts = list(
         filter(None, geometry["coordinates"] if kind.startswith("Multi") else [geometry["coordinates"]])
     )
-    found: list[Feature | None]
     match kind.removeprefix("Multi"):
         case "Point":
-            found = [_point(tags, _line([part], number), number) for part in parts]
+            yield from (
+                _point(kinds.of_point(tags), _line([each], number), number) or POINTS for each in parts
+            )
         case "LineString":
             # Merged lines have lost their direction.
-            tags = _as_road(tags) | ({"oneway": "no"} if len(parts) > 1 and "oneway" not in tags else {})
-            way = tagging.kind_of_line(tags)
-            found = [tagging.way(way, tags, _line(part, number)) for part in parts if way and len(part) > 1]
+            tags = ({"oneway": "no"} if len(parts) > 1 else {}) | kinds.of_line(tags)
+            yield from _ways(tags, parts, number)
+        case "Polygon" if tags.get("highway") and tagging.kind_of_line(tags):
+            # Tools make a polygon of a closed road, such as a square or a roundabout.
+            yield from _ways(tags, [part[0] for part in parts], number)
         case "Polygon":
-            rings = tuple(_line(ring, number) for part in parts for ring in part if len(ring) > 2)
-            is_of_interest = "admin_level" not in tags or tagging.level_of(tags)
-            is_other = any(key in tags for key in (*tagging.KEYS[:-2], "building")) and not tagging.is_water(
-                tags
-            )
-            found = [tagging.area(tags, rings)] if rings and is_of_interest and not is_other else []
+            yield _area(kinds.of_polygon(tags), [ring for part in parts for ring in part], number)
         case _:
             raise ValueError(kind)
-    yield from filter(None, found)
 
 
-def _as_road(tags: dict[str, str]) -> dict[str, str]:
-    """A line that does not say what it is, is a road of the class that its number implies."""
-    if any(key in tags for key in (*tagging.KEYS, "admin_level")):
-        return tags
-    if (said := tags.get("type", "").lower()) in ("river", "canal", "stream", "rail"):
-        return tags | {"railway" if said == "rail" else "waterway": said}
-    key = key_of(tags.get("ref", ""))
-    kinds = (kind for prefixes, kind in _KIND_OF_REF if re.match(rf"(?:{prefixes})[0-9]", key))
-    return tags | {"highway": next(kinds, "tertiary" if key else "road")}
+def _ways(tags: dict[str, str], lines: list[Any], number: int) -> Iterator[Feature | str]:
+    if kind := tagging.kind_of_line(tags):
+        yield from (tagging.way(kind, tags, _line(line, number)) for line in lines if len(line) > 1)
+    else:
+        yield tagging.why_no_way(tags)
+
+
+def _area(tags: dict[str, str], given: list[Any], number: int) -> Feature | str:
+    if "admin_level" in tags:
+        is_border = tags.get("boundary", "administrative") == "administrative" and bool(
+            tagging.level_of(tags)
+        )
+    else:
+        is_border = not kinds.is_something_else(tags)
+    if not is_border and not tagging.is_water(tags):
+        return AREAS
+    rings = tuple(_line(ring, number) for ring in given if len(ring) > 2)
+    return (tagging.area(tags, rings) or NO_NAME) if rings else NO_GEOMETRY
 
 
 def _point(tags: dict[str, str], line: Line, number: int) -> Feature | None:

@@ -6,8 +6,8 @@ import sqlite3
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median
 
@@ -20,8 +20,10 @@ from ecall_gateway.domain.map.places import Locality
 from ecall_gateway.domain.map.plane import Line, Plane, start_of, thinned
 from ecall_gateway.domain.text import folded
 from ecall_gateway.formats.map import files
+from ecall_gateway.formats.map.left_out import NO_NAME
 from ecall_gateway.formats.map.tags import Feature
-from ecall_gateway.services.map import gazetteer, routes
+from ecall_gateway.services.map import gazetteer, plausibility, routes
+from ecall_gateway.services.map.current import required_map
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.fs.locks import file_lock
 from ecall_gateway.store.map.reader import DETAIL, MAIN, OVERVIEW, About
@@ -33,6 +35,8 @@ Progress = Callable[[str, str], None]
 _SMALL = ("street", "track", features.STREAM, features.JUNCTION)
 # The rectangle around a commune is seldom this large, and around a county seldom smaller.
 _COUNTY_KM2 = 900
+# Few communes fit in a rectangle this small, and most parks and suburbs do.
+_COMMUNE_KM2 = 2
 # For each tier: the least size of a water in km², and how many metres its shore may be off.
 _WATERS = ((OVERVIEW, 30, 200), (MAIN, 0.2, 3), (DETAIL, 0, 1))
 
@@ -41,6 +45,9 @@ _WATERS = ((OVERVIEW, 30, 200), (MAIN, 0.2, 3), (DETAIL, 0, 1))
 class Result:
     about: About
     warnings: list[str]
+    left_out: dict[str, int] = field(default_factory=dict)
+    numbered_roads: int = 0
+    one_way_roads: int = 0
 
 
 def import_map(
@@ -64,8 +71,6 @@ def import_map(
                 )
             towns = [*builder.localities, *gazetteer.gazetteer(settings).localities]
             placed, warnings = routes.add_routes(writer, builder.numbered, builder.posts, towns, progress)
-            if not box.overlaps(settings.service_area):
-                warnings.append("The map lies outside ECALL_SERVICE_AREA. GeoJSON gives the longitude first.")
             counts = dict(builder.counts + Counter({"kilometre posts": placed}))
             credited = tuple(dict.fromkeys(builder.credits))
             about = About(
@@ -77,10 +82,21 @@ def import_map(
                 box,
                 writer.box(of_counties=True),
             )
+            warnings += builder.warnings
+            warnings += plausibility.warnings(
+                settings, about, _before(settings), builder.numbered_roads, builder.left_out
+            )
             writer.replace(settings.map_path, about)
     except (OSError, sqlite3.Error) as error:
         raise Unavailable(f"The map cannot be written in {settings.map_path.parent}: {error}") from None
-    return Result(about, warnings)
+    return Result(about, warnings, dict(builder.left_out), builder.numbered_roads, builder.one_way_roads)
+
+
+def _before(settings: Settings) -> About | None:
+    with suppress(Unreadable):
+        if imported := required_map(settings):
+            return imported.about
+    return None
 
 
 @contextmanager
@@ -111,13 +127,16 @@ class _Builder:
     def __init__(self, writer: MapWriter, credits: list[str]) -> None:
         self._writer, self.credits = writer, credits
         self.counts: Counter[str] = Counter()
+        self.left_out: Counter[str] = Counter()
+        self.numbered_roads = self.one_way_roads = 0
+        self.warnings: list[str] = []
         self.numbered: dict[str, routes.Numbered] = defaultdict(routes.Numbered)
         self.posts: list[Post] = []
         self.localities: list[Locality] = []
         self._unranked: list[Border] = []
 
     def read(self, source: str, scratch: Path, progress: Progress) -> None:
-        path, number = Path(source), 0
+        path, number, left_out = Path(source), 0, Counter[str]()
         # An address may hold a password or a key.
         name = path.name.partition("?")[0].rpartition("@")[2]
         try:
@@ -127,17 +146,21 @@ class _Builder:
                     path := scratch / "download",
                     lambda size: progress(name, f"{size >> 20} MB fetched"),
                 )
-            for number, feature in enumerate(files.read(path, scratch, self.credits.append), 1):
+            for number, feature in enumerate(files.read(path, scratch, self.credits.append, left_out), 1):
                 self._add(feature, name)
                 if number % 2000 == 1:
                     progress(name, f"{number:,} read")
-            if not number:
+            # A tool's other layers, such as its buildings, may well be given with the rest.
+            if not number and set(left_out) <= {NO_NAME}:
                 raise Unreadable("It holds no road, border, place or post. A border needs a name property.")
         except (Unreadable, Unavailable) as problem:
             raise Unreadable(f"{name}: {problem}\nThe map was not changed.") from None
         progress(name, f"{number:,} read")
+        self.left_out += left_out
+        if not number:
+            self.warnings.append(f"{name}: nothing in it was taken.")
         if self._unranked:
-            progress(f"{name}, borders with no admin_level", self._rank_borders())
+            progress(f"{name}, borders with no admin_level", self._rank_borders(name))
 
     def _add(self, feature: Feature, file_name: str) -> None:
         match feature:
@@ -164,6 +187,8 @@ class _Builder:
     def _add_way(self, way: Way) -> None:
         self._writer.add_way(DETAIL if way.kind in _SMALL else MAIN, way)
         self.counts["roads" if way.kind in features.ROADS else _COUNTED_AS[way.kind]] += 1
+        self.numbered_roads += bool(way.refs)
+        self.one_way_roads += way.is_one_way
         for ref in way.refs if not way.is_slip_road else ():
             self.numbered[features.key_of(ref)].add(ref, way)
 
@@ -178,10 +203,12 @@ class _Builder:
                     break
         self.counts["waters"] += 1
 
-    def _rank_borders(self) -> str:
+    def _rank_borders(self, file_name: str) -> str:
         """By the file's usual size, since a capital's county can be smaller than a large commune."""
         borders, self._unranked = self._unranked, []
         sizes = [_square_km(each.rings) for each in borders]
+        if median(sizes) < _COMMUNE_KM2:
+            self.warnings.append(f"{file_name}: most of its polygons look too small for communes.")
         are_counties, counties = median(sizes) >= _COUNTY_KM2, 0
         named = {folded(each.county) for each in borders if each.county}
         for border, size in zip(borders, sizes, strict=True):
