@@ -16,6 +16,7 @@ from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.auth.tokens import token_holder
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.tpsp import intake
+from ecall_gateway.services.tpsp.bound_accounts import bound_to
 
 GET_ACCES = "GetAcces"
 
@@ -54,23 +55,50 @@ def deny_without_token(gateway: Gateway, caller: Caller, parameters: str, body: 
     )
 
 
+def refuse_empty_token(gateway: Gateway, caller: Caller, body: bytes) -> Receipt:
+    """GetAcces answers a failed login with the empty string, which some providers go on to use."""
+    reason = Sentence("The call's Token is empty. Call GetAcces for one.")
+    return refuse_unread(gateway, body, caller, reason) or _deny(gateway, caller, None, reason)
+
+
 def refuse_unread(gateway: Gateway, body: bytes, caller: Caller, reason: str) -> Receipt | None:
-    """A provider's token anywhere in a broken request makes it a refusal, of which the desks hear."""
+    """A known provider's broken request is a refusal, of which the desks hear.
+
+    A provider is known by its token anywhere in the request, or else by its certificate or network.
+    """
+    body = salvage.unpacked(body)
     holders = (_provider(gateway, token, caller) for token in salvage.tokens_of(body))
-    known = [(account, objection) for account, objection in holders if account]
-    if not known:
-        return None
-    account, objection = min(known, key=lambda each: each[1] is not None)
-    if objection:
-        return _deny(gateway, caller, account, Sentence("{} ({})", reason, Sentence(objection)))
-    receipt = intake.receipt_for(account, caller.address, salvage.events_of(body), Findings())
+    if known := [(account, objection) for account, objection in holders if account]:
+        account, objection = min(known, key=lambda each: each[1] is not None)
+        if objection:
+            return _deny(gateway, caller, account, Sentence("{} ({})", reason, Sentence(objection)))
+        return _refuse(gateway, caller, account, salvage.events_of(body), reason)
+    match bound_to(gateway.partners.current(), caller):
+        case []:
+            return None
+        case [account]:
+            reason = Sentence("{} The provider is known only by its certificate or network.", reason)
+            return _refuse(gateway, caller, account, salvage.events_of(body), reason)
+        case several:
+            # The desks may have to ring each of them, but no provider's record may hold another's message.
+            said = "{} Several providers share this certificate or network, so the message is not kept."
+            receipts = [_refuse(gateway, caller, each, "", Sentence(said, reason)) for each in several]
+            return receipts[0]
+
+
+def _refuse(gateway: Gateway, caller: Caller, account: Account, message: str, reason: str) -> Receipt:
+    receipt = intake.receipt_for(account, caller.address, message, Findings())
     return gateway.recorder.record(replace(receipt, outcome=Outcome.REFUSED, reason=reason))
 
 
 def send_data(gateway: Gateway, token: str, message: str, caller: Caller, envelope: Findings) -> Receipt:
     token = token.strip()
     account, objection = _provider(gateway, token, caller)
-    if account is None or objection:
+    if account is None:
+        # A run of these is the provider's alarm, if only one provider can be calling.
+        bound = bound_to(gateway.partners.held, caller)
+        return _deny(gateway, caller, bound[0] if len(bound) == 1 else None, objection)
+    if objection:
         return _deny(gateway, caller, account, objection)
     # The message is kept, and a token must be kept nowhere.
     message, findings = message.replace(token, "[token]"), Findings(envelope)

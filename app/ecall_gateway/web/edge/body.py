@@ -23,16 +23,36 @@ _spare_chunks = threading.Semaphore(192)
 # Text and tree take several times the bytes, so large requests are worked on one at a time.
 _large_lane = threading.Lock()
 _LANE_WAIT = 3
-# As in nginx's edge site.
-_LARGEST_SKIMMED = 16 * 2**20
+# Of a request that declares more than this, nothing is read.
+_LARGEST_SKIMMED = 256 * 2**20
 # Of each end. Together they fit what an alarm reads.
 _KEPT = 24 * 1024
+_GZIP_MARK = b"\x1f\x8b"
 
 
 class TooLarge(RequestEntityTooLarge):
     def __init__(self, limit: int, start: bytes = b"", end: bytes = b"") -> None:
         super().__init__(f"The request is larger than {limit} bytes.")
-        self.ends = start[:_KEPT] + LEFT_OUT + end[-_KEPT:] if start else b""
+        self.ends = start[:_KEPT] + LEFT_OUT + end[-_KEPT:]
+
+
+class UnknownCoding(UnsupportedMediaType):
+    def __init__(self, body: bytes) -> None:
+        super().__init__("The Content-Encoding is neither gzip nor deflate.")
+        self.body = body
+
+
+class NotInflated(BadRequest):
+    def __init__(self, body: bytes) -> None:
+        super().__init__("The compressed request is damaged.")
+        self.body = body
+
+
+def unread_part(error: HTTPException) -> bytes:
+    """What there is of a request that would be refused again as it is. For any other, this is empty."""
+    if isinstance(error, TooLarge):
+        return error.ends
+    return error.body if isinstance(error, UnknownCoding | NotInflated) else b""
 
 
 @contextmanager
@@ -45,14 +65,17 @@ def request_body(limit: int | None = None, *, wants_ends: bool = False) -> Itera
     # One byte more than allowed, since a chunked body is otherwise cut off at the limit in silence.
     request.max_content_length = most + 1
     coding = request.headers.get("Content-Encoding", "identity").strip().lower().removeprefix("x-")
-    # Some SOAP stacks put their character set here.
-    if coding not in ("identity", "gzip", "deflate", "utf-8", ""):
-        raise UnsupportedMediaType("The Content-Encoding is neither gzip nor deflate.")
     compressed = coding in ("gzip", "deflate")
     with ExitStack() as held:
         body = _read(min(limit, _KEPT) if declared > limit else limit, held)
         if max(declared, len(body)) > limit:
-            raise TooLarge(limit, _inflate(body, _KEPT)) if compressed else TooLarge(limit, body, _end(body))
+            with suppress(NotInflated):
+                if compressed or body.startswith(_GZIP_MARK):
+                    raise TooLarge(limit, _inflate(body, _KEPT))
+            raise TooLarge(limit, body, _end(body))
+        # Some SOAP stacks put their character set here.
+        if not compressed and coding not in ("identity", "utf-8", ""):
+            raise UnknownCoding(body)
         if compressed and len(small := _inflate(body, min(_CHUNK, limit) + 1)) <= min(_CHUNK, limit):
             body, compressed = small, False
         if compressed or len(body) > _CHUNK:
@@ -96,7 +119,7 @@ def _inflate(body: bytes, most: int) -> bytes:
     for window in (zlib.MAX_WBITS | 32, -zlib.MAX_WBITS):
         with suppress(zlib.error):
             return zlib.decompressobj(window).decompress(body, most)
-    raise BadRequest("The compressed request is damaged.")
+    raise NotInflated(body)
 
 
 def _busy() -> ServiceUnavailable:

@@ -12,7 +12,7 @@ from ecall_gateway.domain.receipt import NO_TOKEN, STRANGERS, Outcome, Receipt
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.formats.soap import envelope, wsdl
 from ecall_gateway.web.context import caller, gateway, public_url
-from ecall_gateway.web.edge.body import TooLarge, request_body
+from ecall_gateway.web.edge.body import request_body, unread_part
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def serve_soap(
             ),
             error.code,
         )
-        unread = error.ends if isinstance(error, TooLarge) else b""
+        unread = unread_part(error)
     except Exception:
         log.exception("A SOAP call failed")
         fault = envelope.Fault("Server", "The gateway failed. Send the message again.", dialect)

@@ -58,6 +58,8 @@ def _send_data(call: envelope.Request) -> Receipt:
         described = parameters.describe(call.operation)
         return access.deny_without_token(gateway(), caller(), described, call.body)
     token, receipts = call.parameter("Token"), []
+    if not token.strip():
+        return access.refuse_empty_token(gateway(), caller(), call.body)
     for message in call.parameters("Event_CAP"):
         receipts.append(access.send_data(gateway(), token, message, caller(), call.findings))
         if receipts[-1].outcome in (Outcome.DENIED, Outcome.THROTTLED):
