@@ -16,6 +16,7 @@ JOB_AGE, STALLED, GRAVELY_STALLED = "job ", "stalled ", "gravely-stalled "
 # This stands before a partner's name, for the seconds since its last authenticated call.
 HEARD = "heard "
 ACTIONS_REFUSED = "actions_refused"
+MAP_DAMAGED = "map_damaged"
 # These count the events that a node has stored, give the feed's head after its last, and its clock's lead.
 EVENTS_STORED, LAST_EVENT_SEQ, CLOCK_AHEAD = "events_stored", "last_event_seq", "clock_ahead"
 # The node has filed again whatever the database lost before this epoch began.

@@ -6,6 +6,7 @@ from ecall_gateway.services.dispatch import catching_up, expiry, following, owne
 from ecall_gateway.services.handover import delivery
 from ecall_gateway.services.identity import command_log, directory_login, logout
 from ecall_gateway.services.location import handsets, vehicle_locator
+from ecall_gateway.services.map import checking
 from ecall_gateway.services.operations import going_back
 from ecall_gateway.services.reporting import statistics
 from ecall_gateway.services.sql_console import commands, views
@@ -22,6 +23,7 @@ def start(gateway: Gateway) -> None:
         catching_up.start_catching_up(gateway)
         rebuilding.start(gateway)
         following.start(gateway)
+        checking.start(gateway)
         owners.start(gateway)
         delivery.start(gateway)
         expiry.start(gateway)

@@ -14,6 +14,7 @@ from ecall_gateway.services.map import build
 from tests.support import maps
 from tests.support.maps import POSTS, ROADS, at, eastbound, pair
 from tests.support.messages import cap
+from tests.support.processes import eventually
 
 
 def _node(number, east, north, **tags):
@@ -184,6 +185,22 @@ def test_a_damaged_map_hides_no_case(site, load, cli, tmp_path, damage):
     )
     assert site.request("GET", "/console/base-map.json").ok
     assert "Import it again" in cli("doctor", status=1).output
+
+
+@pytest.mark.parametrize("is_met_by_a_case", [False, True])
+def test_a_damaged_map_is_an_alarm_until_it_is_replaced(site, load, tmp_path, is_met_by_a_case):
+    load({"roads": ROADS})
+    if is_met_by_a_case:
+        with closing(sqlite3.connect(tmp_path / "data/map.sqlite3")) as database, database:
+            database.execute("UPDATE ways SET line = x'01'")
+        site.send_all(cap(**eastbound(2000)))
+        assert site.case()["place"]["road"] is None
+    else:
+        (tmp_path / "data/map.sqlite3").write_bytes(b"junk")
+        next(job for job in site.gateway.job_watch.jobs if job.name == "map-check").poke()
+    assert not site.alarm("map_damaged")["grave"]
+    load({"roads": ROADS})
+    eventually(lambda: "map_damaged" not in [each["code"] for each in site.alarms()])
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from cryptography import x509
 
-from ecall_gateway.domain.node import ACTIONS_REFUSED
+from ecall_gateway.domain.node import ACTIONS_REFUSED, MAP_DAMAGED
 from ecall_gateway.settings import Settings
+from ecall_gateway.store.local import damaged_map
 from ecall_gateway.store.local.pending_actions import FOLDER, PendingActions
 
 
@@ -20,6 +21,8 @@ def gauges(settings: Settings) -> dict[str, float]:
         found |= {"disk_free": disk.free, "disk_size": disk.total}
     if refused := len(PendingActions(settings.data_dir / FOLDER).refused()):
         found[ACTIONS_REFUSED] = refused
+    if settings.serves_staff and damaged_map.is_damaged(settings.data_dir, settings.map_path):
+        found[MAP_DAMAGED] = 1
     if settings.watch_certificates:
         found["certificate_ends"] = min(map(_end_of_file, settings.watch_certificates))
     return found

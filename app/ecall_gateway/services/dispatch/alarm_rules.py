@@ -26,6 +26,7 @@ from ecall_gateway.domain.node import (
     CLOCK_AHEAD,
     GRAVELY_STALLED,
     LAST_EVENT_SEQ,
+    MAP_DAMAGED,
     REPLAYED_EPOCH,
     STALLED,
     Node,
@@ -448,6 +449,16 @@ def _disk_low(inputs: AlarmInputs) -> Iterator[Alarm]:
             yield Alarm("disk_low.full", node.name, {"node": node.name}, grave=not inputs.database_works)
         elif free is not None and free < max(256 * _MIB, min(size / 20, 5120 * _MIB)):
             yield Alarm("disk_low", node.name, {"node": node.name, "free": int(free // _MIB)})
+
+
+@alarm_rule(
+    {"map_damaged": "The map on %(node)s is damaged. Cases may show no road, kilometre or commune."},
+    remedy="Run `ecall-gateway map import` on that node. The log gives the cause.",
+)
+def _map_damaged(inputs: AlarmInputs) -> Iterator[Alarm]:
+    for node in inputs.nodes:
+        if node.counts.get(MAP_DAMAGED) and not node.silent(inputs.now):
+            yield Alarm("map_damaged", node.name, {"node": node.name})
 
 
 @alarm_rule(

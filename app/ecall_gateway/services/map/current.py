@@ -6,17 +6,15 @@ from pathlib import Path
 
 from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.settings import Settings
+from ecall_gateway.store.local import damaged_map
 from ecall_gateway.store.map.reader import MapFile
 
 log = logging.getLogger(__name__)
 
 
 def current_map(settings: Settings) -> MapFile | None:
-    try:
-        facts = settings.map_path.stat()
-    except OSError:
-        return None
-    return _opened(settings.map_path, (facts.st_ino, facts.st_mtime_ns, facts.st_ctime_ns))
+    identity = damaged_map.identity_of(settings.map_path)
+    return _opened(settings.map_path, identity) if identity else None
 
 
 @lru_cache(maxsize=1)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 
 from ecall_gateway.domain.crash.event import Facts
 from ecall_gateway.domain.geometry import Point
@@ -25,6 +26,7 @@ from ecall_gateway.domain.map.plane import Foot, Plane
 from ecall_gateway.services.map.current import current_map
 from ecall_gateway.services.map.gazetteer import countries, gazetteer
 from ecall_gateway.settings import Settings
+from ecall_gateway.store.local import damaged_map
 from ecall_gateway.store.map.reader import DETAIL, MAIN, MapFile, Stretch
 
 log = logging.getLogger(__name__)
@@ -54,7 +56,9 @@ class Fix:
 
 def place_of(settings: Settings, fix: Fix) -> Place:
     own = bool(settings.counties_file), bool(settings.localities_file)
-    return _place(gazetteer(settings), current_map(settings), fix, *own, settings.phone_region)
+    return _place(
+        gazetteer(settings), current_map(settings), fix, *own, settings.phone_region, settings.data_dir
+    )
 
 
 def county_finder(settings: Settings) -> Callable[[Point], str | None]:
@@ -74,7 +78,13 @@ def county_finder(settings: Settings) -> Callable[[Point], str | None]:
 
 @lru_cache(maxsize=2048)
 def _place(
-    known: Gazetteer, imported: MapFile | None, fix: Fix, own_counties: bool, own_localities: bool, home: str
+    known: Gazetteer,
+    imported: MapFile | None,
+    fix: Fix,
+    own_counties: bool,
+    own_localities: bool,
+    home: str,
+    data_dir: Path,
 ) -> Place:
     """A centre's own gazetteer files come before the map, and the map before the built-in ones."""
     place = known.place_of(fix.position)
@@ -86,6 +96,7 @@ def _place(
             place = replace(place, example_map=imported.about.is_example)
         except Exception:  # A damaged row can fail in any way, and must hide no case.
             log.exception("The map is damaged. Import it again.")
+            damaged_map.note(data_dir, imported.identity)
     place = countries().placed(place, fix.position, home)
     return place if place.county else replace(place, warnings=(NO_COUNTY, *place.warnings))
 
@@ -176,8 +187,9 @@ def _along(imported: MapFile, here: Plane, movement: Movement, ranked: Sequence[
         # On a shared stretch, the road whose posts stand there.
         line = max(lines, key=lambda each: imported.route(each.route_id).km_at(each.along(0)) is not None)
         route, metres = imported.route(line.route_id), line.along(0)
-        others = tuple(ref for ref in best.way.refs if ref != line.ref)
-        road = replace(road, ref=line.ref, other_refs=others, km=route.km_at(metres))
+        if (km := route.km_at(metres)) is not None:
+            others = tuple(ref for ref in best.way.refs if ref != line.ref)
+            road = replace(road, ref=line.ref, other_refs=others, km=km)
         forwards, along = line.foot(0).step, line.along
     is_on_it = matching.runs_with(best, forwards) and not matching.is_contested(ranked, movement)
     sign = matching.direction(movement, forwards, along, own) if is_on_it else None

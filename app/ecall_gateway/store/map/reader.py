@@ -18,6 +18,7 @@ from ecall_gateway.domain.map.places import County, Locality
 from ecall_gateway.domain.map.plane import Line
 from ecall_gateway.domain.map.route import Route
 from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.local.damaged_map import identity_of
 
 FORMAT = 1
 # Each has an index of its own, so that a wide view never looks through small things.
@@ -110,6 +111,7 @@ class MapFile(MapQueries):
     """Raises `Unreadable`. It keeps reading the file that it opened, also once that has been replaced."""
 
     def __init__(self, path: Path) -> None:
+        self.identity = identity_of(path)
         try:
             super().__init__(
                 sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True, check_same_thread=False)
