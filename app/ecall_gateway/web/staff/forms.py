@@ -17,8 +17,7 @@ from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
 from ecall_gateway.domain.errors import Conflict, Invalid
-from ecall_gateway.store.fs.locks import file_lock
-from ecall_gateway.store.local.form_answers import FormAnswer
+from ecall_gateway.services.identity.forms import FormAnswer, answer_to, lock
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff import sessions
 
@@ -69,7 +68,7 @@ def once(
                 with suppress(OSError):
                     earlier = locks.enter_context(answer.turn()) if answer else None
                     # Two tabs must not both pass the check before either has made its change.
-                    locks.enter_context(file_lock(gateway().settings.data_dir / f"{request.blueprint}.lock"))
+                    locks.enter_context(lock(gateway().settings, request.blueprint))
                 if earlier:
                     return Response(**json.loads(earlier))
                 response = make_response(unless_stale(**arguments))
@@ -97,7 +96,7 @@ def _answer() -> FormAnswer | None:
     if len(request.form.get("form_id", "")) < 24:
         return None
     sent = repr((sessions.token(), request.path, sorted(request.form.lists())))
-    return FormAnswer(gateway().settings.data_dir / "forms", sent.encode("utf-8", "replace"))
+    return answer_to(gateway().settings, sent.encode("utf-8", "replace"))
 
 
 def typed_secrets(names: Iterable[str]) -> dict[str, str]:
