@@ -51,6 +51,7 @@ def _counted(counts: dict[str, int]) -> str:
 @click.option("--example", is_flag=True, help="Mark it on screen as invented.")
 def import_(sources: tuple[str, ...], credits: tuple[str, ...], example: bool) -> None:
     """Replace the map with these OpenStreetMap extracts, GeoJSON files and tables of kilometre posts."""
+    from ecall_gateway.formats.map import left_out
     from ecall_gateway.services.map.build import import_map
     from ecall_gateway.settings import load_settings
 
@@ -65,7 +66,7 @@ def import_(sources: tuple[str, ...], credits: tuple[str, ...], example: bool) -
     if "roads" in result.about.counts:
         numbered, one_way = result.numbered_roads, result.one_way_roads
         click.echo(f"Of the roads, {numbered:,} have a number and {one_way:,} are one-way.")
-    click.echo(f"Left out: {_counted(result.left_out) or 'nothing'}.")
+    click.echo(left_out.in_words(result.left_out))
 
 
 def _degrees(_context: click.Context, _parameter: click.Parameter, text: str) -> float:

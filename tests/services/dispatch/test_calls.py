@@ -148,3 +148,9 @@ def test_an_erased_call_leaves_the_copy_and_is_told_in_the_feed(site, cli, tmp_p
     with copied(site).gateway.lifeline.failover._copy.read() as copy:
         assert copy.execute(tables.calls.select()).all() == []
     assert ("call.erased", None) in site.changes(site.gateway.feed.last_purged())
+
+
+def test_a_callers_local_part_may_begin_with_zeros(site):
+    assert (
+        site.api("/calls", {"caller": "tel:004567;phone-context=+40-722"}).json()["caller"] == "+40722004567"
+    )

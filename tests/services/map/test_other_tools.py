@@ -6,7 +6,7 @@ import json
 import osmium
 import pytest
 
-from ecall_gateway.domain.errors import Unreadable
+from ecall_gateway.domain.errors import GatewayError, Unreadable
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.map.features import Border, Way
 from ecall_gateway.formats.map import files, gazetteer
@@ -118,8 +118,10 @@ def test_a_lines_properties(read, properties, wanted):
         ({"boundary": "protected_area"}, None),
         ({"boundary": "religious_administration", "admin_level": 8}, None),
         ({"osm_way_id": "2"}, None),
+        # A field of fixed width is padded.
+        ({"admin_level": "8\0\0"}, ("Nume", 8)),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_polygon_beside_a_commune(read, properties, wanted):
     commune = square(osm_id="1", name="Sat", admin_level=8)
@@ -197,6 +199,15 @@ def test_openstreetmap_in_any_order_and_with_any_ids(read, content, wanted):
 def test_an_answer_that_overpass_broke_off_is_refused(read, content):
     with pytest.raises(Unreadable, match="timed out"):
         read(content)
+
+
+def test_a_file_that_gives_nothing_is_refused_with_the_cause(environment, tmp_path):
+    for feature, cause in (
+        (line(ref=float("nan")), "NaN"),
+        (line(highway="path"), "1 paths and other lines"),
+    ):
+        with pytest.raises(GatewayError, match=cause):
+            build.import_map(Settings(), maps.written(tmp_path, {"given": maps.collection(feature)}))
 
 
 def test_an_import_says_what_it_took_what_it_left_out_and_what_looks_wrong(cli, tmp_path):

@@ -57,6 +57,8 @@ def _read(file: BinaryIO) -> Iterator[tuple[dict[str, str], Feature | str]]:
         cause = (
             "It is not UTF-8"
             if re.search("utf.?8", str(error), re.IGNORECASE)
+            else "It has NaN, which JSON does not allow, in place of null"
+            if "NaN" in str(error)
             else "Its JSON is broken or cut off"
         )
         raise Unreadable(f"{cause}, after feature {number}.") from None

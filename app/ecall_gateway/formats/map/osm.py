@@ -92,7 +92,8 @@ def _features(thing: Any, lines: Any) -> Iterator[Feature | str]:
     tags = thing.tags
     if thing.is_way():
         if kind := tagging.kind_of_line(tags):
-            yield from [tagging.way(kind, tags, line) for line in _lines(thing, lines)] or [NO_NODES]
+            ways: list[Feature | str] = [tagging.way(kind, tags, line) for line in _lines(thing, lines)]
+            yield from ways or [NO_NODES]
         elif not thing.is_closed() or "highway" in tags:
             yield tagging.why_no_way(tags)
     elif thing.is_node():

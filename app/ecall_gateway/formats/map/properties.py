@@ -102,7 +102,7 @@ def _text(key: str, value: Any) -> str:
 def _scalar(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    if not isinstance(value, str | int | float) or is_blank(text := str(value).strip()):
+    if not isinstance(value, str | int | float) or is_blank(text := str(value).replace("\0", "").strip()):
         return ""
     # A column of whole numbers becomes one of fractions as soon as a cell is empty.
     return whole[1] if (whole := _WHOLE_NUMBER.fullmatch(text)) else text

@@ -20,7 +20,7 @@ from ecall_gateway.domain.map.places import Locality
 from ecall_gateway.domain.map.plane import Line, Plane, start_of, thinned
 from ecall_gateway.domain.text import folded
 from ecall_gateway.formats.map import files
-from ecall_gateway.formats.map.left_out import NO_NAME
+from ecall_gateway.formats.map.left_out import NO_NAME, in_words
 from ecall_gateway.formats.map.tags import Feature
 from ecall_gateway.services.map import gazetteer, plausibility, routes
 from ecall_gateway.services.map.current import required_map
@@ -67,7 +67,8 @@ def import_map(
             box = writer.box()
             if box is None:
                 raise Invalid(
-                    "The files hold no road and no border. An import replaces the whole map: give them all."
+                    "The files hold no road and no border. An import replaces the whole map: give them all.\n"
+                    + in_words(builder.left_out)
                 )
             towns = [*builder.localities, *gazetteer.gazetteer(settings).localities]
             placed, warnings = routes.add_routes(writer, builder.numbered, builder.posts, towns, progress)
