@@ -25,10 +25,11 @@ GRAVE = {
     "replay",
 }
 OTHERS = {
+    "map-check",
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",
     "ended-sessions", "command-log", "directory", "statistics", "rebuild", "replay-actions",
     "sql-views", "sql-archive", "sql-alarms", "sql-commands", "old-commands", "expiry", "fixes-and-calls",
-    "desks", "owners", "handovers", "map-check",
+    "desks", "owners", "handovers",
 }  # fmt: skip
 
 
