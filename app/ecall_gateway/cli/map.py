@@ -51,6 +51,7 @@ def _counted(counts: dict[str, int]) -> str:
 @click.option("--example", is_flag=True, help="Mark it on screen as invented.")
 def import_(sources: tuple[str, ...], credits: tuple[str, ...], example: bool) -> None:
     """Replace the map with these OpenStreetMap extracts, GeoJSON files and tables of kilometre posts."""
+    from ecall_gateway.formats.map import left_out
     from ecall_gateway.services.map.build import import_map
     from ecall_gateway.settings import load_settings
 
@@ -62,6 +63,10 @@ def import_(sources: tuple[str, ...], credits: tuple[str, ...], example: bool) -
     for warning in result.warnings:
         click.echo(printed(f"Warning: {warning}"), err=True)
     click.echo(f"The map in {settings.map_path.resolve()} now has {_counted(result.about.counts)}.")
+    if "roads" in result.about.counts:
+        numbered, one_way = result.numbered_roads, result.one_way_roads
+        click.echo(f"Of the roads, {numbered:,} have a number and {one_way:,} are one-way.")
+    click.echo(left_out.in_words(result.left_out))
 
 
 def _degrees(_context: click.Context, _parameter: click.Parameter, text: str) -> float:
