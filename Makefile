@@ -5,7 +5,7 @@ TESTS := tests/store tests/runtime tests/services tests/web tests/cli tests/end_
 # Each server that a test starts would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-postgresql lint drill drill-deploy fuzz simulate mutate bench sql pin
+.PHONY: demo test test-postgresql lint drill drill-deploy fuzz simulate mutate bench sql pin pictures
 
 demo: .venv/.run
 	$(BIN)/ecall-gateway demo $(addprefix --map ,$(MAP)) $(ARGS)
@@ -47,6 +47,9 @@ sql: .venv/.run
 
 pin: .venv/.dev
 	$(BIN)/python -m tests.releases.record
+
+pictures: .venv/.dev
+	$(BIN)/python scripts/take_pictures.py
 
 lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ RUN dpkg -i /tmp/microsoft.deb \
 COPY pyproject.toml requirements.txt README.md /src/
 COPY app /src/app
 COPY wsdl /src/wsdl
+COPY docs/guide /src/docs/guide
 RUN pip install --no-cache-dir -r /src/requirements.txt /src \
     && useradd --system --uid 8112 ecall \
     && install -d -o ecall -m 700 /data

@@ -2,7 +2,7 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.console import actions, differences, live, map_data, place_wording, views, wording
+from ecall_gateway.web.console import actions, differences, guide, live, map_data, place_wording, views, wording
 
 blueprint = Blueprint("console", __name__)
 blueprint.record_once(
@@ -10,5 +10,5 @@ blueprint.record_once(
         say=wording, geo=place_wording, top=wording.top, changed=differences, release=live.RELEASE
     )
 )
-for part in (views, actions, live, map_data):
+for part in (views, actions, live, map_data, guide):
     blueprint.register_blueprint(part.blueprint)
