@@ -138,7 +138,7 @@ def _forget_lost(gateway: Gateway, _actor: Actor, mark: str) -> None:
     },
     gather=feed.state,
     clear=_forget_lost,
-    remedy="See docs/operations.md, When the database goes back.",
+    remedy="See docs/runbook.md, database_went_back.",
 )
 def _database_went_back(inputs: AlarmInputs) -> Iterator[Alarm]:
     lost = [
