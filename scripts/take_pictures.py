@@ -156,7 +156,9 @@ def main() -> None:
     (DOCS / "guide" / "pictures").mkdir(exist_ok=True)
     with sync_playwright() as playwright:
         # Coloured edges on letters would use up the palette.
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-lcd-text"])
+        browser = playwright.chromium.launch(
+            executable_path=path, args=["--disable-gpu", "--disable-lcd-text"]
+        )
         for language in NOTES:
             with demo() as site:
                 work_a_shift(browser, site, language)

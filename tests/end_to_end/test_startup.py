@@ -33,6 +33,8 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(make_server, tmp_path,
     assert "SendData" in server.request("GET", SERVICE + "?wsdl").text
     server.send_all((needs.EXAMPLES / "insert.xml").read_text())
     assert server.case()["msd"]["version"] == 3
+    [picture, *_] = server.enter().page("/console/guide/").xpath("//main//img/@src")
+    assert server.request("GET", f"/console/guide/{picture}").ok
 
 
 def test_the_demo_sends_crashes_prints_logins_and_spares_the_real_database(tmp_path, monkeypatch):

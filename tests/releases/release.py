@@ -1,4 +1,14 @@
-"""A pinned release: the folder that `record.py` wrote while that release's code was checked out."""
+"""A pinned release: the folder that `record.py` wrote while that release's code was checked out.
+
+- `data/` has an SQLite database, a spool with each kind of call, and the edge's copy of the accounts. Since
+  0.2.0 it also has kept actions, a console node's copies and the map file. It must open on SQLite, and on
+  PostgreSQL with its rows copied and migrated. Its accounts, secrets and crashes are invented.
+- `answers-*.json` has what the API, the SQL views and the command said of that data. Today's answers must be
+  the same, though they may gain fields.
+- `interface.json` has the routes, OpenAPI, WSDLs, commands, settings, view columns, metrics, headers and the
+  migrations' checksums. All must still be there.
+- `python-names.json` has the public names. Each must import, and take the same calls.
+"""
 
 import json
 import shutil

@@ -1,4 +1,8 @@
-"""Defects in a message that do not stop it from being accepted."""
+"""Defects in a message that do not stop it from being accepted.
+
+A finding is stored with its English `message`, which earlier releases read, and with its template and
+arguments as `parts`. Only rows without those need `formats/sentences.py` to be translated.
+"""
 
 from dataclasses import dataclass
 from enum import StrEnum, auto

@@ -1,4 +1,10 @@
-"""Storing the actions that this node has kept. One that fails is set aside, and stops no other."""
+"""Storing the actions that this node has kept. One that fails is set aside, and stops no other.
+
+An action names its case and the events that it covers by their digests, since ids may be provisional, or
+reused after a restore. The oldest is stored first, but one that waits for its events holds up no other, so a
+timeline is sorted by time and not by `seq`. A link that a later one has replaced goes only to the audit
+trail, as `call.relinked`.
+"""
 
 import logging
 import time

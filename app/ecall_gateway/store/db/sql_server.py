@@ -3,6 +3,20 @@
 Left to itself the driver begins a new transaction when the server has undone one, so half of a write can
 be committed. Here it runs in autocommit, a transaction is begun and committed in so many words, and every
 write first checks that it is still inside it.
+
+The store avoids SQL Server's other pitfalls like this:
+
+- pyodbc asks for the type of each NULL, and declares text by its length. So every parameter is declared by
+  its column: nothing is described, and plans are reused.
+- An event, or a batch of up to 30 plain inserts, takes four round trips while the counter is locked: lock,
+  find the cases, write, commit. It takes one more from the spool, one while a call waits for its data, and
+  one for every further 2,100 parameters. Lists go in chunks of 1,000.
+- A commit that lost its connection may have succeeded, so the receipt id is looked up before a repeat.
+- Keys fit the width of an index, and there is no nullable unique column. Schema tests hold both.
+- Text is trimmed, since trailing spaces are ignored, and its length is counted in UTF-16 units.
+- Types are named outright and `LongAsMax` is on, or long values would be NTEXT and IMAGE.
+- No statement uses OUTPUT, which fails on a table with a trigger. A bracket in LIKE is escaped.
+- ODBC's pooling and NOCOUNT are off, and results are fetched whole, since only one can be open.
 """
 
 import random

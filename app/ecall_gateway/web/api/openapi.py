@@ -1,4 +1,16 @@
-"""The OpenAPI document, built from the routes when it is first asked for."""
+"""The OpenAPI document, built from the routes when it is first asked for.
+
+Paths come from Flask's routes. The keys of a case, an event, a location and an alarm are those that
+`api_json` gives a blank one, and each takes its type from the field or property of the same name. Every key
+of an answer is required. A key of unknown type is left out, and tests/web/api/test_openapi.py then fails.
+
+- A new field of `Facts`, `Event`, `Location`, `Call` or a dataclass inside them needs nothing. Nor does a key
+  of `api_json.case()` with the name and type of a field or property of `Case`, `Knowledge` or `Facts`.
+- Any other key of `api_json`, a description or an enum goes into `_REMARKS` in schemas.py, under its class.
+- A key that only a case's file, a call's answer or the statistics have goes into its function in schemas.py.
+- A dataclass is written out in place, unless `_NAMED` in schemas.py names it before its first release.
+- A staff action's summary is its `BUTTON`, unless `_SUMMARIES` in cases.py has one.
+"""
 
 import json
 import re

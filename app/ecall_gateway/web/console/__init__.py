@@ -2,7 +2,16 @@
 
 from flask import Blueprint
 
-from ecall_gateway.web.console import actions, differences, guide, live, map_data, place_wording, views, wording
+from ecall_gateway.web.console import (
+    actions,
+    differences,
+    guide,
+    live,
+    map_data,
+    place_wording,
+    views,
+    wording,
+)
 
 blueprint = Blueprint("console", __name__)
 blueprint.record_once(
