@@ -267,3 +267,75 @@ def test_with_its_ca_named_heartbeats_arrive_and_leave_no_trace(start, tmp_path)
     at = start(certificate=certificate, CA_FILE=str(certificate.path))
     eventually(lambda: at.site.gateway.monitor.heard_at("sip-proxy"))
     assert not at.site.cases() and not at.site.rows(tables.journal)
+
+
+@pytest.mark.parametrize("transport", ["UDP", "TCP"])
+def test_a_caller_in_the_queue_of_an_exchange_that_dies_is_not_left_ringing(start, transport):
+    at = start(GONE_SECONDS=5)
+    eventually(lambda: len(at.first.probes) > 1)
+    at.first.answers_with, at.second.answers_with = 182, 200
+    answered = at.vehicle.calls(at.proxy, transport=transport)
+    calls = [each(at.proxy, transport=transport) for each in (at.vehicle.calls, at.vehicle.ecalls)]
+    at.first.gets("INVITE", answered).reply(200, SDP)
+    for call in calls:
+        at.vehicle.gets(182, call)
+    at.first.close()
+    for call in calls:
+        assert b"<ack" not in at.vehicle.gets(500, call).data
+    assert eventually(lambda: voice_call(at.site)) == "failed" and not at.vehicle.got(500, answered)
+    assert at.second.gets("INVITE", at.vehicle.calls(at.proxy))
+    # A dead exchange's TCP port is not tried at every probe, since each try fills the log.
+    assert at.proxy.log.read_text().count("Connection refused") <= 4
+
+
+def test_a_slow_exchange_gets_the_call_if_the_other_takes_none(start):
+    at = start(SILENCE_MS=300, LAST_SILENCE_MS=1500)
+    at.second.gets("INVITE", call := at.vehicle.calls(at.proxy))
+    first_try = at.first.gets("INVITE", call)["Via"]
+    again = eventually(lambda: [each for each in at.first.got("INVITE", call) if each["Via"] != first_try])
+    again[0].reply(200, SDP)
+    at.vehicle.gets(200, call)
+
+
+def test_the_outcome_is_that_of_the_response_which_the_vehicle_got(start):
+    at = start(SILENCE_MS=1500)
+    at.second.answers_with = 486
+    at.first.gets("INVITE", call := at.vehicle.ecalls(at.proxy)).reply(500, OWN_ACK, MULTIPART)
+    assert not at.vehicle.gets(486, call).body
+    assert eventually(lambda: voice_call(at.site)) == "busy"
+    # The first exchange answers only after the vehicle has been told that the second is busy.
+    at.vehicle.gets(486, call := at.vehicle.ecalls(at.proxy))
+    at.first.gets("INVITE", call).reply(200, SDP)
+    at.vehicle.gets(200, call)
+    at.vehicle.gets(486, at.vehicle.ecalls(at.proxy))
+    eventually(lambda: len(at.site.cases()) == 3 and voice_call(at.site, 3))
+    assert voice_call(at.site, 2) == "busy"
+
+
+def test_a_call_that_the_trunk_sends_twice_is_connected_if_either_is_answered(start):
+    at = start()
+    at.first.answers_with = 180
+    at.vehicle.gets(180, call := at.vehicle.ecalls(at.proxy))
+    twin = at.vehicle.ecalls(at.proxy, call_id=call["Call-ID"])
+    [invite, *_] = eventually(
+        lambda: [each for each in at.first.got("INVITE") if twin["Via"] in each.all("Via")]
+    )
+    at.vehicle.cancels(at.proxy, call)
+    eventually(lambda: voice_call(at.site) == "abandoned")
+    invite.reply(200, SDP)
+    eventually(lambda: voice_call(at.site) == "connected")
+
+
+def test_a_new_ecall_is_posted_before_the_repeats(start):
+    at = start((503, 503), HOLD_MS=20)
+    at.first.answers_with = 200
+
+    def posted():
+        posts = (base64.b64decode(each) for edge in at.edges for each in edge.posts if each[:4] != b"OPTI")
+        return [each.partition(b"Call-ID: ")[2].split()[0].decode() for each in posts]
+
+    calls = {at.vehicle.ecalls(at.proxy)["Call-ID"] for _ in range(30)}
+    eventually(lambda: set(posted()) == calls)
+    before, new = len(posted()), at.vehicle.ecalls(at.proxy)["Call-ID"]
+    eventually(lambda: new in posted())
+    assert len(posted()) - before < 30
