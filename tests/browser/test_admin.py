@@ -144,3 +144,26 @@ def test_the_overview_says_that_it_is_out_of_date_and_renews_itself(server, open
     server.start()
     expect(page.locator("#partners")).to_contain_text("dacia")
     expect(page.locator("#unanswered")).to_be_hidden()
+
+
+def test_ones_own_new_password_is_shown_on_a_slow_line(server, open_desk):
+    page, held = open_desk("root", "admin", "/admin/accounts/root"), []
+    page.route("**/rotate", lambda route: held.append((route, route.fetch())))
+    page.get_by_role("button", name="Rotate the password").click(no_wait_after=True)
+    # The login has ended by now, and the page that is being left looks at it every two seconds.
+    page.wait_for_timeout(3000)
+    [(route, answer)] = held
+    route.fulfill(response=answer)
+    expect(page.locator("#password")).to_be_visible()
+    expect(page.locator("[data-language]")).to_have_count(0)
+
+
+def test_the_back_button_shows_what_is_stored_and_not_an_old_tick(server, open_desk, cli):
+    server.ensure("opel", "tpsp")
+    page = open_desk("root", "admin", "/admin/accounts/opel")
+    page.check("[name=onboarding]")
+    with page.expect_navigation():
+        page.locator("form:has([name=onboarding]) button").click()
+    cli("account", "edit", "opel", "--no-onboarding")
+    page.go_back()
+    expect(page.locator("[name=onboarding]")).not_to_be_checked()

@@ -7,6 +7,7 @@ from ecall_gateway.store import tables
 from tests.support.messages import answer, bare, cap, changed, heartbeat
 from tests.support.outage import copied
 from tests.support.processes import eventually
+from tests.support.site import PASSWORD
 
 
 @pytest.fixture
@@ -146,3 +147,17 @@ def test_in_an_outage_an_error_is_heard_and_no_answer_becomes_a_case(site, outag
 )
 def test_an_answer_with_crash_data_is_a_crash(alert):
     assert read_event(alert).is_about_a_crash
+
+
+def test_an_error_with_no_note_does_not_hide_an_earlier_note(site):
+    site.send_all(answer("Error", note="The driver is trapped"), answer("Error", identifier="e2", note=""))
+    eventually(lambda: "2 in all" in site.alarm("provider_error")["text"])
+    assert "trapped" in site.alarm("provider_error")["text"]
+
+
+def test_a_providers_page_does_not_say_that_its_error_was_seen(site):
+    site.send_all(cap())
+    site.api("/cases/1/acknowledge", {"seq": 1})
+    site.send_all(answer("Error", note="The position is wrong"))
+    calls = site.request("GET", "/provider?format=json", auth=("opel", PASSWORD)).json()["calls"]
+    assert [each["case"]["seen"] for each in calls[:2]] == [None, True]

@@ -35,3 +35,27 @@ def test_a_secret_typed_before_a_mistake_must_be_typed_again(admin):
     assert admin.request("POST", path, data=fields).status_code == 400
     assert admin.request("POST", path, data=fields | {"client_password": "hunter2"}).status_code == 303
     assert links.link_of(admin.gateway, "orange").client_password == "hunter2"
+
+
+def stamp_of(site, path, form):
+    return {each.name: each.value for each in site.page(path).xpath(f"//form[{form}]//input[@type='hidden']")}
+
+
+def test_a_stale_tab_does_not_remove_a_newer_secret(admin):
+    admin.add("orange", "carrier")
+    path = "/admin/accounts/orange/link"
+    admin.submit(path, client_password="old")
+    stale = stamp_of(admin, "/admin/accounts/orange", f"@action='{path}'")
+    admin.submit(path, client_password="new")
+    assert admin.request("POST", path, data=stale | {"clear_client_password": "on"}).status_code == 409
+    assert links.link_of(admin.gateway, "orange").client_password == "new"
+
+
+def test_a_form_whose_answer_has_expired_is_not_said_to_have_saved_nothing(admin, monkeypatch):
+    admin.add("orange", "carrier")
+    path = "/admin/accounts/orange/rotate"
+    form = stamp_of(admin, "/admin/accounts/orange", f"@action='{path}'") | {"hours": "0"}
+    assert admin.request("POST", path, data=form).ok
+    monkeypatch.setattr("ecall_gateway.store.local.form_answers.KEPT_SECONDS", -1)
+    again = admin.request("POST", path, data=form)
+    assert again.status_code == 409 and "already been carried out" in again.text

@@ -3,7 +3,7 @@ from unittest.mock import ANY
 import pytest
 
 from ecall_gateway.store import tables
-from tests.support.messages import SECOND, VIN, cap
+from tests.support.messages import SECOND, VIN, answer, cap
 from tests.support.mlp import NUMBER
 
 WITNESS = "+40733111222"
@@ -55,3 +55,24 @@ def test_a_note_that_grows_by_an_erasure_still_fits_its_column(admin):
 def test_a_record_is_found_by_its_sid(admin):
     admin.send_all(cap())
     assert admin.request("GET", "/admin/cases?id=dem0001").headers["Location"] == "/admin/cases/1"
+
+
+@pytest.mark.parametrize("to", ["9-1", "1-1"], ids=["of no case", "of a closed case"])
+def test_an_error_that_nobody_has_dealt_with_is_spared(admin, to):
+    admin.send_all(cap(), answer("Error", to=to, note=f"The driver {NUMBER} is trapped"))
+    close(admin)
+    assert "nobody has dealt with" in erase(admin, NUMBER)
+    assert any(b"trapped" in (row.body or b"") for row in admin.rows(tables.journal))
+
+
+def test_a_number_in_an_errors_note_is_found_as_a_mention(admin):
+    admin.send_all(cap(), answer("Error", note=f"The witness is {WITNESS}"))
+    assert "/admin/cases/1" in admin.submit("/admin/person", subject=WITNESS).text
+
+
+def test_the_original_of_a_corrected_message_is_erased_with_its_case(admin):
+    refused = admin.send("<report>A diabetic driver</report>").headers["X-ECall-Receipt"]
+    admin.submit(f"/admin/journal/{refused}/reprocess", message=cap())
+    close(admin)
+    assert "Erased. " in erase(admin, NUMBER)
+    assert not any(b"diabetic" in (row.body or b"") for row in admin.rows(tables.journal))

@@ -67,3 +67,10 @@ def test_a_refusal_from_onboarding_says_what_it_will_become(admin, choice, is_te
     assert "becomes a silent test" in said and "sounds at every desk" not in said
     reprocess(admin, refused, message=cap(), **choice)
     assert admin.case()["test"] is is_test
+
+
+def test_a_correction_that_is_queued_is_not_made_twice(admin, refused, outage):
+    outage.only, outage.on = "INSERT", True
+    assert reprocess(admin, refused, message=cap()).status_code == 303
+    assert "has since reprocessed it" in admin.request("GET", f"/admin/journal/{refused}").text
+    assert reprocess(admin, refused, message=cap("2-1")).status_code == 409

@@ -62,8 +62,10 @@ def _marks(connection: Connection) -> list[StaffAction]:
 
 
 def undealt_refusals(connection: Connection) -> dict[str, provider_problems.Refusal]:
-    marks = Stored(_marks(connection))
-    return provider_problems.stored_refusals(connection, cleared(marks, Waiting()), {})
+    """The refused messages and the Errors that still raise an alarm."""
+    done = cleared(Stored(_marks(connection)), Waiting())
+    refused = provider_problems.stored_refusals(connection, done, {})
+    return refused | provider_problems.stored_errors(connection, done, {})
 
 
 def cleared(stored: Stored, waiting: Waiting) -> dict[str, str]:

@@ -137,7 +137,9 @@ def of_refusals(refusals: list[Refusal], snapshot: AccountSnapshot) -> list[Prov
         # A sender that repeats one message brings no further emergency. One with no text may.
         news = list({each.text or each.id: each for each in reversed(own)}.values())
         newest = max(news, key=lambda each: each.id)
-        text = clip(newest.text, 200)
+        # An Error with no note must not hide an earlier one's.
+        told = max(news, key=lambda each: (bool(each.text) or each.code == REFUSED, each.id))
+        text = clip(told.text, 200)
         is_live = any(each.is_live for each in own)
         account = snapshot.accounts.get(name)
         mark = f"{own[-1].id}-{len(own)}"
@@ -152,7 +154,7 @@ def of_refusals(refusals: list[Refusal], snapshot: AccountSnapshot) -> list[Prov
                 text or "—",
                 is_live,
                 len(news),
-                newest.reason,
+                told.reason,
             )
         )
     return found

@@ -154,3 +154,9 @@ def audit_csv(site: Installation, actor: Actor, wanted: AuditFilter, *, semicolo
     wanted = _with_known_names(site, wanted)
     auditing.note(site, actor, "audit.exported", wanted.actor or "all")
     return write_csv(rows(), semicolons=semicolons)
+
+
+def last_entry_id(site: Installation, action: str, subject: str) -> int | None:
+    with site.database.read() as connection:
+        found = audit.search(connection, audit.Filter(action=action, subject=subject), before=None, limit=1)
+    return found[0].id if found else None

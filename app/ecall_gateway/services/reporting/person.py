@@ -25,6 +25,7 @@ from ecall_gateway.services.dispatch import cases as case_service
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.services.reporting import case_record, statistics
 from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.dispatch import case_search, cases
 from ecall_gateway.store.local import erased
 from ecall_gateway.store.log import audit, feed, journal
@@ -32,7 +33,7 @@ from ecall_gateway.store.operations import erasure
 
 ERASED = "[erased]"
 IN_A_CALL = "A call from this number may be in progress, so its calls and locations are spared."
-UNDEALT = "A refused message that nobody has dealt with is spared: it may be an emergency."
+UNDEALT = "A refused message or an Error that nobody has dealt with is spared: it may be an emergency."
 OF_SEVERAL = "A refused message about several vehicles is in no export. Erasing removes it whole."
 _SHORTEST_NUMBER, _SIGNIFICANT_DIGITS = 7, 9
 
@@ -158,11 +159,12 @@ def _cases(connection: Connection, found: Holdings) -> None:
     subject, named, called_back = found.subject, [], []
     for case in cases.get_many(connection, erasure.cases_mentioning(connection, subject.core)):
         told = [each.event for each in cases.events_of(connection, case.id)]
+        answers = [each.event for each in cases.answers_of(connection, case.id)]
         if any(subject.is_named_by(event.facts) for event in told):
             named.append(case)
         elif any(event.facts.callback_number in subject.numbers for event in told):
             called_back.append(case)
-        elif subject.pattern.search(json.dumps(api_json.plain(told), ensure_ascii=False)):
+        elif subject.pattern.search(json.dumps(api_json.plain(told + answers), ensure_ascii=False)):
             found.mentions.append(case.id)
     if len({(case.facts.vin, case.facts.vehicle_number) for case in called_back}) > 1:
         raise Invalid("That is a provider's line, and its calls are about other people.")
@@ -200,6 +202,7 @@ def _find(site: Installation, text: str) -> Holdings:
             found.of_cases |= dict.fromkeys(
                 journal.already_recorded(connection, [each.receipt_id for each in events][:1000]), case_id
             )
+        _add_originals(connection, found)
         _spare_other_open_cases(connection, found, ids)
         _spare_messages(connection, found, ids)
     # A call from before the subject's last case was closed is over.
@@ -222,12 +225,23 @@ def _loose_message(connection: Connection, found: Holdings, line: Any, own: Coll
         found.of_several.add(line.id)
 
 
+def _add_originals(connection: Connection, found: Holdings) -> None:
+    """A message that an admin corrected is part of its case's record, whatever its text names."""
+    for part in chunks(list(found.of_cases)):
+        for line in journal.already_recorded(connection, part).values():
+            if line.correction and (original := line.correction[0]) not in found.loose_messages:
+                held = journal.already_recorded(connection, [original])
+                found.of_cases |= dict.fromkeys(held, found.of_cases[line.id])
+
+
 def _spare_messages(connection: Connection, found: Holdings, own: Collection[int]) -> None:
     for receipt_id in found.of_cases:
         lines = [receipt_id, *(further_id(receipt_id, number) for number in range(2, MOST_EVENTS + 1))]
         if others := [each for each in erasure.cases_of_lines(connection, lines) if each not in own]:
             found.share(receipt_id, others)
-    found.undealt = set(found.loose_messages) & alarm_inputs.undealt_refusals(connection).keys()
+    found.undealt = {*found.loose_messages, *found.of_cases} & alarm_inputs.undealt_refusals(
+        connection
+    ).keys()
 
 
 def _spare_other_open_cases(connection: Connection, found: Holdings, own: Collection[int]) -> None:

@@ -15,7 +15,7 @@ from ecall_gateway.domain.crash.case import CLOSED, EXPIRED, Case
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.errors import Unavailable, Unreadable
 from ecall_gateway.domain.finding import Code, Finding, Findings
-from ecall_gateway.domain.receipt import PROVIDER_PAGE, Outcome, Receipt
+from ecall_gateway.domain.receipt import HOLDS_AN_ERROR, ONLY_ACKNOWLEDGES, PROVIDER_PAGE, Outcome, Receipt
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.runtime.auth.password_check import Verdict
 from ecall_gateway.runtime.background import in_time
@@ -126,13 +126,16 @@ def _reason(receipt: Receipt) -> str | None:
 
 
 def _progress(case: Case, receipt: Receipt) -> Document:
-    """`seen` is about this call's event, so an update that still sounds is not seen."""
+    """`seen` is about this call's event, so an update that still sounds is not seen.
+
+    It is None for an Ack or an Error, which no acknowledgement of the case is about.
+    """
     is_read = case.acknowledged_seq >= case.alert_seq or bool(
         case.acknowledged_at and case.alerting_since and receipt.received_at < case.alerting_since
     )
     return {
         "test": case.test,
-        "seen": is_read,
+        "seen": None if receipt.reason in (HOLDS_AN_ERROR, ONLY_ACKNOWLEDGES) else is_read,
         "closed": case.status == CLOSED,
         "expired": case.outcome == EXPIRED,
     }

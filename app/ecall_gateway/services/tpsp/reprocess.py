@@ -11,6 +11,7 @@ from ecall_gateway.formats.soap.salvage import LEFT_OUT
 from ecall_gateway.runtime.audit import auditing
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.runtime.lifeline.queue import Queue
 from ecall_gateway.services.operations import journal
 from ecall_gateway.services.tpsp import intake
 from ecall_gateway.store.log import second_tries
@@ -64,5 +65,14 @@ def reprocess(
 
 def of_refusals(site: Installation, receipts: list[Receipt]) -> dict[str, AuditEntry]:
     """For each of these that was refused and has since been taken, the entry that says by whom."""
+    ids = [each.id for each in receipts if each.outcome == Outcome.REFUSED]
+    # The queue is read first, since an entry moves from there to the audit trail.
+    queued = {
+        each.subject: AuditEntry(
+            0, each.at, each.actor.name, each.actor.source, each.kind, each.subject, each.text
+        )
+        for each in (Queue(site).waiting().actions.values() if ids else ())
+        if each.kind == second_tries.ACTION and each.subject and each.subject in ids
+    }
     with site.database.read() as connection:
-        return second_tries.of(connection, [each.id for each in receipts if each.outcome == Outcome.REFUSED])
+        return queued | second_tries.of(connection, ids)

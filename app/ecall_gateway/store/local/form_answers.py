@@ -27,6 +27,11 @@ class FormAnswer:
     def is_begun(self) -> bool:
         return self._path.exists()
 
+    @property
+    def is_done(self) -> bool:
+        """This outlasts the answer."""
+        return self.is_begun and self._path.stat().st_size > 0
+
     @contextmanager
     def turn(self) -> Iterator[bytes | None]:
         """Waits for an equal request that is under way, in any worker. Yields its answer, if it left one."""

@@ -14,6 +14,7 @@ from ecall_gateway.domain.account import Account, Profile, Realm, Role
 from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.services.identity import accounts, profiles
 from ecall_gateway.services.location import links
+from ecall_gateway.services.operations import journal
 from ecall_gateway.services.tpsp import conformance
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import caller, gateway, whole_number
@@ -67,6 +68,12 @@ def _access_now(name: str, **_: str) -> object:
     return _access(accounts.get(gateway(), name))
 
 
+def link_state(name: str) -> object:
+    """The page shows only whether a secret is set, so the audit trail tells whether one was replaced."""
+    name = accounts.get(gateway(), name).name
+    return links.shown(gateway(), name), journal.last_entry_id(gateway(), "carrier.edited", name)
+
+
 def _stale_page(name: str, problem: str, **_: str) -> str:
     return account_page(name, problem=problem)
 
@@ -82,10 +89,8 @@ def account_page(name: str, **more: Any) -> str:
         },
         "access": _access(account),
         "overlapping": account.overlapping(clock.now()),
-        **dict.fromkeys(
-            ("link", "stored_link"),
-            links.shown(gateway(), account.name) if account.role == Role.CARRIER else None,
-        ),
+        "link": links.shown(gateway(), account.name) if account.role == Role.CARRIER else None,
+        "stored_link": link_state(account.name) if account.role == Role.CARRIER else None,
         "last_use": conformance.last_use(gateway(), account, partial(local_time, full=True)),
         "report": conformance.report(gateway(), account) if account.role.realm == Realm.PARTNERS else None,
     }

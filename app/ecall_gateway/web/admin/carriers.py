@@ -8,7 +8,7 @@ from flask import Blueprint, render_template, request
 from ecall_gateway.domain.locating.carrier import SECRETS, Link
 from ecall_gateway.services.location import links
 from ecall_gateway.services.register import load
-from ecall_gateway.web.admin.accounts import Page, account_page, change
+from ecall_gateway.web.admin.accounts import Page, account_page, change, link_state
 from ecall_gateway.web.context import gateway, whole_number
 from ecall_gateway.web.guard import actor, admins_and_auditors, admins_only
 from ecall_gateway.web.staff import forms
@@ -18,7 +18,7 @@ blueprint = Blueprint("carriers", __name__, url_prefix="/admin")
 
 @blueprint.post("/accounts/<name>/link")
 @admins_only
-@forms.once(lambda name: links.shown(gateway(), name), account_page)
+@forms.once(link_state, account_page)
 def edit(name: str) -> Page:
     entered: dict[str, Any] = {}
     for key, default in asdict(Link()).items():

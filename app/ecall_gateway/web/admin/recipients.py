@@ -9,6 +9,7 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from ecall_gateway.domain.dispatch.recipient import FORMATS, SECRETS, Recipient
 from ecall_gateway.domain.errors import Conflict, Invalid, NotFound
 from ecall_gateway.services.handover import recipients
+from ecall_gateway.services.operations import journal
 from ecall_gateway.web import problems
 from ecall_gateway.web.admin.accounts import Page
 from ecall_gateway.web.context import gateway
@@ -18,18 +19,23 @@ from ecall_gateway.web.staff import forms
 blueprint = Blueprint("recipients", __name__, url_prefix="/admin/recipients")
 
 
-def _stored(name: str) -> dict[str, Any] | None:
+def _state(recipient: Recipient) -> object:
+    """The page shows only whether a secret is set, so the audit trail tells whether one was replaced."""
+    return recipients.shown(recipient), journal.last_entry_id(gateway(), "recipient.edited", recipient.name)
+
+
+def _stored(name: str) -> object:
     with suppress(NotFound):
-        return recipients.shown(recipients.named(recipients.everyone(gateway()), name))
+        return _state(recipients.named(recipients.everyone(gateway()), name))
     return None
 
 
 def _page(name: str, typed: dict[str, Any] | None = None, problem: str | None = None) -> str:
     """The name is that of the recipient being changed, or empty for a new one."""
     everyone = recipients.everyone(gateway())
-    stored = recipients.shown(recipients.named(everyone, name) if name else Recipient(""))
+    stored = recipients.shown(recipient := recipients.named(everyone, name) if name else Recipient(""))
     values = {"everyone": everyone, "areas": recipients.areas(gateway()), "formats": FORMATS}
-    form = {"stored_link": stored, "link": stored | (typed or {}), "is_typed": bool(typed)}
+    form = {"stored_link": _state(recipient), "link": stored | (typed or {}), "is_typed": bool(typed)}
     return render_template("admin/recipients.html", name=name, problem=problem, **form, **values)
 
 

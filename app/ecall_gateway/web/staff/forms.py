@@ -22,6 +22,7 @@ from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff import sessions
 
 STALE = "Someone changed this meanwhile. Nothing was saved; it is shown as it is now."
+DONE = "This form has already been carried out. If it set a password that you did not see, rotate that again."
 
 View = Callable[..., ResponseReturnValue]
 
@@ -71,6 +72,8 @@ def once(
                     locks.enter_context(lock(gateway().settings, request.blueprint))
                 if earlier:
                     return Response(**json.loads(earlier))
+                if answer and answer.is_done:
+                    raise Conflict(DONE)
                 response = make_response(unless_stale(**arguments))
                 if answer and response.status_code < 400:
                     parts = {"response": response.get_data(as_text=True), "status": response.status_code}
