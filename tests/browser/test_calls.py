@@ -32,6 +32,7 @@ def test_a_call_before_its_data_waits_on_the_board_takes_notes_and_joins_its_cas
     expect(other.locator("#waiting-calls")).to_contain_text("two hurt")
     server.send_all(crash(9))
     expect(shows(page, 9).locator("#timeline .note")).to_have_text("two hurt")
+    expect(page.locator("#top")).to_be_in_viewport()
     page.keyboard.type("ld\n")
     expect(other.locator("#waiting-calls")).to_have_count(0)
     until(page, lambda: done(server, "noted", 9) == ["two hurt", "and a child"])

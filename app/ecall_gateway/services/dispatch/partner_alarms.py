@@ -71,7 +71,7 @@ def _of_providers(code: str, not_live: str, problems: Sequence[ProviderProblem])
 def _contact(name: str, account: Account | None) -> dict[str, object]:
     profile = account.profile if account else None
     named = f"{profile.organisation} ({name})" if profile and profile.organisation else name
-    ways = filter(None, (*profile.voice_numbers, profile.contact)) if profile else ()
+    ways = dict.fromkeys(filter(None, (*profile.voice_numbers, profile.contact))) if profile else ()
     return {"provider": named, "numbers": ", ".join(ways) or named}
 
 

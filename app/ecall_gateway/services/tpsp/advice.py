@@ -11,7 +11,7 @@ ADVICE: dict[str, str] = {
     Code.XML_DAMAGED: "Build the alert with an XML library, and check that nothing cuts it short.",
     Code.ENTITY_IGNORED: "Send the characters themselves, and no DOCTYPE.",
     Code.ENCODING_GUESSED: "Encode the request once, in UTF-8. With gSOAP, set SOAP_C_UTFSTRING.",
-    Code.MISSING_FIELD: "Send it in every insert. The guide lists the mandatory elements and parameters.",
+    Code.MISSING_FIELD: "Send it. The guide lists the mandatory elements and parameters.",
     Code.INVALID_VALUE: "Send it in the form that the guide gives. The dispatcher saw it as unknown.",
     Code.AMBIGUOUS_VALUE: "Send it once, in a form that has one reading. A time needs its UTC offset.",
     Code.VALUE_NOT_IN_LIST: "Use one of the words that the guide lists for it.",

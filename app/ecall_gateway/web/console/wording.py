@@ -211,6 +211,8 @@ def action_text(action: Action) -> str:
         return term("outcome", action.text)
     if action.kind == Kind.CASE_ASSIGNED:
         return action.text or _("nobody")
+    if action.kind in (Kind.CALL_LINKED, Kind.CALL_UNLINKED):
+        return action.text or _("Number withheld")
     argument = KINDS[action.kind].TEXT if action.kind in KINDS else None
     return term(argument.name, action.text) if argument and argument.choices else action.text
 

@@ -86,7 +86,8 @@ function drawBase() {
 }
 
 function create() {
-  map = L.map(element, { scrollWheelZoom: true, maxZoom: 18, zoomAnimation: false, fadeAnimation: false });
+  map = L.map(element, { scrollWheelZoom: true, maxZoom: 18, zoomControl: false, zoomAnimation: false, fadeAnimation: false });
+  L.control.zoom({ zoomInTitle: element.dataset.zoomIn, zoomOutTitle: element.dataset.zoomOut }).addTo(map);
   map.attributionControl.setPrefix(false);
   map.createPane("country").style.zIndex = "150";
   L.control.scale({ imperial: false, position: "topleft" }).addTo(map);

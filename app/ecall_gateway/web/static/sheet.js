@@ -111,6 +111,8 @@ function update(html) {
   failure.afterRefresh();
   if (!isSameSubject && before.case && after.case === before.case) failure.warn("replaced");
   notes.attach({ isSameSubject, wasTyping });
+  // The browser would follow the note's field down, and a case that has joined its call must be seen from its top.
+  if (after.case && !before.case) sheet.scrollTop = 0;
   settle(GUARD_MS);
 }
 
