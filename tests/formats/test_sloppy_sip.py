@@ -87,6 +87,12 @@ def test_a_sloppy_location_keeps_its_position_with_a_finding(message, radius_m, 
     assert finding in findings(found)
 
 
+def test_brackets_and_a_radius_in_kilometres_are_read():
+    radius = '<gs:radius uom="urn:ogc:def:uom:EPSG::9036">1.5</gs:radius>'
+    event = read(located(f"<gs:Circle><gml:pos>[45.75 21.22]</gml:pos>{radius}</gs:Circle>"))["event"]
+    assert (event["position"], event["radius_m"]) == (HERE, 1500)
+
+
 def test_a_location_by_itself_is_read_as_it_is_within_a_call():
     [location] = read(pidf(CIRCLE).replace(b"xmlns:g", b"xmlns:other-g"))["locations"]
     assert (location["centre"], location["reach_m"]) == (HERE, 30)

@@ -243,3 +243,12 @@ def test_a_gazetteer_with_a_nameless_entry_names_it(cli, monkeypatch):
     assert "Feature 1 has no name" in cli("map", "where", "44.44", "26.73", status=1).stderr
     with pytest.raises(Unreadable, match="Line 3"):
         gazetteer.read_localities(b"name,lat,lon\nSat,45,25\n,45,26\n")
+
+
+@pytest.mark.parametrize("mark", ["", "\x1e"], ids=["geojsonl", "geojsons"])
+def test_geojson_with_a_feature_to_a_line(read, mark):
+    line = {"type": "LineString", "coordinates": [[26.7, 44.4], [26.8, 44.4]]}
+    feature = {"type": "Feature", "properties": {"highway": "primary", "ref": "DN3"}, "geometry": line}
+    assert read(f"{mark}{json.dumps(feature)}\n" * 2) == [DN3, DN3]
+    with pytest.raises(Unreadable, match="cut off, after feature 1"):
+        read((f"{mark}{json.dumps(feature)}\n" * 2)[:-9])

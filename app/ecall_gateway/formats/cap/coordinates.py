@@ -56,7 +56,7 @@ def centre_alone(text: str) -> Circle | None:
 
 def _readings(text: str) -> set[tuple[float, ...]]:
     """Each bare comma is a decimal mark or a separator: try both, and keep what gives 2 or 3 numbers."""
-    parts = _SEPARATOR.split(_without_brackets(text), maxsplit=6)
+    parts = _SEPARATOR.split(without_brackets(text), maxsplit=6)
     tokens, gaps = parts[0::2], parts[1::2]
     readings = set()
     comma = (True,) if ";" in text else (False, True)
@@ -77,7 +77,7 @@ def _readings(text: str) -> set[tuple[float, ...]]:
     return readings
 
 
-def _without_brackets(text: str) -> str:
+def without_brackets(text: str) -> str:
     return " ".join(_OTHER_BRACKETS.sub("", _OPENING_BRACKETS.sub(" ", text)).split())
 
 
@@ -88,7 +88,7 @@ def point(text: str) -> Point | None:
 
 def polygon_centre(text: str, findings: Findings | None = None) -> Point:
     """A point inside it. Raises `BadValue` if no vertex can be read."""
-    plain = _without_brackets(text)
+    plain = without_brackets(text)
     pairs = [pair for word in _with_tight_pairs(plain).split() if (pair := word.strip(",;"))]
     vertices = {pair: vertex for pair in pairs if (vertex := _vertex(pair))}
     if not vertices:

@@ -1,6 +1,7 @@
 """GeoJSON roads and borders, read as a stream. Properties are OpenStreetMap's, or a land registry's."""
 
 import codecs
+import json
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -20,6 +21,8 @@ from ecall_gateway.formats.map.left_out import AREAS, NO_GEOMETRY, NO_NAME, POIN
 from ecall_gateway.formats.map.properties import tags_of
 from ecall_gateway.formats.map.tags import Feature
 from ecall_gateway.formats.parsing import encoding
+
+_LONGEST_FIRST_LINE = 64 * 1024
 
 
 def read(file: BinaryIO, left_out: Counter[str] | None = None) -> Iterator[Feature]:
@@ -50,10 +53,10 @@ def _read(file: BinaryIO) -> Iterator[tuple[dict[str, str], Feature | str]]:
     source: Any = codecs.EncodedFile(file, "utf-8", wide) if wide else file
     number = 0
     try:
-        for number, feature in enumerate(ijson.items(source, "features.item", use_float=True), 1):
+        for number, feature in enumerate(_items(source), 1):
             tags = tags_of(feature.get("properties") or feature.get("attributes") or {})
             yield from ((tags, found) for found in _features(tags, feature.get("geometry"), number))
-    except (ijson.JSONError, UnicodeError) as error:
+    except (ijson.JSONError, json.JSONDecodeError, UnicodeError) as error:
         cause = (
             "It is not UTF-8"
             if re.search("utf.?8", str(error), re.IGNORECASE)
@@ -66,6 +69,17 @@ def _read(file: BinaryIO) -> Iterator[tuple[dict[str, str], Feature | str]]:
         raise Unreadable(f"Feature {number} has no valid geometry or properties.") from None
     if not number:
         raise Unreadable("It is not a GeoJSON FeatureCollection, or has no features.")
+
+
+def _items(source: BinaryIO) -> Iterator[Any]:
+    """The features of a collection, or of a file that has one to a line (RFC 8142)."""
+    start = source.tell()
+    first = source.read(_LONGEST_FIRST_LINE).partition(b"\n")[0]
+    source.seek(start)
+    if b'"features"' in first or not re.search(rb'"type"\s*:\s*"Feature"', first):
+        yield from ijson.items(source, "features.item", use_float=True)
+    else:
+        yield from (json.loads(text) for line in source if (text := line.strip(b"\x1e \t\r\n")))
 
 
 def _line(positions: list[list[float]], number: int) -> Line:

@@ -12,6 +12,7 @@ from ecall_gateway.domain.locating.location import Address, Location
 from ecall_gateway.domain.locating.shapes import Ring, Shape
 from ecall_gateway.domain.sentence import Sentence
 from ecall_gateway.domain.text import clip, quote
+from ecall_gateway.formats.cap.coordinates import without_brackets
 from ecall_gateway.formats.mlp import coordinates
 from ecall_gateway.formats.mlp.shapes import LONGEST_M, MOST_POINTS, WGS84
 from ecall_gateway.formats.parsing import values, xml
@@ -21,7 +22,7 @@ _SHAPES = ("point", "circle", "sphere", "ellipse", "ellipsoid", "arcband", "poly
 # These are in the RFC's order of preference.
 _HOLDERS = ("device", "tuple", "person")
 # The keys are the last part of the unit's EPSG name.
-_METRES, _DEGREES = {"": 1.0, "9001": 1.0}, {"": 1.0, "9102": 1.0, "9101": 180 / math.pi}
+_METRES, _DEGREES = {"": 1.0, "9001": 1.0, "9036": 1000.0}, {"": 1.0, "9102": 1.0, "9101": 180 / math.pi}
 # A full turn in radians may be rounded up to 6.3.
 _FULL_TURN = 361
 # These shapes lie around their point, so the point stands even if their size is missing.
@@ -159,6 +160,7 @@ def _bare_text(outline: xml.Element) -> str:
 
 def _numbers(text: str) -> list[str]:
     """Beside decimal points a comma separates, and so does a pair's only one. Any other is a decimal mark."""
+    text = without_brackets(text)
     separates = "." in text or len(text.split()) == 1
     return (text.replace(",", " ") if separates else re.sub(r",\s", " ", text)).split()
 
