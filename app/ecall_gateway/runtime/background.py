@@ -130,9 +130,12 @@ class Job:
 class Pace:
     """Lets a job do a little at once, and in a burst holds it to a share of the processor."""
 
-    def __init__(self, rest: float = 10, burst: float = 3) -> None:
-        """It owes `rest` seconds for each that it computes, and waits only when it owes over `burst`."""
-        self._rest, self._burst, self._rested_at = rest, burst, 0.0
+    def __init__(self, rest: float = 10, burst: float = 3, gap: float = 0) -> None:
+        """It owes `rest` seconds for each that it computes, and waits only when it owes over `burst`.
+
+        Its turns begin at least `gap` seconds apart, so that one turn serves a run of changes.
+        """
+        self._rest, self._burst, self._gap, self._rested_at = rest, burst, gap, 0.0
 
     @contextmanager
     def working(self, stopping: threading.Event) -> Iterator[None]:
@@ -140,4 +143,4 @@ class Pace:
         yield
         now, spent = time.monotonic(), time.thread_time() - spent
         self._rested_at = min(max(self._rested_at, began) + self._rest * spent, now + 2 * self._burst)
-        stopping.wait(self._rested_at - now - self._burst)
+        stopping.wait(max(self._rested_at - self._burst, began + self._gap) - now)

@@ -43,7 +43,7 @@ class Failover:
         health = health or DatabaseHealth(settings.spool_after_seconds)
         self._reading, self._activity = health.reading, health.activity
         self.answered_at = float("-inf")
-        self._pace = Pace()
+        self._pace = Pace(gap=0.2)
         self._copying = Job(
             "case-copy",
             self._follow,

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _CHANGES, _REPORTS_AT_THE_START = 1000, 5000
 _MAY_MOVE_A_CASE = (Kind.CASE_OPENED, Kind.CASE_UPDATED, Kind.CASE_REOPENED)
 # In a burst of cases, one look serves many.
-_REST = 0.1
+_REST = 0.2
 
 
 def start(gateway: Gateway) -> None:

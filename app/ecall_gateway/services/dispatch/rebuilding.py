@@ -90,7 +90,7 @@ def mend(gateway: Gateway, actor: Actor, case_id: int) -> None:
 
 def _rebuilt(connection: Connection, ids: Collection[int]) -> list[tuple[Case, Case]]:
     pairs = []
-    for case_id in ids:
+    for case_id in cases.of_another_release(connection, ids):
         try:
             stored = filter(is_incomplete, cases.as_stored(connection, [case_id]))
             pairs += [

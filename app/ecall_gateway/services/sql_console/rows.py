@@ -4,12 +4,12 @@ import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from ecall_gateway.domain.crash.case import OPEN, Case, CaseEvent
 from ecall_gateway.domain.crash.position import lacks_trusted_position
 from ecall_gateway.domain.dispatch.call import certain_match
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
-from ecall_gateway.domain.map.places import Place
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.dispatch import catching_up, matching, places
 from ecall_gateway.store.db.database import Connection, pipelined
@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, slots=True)
 class _Rows:
     case: Case
-    place: Place | None
+    # It is worked out beforehand, since intake waits while the rows are written.
+    place: dict[str, Any]
     # Only a case that another release has written to has these, since its rows must all be written anew.
     events: list[CaseEvent] | None
 
@@ -49,7 +50,9 @@ def write_cases(gateway: Gateway, ids: Collection[int]) -> None:
 def _rows(gateway: Gateway, connection: Connection, case: Case, is_foreign: bool) -> _Rows:
     shown = () if case.status == OPEN else place_snapshots.of_case(connection, case.id)
     place = places.place_on_file(gateway.settings, case, shown)
-    return _Rows(case, place, cases.events_of(connection, case.id) if is_foreign else None)
+    return _Rows(
+        case, place_store.row_of(case, place), cases.events_of(connection, case.id) if is_foreign else None
+    )
 
 
 def _save(worked_out: list[_Rows], connection: Connection) -> None:
@@ -69,7 +72,7 @@ def _save(worked_out: list[_Rows], connection: Connection) -> None:
         cases.save_summaries(connection, foreign)
         details.replace_fields(connection, foreign)
         details.replace_changes(connection, [event for each in current for event in each.events or ()])
-        place_store.replace(connection, [(each.case, each.place) for each in current])
+        place_store.replace(connection, [each.place for each in current])
 
 
 def match_calls(gateway: Gateway, ids: Collection[int]) -> None:

@@ -36,7 +36,7 @@ def start(gateway: Gateway) -> None:
 
 class _Follower:
     def __init__(self, gateway: Gateway, sweep: "_Sweep") -> None:
-        self._gateway, self._sweep, self._pace = gateway, sweep, Pace()
+        self._gateway, self._sweep, self._pace = gateway, sweep, Pace(gap=0.4)
         self._seq, self._generation = 0, -1
         self._lines: set[tuple[str, str]] | None = None
         self._map: object = self

@@ -40,7 +40,8 @@ _SET_BY_STAFF = (
 _INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
 _INSERT_EVENT = events.insert()
-_HAS_EVERY_FACT = containing(events.c.content, f'"facts_known":{len(FACTS)}')
+_EVERY_FACT = f'"facts_known":{len(FACTS)}'
+_HAS_EVERY_FACT = containing(events.c.content, _EVERY_FACT)
 
 _last_read: dict[int, tuple[tuple[Any, ...], Case]] = {}
 # These are the cases that this process has found damaged, and how far it has looked through the others.
@@ -323,8 +324,21 @@ def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict
 
 def tracked_by_another_release(connection: Connection, ids: Collection[int]) -> set[int]:
     """Those of the cases that have an event whose writer did not know the same facts."""
-    query = sa.select(events.c.case_id).where(events.c.case_id.in_(ids), ~_HAS_EVERY_FACT)
-    return set(connection.scalars(query).all())
+    # As a condition, the slow LIKE might be tried on every event of the table.
+    query = sa.select(events.c.case_id, sa.case((_HAS_EVERY_FACT, 1), else_=0))
+    rows = connection.execute(query.where(events.c.case_id.in_(ids))).all()
+    return {case_id for case_id, is_ours in rows if not is_ours}
+
+
+def of_another_release(connection: Connection, ids: Collection[int]) -> list[int]:
+    """Those of the cases whose last writer did not know the same facts. No case is decoded for this."""
+    query = sa.select(cases.c.id, sa.case((containing(cases.c.knowledge, _EVERY_FACT), 1), else_=0))
+    return [
+        case_id
+        for part in chunks(list(ids))
+        for case_id, is_ours in connection.execute(query.where(cases.c.id.in_(part))).all()
+        if not is_ours
+    ]
 
 
 def add_action(connection: Connection, action: Action) -> None:

@@ -30,13 +30,15 @@ def open_ids(connection: Connection) -> Sequence[int]:
     return connection.scalars(sa.select(cases.c.id).where(cases.c.status == OPEN)).all()
 
 
-def replace(connection: Connection, placed: Sequence[tuple[Case, Place | None]]) -> None:
-    if placed:
-        connection.execute(case_places.delete().where(case_places.c.case_id.in_([c.id for c, _ in placed])))
-        connection.execute(case_places.insert(), [_row(*each) for each in placed])
+def replace(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
+    if rows:
+        connection.execute(
+            case_places.delete().where(case_places.c.case_id.in_([r["case_id"] for r in rows]))
+        )
+        connection.execute(case_places.insert(), rows)
 
 
-def _row(case: Case, place: Place | None) -> dict[str, Any]:
+def row_of(case: Case, place: Place | None) -> dict[str, Any]:
     position, place = case.best_facts.position, place or Place(None)
     road = place.road or Road(None, None)
     names = {"county": place.county, "commune": place.commune, "road": road.label, "towards": road.towards}

@@ -101,6 +101,8 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         self._gateway = self.wsgi.extensions["gateway"]
         # The loaded application never becomes garbage; looking through it would pause requests.
         gc.freeze()
+        # One event makes more objects than the default threshold of 700, and nearly all end with it.
+        gc.set_threshold(20_000)
 
     def notify(self) -> None:
         super().notify()
