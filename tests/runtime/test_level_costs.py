@@ -1,5 +1,7 @@
 """Work that must not grow with the day's cases or with the queue. It is counted, since times drift."""
 
+import cProfile
+import pstats
 import random
 from contextlib import closing
 from dataclasses import replace
@@ -8,6 +10,7 @@ from functools import cache
 
 import pytest
 
+from ecall_gateway.cli.demo import samples
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash import candidates
 from ecall_gateway.domain.crash.tracking import Arrival, track
@@ -149,3 +152,10 @@ def test_a_draining_queue_is_shown_as_if_it_were_tracked_anew(database, seed, id
             kept, anew = (shown(database, each, waiting) for each in (memory, new_projection(read)))
             assert essence(kept) == essence(anew)
         queue = rest
+
+
+def test_reading_an_ordinary_event_takes_a_bounded_number_of_calls():
+    read_event(text := samples.crash(3))
+    with cProfile.Profile() as profile:
+        read_event(text)
+    assert 1000 < pstats.Stats(profile).total_calls < 3200

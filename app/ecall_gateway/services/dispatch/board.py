@@ -54,6 +54,10 @@ class Board:
     waiting_calls: list[tuple[Call, bool]] = field(default_factory=list)
 
     @property
+    def alerting_cases(self) -> list[Case]:
+        return [case for case, _ in self.alerts]
+
+    @property
     def groups(self) -> list[list[Alert]]:
         """The alerts, with those of a pile-up together where its longest-waiting stands."""
         return [group for group, _ in self.places]
@@ -66,8 +70,9 @@ class Board:
         bands: dict[int, list[tuple[int, Point]]] = defaultdict(list)
 
         def place_at(here: Point) -> int | None:
-            around = (each for step in (-1, 0, 1) for each in bands.get(_band(here) + step, ()))
-            return min((index for index, first in around if _is_near(first, here)), default=None)
+            band = _band(here)
+            around = bands[band - 1] + bands[band] + bands[band + 1]
+            return next((index for index, first in sorted(around) if _is_near(first, here)), None)
 
         for alert in self.alerts:
             facts = alert[0].best_facts

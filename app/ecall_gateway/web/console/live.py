@@ -25,8 +25,8 @@ _SPACING = 0.2
 _MOST_NAMED = 100
 
 
-def _board(seq: int, *, for_stream: bool = False) -> Drawing:
-    return shared(("board", *look()), seq, Drawing, is_woken=for_stream)
+def _board(seq: int) -> Drawing:
+    return shared(("board", *look()), seq, Drawing)
 
 
 def board_html(seq: int) -> str:
@@ -68,9 +68,9 @@ def stream() -> Response:
         presence.note(name)
         first, board, is_blind = drawn is None, b"", False
         touched = _touched(changes) if version == (version := running.lifeline.version) else ["all"]
-        if drawn != (wanted := (cursor, version, look())):
+        if drawn != (wanted := (cursor, version, looks := look())):
             try:
-                new = _board(cursor, for_stream=not first)
+                new = shared(("board", *looks), cursor, Drawing, is_woken=not first)
                 board = new.patch_from(shown) if shown and takes_patches else new.whole
                 drawn, shown = wanted, new
             except Unavailable:

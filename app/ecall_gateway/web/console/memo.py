@@ -14,8 +14,9 @@ T = TypeVar("T")
 _MOST_KEPT = 200
 # A worker that is not following the feed would not notice a restore.
 _LIFETIME = 3
-# After making a value, this many times as long passes before the next: a full board is slow to draw.
-_REST, _LONGEST_REST = 6, 0.7
+# A full board is slow to draw, so each drawing owes a rest of this many times its length. A burst has to
+# take those rests, and a lone change does not: only what is owed beyond the allowance is waited for.
+_REST, _LONGEST_REST, _ALLOWANCE = 6, 0.7, 0.5
 
 
 class _Entry:
@@ -42,13 +43,14 @@ def shared(key: Hashable, seq: int, make: Callable[[], T], *, is_woken: bool = F
         state = entry.state if is_woken and entry.version == lifeline.version else lifeline.state()
         if entry.seq < seq or entry.state != state or time.monotonic() > entry.expires:
             if entry.seq < seq:
-                time.sleep(max(0, entry.rests_until - time.monotonic()))
+                time.sleep(max(0, entry.rests_until - _ALLOWANCE - time.monotonic()))
             # Read before the value is made, so that the value is at least as new as its label.
             version, state, position = lifeline.version, lifeline.state(), lifeline.position()
             began = time.monotonic()
             entry.value, entry.state, entry.version = make(), state, version
             entry.seq = max(seq, position.head) if position.from_copy else position.head
             entry.expires = time.monotonic() + _LIFETIME
-            entry.rests_until = time.monotonic() + min(_LONGEST_REST, _REST * (time.monotonic() - began))
+            owed = max(0, entry.rests_until - began) + _REST * ((ended := time.monotonic()) - began)
+            entry.rests_until = ended + min(_LONGEST_REST + _ALLOWANCE, owed)
         value: T = entry.value
         return value
