@@ -57,7 +57,9 @@ class Projection:
                 self._tracked, self.failed = tracked, frozenset(tracked.failed)
                 self._last = (
                     key,
-                    _with_actions(connection, tracked.overlay(self._from_copy), waiting.actions.values()),
+                    _with_actions(
+                        connection, tracked.overlay(self._from_copy, waiting), waiting.actions.values()
+                    ),
                 )
             return self._last[1]
 
@@ -176,14 +178,14 @@ class _Tracked:
             self._known.put(each)
         return case.id
 
-    def overlay(self, from_copy: bool) -> PendingOverlay:
+    def overlay(self, from_copy: bool, waiting: Waiting) -> PendingOverlay:
         return PendingOverlay(
             from_copy,
             {case_id: self._known.by_id[case_id] for case_id in self._events},
             dict(self._events),
             case_id_of_event=dict(self._case_id_of_event),
             reports=[each for name in sorted(self._reports) for each in self._reports[name]],
-            messages=dict(sorted(self.messages.items())),
+            messages=waiting.messages,
         )
 
 

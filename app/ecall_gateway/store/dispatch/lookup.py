@@ -69,6 +69,9 @@ def ids(
     newest = query.where(*_scope(filters, cases.c.opened_at)).order_by(cases.c.id.desc()).limit(limit)
     # Each index gets its own query, since an OR of them all would be a scan.
     found = {each for match in _exact(terms) for each in connection.scalars(newest.where(match)).all()}
+    if len(found) >= limit:
+        # The page is full, so only a newer case can still get onto it.
+        query = query.where(cases.c.id > sorted(found)[-limit])
     found.update(_with_words(connection, query.where(cases.c.id.in_(_window(filters))), terms.words))
     return sorted(found, reverse=True)[:limit]
 
