@@ -195,6 +195,14 @@ def spellings(text: str, region: str) -> list[str]:
     return list(dict.fromkeys(forms))
 
 
+def spellings_of_caller(text: str, region: str) -> list[str]:
+    """What `of_caller` gives, and then every other stored form. It is empty if the text is no number."""
+    number = of_caller(text, region)
+    return (
+        list(dict.fromkeys([number, *spellings(text, region), *spellings(number, region)])) if number else []
+    )
+
+
 def of_caller(text: str, region: str) -> str | None:
     """As `normalise`, for a call that rang here: a trunk prefix then means this country, valid or not."""
     number = normalise(text, region)

@@ -67,7 +67,8 @@ def edited(profile: Profile, role: Role, changes: Mapping[str, Any], region: str
     return result
 
 
-def version_of(profile: Profile) -> str:
+def version_of(profile: object) -> str:
+    """It changes with what a form showed: a profile, or any other state."""
     return hashlib.sha256(repr(profile).encode()).hexdigest()[:16]
 
 

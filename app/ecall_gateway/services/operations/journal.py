@@ -82,8 +82,7 @@ def _with_known_names(site: Installation, wanted: AuditFilter) -> AuditFilter:
 
 def _spellings(subject: str, region: str) -> list[str]:
     """The other ways in which the trail may have a telephone number, a VIN or a receipt id."""
-    number, code = phone.of_caller(subject, region), re.sub(r"[\s-]", "", subject)
-    numbers = [number, *phone.spellings(subject, region), *phone.spellings(number, region)] if number else []
+    numbers, code = phone.spellings_of_caller(subject, region), re.sub(r"[\s-]", "", subject)
     # A case's id must not find a number.
     return [each for each in (*numbers, code.upper(), code.lower()) if len(code) >= _SHORTEST_NUMBER]
 

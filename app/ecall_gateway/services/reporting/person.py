@@ -147,7 +147,7 @@ def _subject(site: Installation, text: str) -> Subject:
         raise Invalid("{} is neither a whole VIN nor a telephone number.", quote(text))
     if any(number in account.profile.voice_numbers for account in accounts.everyone(site)):
         raise Invalid("That is a provider's line, and its calls are about other people.")
-    forms = tuple(dict.fromkeys([number, *phone.spellings(text, region), *phone.spellings(number, region)]))
+    forms = tuple(phone.spellings_of_caller(text, region))
     digits = sorted({form.lstrip("+0") for form in forms}, key=len, reverse=True)
     spelt = "|".join(r"[\s./()-]{0,2}".join(each) for each in digits)
     return Subject(

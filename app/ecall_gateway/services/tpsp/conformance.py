@@ -89,10 +89,12 @@ def _password_of(call: Receipt, account: Account) -> str:
         return Sentence(
             "current password (no. {})" if is_current else "previous password (no. {})", int(number[1])
         )
+    return Sentence("under a previous password") if used_a_previous_password(call, account) else ""
+
+
+def used_a_previous_password(call: Receipt, account: Account) -> bool:
     is_ending = any(finding.code == Code.PASSWORD_ENDING for finding in call.findings)
-    if is_ending or call.received_at < account.password_set_at:
-        return Sentence("under a previous password")
-    return ""
+    return is_ending or call.received_at < account.password_set_at
 
 
 def last_contact(site: Installation, account: Account) -> datetime | None:

@@ -14,7 +14,7 @@ from ecall_gateway.domain.account import Account, Caller, Role
 from ecall_gateway.domain.crash.case import CLOSED, EXPIRED, Case
 from ecall_gateway.domain.crash.event import Event
 from ecall_gateway.domain.errors import Unavailable, Unreadable
-from ecall_gateway.domain.finding import Code, Finding, Findings
+from ecall_gateway.domain.finding import Finding, Findings
 from ecall_gateway.domain.receipt import HOLDS_AN_ERROR, ONLY_ACKNOWLEDGES, PROVIDER_PAGE, Outcome, Receipt
 from ecall_gateway.formats.export import api_json
 from ecall_gateway.runtime.auth.password_check import Verdict
@@ -22,6 +22,7 @@ from ecall_gateway.runtime.background import in_time
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.services.tpsp import intake
 from ecall_gateway.services.tpsp.advice import ADVICE
+from ecall_gateway.services.tpsp.conformance import used_a_previous_password
 from ecall_gateway.store.dispatch import cases
 from ecall_gateway.store.log import journal
 
@@ -52,10 +53,7 @@ def overview(gateway: Gateway, account: Account, password_version: int, caller: 
         clock.now(),
         next((each for each in calls if each.identifier and not each.is_reprocessed), None),
     )
-    uses_previous = last_event is not None and (
-        last_event.received_at < account.password_set_at
-        or any(finding.code == Code.PASSWORD_ENDING for finding in last_event.findings)
-    )
+    uses_previous = last_event is not None and used_a_previous_password(last_event, account)
     return {
         "account": account.name,
         "mode": "onboarding" if account.profile.onboarding else "live",

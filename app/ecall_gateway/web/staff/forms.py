@@ -4,7 +4,6 @@ A form has a random `form_id`, and in `seen` the version of what its page showed
 carried out once and gets the same answer. One whose page is out of date is not carried out.
 """
 
-import hashlib
 import json
 import secrets
 from collections.abc import Callable, Iterable
@@ -18,6 +17,7 @@ from markupsafe import Markup
 
 from ecall_gateway.domain.errors import Conflict, Invalid
 from ecall_gateway.services.identity.forms import FormAnswer, answer_to, lock
+from ecall_gateway.services.identity.profiles import version_of
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff import sessions
 
@@ -25,10 +25,6 @@ STALE = "Someone changed this meanwhile. Nothing was saved; it is shown as it is
 DONE = "This form has already been carried out. If it set a password that you did not see, rotate that again."
 
 View = Callable[..., ResponseReturnValue]
-
-
-def version_of(state: object) -> str:
-    return hashlib.sha256(repr(state).encode()).hexdigest()[:16]
 
 
 def stamp(state: object = None) -> Markup:
