@@ -1,6 +1,8 @@
 """What must hold across worker processes."""
 
+import http.client
 import random
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -9,7 +11,8 @@ import pytest
 
 from ecall_gateway.services.identity import accounts
 from ecall_gateway.store import tables
-from tests.support.messages import VIN, cap
+from tests.support.messages import SERVICE, VIN, cap, envelope, operation
+from tests.support.processes import eventually
 from tests.support.site import PASSWORD, TESTER
 
 # A new connection for each request, so that they spread over the workers.
@@ -63,3 +66,22 @@ def test_no_secret_is_stored_or_logged_and_no_vehicle_is_logged(server):
     for secret in (server.token, "horse", server.bearer["Authorization"][7:]):
         assert secret.encode() not in stored and secret not in log
     assert VIN not in log
+
+
+def test_a_worker_that_a_reload_is_ending_answers_on_a_connection_that_it_kept_open(make_server):
+    """nginx keeps such connections. gunicorn 27.0.0 closed them at once, under a request on its way."""
+    server = make_server(workers=1)
+    body = envelope(operation("SendData", Token=server.token, Event_CAP=cap()))
+    kept, asking = (http.client.HTTPConnection("127.0.0.1", server.port, timeout=20) for _ in range(2))
+
+    def is_ending(connection):
+        connection.request("GET", "/healthz")
+        response = connection.getresponse()
+        return response.read() and response.will_close
+
+    assert not is_ending(kept) and not is_ending(asking)
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: is_ending(asking))
+    time.sleep(0.2)
+    kept.request("POST", SERVICE, body, {"Content-Type": "text/xml"})
+    assert kept.getresponse().headers["X-ECall-Outcome"] == "stored"
