@@ -149,10 +149,12 @@ def server(make_server):
 
 @pytest.fixture
 def nginx(tmp_path):
+    def start(*arguments, folder=tmp_path, **options):
+        folder.mkdir(exist_ok=True)
+        return started.enter_context(closing(Nginx(folder, *arguments, **options)))
+
     with ExitStack() as started:
-        yield lambda *arguments, **options: started.enter_context(
-            closing(Nginx(tmp_path, *arguments, **options))
-        )
+        yield start
 
 
 @pytest.fixture

@@ -163,6 +163,10 @@ class Settings(BaseSettings):
             raise ValueError(str(error)) from None
         raise ValueError("give a regular expression with one group, around the OP_ID")
 
+    @property
+    def addresses(self) -> list[str]:
+        return self.bind.replace(",", " ").split()
+
     @cached_property
     def area(self) -> ServiceArea:
         return ServiceArea(self.service_area, self.phone_region)

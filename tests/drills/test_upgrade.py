@@ -115,7 +115,7 @@ def test_two_edges_one_at_a_time(
     ]
     subprocess.run(add, input=b"correct horse battery", check=True, capture_output=True)
     token, ours = eventually(one.get_acces), Certificate(tmp_path / "server.pem")
-    public = nginx(one, one, ours, backup=two).urls[0]
+    public = nginx(one, one, ours, backup=f"127.0.0.1:{two.port}").urls[0]
 
     def is_upgraded(edge):
         """Only this release says when its jobs have run."""

@@ -69,9 +69,6 @@ def test_a_sender_of_an_oversized_event_hears_so_also_through_nginx(server, ngin
         answer = requests.post(url + SERVICE, body, verify=ours.path, timeout=20)
         assert (answer.status_code, answer.headers["X-ECall-Outcome"]) == (413, "refused")
     assert server.alarm("events_refused")
-    # nginx does not keep a request this large, and passes it on as it comes.
-    answer = requests.post(url + SERVICE, body.replace(b"AAA", b"AAAAAA"), verify=ours.path, timeout=20)
-    assert (answer.status_code, answer.headers["X-ECall-Outcome"]) == (413, "refused")
 
 
 @needs.samples

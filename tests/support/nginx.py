@@ -19,7 +19,7 @@ class Nginx:
             "127.0.0.1:8113": f"127.0.0.1:{console.port}",
             "192.0.2.16/28": "127.0.0.1",
             "/var/log/nginx": str(folder),
-            **({"#server 192.0.2.12:8112": f"server 127.0.0.1:{backup.port}"} if backup else {}),
+            **({"#server 192.0.2.12:8112": f"server {backup}"} if backup else {}),
         }
         for name, port in (*zip(_SITES, ports, strict=True), ("ecall-proxy.inc", 0)):
             text = (needs.ROOT / "deploy/nginx" / name).read_text()

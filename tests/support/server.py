@@ -24,11 +24,12 @@ SERVE = [*COMMAND, "serve"]
 class Server(Callers):
     health_path = "/healthz"
 
-    def __init__(self, log, *, command=None, cwd=None, **settings):
+    def __init__(self, log, *, command=None, cwd=None, also_on=None, **settings):
         self.log, self.cwd, self.command = log, cwd, command
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.settings = {"workers": 2, "bind": f"127.0.0.1:{self.port}", **settings}
+        bind = ",".join(f"{host}:{self.port}" for host in ("127.0.0.1", also_on) if host)
+        self.settings = {"workers": 2, "bind": bind, **settings}
         self.http = requests.Session()
         self.http.trust_env = False
         self.process = None

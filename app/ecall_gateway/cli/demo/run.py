@@ -69,7 +69,7 @@ def run(
         with log.open("wb") as output:
             server = subprocess.Popen(GUNICORN, stdout=output, stderr=output)
         try:
-            url = f"http://{bind.replace('0.0.0.0', '127.0.0.1')}"
+            url = f"http://{load_settings().addresses[0].replace('0.0.0.0', '127.0.0.1')}"
             _await(server, url, log)
             _perform(url, logins, folder, interval, time.monotonic() + (seconds or float("inf")))
         finally:

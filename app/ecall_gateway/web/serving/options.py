@@ -20,7 +20,7 @@ def _forget_package(master: Any, _worker: Any) -> None:
 
 def gunicorn_options(settings: Settings) -> dict[str, Any]:
     return {
-        "bind": settings.bind,
+        "bind": settings.addresses,
         "workers": settings.workers,
         "worker_class": "ecall_gateway.web.serving.worker.Worker",
         "pre_fork": placement.assign_seat,
