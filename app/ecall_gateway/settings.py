@@ -30,7 +30,7 @@ class Settings(BaseSettings):
     database_timeout_seconds: Annotated[int, Field(ge=2)] = 10
 
     role: Literal["all", "edge", "console"] = "all"
-    bind: Annotated[str, Field(pattern=r"^.+:[0-9]{1,5}$")] = "127.0.0.1:8112"
+    bind: str = "127.0.0.1:8112"
     workers: Positive = Field(default_factory=lambda: max(2, min(os.cpu_count() or 2, 4)))
     pin_workers: bool = True
     node_name: Annotated[str, Field(max_length=50)] = Field(default_factory=lambda: socket.gethostname()[:50])
@@ -105,6 +105,14 @@ class Settings(BaseSettings):
     def _list(cls, value: Any) -> tuple[Any, ...]:
         return tuple(dict.fromkeys(value.replace(",", " ").split() if isinstance(value, str) else value))
 
+    @field_validator("bind")
+    @classmethod
+    def _hosts_and_ports(cls, value: str) -> str:
+        listed = dict.fromkeys(value.replace(",", " ").split())
+        if not listed or not all(re.fullmatch(r".+:[0-9]{1,5}", each) for each in listed):
+            raise ValueError("give HOST:PORT, or several with commas between them")
+        return ",".join(listed)
+
     @field_validator("trusted_proxies", mode="before")
     @classmethod
     def _networks(cls, value: Any) -> tuple[str, ...]:
@@ -165,7 +173,7 @@ class Settings(BaseSettings):
 
     @property
     def addresses(self) -> list[str]:
-        return self.bind.replace(",", " ").split()
+        return self.bind.split(",")
 
     @cached_property
     def area(self) -> ServiceArea:

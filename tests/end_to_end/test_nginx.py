@@ -3,7 +3,7 @@
 import http.client
 import socket
 import ssl
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
 import pytest
@@ -80,6 +80,20 @@ def test_an_expired_certificate_lifts_no_limit(nginx, ours, expired, path, size)
         )
         assert connection.getresponse().status == 413
         connection.close()
+
+
+def test_a_hung_edge_is_left_before_the_provider_gives_up(server, nginx, ours):
+    """The guide tells a provider to wait five seconds, and each new try begins with the hung edge."""
+    with socket.create_server(("127.0.0.1", 0)) as hung:
+        node, token = SimpleNamespace(port=hung.getsockname()[1]), server.token
+        url = nginx(node, node, ours, backup=f"127.0.0.1:{server.port}").urls[0]
+        body = envelope(operation("SendData", Token=token, Event_CAP=cap()))
+
+        def is_accepted():
+            with suppress(requests.Timeout):
+                return result_of(requests.post(url + SERVICE, body, verify=ours.path, timeout=5)) == "true"
+
+        assert any(is_accepted() for _ in range(3)) and len(server.cases()) == 1
 
 
 def test_with_fail_over_an_edge_serves_both_the_other_nginx_and_its_own_lifeline(

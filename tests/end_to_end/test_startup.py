@@ -3,6 +3,10 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
+from ecall_gateway.domain.errors import SetupError
+from ecall_gateway.settings import load_settings
 from tests.support import needs
 from tests.support.databases import sqlite_only
 from tests.support.messages import SERVICE, cap
@@ -43,3 +47,13 @@ def test_the_demo_sends_crashes_prints_logins_and_spares_the_real_database(tmp_p
     output = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
     assert output.count(": true") == 6 and re.search(r"dispatcher +\w{24}\n", output)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("bind", ["127.0.0.1,127.0.0.2:8112", "127.0.0.1:8112,127.0.0.2", ","])
+def test_an_address_without_a_port_is_named_as_that(bind):
+    with pytest.raises(SetupError, match=r"ECALL_BIND: .*give HOST:PORT"):
+        load_settings(bind=bind)
+
+
+def test_an_address_that_is_listed_twice_is_listened_on_once():
+    assert load_settings(bind="127.0.0.1:8112, 127.0.0.1:8112,").addresses == ["127.0.0.1:8112"]

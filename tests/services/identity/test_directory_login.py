@@ -7,6 +7,7 @@ from ecall_gateway.services.identity import accounts, directory_login
 from tests.support.certificates import Certificate
 from tests.support.directory import GROUPS
 from tests.support.processes import eventually
+from tests.support.site import PASSWORD
 
 
 def roles(site):
@@ -101,6 +102,7 @@ def test_a_group_that_is_gone_locks_out_and_logs_out_nobody_else(make_site, slap
     slapd.start({"dispatcher": ["desk7"], "auditor": []})
     assert statuses_after_a_review(site, sessions) == [200, 401]
     assert (site.log_in("desk7").status_code, site.log_in("chief").status_code) == (200, 503)
+    assert "A group is missing" in site.log_in("chief").text
 
 
 def statuses_after_a_review(site, sessions):
@@ -164,3 +166,34 @@ def test_a_failing_directory_is_an_alarm_until_it_answers(make_site, slapd, monk
     site.alarm("directory_failing")
     slapd.start(GROUPS)
     eventually(lambda: site.alarms() == [])
+
+
+GUIDS = [f"\nobjectGUID:: {first}CoAXP8pAAECAwQFBgcICQ==" for first in "KL"]
+
+
+def test_a_renamed_person_keeps_their_account_and_nobody_else_gets_it(make_site, slapd, cli):
+    slapd.start(GROUPS, {"desk7": GUIDS[0]})
+    site = make_site(**slapd.settings())
+    assert site.log_in("desk7").status_code == 200
+    cli("account", "disable", "desk7")
+    # The person is now called visitor, and a newcomer has the old name.
+    slapd.start({**GROUPS, "dispatcher": ["visitor", "desk7"]}, {"visitor": GUIDS[0], "desk7": GUIDS[1]})
+    site.gateway.staff.fresh()
+    assert site.log_in("visitor").status_code == 401 and list(roles(site)) == ["desk7"]
+    cli("account", "enable", "desk7")
+    site.gateway.staff.fresh()
+    refused = site.log_in("desk7")
+    assert refused.status_code == 401 and "belongs to another person" in refused.text
+    assert site.log_in("visitor").status_code == 200 and list(roles(site)) == ["desk7"]
+    # Once the first person has left the directory, the name is free for the second.
+    slapd.start(GROUPS, {"desk7": GUIDS[1]})
+    assert site.log_in("desk7").status_code == 200
+
+
+def test_the_key_that_was_scanned_outlasts_a_directory_that_is_down(make_site, slapd):
+    site = make_site(**slapd.settings(), language="en")
+    site.submit("/login", form="/login", username="desk7", password=PASSWORD)
+    [secret] = site.page("/account").xpath("//*[@name='secret']/@value")
+    slapd.close()
+    answer = site.submit("/account/totp", current=PASSWORD, secret=secret, code="123456")
+    assert answer.status_code == 503 and secret in answer.text and "not answering" in answer.text

@@ -4,6 +4,7 @@ from functools import partial
 import pyotp
 import pytest
 
+from ecall_gateway.runtime.auth.password_check import Verdict
 from ecall_gateway.services.identity import accounts
 from tests.support.site import PASSWORD, TESTER
 
@@ -57,3 +58,13 @@ def test_a_second_tab_does_not_replace_an_enrolled_factor(site):
     ]
     assert [each.status_code for each in answers] == [303, 409]
     assert accounts.get(site.gateway, "desk1").totp_secret == secrets[0] != secrets[1]
+    stale = site.submit("/account/totp", current=PASSWORD, secret=secrets[1], code="x")
+    assert stale.status_code == 409
+
+
+def test_a_throttled_password_is_not_called_wrong(site, monkeypatch):
+    site.enter()
+    throttled = Verdict(None, "too many failed attempts", throttled=True)
+    monkeypatch.setattr(site.gateway.password_check, "check", lambda *_: throttled)
+    answer = site.submit("/account/password", current=PASSWORD, new="a new phrase", again="a new phrase")
+    assert answer.status_code == 429 and 'name="current"' in answer.text

@@ -42,6 +42,14 @@ def _known(gateway: Gateway, name: str) -> Account | None:
     )
 
 
+def _account_of(gateway: Gateway, person_id: str, name: str) -> Account | None:
+    """A person who is renamed in the directory keeps their account, with its second factor and its state."""
+    known = gateway.staff.current().accounts.values()
+    with_id = [each for each in known if each.profile.directory_id == person_id]
+    named = _known(gateway, name)
+    return with_id[0] if with_id and named not in with_id else named
+
+
 def check(
     gateway: Gateway, name: str, password: str, caller: Caller, *, is_logged_in: bool = False
 ) -> Verdict:
@@ -64,6 +72,12 @@ def check(
                 if known and is_logged_in
                 else people.find(name)
             )
+            account = person and _account_of(gateway, person.id, person.name)
+            holder = (
+                people.find_again(account.profile.directory_id, account.name)
+                if person and account and account.profile.directory_id not in ("", person.id)
+                else None
+            )
             is_right = person is not None and people.accepts(person, password)
             refusal = people.refusal() if person and password and not is_right else None
     except Unavailable as problem:
@@ -76,8 +90,10 @@ def check(
         throttle.note_failure(name, caller.address)
         return Verdict(known, Refusal(refusal) if refusal else "wrong password" if person else "unknown user")
     if person.unknown and not person.role:
-        raise Unavailable(NOT_ANSWERING)
-    verdict = _admit(gateway, person.name, person.role, caller)
+        raise Unavailable("A group is missing from the directory, so your role is unknown. Tell an operator.")
+    if holder and holder.id != person.id:
+        return Verdict(None, Refusal("Your name belongs to another person's account here. Tell an admin."))
+    verdict = _admit(gateway, account.name if account else person.name, person.role, caller)
     if verdict.account and not verdict.objection and verdict.account.profile.directory_id != person.id:
         with suppress(Unavailable):
             _note_id(gateway, verdict.account, person.id)

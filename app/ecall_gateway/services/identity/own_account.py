@@ -35,6 +35,7 @@ def totp_address(account: Account, secret: str) -> str:
 def enrol_totp(
     gateway: Gateway, account: Account, caller: Caller, password: str, secret: str, code: str
 ) -> None:
+    _refuse_another(gateway.staff.fresh().accounts.get(account.name, account))
     actor = _confirm(gateway, account, caller, password)
     is_secret = len(secret) == 32 and set(secret) <= set("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567")
     step = staff_login.step_of(secret, code) if is_secret else None
@@ -42,19 +43,25 @@ def enrol_totp(
         raise Invalid("The code is wrong. Check the phone's clock and try again.")
 
     def enrol(current: Account) -> tuple[Account, str]:
-        if current.totp_secret:
-            raise Conflict("A second factor is enrolled already, and it stays. An admin can remove it.")
+        _refuse_another(current)
         return replace(current, totp_secret=secret), ""
 
     accounts.update(gateway, actor, account.name, "account.totp_enrolled", enrol)
     gateway.database.write(lambda connection: account_store.use_totp_step(connection, account.name, step))
 
 
+def _refuse_another(account: Account) -> None:
+    if account.totp_secret:
+        raise Conflict("A second factor is enrolled already, and it stays. An admin can remove it.")
+
+
 def _confirm(gateway: Gateway, account: Account, caller: Caller, password: str) -> Actor:
     """A desk left logged in must not be enough to take the account over."""
-    if objection := directory_login.check(
-        gateway, account.name, password, caller, is_logged_in=True
-    ).objection:
+    verdict = directory_login.check(gateway, account.name, password, caller, is_logged_in=True)
+    if verdict.throttled:
+        raise staff_login.Throttled(staff_login.THROTTLED)
+    if objection := verdict.objection:
         security_log.note("login.failed", Actor(account.name, caller.address), reason=objection)
-        raise Invalid("The current password is wrong.")
+        is_for_them = isinstance(objection, directory_login.Refusal)
+        raise Invalid(objection if is_for_them else "The current password is wrong.")
     return Actor(account.name, caller.address)

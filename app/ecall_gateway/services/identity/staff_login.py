@@ -15,6 +15,7 @@ from ecall_gateway.services.identity import directory_login
 from ecall_gateway.store.identity import accounts
 from ecall_gateway.store.local import used_codes
 
+THROTTLED = "Too many failed attempts. Wait five minutes."
 _STEP_SECONDS = 30
 
 
@@ -39,7 +40,7 @@ def log_in(gateway: Gateway, name: str, password: str, code: str, caller: Caller
     actor = Actor(account.name if account else "", caller.address)
     if verdict.throttled:
         security_log.note("login.throttled", actor)
-        raise Throttled("Too many failed attempts. Wait five minutes.")
+        raise Throttled(THROTTLED)
     if account and not objection and account.totp_secret:
         if not code.strip():
             raise CodeRequired("This account also needs its one-time code.")

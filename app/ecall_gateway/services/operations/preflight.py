@@ -61,7 +61,7 @@ def _check_address(bind: str) -> None:
     try:
         family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
         socket.create_server((host.strip("[]"), int(port)), family=family).close()
-    except (OSError, OverflowError, ValueError) as error:
+    except (OSError, OverflowError) as error:
         # A server that was just stopped may take a moment to let go, and gunicorn waits for that.
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             log.warning("%s is in use. Stop what holds it, or give another --bind.", bind)

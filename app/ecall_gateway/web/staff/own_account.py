@@ -4,7 +4,7 @@ import segno
 from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from ecall_gateway.domain.errors import Conflict, Invalid
+from ecall_gateway.domain.errors import GatewayError
 from ecall_gateway.services.identity import own_account
 from ecall_gateway.web import problems
 from ecall_gateway.web.context import caller, gateway
@@ -23,6 +23,11 @@ def _page(problem: str = "") -> str:
         secret = request.form.get("secret", "")[:32] or own_account.new_totp_secret()
         picture = segno.make(own_account.totp_address(me, secret)).svg_data_uri(scale=4, light="white")
     return render_template("account.html", me=me, problem=problem, secret=secret, picture=picture)
+
+
+def _page_with(problem: GatewayError) -> tuple[str, int]:
+    status, message = problems.explain(problem)
+    return _page(sentence(message)), status
 
 
 @blueprint.get("")
@@ -47,8 +52,8 @@ def password() -> Response | tuple[str, int]:
         return _page(_("The two new passwords differ.")), 400
     try:
         token = own_account.change_password(gateway(), account(), caller(), old, new)
-    except Invalid as problem:
-        return _page(sentence(str(problem))), 400
+    except GatewayError as problem:
+        return _page_with(problem)
     response = redirect(url_for(".show", changed=1), 303)
     sessions.begin(response, token)
     return response
@@ -61,7 +66,6 @@ def totp() -> Response | tuple[str, int]:
     given = (request.form.get(name, "") for name in ("current", "secret", "code"))
     try:
         own_account.enrol_totp(gateway(), account(), caller(), *given)
-    except (Invalid, Conflict) as problem:
-        status, message = problems.explain(problem)
-        return _page(sentence(message)), status
+    except GatewayError as problem:
+        return _page_with(problem)
     return redirect(url_for(".show"), 303)
