@@ -3,10 +3,10 @@
 import random
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -21,7 +21,7 @@ T = TypeVar("T")
 Connection = sa.Connection
 
 _ATTEMPTS = 4
-_AFTER_COMMIT = "after_commit"
+_AFTER_COMMIT, _HELD_INSERTS = "after_commit", "held_inserts"
 _DEADLOCKS = ("40001", "40P01")
 
 
@@ -40,6 +40,8 @@ class Database:
         self.timeout = timeout
         self.engine = engines.create(parsed, timeout=timeout, pool_size=pool_size, ping=ping)
         self.engine.update_execution_options(high_water=high_water)
+        if self.engine.dialect.name == "postgresql":
+            sa.event.listen(self.engine, "before_execute", _send_held_inserts)
         # Whoever watches the server sets this, so that callers fail at once rather than hang on it.
         self.is_reachable: Callable[[], bool] = lambda: True
 
@@ -72,6 +74,8 @@ class Database:
                 elif connection.dialect.name == "mssql":
                     connection.begin()
                     connection.connection.begin()
+                else:
+                    connection.exec_driver_sql("BEGIN")
                 hooks = connection.info[_AFTER_COMMIT] = list[Callable[[], None]]()
                 result = work(connection)
                 connection.commit()
@@ -103,15 +107,49 @@ def high_water_of(connection: Connection) -> HighWater | None:
 
 @contextmanager
 def pipelined(connection: Connection) -> Iterator[None]:
-    """Within it, writes to SQL Server travel with the next query or the commit, and give no row count."""
-    session: Any = (
-        connection.connection.dbapi_connection if connection.dialect.name == "mssql" else SimpleNamespace()
-    )
-    session.pipelined = True
-    try:
+    """Within it, a write may wait and travel with others, so it gives no row count and may fail later.
+
+    On SQL Server that holds for every write, and on PostgreSQL for those made by `insert`.
+    """
+    if connection.dialect.name == "mssql":
+        session: Any = connection.connection.dbapi_connection
+        session.pipelined = True
+        try:
+            yield
+        finally:
+            session.pipelined = False
+    elif connection.dialect.name == "postgresql" and _HELD_INSERTS not in (info := connection.info):
+        info[_HELD_INSERTS] = []
+        try:
+            yield
+            _send_held_inserts(connection)
+        finally:
+            info.pop(_HELD_INSERTS, None)
+    else:
         yield
-    finally:
-        session.pipelined = False
+
+
+def insert(connection: Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+    """The rows must all have the same columns."""
+    if not rows:
+        return
+    if (held := connection.info.get(_HELD_INSERTS)) is None:
+        connection.execute(_insert_into(table), rows)
+    else:
+        held.append((table, rows))
+
+
+@cache
+def _insert_into(table: sa.Table) -> sa.Insert:
+    return table.insert()
+
+
+def _send_held_inserts(connection: Connection, *_statement: object) -> None:
+    if held := connection.info.get(_HELD_INSERTS):
+        from ecall_gateway.store.db import postgresql  # Its driver is an extra.
+
+        connection.info[_HELD_INSERTS] = []
+        postgresql.insert_together(connection, held)
 
 
 def _sqlstate(error: BaseException | None) -> object:

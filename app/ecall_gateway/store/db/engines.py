@@ -92,8 +92,13 @@ def _postgresql(url: sa.URL, timeout: int, options: dict[str, Any]) -> sa.Engine
         "idle_in_transaction_session_timeout": timeout * 1000,
         "DateStyle": "ISO",
     }
+    if options["pool_pre_ping"]:
+        # These connections serve searches, whose best plan depends on their values.
+        limits["plan_cache_mode"] = "force_custom_plan"
     session = " ".join(f"-c {name}={value}" for name, value in limits.items())
     arguments = {
+        # A read then takes one round trip, and no ROLLBACK drops the prepared statements.
+        "autocommit": True,
         "connect_timeout": CONNECT_SECONDS,
         "keepalives_idle": 5,
         "keepalives_interval": 2,

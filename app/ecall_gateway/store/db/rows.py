@@ -12,6 +12,7 @@ U = TypeVar("U")
 
 # SQL Server takes about 2100 parameters in a statement.
 _CHUNK = 1000
+_TEXTS, _NUMBERS = sa.ARRAY(sa.Text()), sa.ARRAY(sa.BigInteger())
 
 
 class Json(Generic[T]):
@@ -83,3 +84,11 @@ def bare(column: sa.Column[T]) -> sa.ColumnClause[T]:
     Babelfish fails a qualified name where a client asks it for the type of a NULL.
     """
     return sa.column(column.name, column.type)
+
+
+def among(connection: sa.Connection, column: sa.Column[Any], values: Iterable[Any]) -> sa.ColumnElement[bool]:
+    """IN. PostgreSQL gets the values as one array, since hundreds of parameters are slow to put together."""
+    if connection.dialect.name != "postgresql":
+        return column.in_(list(values))
+    kind = _TEXTS if column.type.python_type is str else _NUMBERS
+    return column == sa.any_(sa.bindparam(None, list(values), type_=kind))

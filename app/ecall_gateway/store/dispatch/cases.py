@@ -15,8 +15,17 @@ from ecall_gateway.domain.crash.event import FACTS, Event
 from ecall_gateway.domain.crash.tracking import SILENCE, Arrival, has_counter
 from ecall_gateway.domain.dispatch.change import WITH_AN_OUTCOME, Kind
 from ecall_gateway.formats.export import sql_text
-from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import Json, bare, chunks, columns_of, containing, values_of, without_unused
+from ecall_gateway.store.db.database import Connection, insert
+from ecall_gateway.store.db.rows import (
+    Json,
+    among,
+    bare,
+    chunks,
+    columns_of,
+    containing,
+    values_of,
+    without_unused,
+)
 from ecall_gateway.store.dispatch import handovers, knowledge, rereading, salvage
 from ecall_gateway.store.tables import IS_ABOUT_A_CRASH, actions, cases, events, journal
 
@@ -37,9 +46,7 @@ _SET_BY_STAFF = (
     *("acknowledged_by", "acknowledged_at", "closed_by", "closed_at", "outcome", "reference"),
     *("owner", "owner_has_desk", "remind_at", "handed_over_at"),
 )
-_INSERT = cases.insert()
 _UPDATE = cases.update().where(bare(cases.c.id) == sa.bindparam("case_id"))
-_INSERT_EVENT = events.insert()
 _EVERY_FACT = f'"facts_known":{len(FACTS)}'
 _HAS_EVERY_FACT = containing(events.c.content, _EVERY_FACT)
 
@@ -125,7 +132,9 @@ def ids_below(connection: Connection, before: int | None, limit: int) -> Sequenc
 
 def as_stored(connection: Connection, ids: Collection[int]) -> list[Case]:
     found = [
-        case for part in chunks(list(ids)) for case in load(connection, SELECT.where(cases.c.id.in_(part)))
+        case
+        for part in chunks(list(ids))
+        for case in load(connection, SELECT.where(among(connection, cases.c.id, part)))
     ]
     return sorted(found, key=lambda case: -case.id)
 
@@ -222,8 +231,7 @@ def _row(case: Case) -> dict[str, Any]:
 
 
 def add(connection: Connection, new: Iterable[Case]) -> None:
-    if rows := [_row(case) for case in new]:
-        connection.execute(_INSERT, without_unused(rows, _SET_BY_STAFF))
+    insert(connection, cases, without_unused([_row(case) for case in new], _SET_BY_STAFF))
 
 
 def save(connection: Connection, changed: Iterable[Case]) -> None:
@@ -241,7 +249,7 @@ def save_summaries(connection: Connection, changed: Iterable[Case]) -> None:
 
 
 def alert_seqs(connection: Connection, ids: Collection[int]) -> dict[int, int]:
-    query = sa.select(cases.c.id, cases.c.alert_seq).where(cases.c.id.in_(ids))
+    query = sa.select(cases.c.id, cases.c.alert_seq).where(among(connection, cases.c.id, ids))
     return {row.id: row.alert_seq for row in connection.execute(query).all()}
 
 
@@ -264,8 +272,7 @@ def add_events(connection: Connection, entries: Iterable[CaseEvent]) -> None:
         }
         for entry in entries
     ]
-    if rows:
-        connection.execute(_INSERT_EVENT, rows)
+    insert(connection, events, rows)
 
 
 def events_of(connection: Connection, case_id: int) -> list[CaseEvent]:
@@ -308,7 +315,7 @@ def unacknowledged_changes(connection: Connection, ids: Collection[int]) -> dict
     query = (
         sa.select(events.c.case_id, events.c.seq, events.c.changed, sa.case((_HAS_EVERY_FACT, 1), else_=0))
         .join_from(cases, events, events.c.case_id == cases.c.id)
-        .where(cases.c.id.in_(ids), events.c.seq > cases.c.acknowledged_seq, IS_ABOUT_A_CRASH)
+        .where(among(connection, cases.c.id, ids), events.c.seq > cases.c.acknowledged_seq, IS_ABOUT_A_CRASH)
         .order_by(events.c.seq)
     )
     changed: dict[int, list[Difference]] = {}
@@ -326,7 +333,7 @@ def tracked_by_another_release(connection: Connection, ids: Collection[int]) -> 
     """Those of the cases that have an event whose writer did not know the same facts."""
     # As a condition, the slow LIKE might be tried on every event of the table.
     query = sa.select(events.c.case_id, sa.case((_HAS_EVERY_FACT, 1), else_=0))
-    rows = connection.execute(query.where(events.c.case_id.in_(ids))).all()
+    rows = connection.execute(query.where(among(connection, events.c.case_id, ids))).all()
     return {case_id for case_id, is_ours in rows if not is_ours}
 
 
@@ -336,7 +343,7 @@ def of_another_release(connection: Connection, ids: Collection[int]) -> list[int
     return [
         case_id
         for part in chunks(list(ids))
-        for case_id, is_ours in connection.execute(query.where(cases.c.id.in_(part))).all()
+        for case_id, is_ours in connection.execute(query.where(among(connection, cases.c.id, part))).all()
         if not is_ours
     ]
 
@@ -357,7 +364,7 @@ def last_notes(connection: Connection, ids: Sequence[int]) -> dict[int, Action]:
     rows = (
         row
         for part in chunks(ids)
-        for row in connection.execute(query.where(actions.c.case_id.in_(part))).all()
+        for row in connection.execute(query.where(among(connection, actions.c.case_id, part))).all()
     )
     return {row.case_id: Action(*row) for row in rows}
 
@@ -366,7 +373,9 @@ def closings(connection: Connection, ids: Collection[int]) -> dict[int, list[Act
     """The actions that closed each case or ended its call, oldest first."""
     found: dict[int, list[Action]] = {}
     for part in chunks(list(ids)):
-        query = actions.select().where(actions.c.case_id.in_(part), actions.c.kind.in_(WITH_AN_OUTCOME))
+        query = actions.select().where(
+            among(connection, actions.c.case_id, part), actions.c.kind.in_(WITH_AN_OUTCOME)
+        )
         for row in connection.execute(query.order_by(actions.c.at, actions.c.seq)).all():
             found.setdefault(row.case_id, []).append(Action(*row))
     return found

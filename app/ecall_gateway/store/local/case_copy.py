@@ -7,36 +7,25 @@ import logging
 import shutil
 import sqlite3
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import sqlalchemy as sa
 
 from ecall_gateway.domain.crash.case import OPEN
-from ecall_gateway.domain.crash.event import ANSWERS
-from ecall_gateway.domain.dispatch.call import LONGEST_WAIT
 from ecall_gateway.domain.dispatch.change import ERASURES, Change
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
-from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.fs.files import write_whole
-from ecall_gateway.store.local import lost_cases
+from ecall_gateway.store.local import copied_rows, lost_cases
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.tables import (
-    calls,
     cases,
-    changes,
     counter,
-    events,
-    journal,
-    locations,
     metadata,
-    policies,
 )
 
 log = logging.getLogger(__name__)
@@ -47,12 +36,9 @@ MOST_CASES = 1000
 # outage.
 _NAME = "open-cases-0007.sqlite3"
 _VERIFY_EVERY = 5
-_PAGE, _CASES_IN_MEMORY = 500, 100
+_PAGE = 500
 _LEFT_FOR_THE_SPOOL = 32 * 2**20
-
-_CASE_KEYS = [table.c[policy.case_key] for table, policy in policies() if policy.copied]
-
-Rows = dict[sa.Table, list[dict[str, Any]]]
+_POSITION = sa.select(counter.c.last_seq, sa.select(sa.func.count()).select_from(cases).scalar_subquery())
 
 
 class CaseCopy:
@@ -98,18 +84,30 @@ class CaseCopy:
             if position and news is None:
                 with self._database.read() as copy:
                     lost_cases.add(self._file.parent, lost_cases.between(copy, connection))
+            changed = None
             # An erasure does not name all the rows that it takes.
-            has_erasure = any(change.kind in ERASURES for change in news or ())
-            if position and (has_erasure or self._is_better_made_anew(*position, purged, last)):
+            if news is None or any(change.kind in ERASURES for change in news):
                 news = None
-            if position and news is not None:
+            elif position and self._is_better_made_anew(*position, purged, last):
+                news, changed = None, feed.cases_changed(connection, position[0])
+            elif position:
                 last = news[-1].seq if news else position[0]
             lost_cases.forget_those_that_are_back(self._file.parent, connection)
             if news == [] and not self._holds_older_than(recent):
                 return
+
+            def bring_up_to_date(copy: Connection) -> None:
+                copy.exec_driver_sql("PRAGMA secure_delete = ON")
+                if news is None:
+                    _create(copy)
+                    copied_rows.choose_anew(connection, copy, MOST_CASES, changed)
+                else:
+                    copied_rows.apply(connection, copy, news)
+                copied_rows.finish(connection, copy, last, epoch, recent)
+
             if not position:
                 self._start_afresh()
-            self._database.write(partial(_bring_up_to_date, connection, news, last, epoch, recent))
+            self._database.write(bring_up_to_date)
             if news is None:
                 self._note_left_out(connection)
 
@@ -169,8 +167,7 @@ class CaseCopy:
                 self._inode = inode
                 self._database.close()
             with self._database.read() as copy:
-                count = sa.select(sa.func.count()).select_from(cases).scalar_subquery()
-                seq, held = copy.execute(sa.select(counter.c.last_seq, count)).one()
+                seq, held = copy.execute(_POSITION).one()
                 return seq, held
         return None
 
@@ -187,7 +184,7 @@ class CaseCopy:
 
     def _holds_older_than(self, recent: datetime) -> bool:
         with self._database.read() as copy:
-            return any(copy.scalar(sa.select(at).where(_has_aged(at, recent)).limit(1)) for at in _AGEING)
+            return copied_rows.holds_older_than(copy, recent)
 
     def _remove(self) -> None:
         self._database.close()
@@ -199,17 +196,6 @@ class CaseCopy:
         self._file.touch(0o600)
         with self._database.read() as copy:
             copy.exec_driver_sql("PRAGMA journal_mode=WAL")
-
-
-_AGEING = (calls.c.at, locations.c.received_at)
-
-
-def _has_aged(at: sa.Column[datetime], recent: datetime) -> sa.ColumnElement[bool]:
-    """A call that waits for its data stays for as long as it is on the board."""
-    if at.table is not calls:
-        return at < recent
-    has_ended = calls.c.waiting.is_(None) | (calls.c.waiting == sa.false())
-    return (at < recent) & (has_ended | (at < recent - LONGEST_WAIT))
 
 
 def _create(copy: Connection) -> None:
@@ -230,94 +216,3 @@ def _add_what_is_missing(copy: Connection) -> None:
         for column in (each for each in table.columns if each.name not in present):
             definition = sa.schema.CreateColumn(column).compile(copy)
             copy.exec_driver_sql(f"ALTER TABLE {table.name} ADD COLUMN {definition}")
-
-
-def _select(connection: Connection, key: sa.Column[Any], values: Collection[Any]) -> list[dict[str, Any]]:
-    return [
-        dict(row)
-        for part in chunks(list(values))
-        for row in connection.execute(key.table.select().where(key.in_(part))).mappings().all()
-    ]
-
-
-def _open_ids(connection: Connection) -> set[int]:
-    ids = sa.select(cases.c.id).limit(MOST_CASES)
-    return {
-        case_id
-        for query in (
-            ids.where(cases.c.status == OPEN).order_by(cases.c.id.desc()),
-            ids.where(cases.c.alerting_since.is_not(None)).order_by(cases.c.alerting_since),
-        )
-        for case_id in connection.scalars(query).all()
-    }
-
-
-def _of_recent_callers(connection: Connection, recent: datetime) -> Rows:
-    rows: Rows = {}
-    for at in _AGEING:
-        newest = at.table.select().order_by(at.table.c.id.desc()).limit(MOST_CASES)
-        rows[at.table] = [
-            dict(r)
-            for r in connection.execute(newest).mappings().all()
-            if r[at.name] >= recent or r.get("waiting")
-        ]
-    return rows
-
-
-def _of_cases(connection: Connection, ids: Collection[int]) -> Rows:
-    still_open = [row for row in _select(connection, cases.c.id, ids) if row["status"] == OPEN]
-    newest = {row["id"]: row["alert_seq"] for row in still_open}
-    # An event that came after its case was read is taken with the next change.
-    told = [
-        row
-        for row in _select(connection, events.c.case_id, newest)
-        if row["seq"] <= newest[row["case_id"]] or row["msg_type"] in ANSWERS
-    ]
-    return {
-        cases: still_open,
-        **{key.table: _select(connection, key, newest) for key in _CASE_KEYS if key.table is not events},
-        events: told,
-        journal: _select(connection, journal.c.id, {row["receipt_id"] for row in told}),
-    }
-
-
-def _of_callers(connection: Connection, news: Sequence[Change]) -> Rows:
-    return {
-        calls: _select(connection, calls.c.id, {change.call_id for change in news if change.call_id}),
-        locations: _select(connection, locations.c.id, [change.seq for change in news if change.number]),
-    }
-
-
-def _put(copy: Connection, rows: Rows) -> None:
-    for table, new in rows.items():
-        if new:
-            copy.execute(table.insert().prefix_with("OR REPLACE", dialect="sqlite"), new)
-
-
-def _bring_up_to_date(
-    source: Connection,
-    news: Sequence[Change] | None,
-    last: int,
-    epoch: int,
-    recent: datetime,
-    copy: Connection,
-) -> None:
-    """Copies the rows that the changes in `news` are about. If `news` is None, everything is copied anew."""
-    copy.exec_driver_sql("PRAGMA secure_delete = ON")
-    if news is None:
-        _create(copy)
-        for table in (cases, *(key.table for key in _CASE_KEYS), journal, calls, locations, changes):
-            copy.execute(table.delete())
-    ids = list(_open_ids(source) if news is None else {change.case_id for change in news if change.case_id})
-    for start in range(0, len(ids), _CASES_IN_MEMORY):
-        part = ids[start : start + _CASES_IN_MEMORY]
-        for key in (cases.c.id, *_CASE_KEYS):
-            copy.execute(key.table.delete().where(key.in_(part)))
-        _put(copy, _of_cases(source, part))
-    _put(copy, _of_recent_callers(source, recent) if news is None else _of_callers(source, news))
-    _put(copy, {changes: _select(source, changes.c.seq, [last])})
-    copy.execute(journal.delete().where(journal.c.id.not_in(sa.select(events.c.receipt_id))))
-    copy.execute(changes.delete().where(changes.c.seq != last))
-    for at in _AGEING:
-        copy.execute(at.table.delete().where(_has_aged(at, recent)))
-    copy.execute(counter.update().values(last_seq=last, epoch=epoch))

@@ -8,7 +8,7 @@ from ecall_gateway.domain.crash.case import OPEN, Case
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import Json, chunks
+from ecall_gateway.store.db.rows import Json, among, chunks
 from ecall_gateway.store.tables import case_fixes, case_places, cases, locations
 
 _REPORT = Json(LocationReport)
@@ -22,7 +22,7 @@ def of_cases(connection: Connection, ids: Sequence[int]) -> dict[int, LocationRe
     rows = [
         r
         for part in chunks(ids)
-        for r in connection.execute(query.where(case_fixes.c.case_id.in_(part))).all()
+        for r in connection.execute(query.where(among(connection, case_fixes.c.case_id, part))).all()
     ]
     return {case_id: fix for case_id, content in rows if (fix := _REPORT.load_or(content, None))}
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.dispatch.change import Change, Kind
+from ecall_gateway.domain.dispatch.change import ERASURES, Change, Kind
 from ecall_gateway.domain.errors import Unavailable
-from ecall_gateway.store.db.database import Connection, after_commit, high_water_of, pipelined
+from ecall_gateway.store.db.database import Connection, after_commit, high_water_of, insert, pipelined
 from ecall_gateway.store.db.rows import columns_of, values_of, without_unused
 from ecall_gateway.store.fs.high_water import Numbers
 from ecall_gateway.store.tables import calls, changes, counter
@@ -32,7 +32,6 @@ _READ = sa.select(
 _STATE = sa.select(counter.c.last_seq, counter.c.last_case_id, _EPOCH, counter.c.restored_at)
 _BOUNDS = sa.select(counter.c.purged_seq, counter.c.last_seq)
 _SAVE = counter.update()
-_APPEND = changes.insert()
 _AFTER = sa.select(*_COLUMNS).where(changes.c.seq > sa.bindparam("after")).order_by(changes.c.seq)
 
 
@@ -122,7 +121,7 @@ def transaction(connection: Connection, *, leaps: int = 0) -> Iterator[FeedTrans
         yield opened
         if opened.changes:
             rows = [values_of(change, _COLUMNS) for change in opened.changes]
-            connection.execute(_APPEND, without_unused(rows, ("call_id", "number", "actor")))
+            insert(connection, changes, without_unused(rows, ("call_id", "number", "actor")))
             connection.execute(_SAVE, {"last_seq": opened.last_seq, "last_case_id": opened.last_case_id})
         if high_water:
             numbers = Numbers(opened.last_seq, opened.last_case_id, opened.epoch)
@@ -137,3 +136,12 @@ def bounds(connection: Connection) -> tuple[int, int]:
 
 def after(connection: Connection, seq: int, limit: int) -> list[Change]:
     return [Change(*row) for row in connection.execute(_AFTER.limit(limit), {"after": seq})]
+
+
+def cases_changed(connection: Connection, after_seq: int) -> set[int] | None:
+    """None if the feed cannot tell: some changes are purged, or one is an erasure, which names no rows."""
+    query = sa.select(changes.c.kind, changes.c.case_id).where(changes.c.seq > after_seq)
+    rows = connection.execute(query).all()
+    if bounds(connection)[0] > after_seq or any(kind in ERASURES for kind, _ in rows):
+        return None
+    return {case_id for _, case_id in rows if case_id}

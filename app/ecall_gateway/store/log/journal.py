@@ -13,7 +13,7 @@ from ecall_gateway.domain.finding import Finding
 from ecall_gateway.domain.receipt import CORRECTED, REPROCESSED, Outcome, Receipt, first_id_at
 from ecall_gateway.domain.sentence import restored, stored_parts
 from ecall_gateway.domain.text import clip, printable
-from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.database import Connection, insert
 from ecall_gateway.store.db.rows import Json, chunks, columns_of, containing, values_of, without_unused
 from ecall_gateway.store.tables import journal
 
@@ -23,7 +23,6 @@ FINDINGS, _PARTS = Json(tuple[Finding, ...]), Json(list[Any])
 _COLUMNS = columns_of(Receipt, journal)
 _HEADS = sa.select(*(column for column in journal.columns if column.name != "body"))
 _BY_IDS = _HEADS.where(journal.c.id.in_(sa.bindparam("ids", expanding=True)))
-_INSERT = journal.insert()
 _REASON = sa.func.coalesce(journal.c.reason, "")
 IS_IN_PARTNERS_WORDS = ~_REASON.startswith(CORRECTED)
 _IS_PARTNERS_CALL = IS_IN_PARTNERS_WORDS & ~_REASON.startswith(REPROCESSED)
@@ -66,8 +65,7 @@ def add(connection: Connection, receipts: Iterable[Receipt]) -> None:
         }
         for receipt in receipts
     ]
-    if rows:
-        connection.execute(_INSERT, without_unused(rows, ("reason", "reason_parts")))
+    insert(connection, journal, without_unused(rows, ("reason", "reason_parts")))
 
 
 def already_recorded(connection: Connection, ids: Sequence[str]) -> dict[str, Receipt]:

@@ -8,11 +8,9 @@ from ecall_gateway.domain.crash.case import Case, CaseEvent
 from ecall_gateway.domain.crash.changes import gravest_first
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.formats.export import sql_text
-from ecall_gateway.store.db.database import Connection
+from ecall_gateway.store.db.database import Connection, insert
 from ecall_gateway.store.db.rows import chunks
 from ecall_gateway.store.tables import case_fields, event_changes
-
-_ADD_FIELD, _ADD_CHANGE = case_fields.insert(), event_changes.insert()
 
 
 def add_fields(connection: Connection, cases: Iterable[Case]) -> None:
@@ -27,8 +25,7 @@ def add_fields(connection: Connection, cases: Iterable[Case]) -> None:
         for case in cases
         for ordinal, each in enumerate(case.facts.extra, 1)
     ]
-    if rows:
-        connection.execute(_ADD_FIELD, rows)
+    insert(connection, case_fields, rows)
 
 
 def replace_fields(connection: Connection, cases: Collection[Case]) -> None:
@@ -49,8 +46,7 @@ def add_changes(connection: Connection, events: Iterable[CaseEvent]) -> None:
         for event in events
         for ordinal, change in enumerate(gravest_first(event.changes), 1)
     ]
-    if rows:
-        connection.execute(_ADD_CHANGE, rows)
+    insert(connection, event_changes, rows)
 
 
 def replace_changes(connection: Connection, events: Collection[CaseEvent]) -> None:

@@ -9,8 +9,8 @@ from ecall_gateway.domain.crash.case import OPEN, Case
 from ecall_gateway.domain.dispatch import search
 from ecall_gateway.domain.map.places import Place, Road
 from ecall_gateway.domain.text import clip, printable
-from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.db.rows import chunks
+from ecall_gateway.store.db.database import Connection, insert
+from ecall_gateway.store.db.rows import among, chunks
 from ecall_gateway.store.tables import case_places, cases
 
 _OUTDATED = (
@@ -22,7 +22,7 @@ _OUTDATED = (
 
 def outdated(connection: Connection, ids: Sequence[int]) -> list[int]:
     """Those of the cases that have had an event since their place was worked out."""
-    queries = (_OUTDATED.where(cases.c.id.in_(part)) for part in chunks(ids))
+    queries = (_OUTDATED.where(among(connection, cases.c.id, part)) for part in chunks(ids))
     return [case_id for query in queries for case_id in connection.scalars(query).all()]
 
 
@@ -33,9 +33,9 @@ def open_ids(connection: Connection) -> Sequence[int]:
 def replace(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
         connection.execute(
-            case_places.delete().where(case_places.c.case_id.in_([r["case_id"] for r in rows]))
+            case_places.delete().where(among(connection, case_places.c.case_id, (r["case_id"] for r in rows)))
         )
-        connection.execute(case_places.insert(), rows)
+        insert(connection, case_places, rows)
 
 
 def row_of(case: Case, place: Place | None) -> dict[str, Any]:
