@@ -26,6 +26,28 @@ _CONTENT = re.compile(r"<(?:[\w.-]{1,100}:)?(?:identifier|info)[\s>/]", re.IGNOR
 _SEAM = re.compile(r"alert>\s*+\]\]>\s*+<!\[CDATA\[")
 _CONTAINERS = frozenset({"parameter", "parameters", "resource", "resources", "area", "info", "alert"})
 _FREE_TEXT = frozenset({"areadesc", "description", "headline", "event"})
+_CAP = "{urn:oasis:names:tc:emergency:cap:1.2}"
+_VALUE_NAME, _VALUE = _CAP + "valueName", _CAP + "value"
+_ORDINARY: dict[object, str] = {
+    _CAP + name: name.lower()
+    for name in (
+        *(
+            "identifier",
+            "sender",
+            "sent",
+            "status",
+            "msgType",
+            "source",
+            "scope",
+            "addresses",
+            "code",
+            "note",
+        ),
+        *("references", "info", "language", "category", "event", "urgency", "severity", "certainty"),
+        *("effective", "headline", "description", "instruction", "parameter", "resource", "area", "areaDesc"),
+        *("circle", "polygon"),
+    )
+}
 
 
 @dataclass(slots=True)
@@ -37,7 +59,7 @@ class Document:
     infos: list[xml.Element] = field(default_factory=list)
 
     def first(self, name: str) -> str:
-        return next((text for text in self.elements.get(name, ()) if text), "")
+        return next(filter(None, self.elements.get(name, ())), "")
 
     def digest(self) -> str:
         items = [
@@ -77,7 +99,10 @@ def read_alerts(source: bytes | str, findings: Findings) -> list[Alert | Unreada
     if len(starts) < 2:
         root = xml.parse(text, findings, salvage=True)
         if xml.name(root) == "alert":
-            return [Alert(root, _gathered(root, findings, top=True), findings)]
+            document = Document()
+            if findings or not _gather_ordinary(root, document):
+                document = _gathered(root, findings, top=True)
+            return [Alert(root, document, findings)]
         return _alerts_in(root, findings)
     if len(starts) > 2 * MOST_EVENTS:
         raise _too_many()
@@ -155,6 +180,32 @@ def unwrap(source: str) -> str:
 def _has_content(alert: xml.Element) -> bool:
     """Whether it is a real alert, and not a wrapper of the same name or an end tag that lost its slash."""
     return xml.child(alert, "identifier", "info") is not None
+
+
+def _gather_ordinary(parent: xml.Element, document: Document, *, top: bool = True) -> bool:
+    """The short path, for an alert that has only CAP 1.2's usual elements. It gives up at anything else."""
+    for element in parent:
+        if (name := _ORDINARY.get(element.tag)) is None or (name == "status" and not top):
+            return False
+        if name == "parameter":
+            if len(element) != 2:
+                return False
+            label, value = element
+            if label.tag != _VALUE_NAME or value.tag != _VALUE or len(label) or len(value):
+                return False
+            document.parameters.append((_own_text(label), _own_text(value)))
+        elif name == "resource":
+            if _resource(element, document):
+                return False
+        elif not len(element):
+            document.elements.setdefault(name, []).append(_own_text(element))
+        elif name not in ("info", "area") or not _gather_ordinary(element, document, top=False):
+            return False
+        elif name == "info":
+            if not top:
+                return False
+            document.infos.append(element)
+    return True
 
 
 def _gather(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ecall_gateway.domain.errors import Unreadable
-from ecall_gateway.formats.msd import asn1, units
+from ecall_gateway.formats.msd import asn1, short_path, units
 
 PADDING = b"\x00\xff"
 # Up to the end of the position; and the most that can follow it, additional data aside.
@@ -109,7 +109,7 @@ class Reading:
 def read_body(version: int, body: bytes) -> Reading:
     kind = f"MessageV{version}"
     try:
-        return Reading(version, asn1.decode(kind, body))
+        return Reading(version, short_path.decode(version, body) or asn1.decode(kind, body))
     except Unreadable:
         if len(body) < SHORTEST_BODY:
             raise
