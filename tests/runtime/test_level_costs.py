@@ -3,12 +3,14 @@
 import cProfile
 import pstats
 import random
+import threading
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 
 import pytest
+import sqlalchemy as sa
 
 from ecall_gateway.cli.demo import samples
 from ecall_gateway.domain import clock
@@ -158,4 +160,20 @@ def test_reading_an_ordinary_event_takes_a_bounded_number_of_calls():
     read_event(text := samples.crash(3))
     with cProfile.Profile() as profile:
         read_event(text)
-    assert 1000 < pstats.Stats(profile).total_calls < 3200
+    assert 1000 < pstats.Stats(profile).total_calls < 2600
+
+
+def test_an_event_takes_eight_statements_and_none_in_its_request(make_site):
+    site = make_site(role="edge")
+    site.send_all(crash(1, "{}-1"))
+    writers = []
+
+    def note(*_):
+        writers.append(threading.current_thread().name)
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", note)
+    for number in range(2, 22):
+        site.send_all(crash(number, "{}-1"))
+    sa.event.remove(sa.Engine, "before_cursor_execute", note)
+    assert threading.current_thread().name not in writers
+    assert 0 < writers.count("recorder") / 20 < 9

@@ -54,7 +54,7 @@ class Node:
 
     def jobs(self, *kinds: str) -> dict[str, float]:
         """By job, the seconds since it last succeeded. The kinds are JOB_AGE, STALLED and GRAVELY_STALLED."""
-        counts = sorted(self.counts.items())
+        counts = sorted(each for each in self.counts.items() if each[0].startswith(kinds))
         return {key.removeprefix(kind): age for kind in kinds for key, age in counts if key.startswith(kind)}
 
 
@@ -83,6 +83,8 @@ class EdgeReport:
     clock_ahead: float = 0
     # This counts the files that the edge has listed, and that are still to be fetched.
     fetching: int = 0
+    # The edge holds a question until it has news. Releases before 0.3.0 answer at once.
+    tells_at_once: bool = False
 
     def answers(self, now: datetime) -> bool:
         return self.answered_at is not None and abs(now - self.answered_at) < _LIFELINE_LOST_AFTER

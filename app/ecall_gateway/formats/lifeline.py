@@ -19,6 +19,8 @@ ReceiptId = Annotated[str, Field(pattern=RECEIPT_ID.pattern)]
 
 class Question(BaseModel):
     wanted: list[ReceiptId] = Field(default=[], max_length=MOST_WANTED)
+    # With the `seq` of its last answer, an edge that has nothing queued waits a little for a later one.
+    after_seq: int | None = None
 
 
 class Answer(BaseModel):
@@ -31,3 +33,5 @@ class Answer(BaseModel):
     files: dict[ReceiptId, bytes]
     # The edge cannot read these files, and so can never store them itself.
     damaged: list[ReceiptId] = []
+    # This is the highest feed number that the edge knows to be committed.
+    seq: int | None = None

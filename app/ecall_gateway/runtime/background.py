@@ -1,12 +1,14 @@
 """A worker's background threads: its jobs, and work that may have to be left behind."""
 
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from ecall_gateway.domain.errors import Unavailable
@@ -19,6 +21,11 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _ASK_FOR_LOCK_EVERY, _SHORTEST_RETRY = 1, 0.025
+_THREAD_SPARE_FOR = 2
+
+# Each of these is the inbox of a thread that waits for a query.
+_spare_threads: list[SimpleQueue[Callable[[], None]]] = []
+os.register_at_fork(after_in_child=_spare_threads.clear)
 
 
 def until(given_up: Callable[[], bool], work: Callable[[], T]) -> T:
@@ -34,11 +41,32 @@ def until(given_up: Callable[[], bool], work: Callable[[], T]) -> T:
         except Exception as error:
             result.set_exception(error)
 
-    threading.Thread(target=run, name="query", daemon=True).start()
+    try:
+        inbox = _spare_threads.pop()
+    except IndexError:
+        inbox = SimpleQueue()
+        threading.Thread(target=_run_queries, args=(inbox,), name="query", daemon=True).start()
+    inbox.put(run)
     while not wait([result], 0.05).done:
         if given_up():
             raise Unavailable("The database is not answering.")
     return result.result()
+
+
+def _run_queries(inbox: SimpleQueue[Callable[[], None]]) -> None:
+    """A pool of the standard library's would make the process wait, as it exits, for a query that hangs."""
+    while True:
+        try:
+            run = inbox.get(timeout=_THREAD_SPARE_FOR)
+        except Empty:
+            # If the inbox is no longer listed, somebody has just taken it, and a query is on its way.
+            with suppress(ValueError):
+                _spare_threads.remove(inbox)
+                return
+        else:
+            run()
+            del run  # The query's result may be large.
+            _spare_threads.append(inbox)
 
 
 def in_time(seconds: float, work: Callable[[], T]) -> T:
@@ -86,6 +114,10 @@ class Job:
             self._activity = activity
             activity.when_it_ends(self.poke)
 
+    @property
+    def is_idle(self) -> bool:
+        return self._activity.is_idle
+
     def start(self) -> None:
         self._thread.start()
 
@@ -106,14 +138,14 @@ class Job:
             self._poked.clear()
             self._attempt()
             if self.interval:
-                self._poked.wait(self.idle_interval if self._activity.is_idle else self.interval)
+                self._poked.wait(self.idle_interval if self.is_idle else self.interval)
 
     def _attempt(self) -> None:
         try:
             if self._leader_lock is None or self._leader_lock.is_ours():
                 self._step()
-            elif not self.interval:
-                self.stopping.wait(_ASK_FOR_LOCK_EVERY)
+            elif not self.interval or self.is_idle:
+                self._poked.wait(_ASK_FOR_LOCK_EVERY - min(self.interval, _ASK_FOR_LOCK_EVERY))
         except Unavailable as problem:
             if not self._is_failing:
                 log.warning("The job %s is held up. %s", self.name, problem)

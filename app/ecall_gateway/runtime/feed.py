@@ -18,7 +18,8 @@ MAX_READERS = 300
 
 # These are the seconds between polls while others write, and while nobody does. Jobs can wait longer.
 _POLLS_FOR_READERS, _POLLS_FOR_JOBS = (0.025, 0.07), (0.1, 0.25)
-_CHECK_INTERVAL = 1.0
+# While every writer tells this node of its commits, an idle poll only looks at the node's high-water mark.
+_LOOKS_FOR_READERS, _QUERIES_WHILE_TOLD = 0.03, 2.0
 _IDLE_AFTER = 10.0
 _KEPT = 5000
 _PAGE = 1000
@@ -29,8 +30,14 @@ _BURST, _LONGEST_SPACING = 15, 0.8
 
 
 class Feed:
-    def __init__(self, database: Database, high_water: HighWater | None = None) -> None:
-        self._database, self._high_water = database, high_water
+    def __init__(
+        self,
+        database: Database,
+        high_water: HighWater | None = None,
+        is_told: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """`is_told` says whether the `high_water` rises with every event, on whichever node it is stored."""
+        self._database, self._high_water, self._is_told = database, high_water, is_told
         self._news = threading.Condition()
         # `_recent` holds every change after `_floor`, with no gaps. `_floor` is None while nobody listens.
         self._floor: int | None = None
@@ -38,7 +45,7 @@ class Feed:
         self._readers = 0
         self._last_wanted = self._quiet_until = 0.0
         self._closing = False
-        self._next_check = 0.0
+        self._told_until = 0.0
         # It rises when the database turns out to have gone back, which voids every cursor and cache.
         self.generation = 0
         self.wakings = 0
@@ -155,21 +162,25 @@ class Feed:
     def _poll(self) -> None:
         now = time.monotonic()
         self.job.interval, self.job.idle_interval = _POLLS_FOR_READERS if self._readers else _POLLS_FOR_JOBS
+        if self._has_no_news(now):
+            self.job.idle_interval = _LOOKS_FOR_READERS if self._readers else _POLLS_FOR_JOBS[1]
+            return
+        self._told_until = 0
         if not self._readers and now - self._last_wanted > _IDLE_AFTER:
             with self._news:
                 self._floor, self._recent = None, []
             return
         if now < self._quiet_until:
             return
-        try:
-            floor = self.head() if self._floor is None else self._floor
-            known = floor + len(self._recent)
-            with self._database.read() as connection:
-                changes = feed.after(connection, known, _PAGE)
-                intact = now < self._next_check or self._still_ends_at(connection, known)
-        except Unavailable:
-            self._next_check = 0
-            raise
+        floor = self.head() if self._floor is None else self._floor
+        known = floor + len(self._recent)
+        with self._database.read() as connection:
+            # The last known change is read again, to see that the database still has it.
+            changes = feed.after(connection, known - 1, _PAGE + 1)
+            last = changes.pop(0) if changes and changes[0].seq == known else None
+            intact = self._still_ends_at(connection, known, last)
+        if self.job.is_idle and self._is_told():
+            self._told_until = now + _QUERIES_WHILE_TOLD
         if not intact or (changes and changes[-1].seq != known + len(changes)):
             with self._news:
                 self._floor, self._recent = None, []
@@ -190,15 +201,17 @@ class Feed:
                 spacing = self._readers * _SPACING_PER_READER * min(len(changes), _BURST)
                 self._quiet_until = time.monotonic() + min(spacing, _LONGEST_SPACING)
 
-    def _still_ends_at(self, connection: Connection, known: int) -> bool:
+    def _has_no_news(self, now: float) -> bool:
+        if now >= self._told_until or not self.job.is_idle or not self._high_water or self._floor is None:
+            return False
+        return self._high_water.seen().seq <= self._floor + len(self._recent)
+
+    def _still_ends_at(self, connection: Connection, known: int, stored: Change | None) -> bool:
         """Whether the database still has the last change that this worker saw.
 
         It is False after a restore or a failover that lost commits, even if new changes refilled the gap.
         """
-        self._next_check = time.monotonic() + _CHECK_INTERVAL
+        if stored or not known:
+            return not self._recent or stored == self._recent[-1]
         purged, last = feed.bounds(connection)
-        if last < known:
-            return False
-        return (
-            not self._recent or known <= purged or feed.after(connection, known - 1, 1) == self._recent[-1:]
-        )
+        return last >= known and (not self._recent or known <= purged)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Realm, Role
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
@@ -21,6 +22,7 @@ from ecall_gateway.runtime.health import production_checks
 from ecall_gateway.runtime.health.job_watch import JobWatch
 from ecall_gateway.runtime.health.monitor import Monitor
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.runtime.lifeline.console_store import Lifeline
 from ecall_gateway.runtime.recorder import MessageHandler, Recorder
 from ecall_gateway.settings import Settings
@@ -65,7 +67,7 @@ class Gateway(Installation):
         self.staff = AccountCache(
             self._intake_database, Realm.STAFF, patience, staff_copy if settings.serves_staff else None
         )
-        self.feed = Feed(self.database, self.high_water)
+        self.feed = Feed(self.database, self.high_water, self._hears_of_every_event)
         self.handlers = handlers_for(self.partners)
         self.recorder = Recorder(
             self._intake_database,
@@ -160,6 +162,12 @@ class Gateway(Installation):
     def remember(self, action: StaffAction, *, is_lost: bool = False) -> None:
         epoch = 0 if is_lost else self.high_water.seen().epoch
         self.stored_actions.add([pending_actions.as_receipt(action)], epoch)
+
+    def _hears_of_every_event(self) -> bool:
+        now = clock.now()
+        reports = (each for each in edges.reports(self.settings) if each.tells_at_once and each.answers(now))
+        telling = {each.node.name for each in reports if each.node}
+        return all(node.name in telling for node in self.monitor.others() if node.takes_calls)
 
     def _gauges(self) -> dict[str, float]:
         epoch = self.stored_calls.replayed_epoch()

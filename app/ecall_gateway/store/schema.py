@@ -16,12 +16,13 @@ from ecall_gateway.store.tables import metadata
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _VERSION = sa.table("alembic_version", sa.column("version_num"))
-_MISSING_KEYS = sa.text(
-    "SELECT count(*) FROM unnest(ARRAY[{}]) AS name WHERE NOT EXISTS "
-    "(SELECT 1 FROM pg_index WHERE indrelid = to_regclass(name) AND indisprimary)".format(
+_MISSING_KEYS: sa.ColumnElement[int] = sa.literal_column(
+    "(SELECT count(*) FROM unnest(ARRAY[{}]) AS name WHERE NOT EXISTS "
+    "(SELECT 1 FROM pg_index WHERE indrelid = to_regclass(name) AND indisprimary))".format(
         ", ".join(f"'{name}'" for name in metadata.tables)
     )
 )
+_NOTHING: sa.Select[Any] = sa.select()
 # A step that waits for a reader holds its earlier locks, and intake would queue behind those.
 _GIVE_UP_WAITING = {"postgresql": "SET LOCAL lock_timeout = '3s'", "mssql": "SET LOCK_TIMEOUT 3000"}
 _ONE_BATCH = """\
@@ -79,8 +80,23 @@ def check_whole(connection: Connection) -> None:
 
     Meanwhile they answer queries, wrongly, and a write can make the restore fail. Other engines go offline.
     """
-    if connection.dialect.name == "postgresql" and connection.scalar(_MISSING_KEYS):
+    if connection.dialect.name == "postgresql":
+        read_if_whole(connection, _NOTHING)
+
+
+def read_if_whole(connection: Connection, query: sa.Select[Any]) -> tuple[Any, ...]:
+    """The query's only row, with `check_whole` done by the same statement."""
+    if connection.dialect.name != "postgresql":
+        return tuple(connection.execute(query).one())
+    row: tuple[Any, ...] = tuple(connection.execute(_with_missing_keys(query)).one())
+    if row[-1]:
         raise Unavailable("The database is being restored, or a table has lost its primary key.")
+    return row[:-1]
+
+
+@cache
+def _with_missing_keys(query: sa.Select[Any]) -> sa.Select[Any]:
+    return query.add_columns(_MISSING_KEYS.label("missing_keys"))
 
 
 def _serves(found: str | None) -> bool:

@@ -59,7 +59,7 @@ class AccountCache:
             _INTERVAL,
             grave=realm == Realm.PARTNERS,
             needs=Needs.READS,
-            idle_interval=3,
+            idle_interval=5,
         )
 
     def start(self, wait: float) -> bool:

@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 _REPORT = Json(EdgeReport)
 _INTERVAL, _FETCHED_WITHIN, _AWAITED_AT_THE_START = 0.2, 1, 2
+_BETWEEN_HELD_QUESTIONS = 0.005
 # An edge that is silent this long may be gone for good, so this node stores what it had fetched.
 _GIVEN_UP = timedelta(minutes=5)
 
@@ -95,8 +96,11 @@ class EdgeReader:
         self._damaged: set[str] = set()
         # This says when the edge first listed each message that is still to be fetched.
         self._listed_at: dict[str, float] = {}
+        # While this is set, the edge holds each question until it has news.
+        self._after_seq: int | None = None
+        lock = self._spool.folder / "reader.lock"
         # The alarm `lifeline_down` says whether its stalling hides anything.
-        self.job = Job("lifeline", self._step, _INTERVAL, lock=self._spool.folder / "reader.lock")
+        self.job = Job("lifeline", self._step, _INTERVAL, idle_interval=_INTERVAL, lock=lock)
 
     def start(self) -> None:
         self.job.start()
@@ -122,7 +126,10 @@ class EdgeReader:
         self._release(set(self._spool.ids()) - waiting)
 
     def _fetch(self) -> set[str]:
-        answer = self._ask([])
+        after_seq, self._after_seq, self.job.idle_interval = self._after_seq, None, _INTERVAL
+        answer = self._ask([], after_seq if self.job.is_idle else None)
+        if answer.seq is not None and answer.writing and not answer.waiting:
+            self._after_seq, self.job.idle_interval = answer.seq, _BETWEEN_HELD_QUESTIONS
         while True:
             waiting = set(answer.waiting)
             self._damaged &= waiting
@@ -143,10 +150,13 @@ class EdgeReader:
         now = time.monotonic()
         self._listed_at = {receipt_id: self._listed_at.get(receipt_id, now) for receipt_id in wanted}
         unseen = len(self._damaged) + sum(now - at > _FETCHED_WITHIN for at in self._listed_at.values())
-        report = EdgeReport(self._url, clock.now(), answer.node, answer.writing, unseen)
+        report = EdgeReport(
+            self._url, clock.now(), answer.node, answer.writing, unseen, tells_at_once=answer.seq is not None
+        )
         self._tell(replace(report, clock_ahead=self._client.clock_ahead, fetching=len(wanted)))
         # An edge that is cut off cannot notice that the database has lost what it stored, so this node must.
-        if 0 < (seq := answer.node.counts.get(LAST_EVENT_SEQ, 0)) < PROVISIONAL / 2:
+        # The new mark also tells each worker's feed that there is news.
+        if 0 < (seq := answer.seq or answer.node.counts.get(LAST_EVENT_SEQ, 0)) < PROVISIONAL / 2:
             self._site.high_water.note(Numbers(int(seq)))
 
     def _keep(self, receipt_id: str, content: bytes) -> None:
@@ -155,12 +165,14 @@ class EdgeReader:
         except Unreadable:
             self._damaged.add(receipt_id)
 
-    def _ask(self, wanted: list[str]) -> lifeline.Answer:
+    def _ask(self, wanted: list[str], after_seq: int | None = None) -> lifeline.Answer:
         # An edge that is cut off knows only the keys from before, so the one that worked comes first.
         refusal: GatewayError = Unavailable("there is no key")
         for key in dict.fromkeys(filter(None, (self._key, *self._partners.held.keys))):
             try:
-                answer = self._client.ask(tokens.for_lifeline(key, self._client.clock_ahead), wanted)
+                answer = self._client.ask(
+                    tokens.for_lifeline(key, self._client.clock_ahead), wanted, after_seq
+                )
             except Forbidden as error:
                 refusal = error
             else:

@@ -15,7 +15,6 @@ from ecall_gateway.runtime.background import Job, Pace, in_time, until
 from ecall_gateway.runtime.database_health import DatabaseHealth
 from ecall_gateway.runtime.feed import Feed
 from ecall_gateway.settings import Settings
-from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.local.case_copy import CaseCopy
 from ecall_gateway.store.operations import probes
@@ -56,7 +55,7 @@ class Failover:
         )
         self.jobs = (
             Job("database-watch", self._watch, _INTERVAL, grave=True, idle_interval=0.5),
-            Job("audit-watch", self._watch_audit, 0.5, needs=Needs.READS),
+            Job("audit-watch", self._watch_audit, 0.5, needs=Needs.READS, idle_interval=1),
             self._copying,
         )
         if changes:
@@ -107,7 +106,6 @@ class Failover:
     def _watch(self) -> None:
         def probe() -> object:
             with self._watched.read() as connection:
-                schema.check_whole(connection)
                 return probes.read(connection)
 
         try:

@@ -36,6 +36,7 @@ _READ_EVERY, _READ_CALLS_EVERY = 0.7, 2
 # A node has this many seconds to hear from the others, after its start or after the first key is made.
 _GRACE = 2
 _STALE = 8
+_READINGS_KEPT_FOR = 50
 _CLOCKS_DIFFER = timedelta(seconds=2)
 
 
@@ -84,7 +85,7 @@ class AlarmMonitor:
                 stale_after=_STALE,
                 grave=True,
                 needs=Needs.READS,
-                idle_interval=3,
+                idle_interval=4,
             )
         )
         gateway.run_beside(
@@ -209,7 +210,11 @@ class AlarmMonitor:
         own, others = gateway.monitor.own(), gateway.monitor.others()
         base = AlarmInputs(clock.now(), answers and gateway.takes_writes(), own, others, reports, answers)
         last = {n.name: n.counts[LAST_EVENT_SEQ] for n in base.edge_nodes if LAST_EVENT_SEQ in n.counts}
-        self._counts.append((time.monotonic(), base.stored, last))
+        now, reading = time.monotonic(), (base.stored, last)
+        if not self._counts or self._counts[-1][1:] != reading:
+            self._counts.append((now, *reading))
+        while len(self._counts) > 1 and now - self._counts[1][0] > _READINGS_KEPT_FOR:
+            self._counts.popleft()
         copy_seq, copied = failover.copy_seq(), dict(self._memory.stored)
         for at, counts, seqs in self._counts:
             for name, count in counts.items():

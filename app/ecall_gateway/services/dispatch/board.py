@@ -1,11 +1,12 @@
 """What every console shows beside the case sheet."""
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from functools import partial
+from typing import TypeVar
 
 from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, Pin, help_sent
 from ecall_gateway.domain.crash.changes import MORE
@@ -21,6 +22,7 @@ from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import calls, case_search, cases, lookup
 from ecall_gateway.store.location import case_fixes
+from ecall_gateway.store.log import feed
 
 # Beyond these, the board says how many it leaves out between the longest-waiting and the newest.
 LONGEST_WAITING, NEWEST = 400, 100
@@ -28,7 +30,10 @@ MOST_PINS = 2000
 PILE_UP_M, PILE_UP_CARS = 500, 3
 _PILE_UP_TIME = timedelta(hours=1)
 _MOST_OPEN, _MOST_TESTS, _MOST_DUE, MOST_OF_A_SHIFT = 40, 10, 20, 500
+# A case that is rebuilt or found damaged has no change in the feed, so a board is listed anew now and then.
+_EXTENDED_FOR, _MOST_ADDED = 30, 200
 
+T = TypeVar("T")
 Alert = tuple[Case, list[Difference]]
 
 
@@ -52,6 +57,9 @@ class Board:
     reminders: list[Case] = field(default_factory=list)
     # Each call that waits for its data comes with whether an unsaved case has its SID.
     waiting_calls: list[tuple[Call, bool]] = field(default_factory=list)
+    # The board has every change up to this number. It is None where the board shows anything unsaved.
+    seq: int | None = field(default=None, compare=False)
+    listed_at: float = field(default_factory=time.monotonic, compare=False)
 
     @property
     def alerting_cases(self) -> list[Case]:
@@ -116,15 +124,51 @@ def _waiting_order(case: Case) -> tuple[datetime, int]:
     return case.alerting_since or case.updated_at, case.id
 
 
-def read(site: Installation) -> Board:
-    return site.read(partial(_read, site.settings))
+def read(site: Installation, earlier: Board | None = None) -> Board:
+    """If nothing but new crashes has come since the `earlier` board, they are only added to it."""
+
+    def work(connection: Connection, overlay: PendingOverlay) -> Board:
+        if overlay != PendingOverlay():
+            return _read(site.settings, connection, overlay)
+        if extended := earlier and _with_new_crashes(site.settings, connection, earlier):
+            return extended
+        seq = feed.bounds(connection)[1]
+        return replace(_read(site.settings, connection, overlay), seq=seq)
+
+    return site.read(work)
+
+
+def _with_new_crashes(settings: Settings, connection: Connection, earlier: Board) -> Board | None:
+    if earlier.seq is None or not earlier.alerts or time.monotonic() - earlier.listed_at > _EXTENDED_FOR:
+        return None
+    news = feed.after(connection, earlier.seq, _MOST_ADDED)
+    is_whole = 0 < len(news) < _MOST_ADDED and news[-1].seq == earlier.seq + len(news)
+    if not is_whole or any(change.kind != Kind.CASE_OPENED for change in news):
+        return None
+    new, nothing = cases.get_many(connection, [change.case_id or 0 for change in news]), PendingOverlay()
+    # A case that was kept apart from others has changed them too.
+    if any(not case.alerting or case.acknowledged_seq or case.knowledge.apart_from for case in new):
+        return None
+    alerts = {alert[0].id: alert for alert in earlier.alerts}
+    alerts |= {case.id: (case, []) for case in located(settings, connection, nothing, new)}
+    shown = _longest_and_newest(sorted(alerts.values(), key=lambda alert: _waiting_order(alert[0])))
+    return replace(
+        earlier,
+        alerts=shown,
+        alert_count=max(len(shown), unacknowledged(connection, nothing)[0]),
+        waiting_calls=[(call, False) for call in calls.waiting_with(connection, nothing)],
+        seq=news[-1].seq,
+    )
+
+
+def _longest_and_newest(in_order: list[T]) -> list[T]:
+    return in_order[:LONGEST_WAITING] + in_order[LONGEST_WAITING:][-NEWEST:]
 
 
 def _read(settings: Settings, connection: Connection, overlay: PendingOverlay) -> Board:
     stored = case_search.longest_waiting(connection, LONGEST_WAITING, NEWEST)
     alerting = sorted((case for case in overlay.with_all(stored) if case.alerting), key=_waiting_order)
-    alerting = alerting[:LONGEST_WAITING] + alerting[LONGEST_WAITING:][-NEWEST:]
-    alerting = located(settings, connection, overlay, alerting)
+    alerting = located(settings, connection, overlay, _longest_and_newest(alerting))
     updated = [case.id for case in alerting if case.acknowledged_seq]
     changed = cases.unacknowledged_changes(
         connection, [each for each in updated if each not in overlay.events]

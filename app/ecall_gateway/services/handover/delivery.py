@@ -95,6 +95,7 @@ class _Sender:
                 )
                 self._threads[name].start()
         self._head, self._look_at = head, time.monotonic() + (0 if updated or waiting else _IDLE_SECONDS)
+        self.job.idle_interval = 1 if updated or waiting else 5
         self.job.stopping.wait(_REST)
 
     def _serve(self, recipient: Recipient, case_ids: list[int]) -> None:

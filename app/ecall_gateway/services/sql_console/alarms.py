@@ -10,7 +10,6 @@ from ecall_gateway.runtime.background import Job
 from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.health.monitor import DESKS, FEED_READERS
 from ecall_gateway.services.dispatch.alarms import AlarmMonitor
-from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.sql_console import alarms
 
@@ -51,7 +50,6 @@ def _with_earlier_texts(monitor: AlarmMonitor, alarm: Alarm) -> list[Alarm]:
 
 
 def _write(gateway: Gateway, raised: list[Alarm], connection: Connection) -> None:
-    schema.check_whole(connection)  # These rows may be about to come from a backup.
     now, own = clock.now(), gateway.monitor.own()
     live = [node.name for node in gateway.monitor.others() if now - node.seen_at <= QUIET]
     alarms.save(connection, own.name, raised, live)

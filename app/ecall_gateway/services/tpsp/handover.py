@@ -1,10 +1,14 @@
 """The edge's end of the lifeline: handing its spooled calls to a console node, as received."""
 
+import time
 from contextlib import suppress
 
 from ecall_gateway.formats import lifeline
 from ecall_gateway.runtime.auth import tokens
 from ecall_gateway.runtime.gateway import Gateway
+
+# A console node takes two seconds of silence for a fault, so a question is held for well under that.
+_LONGEST_HOLD, _LOOK_EVERY = 0.7, 0.015
 
 
 def admits(gateway: Gateway, token: str) -> bool:
@@ -12,6 +16,8 @@ def admits(gateway: Gateway, token: str) -> bool:
 
 
 def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
+    if question.after_seq is not None:
+        _await_news(gateway, question.after_seq)
     files: dict[str, bytes] = {}
     size = 0
     for receipt_id in question.wanted:
@@ -30,7 +36,17 @@ def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
         waiting=waiting,
         files=files,
         damaged=[name for name in gateway.spool.damaged_ids(20) if name in waiting],
+        seq=gateway.high_water.seen().seq,
     )
+
+
+def _await_news(gateway: Gateway, after_seq: int) -> None:
+    """Another worker may take the call, so this looks at what all the workers share."""
+    deadline = time.monotonic() + _LONGEST_HOLD
+    while time.monotonic() < deadline and gateway.takes_writes():
+        if gateway.high_water.seen().seq != after_seq or gateway.spool.ids():
+            return
+        time.sleep(_LOOK_EVERY)
 
 
 def _file(gateway: Gateway, receipt_id: str) -> bytes:

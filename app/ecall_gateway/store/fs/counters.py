@@ -6,6 +6,7 @@ import mmap
 import os
 import threading
 from array import array
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,12 +24,20 @@ def map_file(descriptor: int, size: int) -> mmap.mmap:
     return mmap.mmap(descriptor, size)
 
 
-def is_held(path: Path) -> bool:
-    with path.open("rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
+def contents(folder: Path, *, only_held: bool) -> Iterator[tuple[str, bytes]]:
+    """Each worker's file in the folder, by name. This runs several times a second, so it avoids pathlib."""
+    with suppress(OSError):
+        for name in filter(str.isdecimal, os.listdir(folder)):
+            with suppress(OSError), open(f"{folder}/{name}", "rb", buffering=0) as file:
+                if not only_held or _is_held(file.fileno()):
+                    yield name, file.readall()
+
+
+def _is_held(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
     return False
 
 
@@ -82,11 +91,9 @@ class Counters:
 
     def totals(self) -> dict[str, float]:
         totals = dict.fromkeys(self._names, 0.0)
-        for path in self._folder.glob("[0-9]*"):
-            with suppress(OSError, ValueError):
-                if self._live and not is_held(path):
-                    continue
-                for name, value in zip(self._names, array("d", path.read_bytes()), strict=False):
+        for _, content in contents(self._folder, only_held=self._live):
+            with suppress(ValueError):
+                for name, value in zip(self._names, array("d", content), strict=False):
                     totals[name] += value
         return totals
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ecall_gateway.store.fs.counters import WorkerFile, is_held
+from ecall_gateway.store.fs.counters import WorkerFile, contents
 
 _SLOT = struct.Struct("dd?B46s")
 _MOST_JOBS = 128
@@ -52,10 +52,10 @@ class JobRecords:
 
 def read(folder: Path, but: Path | None = None) -> Iterator[JobRecord]:
     """The job records of the workers that are running."""
-    for path in folder.glob("[0-9]*"):
-        with suppress(OSError, struct.error):
-            if path != but and is_held(path):
-                yield from _parsed(path.read_bytes())
+    for name, content in contents(folder, only_held=True):
+        with suppress(struct.error):
+            if but is None or name != but.name:
+                yield from _parsed(content)
 
 
 def _parsed(content: bytes) -> Iterator[JobRecord]:

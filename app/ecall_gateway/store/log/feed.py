@@ -1,10 +1,10 @@
 """The change feed and the counter that numbers it."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -135,7 +135,13 @@ def bounds(connection: Connection) -> tuple[int, int]:
 
 
 def after(connection: Connection, seq: int, limit: int) -> list[Change]:
-    return [Change(*row) for row in connection.execute(_AFTER.limit(limit), {"after": seq})]
+    rows: Sequence[Any] = connection.execute(_page(limit), {"after": seq}).all()
+    return [Change(*row) for row in rows]
+
+
+@lru_cache(maxsize=32)
+def _page(limit: int) -> sa.Select[Any]:
+    return _AFTER.limit(limit)
 
 
 def cases_changed(connection: Connection, after_seq: int) -> set[int] | None:

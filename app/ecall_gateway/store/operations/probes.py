@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.receipt import new_receipt_id
-from ecall_gateway.store import tables
+from ecall_gateway.store import schema, tables
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.log import feed
 from ecall_gateway.store.types import Time
@@ -24,7 +24,7 @@ _LAST_AUDITED = sa.select(sa.func.max(tables.audit.c.id))
 
 def read(connection: Connection) -> object:
     """Returns a value that changes with every call and action."""
-    return tuple(connection.execute(_READ).one())
+    return schema.read_if_whole(connection, _READ)
 
 
 def last_audited(connection: Connection) -> object:

@@ -1,5 +1,9 @@
 """The commands that a console inserts, and their results."""
 
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
 import sqlalchemy as sa
 
 from ecall_gateway.domain import clock
@@ -17,8 +21,13 @@ _PERSONAL = dict.fromkeys(("text", "caller", "sid", "reference", "person"))
 
 def pending(connection: Connection, limit: int) -> list[Command]:
     """In the order of insertion."""
-    query = _PENDING.order_by(console_commands.c.number).limit(limit)
-    return [Command(*row) for row in connection.execute(query).all()]
+    rows: Sequence[Any] = connection.execute(_first_pending(limit)).all()
+    return [Command(*row) for row in rows]
+
+
+@cache
+def _first_pending(limit: int) -> sa.Select[Any]:
+    return _PENDING.order_by(console_commands.c.number).limit(limit)
 
 
 def is_pending(connection: Connection, command: Command) -> bool:

@@ -11,7 +11,6 @@ from flask import current_app, render_template
 from markupsafe import Markup
 
 from ecall_gateway.domain import clock
-from ecall_gateway.domain.crash.case import Case
 from ecall_gateway.services.dispatch import board, goods
 from ecall_gateway.services.map.current import current_map
 from ecall_gateway.web.context import gateway
@@ -19,6 +18,10 @@ from ecall_gateway.web.staff import language
 
 _CARD = re.compile(r'(?=<a class="card)')
 _numbers = count()
+
+# This is the feed's generation, the board, and each card with what it was drawn from. A card is kept under
+# its case's id, and a pile-up under the negative of its first case's.
+_Drawn = tuple[int, board.Board | None, dict[int, tuple[object, str]]]
 
 
 def frame(name: str, data: object) -> bytes:
@@ -32,20 +35,24 @@ def look() -> tuple[object, ...]:
 
 class Drawing:
     def __init__(self) -> None:
-        context = *look(), current_map(gateway().settings), goods.current(gateway().settings)
-        drawn = current_app.extensions.setdefault("console_cards", {})
-        known, cards = drawn.get(context[0], {}), {}
+        running = gateway()
+        context = *look(), current_map(running.settings), goods.current(running.settings)
+        last: dict[object, _Drawn] = current_app.extensions.setdefault("console_cards", {})
+        generation, earlier, known = last.get(context[0], (-1, None, {}))
+        is_same_feed = generation == (generation := running.feed.generation)
+        read = board.read(running, earlier if is_same_feed else None)
+        # The cards within a pile-up that has not changed are not asked for, and yet must be kept.
+        cards = {case.id: known[case.id] for case, _ in read.alerts if case.id in known}
 
         # The ages on a cached card go stale, but the page's script keeps them up to date.
-        def once(case: Case, *more: Any, caller: Callable[[], str]) -> str:
-            source, html = known.get(case.id, (None, ""))
-            cards[case.id] = (case, more, context), html if source == (case, more, context) else caller()
-            return cards[case.id][1]
+        def once(key: int, *shown: object, caller: Callable[[], str]) -> str:
+            source, html = known.get(key, (None, ""))
+            cards[key] = (shown, context), html if source == (shown, context) else caller()
+            return cards[key][1]
 
-        read = board.read(gateway())
         self.waiting = render_template("console/waiting.html", board=read)
         self.html = render_template("console/board.html", board=read, once=once, pinned=Markup(self.waiting))
-        drawn[context[0]] = cards
+        last[context[0]] = generation, read, cards
         self._number, self._patches = next(_numbers), dict[int, bytes]()
 
     @cached_property
