@@ -13,6 +13,7 @@ from ecall_gateway.clients.edge import EdgeClient
 from ecall_gateway.formats import lifeline
 from ecall_gateway.runtime import feed
 from ecall_gateway.runtime.lifeline import edges
+from ecall_gateway.services.operations import going_back
 from ecall_gateway.services.tpsp import handover
 from ecall_gateway.store.operations import probes
 from tests.support.centre import crash
@@ -65,6 +66,7 @@ def next_change(console, edge):
 
 @pytest.fixture
 def nothing_else_wakes_the_feed(monkeypatch):
+    monkeypatch.setattr(going_back, "start", lambda _gateway: None)
     monkeypatch.setattr(probes, "read", lambda _connection: "the same")
     monkeypatch.setattr(feed, "_QUERIES_WHILE_TOLD", 3600)
 

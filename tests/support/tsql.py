@@ -20,9 +20,12 @@ DIALECT._setup_version_attributes()
 _issued = {}
 
 
-def remember(_connection, _cursor, statement, _parameters, context, _many):
+def remember(connection, _cursor, statement, _parameters, context, _many):
     clause = getattr(context, "invoked_statement", None)
     if statement in _issued or not isinstance(clause, sa.Select | sa.Insert | sa.Update | sa.Delete):
+        return
+    # Other engines get another form of these, which is checked when it runs on SQLite.
+    if connection.dialect.name == "postgresql" and re.search(r"= ANY \(|unnest\(ARRAY", statement):
         return
     # Reflection reads each engine's own catalogue, in that engine's own words.
     if not re.search(r"pg_catalog|information_schema|\bsys\.", statement, re.IGNORECASE):

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -39,6 +40,9 @@ _VERIFY_EVERY = 5
 _PAGE = 500
 _LEFT_FOR_THE_SPOOL = 32 * 2**20
 _POSITION = sa.select(counter.c.last_seq, sa.select(sa.func.count()).select_from(cases).scalar_subquery())
+
+# Nothing here uses this name, but release 0.2.0 had it.
+Rows = dict[sa.Table, list[dict[str, Any]]]
 
 
 class CaseCopy:

@@ -1,7 +1,6 @@
 """The board as HTML. A card is drawn once, and a desk is sent only the cards that it lacks."""
 
 import json
-import re
 from collections.abc import Callable
 from functools import cached_property
 from itertools import count
@@ -16,7 +15,7 @@ from ecall_gateway.services.map.current import current_map
 from ecall_gateway.web.context import gateway
 from ecall_gateway.web.staff import language
 
-_CARD = re.compile(r'(?=<a class="card)')
+_CARD = '<a class="card'
 _numbers = count()
 
 # This is the feed's generation, the board, and each card with what it was drawn from. A card is kept under
@@ -62,7 +61,8 @@ class Drawing:
     @cached_property
     def _pieces(self) -> list[str]:
         """The board's HTML, split before each card in the same way as link.js splits it."""
-        return _CARD.split(self.html)
+        first, *cards = self.html.split(_CARD)
+        return [first, *(_CARD + each for each in cards)]
 
     def patch_from(self, before: "Drawing") -> bytes:
         """A list of new pieces, and of [start, end] for runs of the earlier drawing's."""
