@@ -33,6 +33,7 @@ def compare() -> None:
     with ExitStack() as stack:
         contenders = {
             "gateway": stack.enter_context(servers.gateway()),
+            "plain": stack.enter_context(servers.rival("plain")),
             # As the gateway pins its workers to cores by itself.
             "plain, pinned": stack.enter_context(servers.rival("plain", pinned=True)),
             "floor": stack.enter_context(servers.rival("floor")),

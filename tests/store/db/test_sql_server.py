@@ -9,6 +9,7 @@ from sqlalchemy.schema import CreateTable
 from ecall_gateway.store import schema, tables
 from ecall_gateway.store.db import engines, rights
 from tests.support import needs, tsql
+from tests.support.databases import sqlite_only
 from tests.support.messages import cap
 
 TABLES = tables.metadata.sorted_tables
@@ -40,6 +41,7 @@ def test_it_rejects_what_sqlalchemy_is_known_to_get_wrong(query):
     assert tsql.complaint(str(query.compile(dialect=tsql.DIALECT)))
 
 
+@sqlite_only
 def test_the_statements_of_intake_are_among_those_checked(site):
     site.send_all(cap())
     assert {"INSERT INTO cases", "INSERT INTO journal", "UPDATE counter SET"} <= {
