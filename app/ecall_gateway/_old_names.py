@@ -240,7 +240,13 @@ NAMES = {
     "services.dispatch.alarm_inputs": {"read(roster)": "snapshot", "completed(roster)": "snapshot"},
     "services.dispatch.alarm_rules": {"raised(situation)": "inputs"},
     "services.dispatch.alarms": {"Watch": "AlarmMonitor"},
-    "services.dispatch.board": {"unacknowledged(picture)": "overlay"},
+    "services.dispatch.board": {
+        "MOST_PINS": "services.dispatch.overview:MOST_PINS",
+        "pins": "services.dispatch.overview:pins",
+        "PILE_UP_M": "services.dispatch.pile_ups:PILE_UP_M",
+        "PILE_UP_CARS": "services.dispatch.pile_ups:PILE_UP_CARS",
+        "unacknowledged(picture)": "overlay",
+    },
     "services.dispatch.cases": {
         "Page": "services.dispatch.searching:Page",
         "search": "services.dispatch.searching:search",

@@ -1,40 +1,32 @@
 """What every console shows beside the case sheet."""
 
-import math
 import time
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import TypeVar
 
-from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, Pin, help_sent
+from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, help_sent
 from ecall_gateway.domain.crash.changes import MORE
 from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.change import Kind
-from ecall_gateway.domain.dispatch.ids import short_name
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
-from ecall_gateway.domain.dispatch.search import Filters
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch.pile_ups import Alert, by_place
 from ecall_gateway.services.dispatch.positions import located
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import calls, case_search, cases, lookup
-from ecall_gateway.store.location import case_fixes
+from ecall_gateway.store.dispatch import calls, case_search, cases
 from ecall_gateway.store.log import feed
 
 # Beyond these, the board says how many it leaves out between the longest-waiting and the newest.
 LONGEST_WAITING, NEWEST = 400, 100
-MOST_PINS = 2000
-PILE_UP_M, PILE_UP_CARS = 500, 3
-_PILE_UP_TIME = timedelta(hours=1)
-_MOST_OPEN, _MOST_TESTS, _MOST_DUE, MOST_OF_A_SHIFT = 40, 10, 20, 500
+_MOST_OPEN, _MOST_TESTS, _MOST_DUE = 40, 10, 20
 # A case that is rebuilt or found damaged has no change in the feed, so a board is listed anew now and then.
 _EXTENDED_FOR, _MOST_ADDED = 30, 200
 
 T = TypeVar("T")
-Alert = tuple[Case, list[Difference]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,47 +65,8 @@ class Board:
     @property
     def places(self) -> list[tuple[list[Alert], int]]:
         """Each group, and how many vehicles are there, counting those that have been dealt with."""
-        places: list[list[Alert]] = []
-        # The places are indexed by bands of latitude, so that each alert is compared only with nearby ones.
-        bands: dict[int, list[tuple[int, Point]]] = defaultdict(list)
-
-        def place_at(here: Point) -> int | None:
-            band = _band(here)
-            around = bands[band - 1] + bands[band] + bands[band + 1]
-            return next((index for index, first in sorted(around) if _is_near(first, here)), None)
-
-        for alert in self.alerts:
-            facts = alert[0].best_facts
-            # The middle of a wide area, such as a cell, is not where its crashes are.
-            here = facts.position if (facts.radius_m or 0) <= PILE_UP_M else None
-            if here and (index := place_at(here)) is not None:
-                places[index].append(alert)
-                continue
-            if here:
-                bands[_band(here)].append((len(places), here))
-            places.append([alert])
-        counts = [len(group) for group in places]
-        for here, opened_at in self.handled:
-            if (index := place_at(here)) is not None:
-                counts[index] += abs(opened_at - places[index][0][0].opened_at) <= _PILE_UP_TIME
-        parts = [
-            part
-            for group, count in zip(places, counts, strict=True)
-            for part in ([(group, count)] if count >= PILE_UP_CARS else (([alert], 1) for alert in group))
-        ]
+        parts = by_place(self.alerts, self.handled)
         return sorted(parts, key=lambda part: _waiting_order(part[0][0][0]))
-
-
-def _band(here: Point) -> int:
-    return int(here.lat * 111_200 // PILE_UP_M)
-
-
-def _is_near(a: Point, b: Point) -> bool:
-    """Treats the earth as flat, which is exact enough for a pile-up and far quicker."""
-    north = (a.lat - b.lat) * 111_200
-    return abs(north) <= PILE_UP_M and (
-        math.hypot(north, (a.lon - b.lon) * 111_200 * math.cos(math.radians(a.lat))) <= PILE_UP_M
-    )
 
 
 def _due_order(case: Case) -> tuple[datetime, int]:
@@ -226,73 +179,6 @@ def _handled(connection: Connection, overlay: PendingOverlay) -> list[tuple[Poin
         for case in overlay.cases.values()
         if case.facts.position and not (case.alerting or case.test)
     ]
-
-
-@dataclass(frozen=True, slots=True)
-class Overview:
-    """The real open cases, for the map of the country."""
-
-    pins: list[Pin]
-    unplaced: list[Case]
-    # This counts the open cases that are in neither list, since there are too many.
-    left_out: int
-
-
-def overview(site: Installation) -> Overview:
-    def read(connection: Connection, overlay: PendingOverlay) -> Overview:
-        doubtful = cases.get_many(connection, case_fixes.open_without_trusted_position(connection, MOST_PINS))
-        whole = {case.id: case for case in overlay.with_all(doubtful)}
-        live = located(
-            site.settings, connection, overlay, (c for c in whole.values() if c.status == OPEN and not c.test)
-        )
-        stored = case_search.open_pins(connection, MOST_PINS)
-        listed = {*(pin.case_id for pin in stored), *(case.id for case in doubtful)}
-        is_cut = MOST_PINS in (len(stored), len(doubtful))
-        return Overview(
-            [pin for pin in stored if pin.case_id not in whole]
-            + [
-                Pin(case.id, short_name(case.id, case.facts.sid, case.seq_no), best.point, case.alerting)
-                for case in live
-                if (best := case.best_position)
-            ],
-            [case for case in live if not case.best_position],
-            max(0, case_search.count_open(connection) - len(listed)) if is_cut else 0,
-        )
-
-    return site.read(read)
-
-
-@dataclass(frozen=True, slots=True)
-class Shift:
-    """What one shift hands to the next."""
-
-    # Each open case comes with its last note.
-    cases: list[tuple[Case, Action | None]]
-    is_cut: bool
-    waiting_calls: list[Call]
-
-
-def shift(site: Installation) -> Shift:
-    def read(connection: Connection, overlay: PendingOverlay) -> Shift:
-        ids = lookup.ids(
-            connection, None, Filters(OPEN, test=False, with_held_back=True), None, MOST_OF_A_SHIFT + 1
-        )
-        found = overlay.with_all(cases.get_many(connection, ids[:MOST_OF_A_SHIFT]))
-        found = [
-            case for case in reversed(found) if case.status == OPEN and (case.held_back or not case.test)
-        ]
-        notes = cases.last_notes(connection, [case.id for case in found])
-        for case_id, done in overlay.actions.items():
-            if noted := [each for each in done if each.kind == Kind.CASE_NOTED]:
-                notes[case_id] = max(noted, key=lambda each: each.at)
-        listed = [(case, notes.get(case.id)) for case in located(site.settings, connection, overlay, found)]
-        return Shift(listed, len(ids) > MOST_OF_A_SHIFT, calls.waiting_with(connection, overlay))
-
-    return site.read(read)
-
-
-def pins(site: Installation) -> list[Pin]:
-    return overview(site).pins
 
 
 def unacknowledged(connection: Connection, overlay: PendingOverlay) -> tuple[int, datetime | None]:

@@ -6,8 +6,8 @@ from flask import Blueprint, Response, request
 
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.domain.locating import shapes
-from ecall_gateway.services.dispatch import board
 from ecall_gateway.services.dispatch.cases import CaseFile
+from ecall_gateway.services.dispatch.overview import read_overview
 from ecall_gateway.services.location.locate import Whereabouts
 from ecall_gateway.services.map import picture
 from ecall_gateway.services.map.current import current_map
@@ -104,7 +104,7 @@ def tile(zoom: int, x: int, y: int) -> Response:
 @blueprint.get("/map/cases.json")
 @staff_only
 def open_cases() -> Response:
-    found = shared("pins", gateway().lifeline.position().head, lambda: board.overview(gateway()))
+    found = shared("pins", gateway().lifeline.position().head, lambda: read_overview(gateway()))
     pins = [
         [pin.case_id, pin.name, pin.position.lat, pin.position.lon, pin.is_alerting] for pin in found.pins
     ]

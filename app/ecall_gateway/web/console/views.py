@@ -11,7 +11,8 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash.case import OPEN
 from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.runtime.audit import auditing
-from ecall_gateway.services.dispatch import board, calls, cases, owners, places, provider_problems, searching
+from ecall_gateway.services.dispatch import calls, cases, owners, places, provider_problems, searching
+from ecall_gateway.services.dispatch.shift import read_shift
 from ecall_gateway.services.handover import recipients
 from ecall_gateway.services.location import locate
 from ecall_gateway.services.location.locate import Whereabouts
@@ -141,7 +142,7 @@ def search() -> str:
 @blueprint.get("/shift")
 @staff_only
 def shift() -> str:
-    return _page("console/shift.html", shift=board.shift(gateway()), now=clock.now())
+    return _page("console/shift.html", shift=read_shift(gateway()), now=clock.now())
 
 
 @blueprint.get("/waiting")
