@@ -175,3 +175,14 @@ def test_a_draft_on_a_waiting_call_is_in_its_cases_field(server, open_desk):
     server.send_all(crash(2))
     page.click("#card-2")
     expect(shows(page, 2).locator("#note")).to_have_value("half a note")
+
+
+def test_the_map_names_every_case_that_it_cannot_place_and_breaks_no_name(server, open_desk):
+    sids = [f"DEM{n:04}" for n in range(1, 41)]
+    server.send_all(*(cap(f"{n}-1", **NO_FIX, TPS_ECALL_SID=sid, VIN="") for n, sid in enumerate(sids, 1)))
+    page = live(open_desk())
+    links = page.locator("#unplaced a")
+    expect(links).to_have_count(len(sids))
+    assert sorted(links.all_inner_texts()) == sids
+    assert links.evaluate_all("links => links.every((link) => link.getClientRects().length === 1)")
+    expect(page.locator("input[name=caller]")).to_be_in_viewport()

@@ -25,7 +25,6 @@ const PINS_EVERY_MS = 1500;
 const PILE_UP_PX = 26;
 // Zooming in would not part cases that are this close.
 const SAME_SPOT_M = 40;
-const MOST_NAMED = 12;
 /** @type {L.Map} */
 let map;
 /** @type {Record<"drawing" | "labels" | "country" | "pins", L.FeatureGroup>} */
@@ -157,7 +156,7 @@ async function fetchPins({ isOpening = false } = {}) {
   const whole = await answer.json();
   pins = whole.pins;
   showCount("off-the-map", whole.leftOut);
-  showCount("unplaced", whole.unplaced.length)?.lastElementChild?.replaceChildren(...whole.unplaced.slice(0, MOST_NAMED).map(linkTo));
+  showCount("unplaced", whole.unplaced.length)?.lastElementChild?.replaceChildren(...whole.unplaced.map(linkTo));
   // No open case stays out of sight, whatever its position.
   if (data.overview && pins.some(([id, , lat, lon]) => (isOpening || !before.has(id)) && !map.getBounds().contains([lat, lon]))) frame();
   drawPins();
