@@ -92,6 +92,19 @@ def test_an_edge_tells_an_idle_console_of_an_event(nothing_else_wakes_the_feed, 
     assert next_change(console, edge) == ["case.opened"]
 
 
+def test_a_worker_with_no_desk_copies_an_event_as_soon(
+    nothing_else_wakes_the_feed, make_console, edge, monkeypatch
+):
+    console = make_console()
+    changes, copy_seq = console.gateway.feed, console.gateway.lifeline.failover.copy_seq
+    eventually(lambda: console.gateway._hears_of_every_event() and changes.job.is_idle)
+    monkeypatch.setattr(feed, "_POLLS_FOR_JOBS", (0.1, 3600))
+    time.sleep(1)
+    before = changes.wanted_head()
+    edge.send_all(crash(2))
+    eventually(lambda: changes.followed_head() == copy_seq() == before + 1)
+
+
 def test_the_feed_is_polled_for_an_edge_that_has_no_lifeline(nothing_else_wakes_the_feed, make_console, edge):
     assert next_change(make_console(edge_urls=()), edge) == ["case.opened"]
 

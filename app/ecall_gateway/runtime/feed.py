@@ -19,7 +19,8 @@ MAX_READERS = 300
 # These are the seconds between polls while others write, and while nobody does. Jobs can wait longer.
 _POLLS_FOR_READERS, _POLLS_FOR_JOBS = (0.025, 0.07), (0.1, 0.25)
 # While every writer tells this node of its commits, an idle poll only looks at the node's high-water mark.
-_LOOKS_FOR_READERS, _QUERIES_WHILE_TOLD = 0.03, 2.0
+# A worker with no reader looks as often: it may keep the case copy, which must not lag behind the desks.
+_LOOKS_WHILE_TOLD, _QUERIES_WHILE_TOLD = 0.03, 2.0
 _IDLE_AFTER = 10.0
 _KEPT = 5000
 _PAGE = 1000
@@ -163,7 +164,7 @@ class Feed:
         now = time.monotonic()
         self.job.interval, self.job.idle_interval = _POLLS_FOR_READERS if self._readers else _POLLS_FOR_JOBS
         if self._has_no_news(now):
-            self.job.idle_interval = _LOOKS_FOR_READERS if self._readers else _POLLS_FOR_JOBS[1]
+            self.job.idle_interval = _LOOKS_WHILE_TOLD
             return
         self._told_until = 0
         if not self._readers and now - self._last_wanted > _IDLE_AFTER:
@@ -180,7 +181,7 @@ class Feed:
             last = changes.pop(0) if changes and changes[0].seq == known else None
             intact = self._still_ends_at(connection, known, last)
         if self.job.is_idle and self._is_told():
-            self._told_until = now + _QUERIES_WHILE_TOLD
+            self._told_until, self.job.idle_interval = now + _QUERIES_WHILE_TOLD, _LOOKS_WHILE_TOLD
         if not intact or (changes and changes[-1].seq != known + len(changes)):
             with self._news:
                 self._floor, self._recent = None, []
