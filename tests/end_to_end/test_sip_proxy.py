@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from ecall_gateway.store import tables
+from tests.support import needs
 from tests.support.certificates import Certificate
 from tests.support.messages import msd
 from tests.support.mlp import NUMBER
@@ -176,6 +177,18 @@ def test_a_caller_who_hangs_up_while_the_gateway_hangs_still_reaches_the_desks(s
     at.vehicle.cancels(at.proxy, call)
     at.vehicle.gets(487, call)
     at.edges[1].state = "up"
+    eventually(lambda: voice_call(at.site) == "abandoned" and at.site.case()["position"])
+    assert len(at.site.cases()) == 1 and not at.first.messages
+
+
+def test_a_caller_who_hangs_up_the_moment_the_proxy_answers_is_reported(start):
+    trying = 't_reply("100", "Trying");'
+    assert trying in (needs.ROOT / "deploy/kamailio/ecalls.cfg").read_text()
+    # The process that has the INVITE loses the processor, and another one gets the CANCEL.
+    at = start(edits={trying: trying + ' usleep("500000");'})
+    at.vehicle.gets(100, call := at.vehicle.ecalls(at.proxy))
+    at.vehicle.cancels(at.proxy, call)
+    at.vehicle.gets(487, call)
     eventually(lambda: voice_call(at.site) == "abandoned" and at.site.case()["position"])
     assert len(at.site.cases()) == 1 and not at.first.messages
 

@@ -45,7 +45,7 @@ class Daemon:
 class Kamailio(Daemon):
     """With the files of deploy/, and this test's addresses in place of the examples."""
 
-    def __init__(self, folder, gateway_url, second_url=None, *, exchanges=(), **defines):
+    def __init__(self, folder, gateway_url, second_url=None, *, exchanges=(), edits=None, **defines):
         program, self.folder = needs.program("kamailio"), folder / "kamailio"
         self.port = free_port()
         self.exchange_port, second_port, *_ = *(each.port for each in exchanges), free_port(), free_port()
@@ -58,6 +58,7 @@ class Kamailio(Daemon):
             "https://ecall.example": gateway_url,
             "https://ecall2.example": second_url or gateway_url,
             "CHANGE-ME": PASSWORD,
+            **(edits or {}),
         }
         for path in self.folder.iterdir():
             text = path.read_text()
