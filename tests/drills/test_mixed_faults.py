@@ -120,9 +120,10 @@ class Drill:
             self.gaps.append((began, time.monotonic(), missing))
 
     def unadmitted(self):
-        """An alarm, too, has its two seconds."""
+        """An alarm, too, has its two seconds. One that was on the desk as the look began counts as well."""
         for began, ended, missing in self.gaps:
-            said = " ".join({text for at, text in self.said if began <= at <= ended + DUE})
+            since = max((at for at, _ in self.said if at <= began), default=began)
+            said = " ".join({text for at, text in self.said if since <= at <= ended + DUE})
             if not any(each in said for each in ADMISSIONS) and (
                 names := [n for n in missing if n not in said]
             ):

@@ -84,8 +84,8 @@ def _database_down(inputs: AlarmInputs) -> Iterator[Alarm]:
         or not (inputs.own.takes_calls or inputs.edges)
         or not all(node.spool_writable for node in inputs.edge_nodes)
     )
-    missed = (
-        0 if inputs.database_answers else sum(_not_in_the_copy(node, inputs) for node in inputs.edge_nodes)
+    missed = sum(
+        _not_in_the_copy(node, inputs) for node in inputs.edge_nodes if not _is_in_the_database(node, inputs)
     )
     has_no_copy = inputs.copy_seq is None and not inputs.database_answers
     left_out = 0 if inputs.database_answers else inputs.left_out_of_copy
@@ -97,6 +97,15 @@ def _database_down(inputs: AlarmInputs) -> Iterator[Alarm]:
         grave=True,
         weight=is_blind + has_no_copy + missed,
     )
+
+
+def _is_in_the_database(node: Node, inputs: AlarmInputs) -> bool:
+    """Whether the desks can read all that the node has stored. A restored database answers without it."""
+    state = inputs.gathered.get("database_went_back")
+    # While an edge writes, it is always ahead of the last reading of the counter.
+    if state is None or any(edge.writing for edge in inputs.heard.values()):
+        return inputs.database_answers
+    return inputs.database_answers and node.counts.get(LAST_EVENT_SEQ, 0) <= state.last_seq
 
 
 def _not_in_the_copy(node: Node, inputs: AlarmInputs) -> int:
