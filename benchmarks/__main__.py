@@ -5,7 +5,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import archive, consoles, deployed, figures, intake, level, register, roads, sip
+from benchmarks import archive, backlog, consoles, deployed, figures, intake, level, register, roads, sip
 
 PARTS = {
     part.__name__: part
@@ -13,7 +13,7 @@ PARTS = {
         deployed.alerta,
         deployed.idle,
         level.counter,
-        level.drain,
+        backlog.drain,
         intake.compare,
         intake.size,
         intake.command,

@@ -42,13 +42,17 @@ def _listen(port: int, request: bytes, count: int, pipe: Connection) -> None:
                 key.data.append((time.monotonic(), int(numbers[-1])))
 
 
+def request_for(server: Server, path: str) -> bytes:
+    token = server.bearer["Authorization"].split()[1]
+    login = f"Authorization: Bearer {token}\r\nCookie: ecall_login={token}"
+    return f"GET {path} HTTP/1.1\r\nHost: bench\r\n{login}\r\n\r\n".encode()
+
+
 @contextmanager
 def listening(server: Server, path: str, count: int = CONSOLES) -> Iterator[Heard]:
-    token = server.bearer["Authorization"].split()[1]
-    request = f"GET {path} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer {token}\r\nCookie: ecall_login={token}\r\n\r\n"
     ours, theirs = multiprocessing.Pipe()
     listener = multiprocessing.Process(
-        target=_listen, args=(server.port, request.encode(), count, theirs), daemon=True
+        target=_listen, args=(server.port, request_for(server, path), count, theirs), daemon=True
     )
     listener.start()
     theirs.close()

@@ -27,7 +27,7 @@ _IDLE_SECONDS = 30
 
 
 @contextmanager
-def _nodes(cluster: PostgreSQL, **of_console: object) -> Iterator[tuple[Server, Server]]:
+def nodes(cluster: PostgreSQL, **of_console: object) -> Iterator[tuple[Server, Server]]:
     with closing(Database(cluster.url)) as database:
         schema.upgrade(database)
     cluster.execute((needs.ROOT / "sql/roles.sql").read_text())
@@ -80,11 +80,11 @@ def _as_alert(number: int) -> bytes:
 
 def _until_idle(node: Server) -> None:
     """The console's work on a round's events must not fall on the next round."""
-    eventually(lambda: _share_of_a_core(node, 1) < 0.15, 300)
+    eventually(lambda: share_of_a_core(node, 1) < 0.15, 300)
 
 
 def alerta() -> None:
-    with closing(PostgreSQL()) as cluster, _nodes(cluster) as (edge, console), _alerta(cluster) as rival:
+    with closing(PostgreSQL()) as cluster, nodes(cluster) as (edge, console), _alerta(cluster) as rival:
 
         def one_round(count: int, senders: int) -> tuple[load.Run, load.Run]:
             ours = intake.measure([edge], count, senders)
@@ -101,7 +101,7 @@ def alerta() -> None:
             print(f"  gateway / Alerta: rate {rate:.2f}x, median {median:.2f}x")
 
 
-def _share_of_a_core(node: Server, seconds: float) -> float:
+def share_of_a_core(node: Server, seconds: float) -> float:
     def ticks() -> int:
         lines = (Path(f"/proc/{pid}/stat").read_text() for pid in (node.process.pid, *node.workers()))
         return sum(int(each) for line in lines for each in line.rpartition(")")[2].split()[11:13])
@@ -118,12 +118,12 @@ def idle() -> None:
             cluster.stop()
             cluster.start()
             cluster.execute("CREATE EXTENSION pg_stat_statements")
-            with _nodes(cluster, workers=workers) as (edge, console):
+            with nodes(cluster, workers=workers) as (edge, console):
                 intake.measure([edge], 20, 1)
                 with consoles.listening(console, consoles.PAGES, desks):
                     time.sleep(15)
                     cluster.execute("SELECT pg_stat_statements_reset()")
-                    share = _share_of_a_core(console, _IDLE_SECONDS)
+                    share = share_of_a_core(console, _IDLE_SECONDS)
                     [[count]] = cluster.execute(
                         "SELECT sum(calls) FROM pg_stat_statements WHERE userid = 'console'::regrole"
                         " AND query NOT IN ('BEGIN', 'COMMIT', 'ROLLBACK')"

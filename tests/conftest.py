@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.database import Database
@@ -99,6 +100,15 @@ def outage():
     sa.event.listen(sa.Engine, "before_cursor_execute", fault)
     yield fault
     sa.event.remove(sa.Engine, "before_cursor_execute", fault)
+
+
+@pytest.fixture
+def installation(environment):
+    """No gateway runs on it, so no job reads or writes beside the test."""
+    shortcuts.copy_schema(settings := Settings())
+    with closing(Installation(settings)) as made:
+        made.upgrade_schema()
+        yield made
 
 
 @pytest.fixture

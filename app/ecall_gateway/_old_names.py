@@ -227,10 +227,9 @@ NAMES = {
         "case_of(anchor)": "ref",
     },
     "runtime.lifeline.queue": {
-        "Waiting(deeds)": "actions",
-        "Waiting.deeds": "actions",
         "Queue.deeds": "actions",
     },
+    "runtime.lifeline.waiting": {"Waiting(deeds)": "actions", "Waiting.deeds": "actions"},
     "runtime.recorder": {
         "Filer": "MessageHandler",
         "Recorder(filers)": "handlers",

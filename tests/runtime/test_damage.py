@@ -10,7 +10,7 @@ import pytest
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.receipt import Outcome
-from ecall_gateway.runtime.lifeline import edges, projection
+from ecall_gateway.runtime.lifeline import edges, tracked_queue
 from ecall_gateway.store import tables
 from ecall_gateway.store.fs.high_water import HighWater, Numbers
 from ecall_gateway.store.local import case_copy
@@ -98,9 +98,9 @@ def test_damage_in_an_event_or_its_journal_line_is_made_good_from_the_message(si
 
 
 def test_a_queued_message_that_cannot_be_tracked_gets_a_card_and_an_alarm(site, outage, monkeypatch):
-    track = projection.track
+    track = tracked_queue.track
     monkeypatch.setattr(
-        projection,
+        tracked_queue,
         "track",
         lambda arrival, *rest, **more: (
             1 / 0 if arrival.event.seq_no == "1" else track(arrival, *rest, **more)

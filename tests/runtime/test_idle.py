@@ -17,6 +17,7 @@ from ecall_gateway.services.operations import going_back
 from ecall_gateway.services.tpsp import handover
 from ecall_gateway.store.operations import probes
 from tests.support.centre import crash
+from tests.support.counting import traced
 from tests.support.processes import eventually
 
 
@@ -86,6 +87,16 @@ def test_an_idle_second_takes_few_statements_and_starts_no_thread(make_console, 
         eventually(is_quiet, 30)
 
 
+def test_an_idle_second_takes_a_bounded_number_of_python_calls(make_console):
+    def calls_in_a_second():
+        trace.threads.clear()
+        time.sleep(3)
+        return len(trace.threads) / 3
+
+    with traced() as trace, make_console().gateway.feed.reader():
+        eventually(lambda: 1000 < calls_in_a_second() < 12_000, 60)
+
+
 def test_an_edge_tells_an_idle_console_of_an_event(nothing_else_wakes_the_feed, make_console, edge):
     console = make_console()
     eventually(console.gateway._hears_of_every_event)
@@ -114,7 +125,7 @@ def test_the_feed_is_polled_for_an_edge_of_an_earlier_release(
 ):
     asked, ask = [], EdgeClient.ask
 
-    def as_released(client, token, wanted, after_seq=None):
+    def as_released(client, token, wanted, after_seq=None, marks=None):
         asked.append(after_seq)
         answer = ask(client, token, wanted)
         return answer.model_copy(update={"seq": None, "node": replace(answer.node, counts={})})

@@ -1,13 +1,10 @@
-"""Work that must not grow with the day's cases or with the queue. It is counted, since times drift."""
+"""An event's work, which must not grow with the day's cases. It is counted, since times drift."""
 
 import cProfile
 import pstats
-import random
 import threading
-from contextlib import closing
-from dataclasses import replace
 from datetime import timedelta
-from functools import cache
+from itertools import groupby
 
 import pytest
 import sqlalchemy as sa
@@ -17,42 +14,16 @@ from ecall_gateway.domain import clock
 from ecall_gateway.domain.crash import candidates
 from ecall_gateway.domain.crash.tracking import Arrival, track
 from ecall_gateway.formats.cap import read_event
-from ecall_gateway.runtime.installation import Installation
-from ecall_gateway.runtime.lifeline import projection
-from ecall_gateway.settings import Settings
 from ecall_gateway.store.dispatch import cases
-from tests.support import filing, shortcuts
+from tests.support.busy_day import crash, story, vehicle
+from tests.support.counting import calls_of, traced
 from tests.support.filing import receipt, store
 from tests.support.messages import NAMELESS, cap
 
 
-def vehicle(number):
-    vin = f"WF0AXXWPDA{1_000_001 + number}"
-    return NAMELESS | {
-        "VIN": vin,
-        "TPS_ECALL_UID": f"{vin}1773473213",
-        "TPS_ECALL_SID": f"DEM{number + 1:04}",
-    }
-
-
-def crash(number, identifier="ECALL-{}", **more):
-    told = {"msg_type": "Alert", "circle": f"{44 + number / 50:.2f},25 0", **vehicle(number), **more}
-    return cap(identifier.format(1000 + number), **told)
-
-
 @pytest.fixture
-def database(environment):
-    """No gateway runs on it, since its jobs would read cases too."""
-    shortcuts.copy_schema(settings := Settings())
-    with closing(Installation(settings)) as installation:
-        installation.upgrade_schema()
-        yield installation.database
-
-
-def calls_of(monkeypatch, module, name):
-    calls, real = [], getattr(module, name)
-    monkeypatch.setattr(module, name, lambda *given, **more: calls.append(given) or real(*given, **more))
-    return calls
+def database(installation):
+    return installation.database
 
 
 def test_an_event_with_a_counter_reads_as_many_cases_late_in_the_day_as_early(database, monkeypatch):
@@ -81,20 +52,6 @@ def test_an_update_with_a_counter_finds_the_first_crash_of_a_busy_day(database, 
     assert store(database, [receipt(cap("ECALL-2000", **update)), receipt(crash(0))]) == [1, 1]
 
 
-def story(seed, identifier):
-    """Crashes and their updates. An update may overtake its insert, come twice or name nothing."""
-    dice, texts = random.Random(seed), []
-    for number in range(40):
-        texts.append(crash(number, identifier))
-        if dice.random() < 0.5:
-            earlier = max(0, number - dice.choice((-1, 0, 1, 30)))
-            named = dice.choice((vehicle(earlier), NAMELESS))
-            own = identifier.format(1000 + earlier)
-            update = f"ECALL-{5000 + number}" if own.startswith("ECALL") else f"{own[:-2]}-{number + 2}"
-            texts += [cap(update, references=own, **named)] * dice.choice((1, 1, 2))
-    return texts
-
-
 @pytest.mark.parametrize("seed", range(2))
 def test_reading_a_few_cases_of_a_counter_gives_the_same_cases_as_reading_all(database, seed):
     texts, known, expected = story(seed, "ECALL-{}"), {}, []
@@ -108,52 +65,6 @@ def test_reading_a_few_cases_of_a_counter_gives_the_same_cases_as_reading_all(da
         each for n in range(0, len(texts), 7) for each in store(database, [*map(receipt, texts[n : n + 7])])
     ]
     assert found == expected
-
-
-def shown(database, memory, receipts):
-    return filing.shown(database, memory, filing.waiting(receipts))
-
-
-def new_projection(preview=filing.preview):
-    return projection.Projection(preview, from_copy=False)
-
-
-@pytest.mark.parametrize("identifier", ["{}-1", "ECALL-{}"])
-def test_a_redraw_while_the_queue_drains_does_not_track_the_rest_again(database, monkeypatch, identifier):
-    queue, memory = [receipt(crash(n, identifier)) for n in range(100)], new_projection()
-    tracked = calls_of(monkeypatch, projection, "track")
-    assert len(shown(database, memory, queue).cases) == 100
-    assert max(len(given[1]) for given in tracked) <= candidates.NEWEST
-    tracked.clear()
-    store(database, queue[:10])
-    assert len(shown(database, memory, queue[10:]).cases) == 90
-    assert not tracked
-
-
-@pytest.mark.parametrize("identifier", ["{}-1", "ECALL-{}"])
-@pytest.mark.parametrize("seed", [0])
-def test_a_draining_queue_is_shown_as_if_it_were_tracked_anew(database, seed, identifier):
-    def essence(overlay):
-        return {
-            case.id: (
-                replace(case, knowledge=None),
-                case.facts,
-                [(each.seq, each.receipt_id) for each in overlay.events[case.id]],
-            )
-            for case in overlay.cases.values()
-        }, overlay.case_id_of_event
-
-    read, dice = cache(filing.preview), random.Random(seed)
-    queue, memory = [*map(receipt, story(seed, identifier))], new_projection(read)
-    while queue:
-        # A second edge stores calls out of turn, and a stored call's file stays for a moment.
-        batch = {each.id: each for each in (*queue[:8], dice.choice(queue))}
-        store(database, [*batch.values()])
-        rest = [each for each in queue if each.id not in batch]
-        for waiting in (queue, rest):
-            kept, anew = (shown(database, each, waiting) for each in (memory, new_projection(read)))
-            assert essence(kept) == essence(anew)
-        queue = rest
 
 
 def test_reading_an_ordinary_event_takes_a_bounded_number_of_calls():
@@ -177,3 +88,15 @@ def test_an_event_takes_eight_statements_and_none_in_its_request(make_site):
     sa.event.remove(sa.Engine, "before_cursor_execute", note)
     assert threading.current_thread().name not in writers
     assert 0 < writers.count("recorder") / 20 < 9
+
+
+def test_a_lone_event_passes_to_the_writer_and_back_and_to_no_other_thread(make_site):
+    with traced() as trace:
+        site, switches = make_site(role="edge"), []
+        for number in range(20):
+            text = crash(number, "{}-1")
+            trace.threads.clear()
+            site.send_all(text)
+            switches.append([name for name, _ in groupby(trace.threads)])
+    # A job's tick may fall within any one event, but not within all.
+    assert min(switches, key=len) == [own := threading.current_thread().name, "recorder", own]

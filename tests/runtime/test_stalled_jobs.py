@@ -29,7 +29,7 @@ OTHERS = {
     "staff-accounts", "monitor", "denials", "lifeline", "vehicle-locator", "handsets", "catch-up",
     "ended-sessions", "command-log", "directory", "statistics", "rebuild", "replay-actions",
     "sql-views", "sql-archive", "sql-alarms", "sql-commands", "old-commands", "expiry", "fixes-and-calls",
-    "desks", "owners", "handovers", "audit-watch",
+    "desks", "owners", "handovers", "audit-watch", "overlay",
 }  # fmt: skip
 
 

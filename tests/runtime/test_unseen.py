@@ -45,7 +45,7 @@ def test_messages_that_an_edge_lists_count_as_unseen_until_they_are_fetched(make
     receipts = [Receipt("SendData", Outcome.STORED, "", "opel", body=crash(n).encode()) for n in range(25)]
     files, alarms = {each.id: spool.as_file(each) for each in receipts}, []
 
-    def one_at_a_time(_client, _token, wanted, _after_seq):
+    def one_at_a_time(_client, _token, wanted, _after_seq, _marks):
         time.sleep(0.2)
         node = replace(EDGE, seen_at=clock.now())
         return lifeline.Answer(
@@ -95,7 +95,7 @@ def test_a_console_that_has_just_started_shows_the_edges_queue_or_admits_it(make
     assert earlier.token and earlier.bearer
     earlier.close()
 
-    def slowly(_client, _token, wanted, _after_seq):
+    def slowly(_client, _token, wanted, _after_seq, _marks):
         time.sleep(0.4)
         files = dict.fromkeys(wanted, spool.as_file(receipt))
         node = replace(EDGE, seen_at=clock.now())

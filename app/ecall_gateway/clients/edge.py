@@ -24,10 +24,12 @@ class EdgeClient:
         # The edge's clock was this many seconds ahead of ours in its last answer, even if that was a refusal.
         self.clock_ahead = 0.0
 
-    def ask(self, token: str, wanted: list[str], after_seq: int | None = None) -> lifeline.Answer:
+    def ask(
+        self, token: str, wanted: list[str], after_seq: int | None = None, marks: dict[str, int] | None = None
+    ) -> lifeline.Answer:
         """Asks what the edge's spool holds, and for the wanted files. An error's message fits in a banner."""
         headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-        question = lifeline.Question(wanted=wanted, after_seq=after_seq).model_dump_json()
+        question = lifeline.Question(wanted=wanted, after_seq=after_seq, marks=marks or {}).model_dump_json()
         try:
             with self._session.post(
                 self._url, question, headers=headers, timeout=_TIMEOUT, allow_redirects=False, stream=True

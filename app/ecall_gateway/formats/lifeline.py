@@ -21,6 +21,8 @@ class Question(BaseModel):
     wanted: list[ReceiptId] = Field(default=[], max_length=MOST_WANTED)
     # With the `seq` of its last answer, an edge that has nothing queued waits a little for a later one.
     after_seq: int | None = None
+    # With the `mark` of earlier answers, an edge that has a long spool names only what has changed since.
+    marks: dict[str, int] = {}
 
 
 class Answer(BaseModel):
@@ -35,3 +37,6 @@ class Answer(BaseModel):
     damaged: list[ReceiptId] = []
     # This is the highest feed number that the edge knows to be committed.
     seq: int | None = None
+    # Where this is given, it and `waiting` have only the ids that changed since one of the question's marks.
+    gone: list[ReceiptId] | None = None
+    mark: tuple[Annotated[str, Field(max_length=32)], int] | None = None

@@ -42,6 +42,13 @@ class Candidates:
         self._ids: dict[str, list[int]] = defaultdict(list)
         self._names: dict[int, set[str]] = defaultdict(set)
 
+    def copy(self) -> "Candidates":
+        other = Candidates()
+        other.by_id.update(self.by_id)
+        other._ids.update((name, ids[:]) for name, ids in self._ids.items() if ids)
+        other._names.update((case_id, set(names)) for case_id, names in self._names.items())
+        return other
+
     def put(self, case: Case) -> None:
         self.by_id[case.id] = case
         for name in names_to_be_found_by(case) - (names := self._names[case.id]):

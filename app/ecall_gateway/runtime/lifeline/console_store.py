@@ -1,6 +1,7 @@
 """What dispatchers' use cases read and write through, so that they work with or without the database."""
 
 import logging
+import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -20,7 +21,8 @@ from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.runtime.lifeline.failover import Failover
 from ecall_gateway.runtime.lifeline.projection import Projection
-from ecall_gateway.runtime.lifeline.queue import Queue, Waiting
+from ecall_gateway.runtime.lifeline.queue import Queue
+from ecall_gateway.runtime.lifeline.waiting import Waiting
 from ecall_gateway.runtime.recorder import MessageHandler
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.log import feed
@@ -30,7 +32,8 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _INTERVAL = 0.1
-_ATTEMPTS = 3
+_ATTEMPTS, _RETRIED_FOR = 3, 0.1
+_LONG_QUEUE = 100
 
 
 class Position(NamedTuple):
@@ -57,11 +60,18 @@ class Lifeline:
         self._previews: dict[str, tuple[Event | LocationReport, ...]] = {}
         # The copy has its own projection, so a query that hangs on the database cannot block it.
         self._projections = {copy: Projection(self._preview, from_copy=copy) for copy in (False, True)}
+        for copy, projection in self._projections.items():
+            projection.other = self._projections[not copy]
         self._failed: set[str] = set()
+        self._watched = Waiting()
         self._shown_on_the_copy: tuple[object, Waiting] = None, Waiting()
         self._readers: list[edges.EdgeReader] = []
         self._job = Job("queue", self._watch, _INTERVAL, stale_after=10, grave=True, idle_interval=0.2)
-        self._state: object = ((), True)
+        # A worker that starts beside a long queue must read all of it in this job's first step.
+        self._tracking = Job("overlay", self._keep_overlay, 5, stale_after=300)
+        # This counts the times that a projection has finished with the messages that it doubted.
+        self._doubts_ended = 0
+        self._state: object = ((), True, 0)
         # The version rises soon after `state()` changes.
         self.version = 0
 
@@ -73,6 +83,7 @@ class Lifeline:
         ]
         self.failover.start()
         self._job.start()
+        self._tracking.start()
         for reader in self._readers:
             reader.start()
         if self._partners.held.keys:
@@ -80,31 +91,32 @@ class Lifeline:
 
     @property
     def jobs(self) -> list[Job]:
-        return [self._job, *self.failover.jobs, *(reader.job for reader in self._readers)]
+        return [self._job, self._tracking, *self.failover.jobs, *(reader.job for reader in self._readers)]
 
     def stop(self) -> None:
         for reader in self._readers:
             reader.stop()
         self._job.stop()
+        self._tracking.stop()
         self.failover.stop()
 
     def read(self, work: Callable[[Connection, PendingOverlay], T]) -> T:
-        waiting = self.queue.waiting()
-        for receipt in waiting.messages.values():
-            self._preview(receipt)
-        return self.failover.read(partial(self._with_overlay, work, waiting))
+        return self.failover.read(partial(self._with_overlay, work, self.queue.waiting()))
 
     def untracked(self, waiting: Waiting) -> list[str]:
         """The queued messages that this worker has failed to show as it should."""
         failed = self._failed.union(*(each.failed for each in self._projections.values()))
-        return [name for name in waiting.messages if name in failed]
+        return sorted(name for name in failed if name in waiting.messages)
 
     def position(self) -> Position:
         return self.failover.read(lambda connection, from_copy: Position(*feed.bounds(connection), from_copy))
 
     def state(self) -> object:
         """A value that changes when desks must redraw for a reason that is not in the change feed."""
-        return self.queue.waiting().on_screens, self.failover.answering
+        return self._state_with(self.queue.waiting())
+
+    def _state_with(self, waiting: Waiting) -> object:
+        return waiting.on_screens, self.failover.answering, self._doubts_ended
 
     def enqueue(self, action: StaffAction) -> None:
         try:
@@ -124,11 +136,12 @@ class Lifeline:
             waiting = self._with_what_the_copy_lacks(waiting, feed.bounds(connection))
         if not waiting.on_screens:
             return work(connection, PendingOverlay(from_copy))
-        head = feed.bounds(connection)
+        head, began = feed.bounds(connection), time.monotonic()
         for _ in range(_ATTEMPTS):
             result = work(connection, self._projections[from_copy].overlay(connection, waiting, head))
-            # An event stored in between would be shown twice, once without its acknowledgement.
-            if head == (head := feed.bounds(connection)):
+            # What was stored in between may be shown twice. The lists of cases guard against that themselves,
+            # since no slow read fits between two batches of a drain.
+            if head == (head := feed.bounds(connection)) or time.monotonic() - began > _RETRIED_FOR:
                 break
         return result
 
@@ -157,9 +170,30 @@ class Lifeline:
             self._activity.note_change()
         if self.failover.answering:
             self._shown_on_the_copy = None, Waiting()
-        for name in self._previews.keys() - waiting.messages.keys():
+        (_, gone), self._watched = waiting.differences(self._watched), waiting
+        for name in gone:
             self._previews.pop(name, None)
-        if self._state != (state := (waiting.on_screens, self.failover.answering)):
+        if len(waiting.messages) > _LONG_QUEUE:
+            self._tracking.poke()
+        if self._state != (state := self._state_with(waiting)):
             self._state = state
             self.version += 1
             self._on_news()
+
+    def _keep_overlay(self) -> None:
+        """Tracks a long queue as it grows, so that no request is left to track it all at once."""
+        answering = self.failover.answering
+        projection = self._projections[not answering]
+        if had_doubts := projection.has_doubts:
+            projection.look_again()
+        if had_doubts or len(self._watched.messages) > _LONG_QUEUE:
+            began = time.monotonic()
+            self.read(lambda _connection, _overlay: None)
+            # The desks' own reads and the drain need most of the processor.
+            self._tracking.stopping.wait(min(1, 3 * (time.monotonic() - began)))
+        if had_doubts and not projection.has_doubts:
+            self._doubts_ended += 1
+        if answering and not self._watched.messages:
+            self._previews.clear()
+            for each in self._projections.values():
+                each.empty()

@@ -2,11 +2,13 @@
 
 import hashlib
 import logging
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
+from itertools import takewhile
 from pathlib import Path
 
 from ecall_gateway.clients.edge import EdgeClient
@@ -23,9 +25,11 @@ from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.settings import Settings
 from ecall_gateway.store import schema
 from ecall_gateway.store.db.rows import Json
+from ecall_gateway.store.fs.change_log import Mark
 from ecall_gateway.store.fs.files import write_whole
 from ecall_gateway.store.fs.high_water import Numbers
 from ecall_gateway.store.local.spool import Spool
+from ecall_gateway.store.local.spool_ids import SpoolIds, SpoolNews
 from ecall_gateway.store.log import feed, journal
 
 log = logging.getLogger(__name__)
@@ -33,13 +37,19 @@ log = logging.getLogger(__name__)
 _REPORT = Json(EdgeReport)
 _INTERVAL, _FETCHED_WITHIN, _AWAITED_AT_THE_START = 0.2, 1, 2
 _BETWEEN_HELD_QUESTIONS = 0.005
+# Deleting files can be slow, and meanwhile nobody reads the edge.
+_RELEASED_FOR = 0.4
 # An edge that is silent this long may be gone for good, so this node stores what it had fetched.
 _GIVEN_UP = timedelta(minutes=5)
 
 
 def folders(settings: Settings) -> list[Path]:
     """The folders of fetched messages, including those of edges that are no longer listed."""
-    return sorted((settings.data_dir / "lifeline").glob("*/"))
+    try:
+        with os.scandir(f"{settings.data_dir}/lifeline") as entries:
+            return [*map(Path, sorted(each.path for each in entries if each.is_dir()))]
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return []
 
 
 def _folder_of(settings: Settings, url: str) -> Path:
@@ -73,6 +83,11 @@ def adopt_unlisted(site: Installation) -> None:
             spool.move(receipt_id, site.spool)
 
 
+def _followed(spool: Spool, known: SpoolIds) -> set[str]:
+    known.update(spool.news(known.marks))
+    return known.ids
+
+
 class EdgeReader:
     """Fetches one edge's spool. Each edge has its own reader, so that a dead one delays no other.
 
@@ -92,6 +107,8 @@ class EdgeReader:
         self._client = EdgeClient(url, site.settings.edge_ca_file)
         self._spool = Spool(_folder_of(site.settings, url))
         self._spool.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._at_the_edge, self._fetched, self._own = SpoolIds(), SpoolIds(), SpoolIds()
+        self._name = ""
         self._key: SigningKey | None = None
         self._damaged: set[str] = set()
         # This says when the edge first listed each message that is still to be fetched.
@@ -123,27 +140,28 @@ class EdgeReader:
             if report.answered_at and abs(clock.now() - report.answered_at) < _GIVEN_UP:
                 return
             waiting = set()
-        self._release(set(self._spool.ids()) - waiting)
+        self._release(_followed(self._spool, self._fetched) - waiting)
 
     def _fetch(self) -> set[str]:
         after_seq, self._after_seq, self.job.idle_interval = self._after_seq, None, _INTERVAL
         answer = self._ask([], after_seq if self.job.is_idle else None)
-        if answer.seq is not None and answer.writing and not answer.waiting:
+        if answer.seq is not None and answer.writing and not self._at_the_edge.ids:
             self._after_seq, self.job.idle_interval = answer.seq, _BETWEEN_HELD_QUESTIONS
         while True:
-            waiting = set(answer.waiting)
+            waiting = self._at_the_edge.ids
             self._damaged &= waiting
-            wanted = sorted(waiting - self._damaged - {*self._spool.ids(), *self._site.spool.ids()})
+            fetched, own = _followed(self._spool, self._fetched), _followed(self._site.spool, self._own)
+            wanted = sorted(waiting - fetched - own - self._damaged)
             self._report(answer, wanted)
             self.job.note_progress()
             if not wanted or self.job.stopping.is_set():
                 # This node's copy of a file that the edge cannot read is the only good one.
-                return waiting - set(answer.damaged)
+                return waiting - set(answer.damaged) if answer.damaged else waiting
             answer = self._ask(wanted[: lifeline.MOST_WANTED])
             arrived = [receipt_id for receipt_id in wanted if receipt_id in answer.files]
             for receipt_id in arrived:
                 self._keep(receipt_id, answer.files[receipt_id])
-            if not arrived and set(wanted[: lifeline.MOST_WANTED]) <= set(answer.waiting):
+            if not arrived and set(wanted[: lifeline.MOST_WANTED]) <= self._at_the_edge.ids:
                 raise Unavailable("it does not hand over its messages")
 
     def _report(self, answer: lifeline.Answer, wanted: list[str]) -> None:
@@ -171,12 +189,20 @@ class EdgeReader:
         for key in dict.fromkeys(filter(None, (self._key, *self._partners.held.keys))):
             try:
                 answer = self._client.ask(
-                    tokens.for_lifeline(key, self._client.clock_ahead), wanted, after_seq
+                    tokens.for_lifeline(key, self._client.clock_ahead),
+                    wanted,
+                    after_seq,
+                    self._at_the_edge.marks,
                 )
             except Forbidden as error:
                 refusal = error
             else:
                 self._key = key
+                if self._name != answer.node.name:  # One address may lead to two edges in turn.
+                    self._name, self._at_the_edge = answer.node.name, SpoolIds()
+                self._at_the_edge.update(
+                    SpoolNews(answer.waiting, answer.gone, answer.mark and Mark(*answer.mark))
+                )
                 return answer
         raise refusal
 
@@ -195,12 +221,15 @@ class EdgeReader:
                 schema.check_whole(connection)
                 return set(some) - journal.missing(connection, some), feed.bounds(connection)[1]
 
-        some = sorted(ids)[:500]
+        # The copy may lag. So while the oldest wait for it, the next ones are already looked up.
+        self._stored_by = {each: seq for each, seq in self._stored_by.items() if each in ids}
+        some = sorted({*sorted(ids)[:500], *sorted(ids - self._stored_by.keys())[:500]})
         if some and self._site.takes_writes():
             with suppress(Unavailable):
                 (done, head), copied = in_time(0.5, stored), self._copy_seq()
-                self._stored_by = {each: min(head, self._stored_by.get(each, head)) for each in done}
-                for receipt_id in some:
+                self._stored_by |= {each: min(head, self._stored_by.get(each, head)) for each in done}
+                deadline = time.monotonic() + _RELEASED_FOR
+                for receipt_id in takewhile(lambda _: time.monotonic() < deadline, some):
                     if receipt_id not in done:
                         self._spool.move(receipt_id, self._site.spool)
                     elif copied is None or copied >= self._stored_by[receipt_id]:

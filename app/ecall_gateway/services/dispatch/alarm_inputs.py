@@ -7,8 +7,8 @@ from ecall_gateway.domain.account import AccountSnapshot
 from ecall_gateway.domain.audit import Actor
 from ecall_gateway.domain.dispatch.actions import StaffAction
 from ecall_gateway.domain.dispatch.alarms import RULES, AlarmInputs
-from ecall_gateway.domain.receipt import EVENT_OPERATIONS, HOLDS_AN_ERROR, ONLY_ACKNOWLEDGES, Outcome, Receipt
-from ecall_gateway.runtime.lifeline.queue import Waiting
+from ecall_gateway.domain.receipt import EVENT_OPERATIONS, STRANGERS, Outcome, Receipt
+from ecall_gateway.runtime.lifeline.waiting import CallKind, Waiting
 from ecall_gateway.services.dispatch import provider_problems
 from ecall_gateway.services.dispatch.provider_problems import REFUSED, REPORTED, Refusal
 from ecall_gateway.store.db.database import Connection
@@ -74,20 +74,15 @@ def cleared(stored: Stored, waiting: Waiting) -> dict[str, str]:
 
 def refusals(stored: Stored, waiting: Waiting, code: str = REFUSED) -> list[Refusal]:
     """The messages behind the alarm with that code that nobody has cleared, oldest first."""
-    known, read, receipts = (
-        (stored.refusals, provider_problems.refusal, waiting.events(Outcome.REFUSED))
-        if code == REFUSED
-        else (stored.errors, _queued_error, [r for r in waiting.events() if r.reason == HOLDS_AN_ERROR])
+
+    def is_behind_it(kind: CallKind) -> bool:
+        return kind.is_event(Outcome.REFUSED) if code == REFUSED else kind.is_event() and kind.holds_an_error
+
+    known, read = (
+        (stored.refusals, provider_problems.refusal) if code == REFUSED else (stored.errors, _queued_error)
     )
     marks = cleared(stored, waiting)
-    by_account: dict[str | None, list[Receipt]] = {}
-    for receipt in receipts:
-        by_account.setdefault(receipt.account, []).append(receipt)
-    queued = {
-        receipt.id: read(receipt)
-        for own in by_account.values()
-        for receipt in own[-provider_problems.MOST_REFUSALS :]
-    }
+    queued = {each.id: read(each) for each in waiting.newest(is_behind_it, provider_problems.MOST_REFUSALS)}
     return [
         each
         for _, each in sorted((queued | known).items())
@@ -99,21 +94,30 @@ def refusals(stored: Stored, waiting: Waiting, code: str = REFUSED) -> list[Refu
 _queued_error = lru_cache(maxsize=2 * provider_problems.MOST_REFUSALS)(provider_problems.reported_error)
 
 
+def _is_a_denied_stranger(kind: CallKind) -> bool:
+    is_of_a_provider = kind.operation in (*EVENT_OPERATIONS, "GetAcces")
+    return is_of_a_provider and kind.outcome == Outcome.DENIED and not kind.account
+
+
 def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: AccountSnapshot) -> AlarmInputs:
     marks, providers = cleared(stored, waiting), []
+    # A run of denials is counted, and of any other calls only the newest matters.
+    latest = (
+        *waiting.newest(lambda kind: kind.outcome in STRANGERS and kind.account is not None),
+        *waiting.newest(lambda kind: kind.outcome not in STRANGERS, 1),
+    )
     for account in provider_problems.providers(snapshot):
-        queued = (call for call in waiting.calls.values() if call.account == account.name)
+        queued = (call for call in latest if call.account == account.name)
         calls = {call.id: call for call in (*queued, *stored.calls.get(account.name, ()))}
         providers.append((account, [call for _, call in sorted(calls.items(), reverse=True)]))
     heard_at = base.partners_heard_at
-    strangers = [c for c in waiting.calls.values() if c.outcome == Outcome.DENIED and not c.account]
     return replace(
         base,
         # Before the first partner there is no key to open a lifeline, and nothing to read through it.
         edges=base.edges if snapshot.keys or not base.database_works else (),
-        queued=sum(each.reason != ONLY_ACKNOWLEDGES for each in waiting.events()),
+        queued=waiting.count(lambda kind: kind.is_event() and not kind.only_acknowledges),
         unreadable=waiting.unreadable,
-        denied_unknown=sum(call.operation in (*EVENT_OPERATIONS, "GetAcces") for call in strangers),
+        denied_unknown=waiting.count(_is_a_denied_stranger),
         refusals=provider_problems.of_refusals(refusals(stored, waiting), snapshot),
         errors=provider_problems.of_refusals(refusals(stored, waiting, REPORTED), snapshot),
         denials=[

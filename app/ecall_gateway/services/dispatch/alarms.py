@@ -21,6 +21,7 @@ from ecall_gateway.runtime.gateway import Gateway
 from ecall_gateway.runtime.installation import Installation
 from ecall_gateway.runtime.lifeline import edges
 from ecall_gateway.runtime.lifeline.queue import Queue
+from ecall_gateway.runtime.lifeline.waiting import CallKind
 from ecall_gateway.services.dispatch import alarm_inputs, provider_problems
 from ecall_gateway.services.dispatch.alarm_inputs import CLEARED, SILENCED, Stored
 from ecall_gateway.services.dispatch.alarm_rules import raised, stalled_jobs
@@ -175,7 +176,9 @@ class AlarmMonitor:
         gateway = self._gateway
         with self._lock:
             waiting, base = gateway.lifeline.queue.waiting(), self._base()
-            if waiting.events() or any(each.answers(base.now) and not each.writing for each in base.edges):
+            if waiting.count(CallKind.is_event) or any(
+                each.answers(base.now) and not each.writing for each in base.edges
+            ):
                 gateway.recorder.request_probe()
             base = replace(base, untracked=gateway.lifeline.untracked(waiting))
             alarms = raised(alarm_inputs.completed(base, self._stored, waiting, gateway.partners.held))

@@ -4,12 +4,14 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import filterfalse
 from typing import TypeVar
 
 from ecall_gateway.domain.crash.case import OPEN, Action, Case, Difference, help_sent
 from ecall_gateway.domain.crash.changes import MORE
 from ecall_gateway.domain.dispatch.call import Call
 from ecall_gateway.domain.dispatch.change import Kind
+from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.runtime.installation import Installation
@@ -118,7 +120,8 @@ def _longest_and_newest(in_order: list[T]) -> list[T]:
     return in_order[:LONGEST_WAITING] + in_order[LONGEST_WAITING:][-NEWEST:]
 
 
-def _read(settings: Settings, connection: Connection, overlay: PendingOverlay) -> Board:
+def _read(settings: Settings, connection: Connection, whole: PendingOverlay) -> Board:
+    overlay = whole.ends(LONGEST_WAITING, NEWEST)
     stored = case_search.longest_waiting(connection, LONGEST_WAITING, NEWEST)
     alerting = sorted((case for case in overlay.with_all(stored) if case.alerting), key=_waiting_order)
     alerting = located(settings, connection, overlay, _longest_and_newest(alerting))
@@ -167,7 +170,7 @@ def _read(settings: Settings, connection: Connection, overlay: PendingOverlay) -
     board = replace(board, reminders=located(settings, connection, overlay, due))
     handled_vehicles = _handled(connection, overlay) if alerting else []
     waiting = calls.waiting_with(connection, overlay)
-    sids = {case.facts.sid for case in overlay.cases.values() if case.queued and case.facts.sid}
+    sids = {case.facts.sid for case in whole.cases.values() if case.queued} - {None, ""} if waiting else ()
     waiting_calls = [(call, call.sid in sids) for call in waiting]
     return replace(board, dispatched=dispatched, handled=handled_vehicles, waiting_calls=waiting_calls)
 
@@ -185,11 +188,14 @@ def unacknowledged(connection: Connection, overlay: PendingOverlay) -> tuple[int
     """How many cases are sounding, and since when the oldest has."""
     if not overlay.cases:
         return case_search.unacknowledged(connection)
-    waits = case_search.waits(connection) | {
-        each: case.alerting_since for each, case in overlay.cases.items()
-    }
-    times = [since for since in waits.values() if since]
-    return len(times), min(times, default=None)
+    overlay, last_id = overlay.ends(1, 0), max(cases.ids_below(connection, None, 1), default=0)
+    # While the queue drains, cases are stored between any two queries, and each must count only once.
+    lately = feed.cases_changed(connection, overlay.seq) if overlay.seq is not None else None
+    twins = (case.id for case in cases.as_stored(connection, lately or ()) if overlay.has_as_new(case))
+    others = [*twins, *filterfalse(is_provisional, overlay.cases)]
+    count, oldest = case_search.unacknowledged_besides(connection, others, last_id)
+    times = [case.alerting_since for case in overlay.cases.values() if case.alerting_since]
+    return count + len(times) + overlay.sounding_left_out, min(filter(None, (oldest, *times)), default=None)
 
 
 def net_changes(changes: Iterable[Difference]) -> list[Difference]:

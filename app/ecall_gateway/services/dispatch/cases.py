@@ -97,9 +97,17 @@ def queued(site: Installation) -> list[Case]:
     """The cases with events still in a spool, newest first."""
 
     def read(connection: Connection, overlay: PendingOverlay) -> list[Case]:
-        return located(site.settings, connection, overlay, (c for c in overlay.with_all(()) if c.queued))
+        return located(site.settings, connection, overlay, overlay.with_all((), lambda case: case.queued))
 
     return site.read(read)
+
+
+def queued_progress(site: Installation) -> dict[int, tuple[int, int]]:
+    """For each of those cases, the numbers of its newest event and of the newest that is acknowledged."""
+    overlay = site.read(lambda _connection, overlay: overlay)
+    return {
+        case.id: (case.alert_seq, case.acknowledged_seq) for case in overlay.cases.values() if case.queued
+    }
 
 
 def read_case(site: Installation, case_id: int) -> tuple[Case, list[CaseEvent]]:
@@ -200,7 +208,7 @@ def kin(
     """The cases nearby; and those that it was kept apart from, or that have its VIN."""
     overlay, ids = overlay or PendingOverlay(), case.knowledge.apart_from
     stored = cases.get_many(connection, {*ids, *case_search.newest_of_vin(connection, case.facts.vin)})
-    apart = [other for other in overlay.with_all(stored) if other.id in ids or is_same_vehicle(case, other)]
+    apart = overlay.with_all(stored, lambda other: other.id in ids or is_same_vehicle(case, other))
     return _nearby(connection, case, overlay), apart
 
 
@@ -230,8 +238,10 @@ def _nearby(connection: Connection, case: Case, overlay: PendingOverlay) -> list
     )
     return [
         (other, metres)
-        for other in overlay.with_all(others)
+        for other in overlay.with_all(
+            others, lambda other: abs(other.opened_at - case.opened_at) <= SAME_CRASH_TIME
+        )
         if other.id != case.id and other.test == case.test and other.facts.position
-        if abs(other.opened_at - case.opened_at) <= SAME_CRASH_TIME and box.contains(other.facts.position)
+        if box.contains(other.facts.position)
         if (metres := course(here, other.facts.position)[0]) <= SAME_CRASH_M
     ][:_MOST_NEARBY]

@@ -29,17 +29,15 @@ def located(
         return listed
     # The last known fix counts too, since an outage's copy holds only the reports of the last hour.
     known = case_fixes.of_cases(connection, list(numbers))
-    reported = case_fixes.last_report_seqs(connection, [each for forms in numbers.values() for each in forms])
+    wanted = {each for forms in numbers.values() for each in forms}
+    reported = case_fixes.last_report_seqs(connection, sorted(wanted))
+    queued = [each for each in overlay.reports if each.location.number in wanted]
 
     def with_fix(case: Case) -> Case:
         forms, since = numbers[case.id], case.opened_at - timedelta(minutes=settings.recent_minutes)
         reports = [
             *(locations.since(connection, forms, since) if any(each in reported for each in forms) else ()),
-            *(
-                each
-                for each in overlay.reports
-                if each.location.number in forms and each.received_at >= since
-            ),
+            *(each for each in queued if each.location.number in forms and each.received_at >= since),
         ]
         last = known.get(case.id)
         # A fix of a number that the provider has since corrected is a stranger's.

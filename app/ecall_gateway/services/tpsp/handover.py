@@ -1,6 +1,7 @@
 """The edge's end of the lifeline: handing its spooled calls to a console node, as received."""
 
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 
 from ecall_gateway.formats import lifeline
@@ -28,23 +29,29 @@ def answer(gateway: Gateway, question: lifeline.Question) -> lifeline.Answer:
             size += len(files[receipt_id])
     # The node is described first, so that the list has all that the description says was filed again.
     node = gateway.monitor.own()
-    # A stray file must not spoil the answer for the rest.
-    waiting = [name for name in gateway.spool.ids() if lifeline.RECEIPT_ID.fullmatch(name)]
+    news = gateway.spool.news(question.marks)
     return lifeline.Answer(
         node=node,
         writing=gateway.takes_writes(),
-        waiting=waiting,
+        waiting=_receipt_ids(news.present),
+        gone=None if news.gone is None else _receipt_ids(news.gone),
+        mark=news.mark,
         files=files,
-        damaged=[name for name in gateway.spool.damaged_ids(20) if name in waiting],
+        damaged=_receipt_ids(gateway.spool.damaged_ids(20)),
         seq=gateway.high_water.seen().seq,
     )
+
+
+def _receipt_ids(names: Iterable[str]) -> list[str]:
+    """A stray file must not spoil the answer for the rest."""
+    return list(filter(lifeline.RECEIPT_ID.fullmatch, names))
 
 
 def _await_news(gateway: Gateway, after_seq: int) -> None:
     """Another worker may take the call, so this looks at what all the workers share."""
     deadline = time.monotonic() + _LONGEST_HOLD
     while time.monotonic() < deadline and gateway.takes_writes():
-        if gateway.high_water.seen().seq != after_seq or gateway.spool.ids():
+        if gateway.high_water.seen().seq != after_seq or gateway.spool.depth()[0]:
             return
         time.sleep(_LOOK_EVERY)
 

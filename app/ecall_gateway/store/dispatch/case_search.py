@@ -1,7 +1,8 @@
 """Finding the cases for the board, a call or a sheet, at a cost that does not grow with the archive."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
+from itertools import pairwise
 
 import sqlalchemy as sa
 
@@ -15,6 +16,9 @@ from ecall_gateway.store.tables import actions, cases
 
 _MOST_PER_CLUE, _MOST_OF_A_VIN = 50, 10
 _LAST_ACTIONS, _LAST_CASES = 500, 1000
+_UNACKNOWLEDGED = sa.select(sa.func.count(), sa.func.min(cases.c.alerting_since)).where(
+    cases.c.alerting_since.is_not(None)
+)
 
 
 def alerting(connection: Connection, limit: int) -> tuple[list[Case], int]:
@@ -152,11 +156,25 @@ def for_call(
 
 def unacknowledged(connection: Connection) -> tuple[int, datetime | None]:
     """How many cases are sounding, and since when the oldest has."""
-    since = cases.c.alerting_since
-    count, oldest = connection.execute(
-        sa.select(sa.func.count(), sa.func.min(since)).where(since.is_not(None))
-    ).one()
+    count, oldest = connection.execute(_UNACKNOWLEDGED).one()
     return count, oldest
+
+
+def unacknowledged_besides(
+    connection: Connection, ids: Collection[int], last_id: int
+) -> tuple[int, datetime | None]:
+    """The same for the cases up to `last_id`, without those of `ids`."""
+    parts: list[Sequence[int]] = [*chunks(sorted(each for each in ids if each <= last_id))] or [[0]]
+    # A statement takes only so many ids, so each covers a range of the table.
+    ends = [0, *(part[-1] for part in parts[:-1]), last_id]
+    case_id = cases.c.id + sa.literal_column("0")  # The sum keeps planners on the index of sounding cases.
+    rows = [
+        connection.execute(
+            _UNACKNOWLEDGED.where(case_id > first, case_id <= last, case_id.not_in(part))
+        ).one()
+        for part, (first, last) in zip(parts, pairwise(ends), strict=True)
+    ]
+    return sum(row[0] for row in rows), min((row[1] for row in rows if row[1]), default=None)
 
 
 def newest_of_vin(connection: Connection, vin: str | None) -> Sequence[int]:

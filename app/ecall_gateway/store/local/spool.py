@@ -3,6 +3,7 @@
 import hashlib
 import os
 import time
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,9 @@ from ecall_gateway.domain.errors import Unreadable
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.store.db.rows import Json
 from ecall_gateway.store.fs.files import PARTIAL, write_durably
+from ecall_gateway.store.fs.listing import Listing
 from ecall_gateway.store.fs.locks import file_lock
+from ecall_gateway.store.local.spool_ids import SpoolNews
 
 _RECEIPT = Json(Receipt, complete=True)
 _MAGIC = b"ecall-spool 1 "
@@ -36,7 +39,7 @@ class Spool:
     """A file is a line with the format and a checksum, a line of JSON, then the message as received."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self._listing = folder, Listing(folder)
 
     def add(self, receipt: Receipt) -> None:
         """Raises OSError if the call is not safely on disk."""
@@ -53,7 +56,22 @@ class Spool:
 
     def ids(self) -> list[str]:
         """The ids of the calls that wait and of those that are stuck, oldest first."""
-        return sorted({name.rpartition(".")[0] for name in self._names((_WAITING, _STUCK))})
+        return sorted({name.rpartition(".")[0] for name in self._listing.names(_WAITING, _STUCK)})
+
+    def news(self, marks: Mapping[str, int]) -> SpoolNews:
+        """What has changed for a reader with these marks. A short spool simply gives all its ids."""
+        mark, names = self._listing.changes(marks)
+        if names is None:
+            return SpoolNews(self.ids(), None, mark)
+        changed = {name.rpartition(".")[0] for name in names if name.endswith((_WAITING, _STUCK))}
+        present = set(filter(self.holds, changed))
+        return SpoolNews(sorted(present), sorted(changed - present), mark)
+
+    def holds(self, receipt_id: str) -> bool:
+        # The first name is tried twice, for the same reason as in `file`.
+        return any(
+            os.path.lexists(f"{self.folder}/{receipt_id}{each}") for each in (_WAITING, _STUCK, _WAITING)
+        )
 
     def file(self, receipt_id: str) -> bytes:
         # A stuck call is renamed to and fro as it is tried again.
@@ -63,7 +81,7 @@ class Spool:
         return (self.folder / (receipt_id + _WAITING)).read_bytes()
 
     def stuck_ids(self) -> list[str]:
-        return sorted(name.removesuffix(_STUCK) for name in self._names(_STUCK))
+        return [name.removesuffix(_STUCK) for name in self._listing.names(_STUCK)]
 
     def damaged_ids(self, most: int) -> list[str]:
         """The ids of the files that cannot be read, among the `most` oldest that are stuck."""
@@ -92,22 +110,22 @@ class Spool:
 
     def waiting(self, limit: int) -> list[Path]:
         """Oldest first."""
-        return [self.folder / name for name in sorted(self._names(_WAITING))[:limit]]
+        return [self.folder / name for name in self._listing.names(_WAITING, limit=limit)]
 
     def depth(self) -> tuple[int, int]:
         """How many calls wait, and how many of those have failed on their own."""
-        stuck = len(self._names(_STUCK))
-        return len(self._names(_WAITING)) + stuck, stuck
+        waiting, stuck = self._listing.counts(_WAITING, _STUCK)
+        return waiting + stuck, stuck
 
     def set_aside(self, path: Path) -> None:
         path.rename(path.with_suffix(_STUCK))
 
     def retry_stuck(self) -> None:
-        for name in self._names(_STUCK):
+        for name in self._listing.names(_STUCK):
             (self.folder / name).rename((self.folder / name).with_suffix(_WAITING))
         # An old partial file was left by a process that was killed while writing. Its caller was never
         # answered true.
-        for name in self._names(PARTIAL):
+        for name in self._listing.names(PARTIAL):
             with suppress(FileNotFoundError):
                 if (self.folder / name).stat().st_mtime < time.time() - 600:
                     (self.folder / name).unlink()
@@ -126,9 +144,3 @@ class Spool:
             and os.access(self.folder, os.W_OK)
             and disk.f_bavail * disk.f_frsize > 64 * 1024
         )
-
-    def _names(self, suffix: str | tuple[str, ...]) -> list[str]:
-        try:
-            return [name for name in os.listdir(self.folder) if name.endswith(suffix)]
-        except OSError:
-            return []

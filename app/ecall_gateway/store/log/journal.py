@@ -14,7 +14,7 @@ from ecall_gateway.domain.receipt import CORRECTED, REPROCESSED, Outcome, Receip
 from ecall_gateway.domain.sentence import restored, stored_parts
 from ecall_gateway.domain.text import clip, printable
 from ecall_gateway.store.db.database import Connection, insert
-from ecall_gateway.store.db.rows import Json, chunks, columns_of, containing, values_of, without_unused
+from ecall_gateway.store.db.rows import Json, among, chunks, columns_of, containing, values_of, without_unused
 from ecall_gateway.store.tables import journal
 
 ERASED = "erased"
@@ -87,7 +87,9 @@ def erased_since(connection: Connection, moment: datetime) -> set[str]:
 
 
 def missing(connection: Connection, ids: Collection[str]) -> set[str]:
-    present = (sa.select(journal.c.id).where(journal.c.id.in_(part)) for part in chunks(list(ids)))
+    present = (
+        sa.select(journal.c.id).where(among(connection, journal.c.id, part)) for part in chunks(list(ids))
+    )
     return set(ids).difference(*(connection.scalars(query).all() for query in present))
 
 

@@ -101,9 +101,7 @@ class _Notices:
     def new(self, cursor: int) -> Iterator[bytes]:
         if self._version != (version := gateway().lifeline.version):
             with suppress(Unavailable):
-                queued = {
-                    case.id: (case.alert_seq, case.acknowledged_seq) for case in cases.queued(gateway())
-                }
+                queued = cases.queued_progress(gateway())
                 news = sorted(
                     case_id for case_id, state in queued.items() if self._queued.get(case_id) != state
                 )
