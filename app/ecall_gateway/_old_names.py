@@ -229,6 +229,7 @@ NAMES = {
     "runtime.lifeline.queue": {
         "Queue.deeds": "actions",
     },
+    "store.dispatch.cases": {"candidates": "store.dispatch.case_candidates:candidates"},
     "runtime.lifeline.waiting": {"Waiting(deeds)": "actions", "Waiting.deeds": "actions"},
     "runtime.recorder": {
         "Filer": "MessageHandler",

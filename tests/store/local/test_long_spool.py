@@ -3,12 +3,15 @@
 import errno
 import os
 import random
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from ecall_gateway.clients.edge import EdgeClient
 from ecall_gateway.domain.receipt import Outcome, Receipt, new_receipt_id
 from ecall_gateway.formats import lifeline
+from ecall_gateway.runtime.lifeline.edges import EdgeReader
 from ecall_gateway.runtime.lifeline.queue import Queue
 from ecall_gateway.services.tpsp import handover
 from ecall_gateway.store.fs import change_log, listing
@@ -156,3 +159,19 @@ def test_an_edge_names_only_the_changes_and_all_to_a_console_that_gives_no_mark(
     second = handover.answer(gateway, lifeline.Question(marks=dict([first.mark])))
     assert (second.waiting, second.gone) == ([new], first.waiting[:1]) and (folder,) not in listings
     assert handover.answer(gateway, lifeline.Question()).waiting == [*first.waiting[1:], new]
+
+
+def test_a_console_forgets_its_marks_when_the_address_leads_to_another_edge(site, monkeypatch):
+    given, names = [], iter(("one", "one", "two", "one"))
+
+    def ask(_client, _token, _wanted, _after_seq, marks):
+        given.append(dict(marks))
+        node = replace(site.gateway.monitor.own(), name=(name := next(names)))
+        return lifeline.Answer(node=node, writing=True, waiting=[], files={}, mark=(name, 7))
+
+    monkeypatch.setattr(EdgeClient, "ask", ask)
+    assert site.token
+    reader = EdgeReader(site.gateway, site.gateway.partners, "http://edge.invalid")
+    for _ in range(4):
+        reader._step()
+    assert given == [{}, {"one": 7}, {"one": 7}, {"two": 7}]

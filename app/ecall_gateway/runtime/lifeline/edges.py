@@ -199,7 +199,7 @@ class EdgeReader:
             else:
                 self._key = key
                 if self._name != answer.node.name:  # One address may lead to two edges in turn.
-                    self._name, self._at_the_edge = answer.node.name, SpoolIds()
+                    self._name, self._at_the_edge.marks = answer.node.name, {}
                 self._at_the_edge.update(
                     SpoolNews(answer.waiting, answer.gone, answer.mark and Mark(*answer.mark))
                 )

@@ -19,7 +19,7 @@ from ecall_gateway.domain.locating.location import LocationReport
 from ecall_gateway.domain.receipt import Receipt
 from ecall_gateway.runtime.lifeline.waiting import Waiting
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import cases, handovers
+from ecall_gateway.store.dispatch import case_candidates, cases, handovers
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +133,7 @@ class TrackedQueue:
         self.stored.discard(receipt_id)
 
     def _read(self, connection: Connection, *arrivals: Arrival, few: bool = False) -> list[Case]:
-        found = cases.candidates(connection, arrivals, few=few)
+        found = case_candidates.candidates(connection, arrivals, few=few)
         new = [case for case in found.values() if case.id not in self._known.by_id]
         return [cases.completed(connection, case) for case in handovers.attached(connection, new)]
 

@@ -20,7 +20,7 @@ from ecall_gateway.runtime.auth.account_cache import AccountCache
 from ecall_gateway.runtime.recorder import Entry
 from ecall_gateway.services.tpsp import waiting_calls
 from ecall_gateway.store.db.database import Connection
-from ecall_gateway.store.dispatch import cases, provider_errors
+from ecall_gateway.store.dispatch import case_candidates, cases, provider_errors
 from ecall_gateway.store.log.feed import FeedTransaction
 from ecall_gateway.store.sql_console import details
 
@@ -141,7 +141,7 @@ class _Batch:
     timeline: list[CaseEvent] = field(default_factory=list)
 
     def read(self, *arrivals: Arrival, few: bool = False) -> Iterable[Case]:
-        found = cases.candidates(self.transaction.connection, arrivals, few=few)
+        found = case_candidates.candidates(self.transaction.connection, arrivals, few=few)
         self.stored |= found
         return found.values()
 
