@@ -10,10 +10,12 @@ import time_machine
 
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
+from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.runtime.lifeline.projection import Projection
 from ecall_gateway.services.dispatch import catching_up
 from ecall_gateway.store import tables
+from ecall_gateway.store.local.spool import Spool
 from tests.support.messages import SECOND, cap, with_blocks
 from tests.support.outage import copied
 from tests.support.processes import eventually
@@ -287,3 +289,38 @@ def test_what_is_stored_stays_on_the_screens_of_a_worker_that_still_reads_the_co
     catching_up.catch_up(site.gateway, {})
     assert not site.gateway.lifeline.queue.waiting().on_screens
     assert [case["sid"] for case in site.queued()] == ["DEM0002"] and not site.case()["alerting"]
+
+
+@pytest.mark.parametrize("was_kept", [True, False])
+@pytest.mark.parametrize("case_is_copied", [True, False])
+def test_an_action_that_the_copy_lacks_stays_when_the_database_fails(
+    site, outage, monkeypatch, was_kept, case_is_copied
+):
+    failover, call = site.gateway.lifeline.failover, received(cap())
+    if case_is_copied:
+        store(site, call)
+    copied(site)
+    monkeypatch.setattr(failover._copy, "follow", lambda *_: None)
+    if not case_is_copied:
+        # This stands for an edge's message, which a console node keeps until its copy has it.
+        (folder := site.gateway.settings.data_dir / "lifeline" / "edge").mkdir(parents=True)
+        store(site, call)
+        Spool(folder).add(call)
+    with monkeypatch.context() as patch:
+        patch.setattr(site.gateway, "write", refuse if was_kept else site.gateway.write)
+        assert site.api("/cases/1/acknowledge", {"seq": 1}).ok
+        assert site.api("/cases/1/notes", {"text": "Ambulance sent"}).ok
+    catching_up.catch_up(site.gateway, {})
+    assert not site.gateway.lifeline.queue.actions.ids()
+    outage.on = True
+    site.alarm("database_down")
+    [listed] = site.cases(status="open") or site.queued()
+    case = site.api(f"/cases/{listed['id'] or listed['queued_id']}")
+    assert not case.json()["alerting"] and case.text.count("Ambulance sent") == 1
+    monkeypatch.undo()
+    outage.on = False
+    eventually(lambda: not [*site.gateway.settings.data_dir.glob("uncopied/*")])
+
+
+def refuse(_work):
+    raise Unavailable("The database is not answering.")

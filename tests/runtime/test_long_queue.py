@@ -20,7 +20,7 @@ from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.node import Node
 from ecall_gateway.runtime.lifeline import projection, tracked_queue
 from ecall_gateway.runtime.lifeline.queue import Queue
-from ecall_gateway.services.dispatch import alarm_inputs, board
+from ecall_gateway.services.dispatch import alarm_inputs, board, overview, searching
 from ecall_gateway.store import schema, tables
 from ecall_gateway.store.db import rows
 from ecall_gateway.store.db.database import Database
@@ -66,12 +66,16 @@ def new_projection(preview=filing.preview):
     return projection.Projection(preview, from_copy=False)
 
 
-def board_of(installation, overlay):
+def site_with(installation, overlay):
     def read(work):
         with installation.database.read() as connection:
             return work(connection, overlay)
 
-    return board.read(SimpleNamespace(settings=installation.settings, read=read))
+    return SimpleNamespace(settings=installation.settings, read=read)
+
+
+def board_of(installation, overlay):
+    return board.read(site_with(installation, overlay))
 
 
 def essence(overlay):
@@ -111,7 +115,8 @@ def test_a_batch_of_a_drain_costs_the_same_however_long_the_queue(installation, 
     for first, last in ((0, 60), (60, 660)):
         for each in crashes(first, last, status=status):
             own.paths(each.id)[0].write_bytes(spool.as_file(each))
-        costs.append(min(cost_of_a_batch() for _ in range(6)))
+        # The first batches leave fewer stored cases than a board shows.
+        costs.append(min([cost_of_a_batch() for _ in range(6)][3:]))
     assert costs[1] < costs[0] + 300
 
 
@@ -174,6 +179,15 @@ def test_a_crash_that_is_stored_during_a_redraw_is_shown_and_counted_once(
     assert [int(case.seq_no) - 1000 for case in drawn.alerting_cases] == [*range(8), *range(27, 31)]
 
 
+def test_search_and_the_map_show_a_crash_that_is_stored_meanwhile_once(installation):
+    site = site_with(installation, shown(installation.database, new_projection(), queue := crashes(0, 3)))
+    store(installation.database, queue[:2])
+    for text, count in (("DEM0001", 1), ("#1", 1), ("", 3)):
+        assert len(searching.search(site, text, for_desk=True).cases) == count
+    assert len(searching.search(site, "DEM0001").cases) == 1
+    assert len(overview.pins(site)) == 3
+
+
 def test_a_stored_case_with_a_queued_update_counts_once(installation, monkeypatch):
     monkeypatch.setattr(rows, "_CHUNK", 2)
     store(installation.database, first := crashes(0, 9))
@@ -229,6 +243,7 @@ def test_the_database_takes_over_the_copys_tracking_and_checks_it_bit_by_bit(
     database.write(lambda connection: connection.execute(tables.cases.update().values(status="closed")))
     copy.write(lambda connection: connection.execute(tables.counter.update().values(last_seq=1)))
     queue = [*crashes(1, 60), receipt(crash(0, "{}-2", msg_type="Update"))]
+    monkeypatch.setattr(projection, "_suspects", lambda *_: set(), raising=False)
     on_the_copy = essence(shown(copy, of_copy, queue))
     store(database, [*queue[:15], queue[40]])
     if not feed_is_whole:
@@ -241,6 +256,20 @@ def test_the_database_takes_over_the_copys_tracking_and_checks_it_bit_by_bit(
         last = shown(database, of_database, queue)
     assert 1 in last.cases and essence(last) == essence(shown(database, new_projection(), queue))
     assert essence(shown(copy, of_copy, queue)) == on_the_copy
+
+
+@pytest.mark.parametrize("identifier", ["{}-1", "ECALL-{}"])
+def test_the_database_checks_first_what_may_belong_to_a_case_that_the_copy_lacks(
+    database, copy, projections, small, identifier
+):
+    of_database, of_copy = projections
+    store(database, [receipt(retry := crash(0, identifier)), receipt(crash(1, identifier))])
+    copy.write(lambda connection: connection.execute(tables.counter.update().values(last_seq=2)))
+    update = crash(1, "{}-2" if identifier == "{}-1" else "ECALL-9{}", msg_type="Update")
+    queue = [receipt(text) for text in (*(crash(n, identifier) for n in range(2, 60)), retry, update)]
+    assert len(shown(copy, of_copy, queue).cases) == 60
+    first = shown(database, of_database, queue)
+    assert of_database.has_doubts and len(first.cases) == 59 and 2 in first.cases
 
 
 def test_the_copy_shows_at_once_what_only_the_database_has_stored(database, copy, projections, small):

@@ -9,6 +9,7 @@ import pytest
 from ecall_gateway.clients.edge import EdgeClient
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.dispatch.alarms import QUIET_WITHOUT_LIFELINE, AlarmInputs
+from ecall_gateway.domain.errors import Unavailable
 from ecall_gateway.domain.node import EdgeReport, Node
 from ecall_gateway.domain.receipt import Outcome, Receipt
 from ecall_gateway.formats import lifeline
@@ -123,3 +124,52 @@ def test_open_cases_that_the_copy_has_no_room_for_are_admitted(make_site, outage
     copied(site)
     outage.on = True
     eventually(lambda: "older open case(s) ARE NOT SHOWN" in site.alarm("database_down")["text"])
+
+
+def queued_at_an_edge(make_site, monkeypatch, files):
+    """The edge lists these files, and is silent while there are none."""
+
+    def ask(_client, _token, wanted, _after_seq, _marks):
+        if not (held := dict(files)):
+            raise Unavailable("no answer")
+        node = replace(EDGE, seen_at=clock.now())
+        return lifeline.Answer(node=node, writing=False, waiting=[*held], files={n: held[n] for n in wanted})
+
+    monkeypatch.setattr(EdgeClient, "ask", ask)
+    site = make_site(edge_urls="http://edge.invalid", language="en")
+    assert site.bearer and site.token
+    return site
+
+
+def calls(count):
+    return [Receipt("SendData", Outcome.STORED, "", "opel", body=crash(n).encode()) for n in range(count)]
+
+
+def test_a_file_that_was_fetched_half_written_is_fetched_again(make_site, monkeypatch):
+    [call] = calls(1)
+    site = queued_at_an_edge(make_site, monkeypatch, files := {call.id: spool.as_file(call)[:200]})
+    site.alarm("queue_unseen")
+    files[call.id] = spool.as_file(call)
+    eventually(lambda: site.queued() and all(each["code"] != "queue_unseen" for each in site.alarms()), 10)
+
+
+def test_what_another_node_stores_for_a_lost_edge_is_no_longer_called_unsaved(make_site, monkeypatch):
+    receipts = calls(3)
+    site = queued_at_an_edge(make_site, monkeypatch, files := {r.id: spool.as_file(r) for r in receipts})
+    eventually(lambda: site.alarm("queued")["text"].startswith("3 "))
+    files.clear()
+    site.alarm("lifeline_down")
+    for each in receipts[:2]:
+        site.gateway.spool.add(each)
+    eventually(lambda: site.alarm("queued")["text"].startswith("1 "), 10)
+    # The third stays with its edge, which may come back.
+    eventually(lambda: [*site.gateway.lifeline.queue.waiting().messages] == [receipts[2].id], 10)
+    assert len(site.cases()) == 2
+
+
+def test_a_message_that_is_stored_while_its_file_stays_is_not_called_unsaved(make_site, monkeypatch):
+    receipts = calls(3)
+    site = queued_at_an_edge(make_site, monkeypatch, {each.id: spool.as_file(each) for each in receipts})
+    eventually(lambda: site.alarm("queued")["text"].startswith("3 "))
+    site.gateway.spool.add(receipts[0])
+    eventually(lambda: len(site.queued()) == 2 and site.alarm("queued")["text"].startswith("2 "), 10)

@@ -7,6 +7,7 @@ from typing import TypeVar
 from ecall_gateway.domain import clock
 from ecall_gateway.domain.account import Realm, Role
 from ecall_gateway.domain.dispatch.actions import StaffAction
+from ecall_gateway.domain.dispatch.case_actions import case_action
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import SetupError, Unavailable
 from ecall_gateway.domain.node import REPLAYED_EPOCH
@@ -159,9 +160,11 @@ class Gateway(Installation):
     def enqueue(self, action: StaffAction) -> None:
         self.lifeline.enqueue(action)
 
-    def remember(self, action: StaffAction, *, is_lost: bool = False) -> None:
+    def remember(self, action: StaffAction, *, is_lost: bool = False, seq: int | None = None) -> None:
         epoch = 0 if is_lost else self.high_water.seen().epoch
         self.stored_actions.add([pending_actions.as_receipt(action)], epoch)
+        if seq and case_action(action).WORKS_IN_OUTAGE:
+            self.lifeline.failover.uncopied.add(action, seq)
 
     def _hears_of_every_event(self) -> bool:
         now = clock.now()

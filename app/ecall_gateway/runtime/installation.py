@@ -71,8 +71,8 @@ class Installation:
         """Keeps the action on disk until the database takes it. Only a serving console can do that."""
         raise Unavailable("The database is not answering.")
 
-    def remember(self, action: StaffAction, *, is_lost: bool = False) -> None:
-        """Keeps a copy of the action, in case the database loses it.
+    def remember(self, action: StaffAction, *, is_lost: bool = False, seq: int | None = None) -> None:
+        """Keeps a copy of the action, in case the database loses it or fails. `seq` is its feed number.
 
         `is_lost` means that its case is already lost. Only a serving console can store the action again.
         """

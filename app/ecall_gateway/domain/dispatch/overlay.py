@@ -43,9 +43,16 @@ class PendingOverlay:
         cases = {case_id: self.cases[case_id] for case_id in sorted(ids)}
         return replace(self, cases=cases, sounding_left_out=self.tracked.sounding_besides(ids))
 
-    def has_as_new(self, stored: Case) -> bool:
-        """Whether the case was stored after the overlay was made, which has it under a provisional id."""
-        return self.tracked is not None and self.tracked.has_as_new(stored)
+    def provisional_id_of(self, stored: Case) -> int | None:
+        """A case that was stored after the overlay was made is here under such an id."""
+        return (
+            self.tracked.provisional_id_of(stored) if self.tracked and not is_provisional(stored.id) else None
+        )
+
+    def each_once(self, cases: list[Case]) -> list[Case]:
+        """Without each stored case that is among them under its provisional id too."""
+        ids = {case.id for case in cases}
+        return [case for case in cases if self.provisional_id_of(case) not in ids]
 
     def queued_events(self, cases: Iterable[Case]) -> tuple[str, ...]:
         """The digests of their events that are not stored yet."""
@@ -60,6 +67,6 @@ class PendingOverlay:
         self, stored: Iterable[Case], is_wanted: Callable[[Case], object] | None = None
     ) -> list[Case]:
         """Those, and every other that the queue opens or changes. Newest first, and each only once."""
-        others = (case for case in stored if case.id not in self.cases and not self.has_as_new(case))
+        others = (case for case in stored if case.id not in self.cases and not self.provisional_id_of(case))
         found = filter(is_wanted, chain({case.id: case for case in others}.values(), self.cases.values()))
         return sorted(found, key=lambda case: -case.id)

@@ -35,7 +35,7 @@ class QueuedCases:
         self.by_id: dict[int, Case] = {}
         self._sections: dict[_Section, list[tuple[datetime, int]]] = defaultdict(list)
         self._others: set[int] = set()
-        self._openings: set[tuple[object, ...]] = set()
+        self._openings: dict[tuple[object, ...], int] = {}
 
     def copy(self) -> "QueuedCases":
         other = QueuedCases()
@@ -52,7 +52,7 @@ class QueuedCases:
         else:
             self._others.add(case.id)
         if is_provisional(case.id):
-            self._openings.add(_opening(case))
+            self._openings[_opening(case)] = case.id
 
     def remove(self, case_id: int) -> None:
         if (case := self.by_id.pop(case_id, None)) is None:
@@ -61,11 +61,10 @@ class QueuedCases:
             del self._sections[section][bisect_left(self._sections[section], _order(case))]
         self._others.discard(case_id)
         if is_provisional(case_id):
-            self._openings.discard(_opening(case))
+            self._openings.pop(_opening(case), None)
 
-    def has_as_new(self, stored: Case) -> bool:
-        """Whether the stored case is here under a provisional id, as one that was just stored is."""
-        return bool(self._openings) and _opening(stored) in self._openings
+    def provisional_id_of(self, stored: Case) -> int | None:
+        return self._openings.get(_opening(stored)) if self._openings else None
 
     def ends(self, first: int, last: int) -> set[int]:
         """The ids of the first and the last of each section, and of every case that is in none."""

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -108,6 +109,11 @@ class Lifeline:
         failed = self._failed.union(*(each.failed for each in self._projections.values()))
         return sorted(name for name in failed if name in waiting.messages)
 
+    def stored_already(self, waiting: Waiting) -> list[Receipt]:
+        """The queued messages that the desks show as stored. A node keeps their files for a while."""
+        names = self._projections[not self.failover.answering].stored
+        return [waiting.messages[name] for name in names if name in waiting.messages]
+
     def position(self) -> Position:
         return self.failover.read(lambda connection, from_copy: Position(*feed.bounds(connection), from_copy))
 
@@ -145,10 +151,13 @@ class Lifeline:
                 break
         return result
 
-    def _with_what_the_copy_lacks(self, waiting: Waiting, head: object) -> Waiting:
+    def _with_what_the_copy_lacks(self, waiting: Waiting, head: tuple[int, int]) -> Waiting:
         """When the database returns, the queue can be stored a moment before this worker reads from there."""
         earlier_head, earlier = self._shown_on_the_copy
         self._shown_on_the_copy = head, (shown := waiting.after(earlier) if head == earlier_head else waiting)
+        if uncopied := self.failover.uncopied.after(head[1]):
+            by_time = sorted((uncopied | shown.actions).items(), key=lambda each: each[1].at)
+            return replace(shown, actions=dict(by_time))
         return shown
 
     def _preview(self, receipt: Receipt) -> tuple[Event | LocationReport, ...]:
@@ -181,12 +190,12 @@ class Lifeline:
             self._on_news()
 
     def _keep_overlay(self) -> None:
-        """Tracks a long queue as it grows, so that no request is left to track it all at once."""
+        """Tracks the queue as it grows, so that no request is left to track a long one all at once."""
         answering = self.failover.answering
         projection = self._projections[not answering]
         if had_doubts := projection.has_doubts:
             projection.look_again()
-        if had_doubts or len(self._watched.messages) > _LONG_QUEUE:
+        if self._watched.messages:
             began = time.monotonic()
             self.read(lambda _connection, _overlay: None)
             # The desks' own reads and the drain need most of the processor.

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,6 +40,7 @@ _INTERVAL, _FETCHED_WITHIN, _AWAITED_AT_THE_START = 0.2, 1, 2
 _BETWEEN_HELD_QUESTIONS = 0.005
 # Deleting files can be slow, and meanwhile nobody reads the edge.
 _RELEASED_FOR = 0.4
+_DAMAGED_TRIED_EVERY = 2
 # An edge that is silent this long may be gone for good, so this node stores what it had fetched.
 _GIVEN_UP = timedelta(minutes=5)
 
@@ -111,6 +113,7 @@ class EdgeReader:
         self._name = ""
         self._key: SigningKey | None = None
         self._damaged: set[str] = set()
+        self._damaged_tried_at = 0.0
         # This says when the edge first listed each message that is still to be fetched.
         self._listed_at: dict[str, float] = {}
         # While this is set, the edge holds each question until it has news.
@@ -137,14 +140,16 @@ class EdgeReader:
             if cause != report.problem:
                 log.error("The lifeline to %s is down: %s", self._url, cause)
             self._tell(replace(report, problem=cause, clock_ahead=self._client.clock_ahead))
-            if report.answered_at and abs(clock.now() - report.answered_at) < _GIVEN_UP:
-                return
-            waiting = set()
-        self._release(_followed(self._spool, self._fetched) - waiting)
+            may_return = report.answered_at and abs(clock.now() - report.answered_at) < _GIVEN_UP
+            self._release(_followed(self._spool, self._fetched), adopts=not may_return)
+        else:
+            self._release(_followed(self._spool, self._fetched) - waiting)
 
     def _fetch(self) -> set[str]:
         after_seq, self._after_seq, self.job.idle_interval = self._after_seq, None, _INTERVAL
-        answer = self._ask([], after_seq if self.job.is_idle else None)
+        again = self._damaged_to_try()
+        answer = self._ask(again, after_seq if self.job.is_idle else None)
+        self._keep(again, answer)
         if answer.seq is not None and answer.writing and not self._at_the_edge.ids:
             self._after_seq, self.job.idle_interval = answer.seq, _BETWEEN_HELD_QUESTIONS
         while True:
@@ -158,9 +163,7 @@ class EdgeReader:
                 # This node's copy of a file that the edge cannot read is the only good one.
                 return waiting - set(answer.damaged) if answer.damaged else waiting
             answer = self._ask(wanted[: lifeline.MOST_WANTED])
-            arrived = [receipt_id for receipt_id in wanted if receipt_id in answer.files]
-            for receipt_id in arrived:
-                self._keep(receipt_id, answer.files[receipt_id])
+            arrived = self._keep(wanted, answer)
             if not arrived and set(wanted[: lifeline.MOST_WANTED]) <= self._at_the_edge.ids:
                 raise Unavailable("it does not hand over its messages")
 
@@ -177,11 +180,23 @@ class EdgeReader:
         if 0 < (seq := answer.seq or answer.node.counts.get(LAST_EVENT_SEQ, 0)) < PROVISIONAL / 2:
             self._site.high_water.note(Numbers(int(seq)))
 
-    def _keep(self, receipt_id: str, content: bytes) -> None:
-        try:
-            self._spool.add_file(receipt_id, content)
-        except Unreadable:
-            self._damaged.add(receipt_id)
+    def _damaged_to_try(self) -> list[str]:
+        """A file may have been read while an operator was still copying it."""
+        if time.monotonic() < self._damaged_tried_at + _DAMAGED_TRIED_EVERY:
+            return []
+        self._damaged_tried_at = time.monotonic()
+        return random.sample(sorted(self._damaged), min(len(self._damaged), lifeline.MOST_WANTED))
+
+    def _keep(self, wanted: list[str], answer: lifeline.Answer) -> list[str]:
+        """Returns the wanted ids whose files the answer has, whole or not."""
+        arrived = [receipt_id for receipt_id in wanted if receipt_id in answer.files]
+        for receipt_id in arrived:
+            try:
+                self._spool.add_file(receipt_id, answer.files[receipt_id])
+                self._damaged.discard(receipt_id)
+            except Unreadable:
+                self._damaged.add(receipt_id)
+        return arrived
 
     def _ask(self, wanted: list[str], after_seq: int | None = None) -> lifeline.Answer:
         # An edge that is cut off knows only the keys from before, so the one that worked comes first.
@@ -210,10 +225,10 @@ class EdgeReader:
         with suppress(OSError):  # The old report then goes stale, which raises an alarm.
             write_whole(self._spool.folder / "report.json", _REPORT.dump(report).encode())
 
-    def _release(self, ids: set[str]) -> None:
+    def _release(self, ids: set[str], *, adopts: bool = True) -> None:
         """A fetched message is deleted only once the copy has it, since the database may fail again.
 
-        If the database has not got it, this node's own spool stores it.
+        If the database has not got it and this node `adopts` it, its own spool stores it.
         """
 
         def stored() -> tuple[set[str], int]:
@@ -230,7 +245,7 @@ class EdgeReader:
                 self._stored_by |= {each: min(head, self._stored_by.get(each, head)) for each in done}
                 deadline = time.monotonic() + _RELEASED_FOR
                 for receipt_id in takewhile(lambda _: time.monotonic() < deadline, some):
-                    if receipt_id not in done:
-                        self._spool.move(receipt_id, self._site.spool)
-                    elif copied is None or copied >= self._stored_by[receipt_id]:
+                    if receipt_id in done and (copied is None or copied >= self._stored_by[receipt_id]):
                         self._spool.move(receipt_id, None)
+                    elif receipt_id not in done and adopts:
+                        self._spool.move(receipt_id, self._site.spool)

@@ -17,6 +17,7 @@ from ecall_gateway.runtime.feed import Feed
 from ecall_gateway.settings import Settings
 from ecall_gateway.store.db.database import Connection, Database
 from ecall_gateway.store.local.case_copy import CaseCopy
+from ecall_gateway.store.local.uncopied_actions import UncopiedActions
 from ecall_gateway.store.operations import probes
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ class Failover:
         # The watch has connections of its own, so that slow searches are not taken for an outage.
         self._watched = Database(settings.database, timeout=settings.database_timeout_seconds, pool_size=3)
         self._copy = CaseCopy(settings.data_dir)
+        self.uncopied = UncopiedActions(settings.data_dir / "uncopied")
         health = health or DatabaseHealth(settings.spool_after_seconds)
         self._reading, self._activity = health.reading, health.activity
         self.answered_at = float("-inf")
@@ -133,5 +135,6 @@ class Failover:
         try:
             with self._pace.working(self._copying.stopping):
                 self._copy.follow(self._watched, recent)
+                self.uncopied.remove_copied(self.copy_seq)
         except OSError as error:
             raise Unavailable(f"The copy of the open cases cannot be written: {error}") from error

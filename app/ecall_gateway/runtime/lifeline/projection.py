@@ -10,7 +10,7 @@ from ecall_gateway.domain.dispatch.actions import CaseRef, StaffAction, is_recor
 from ecall_gateway.domain.dispatch.call_actions import OF_THE_CALL, applied
 from ecall_gateway.domain.dispatch.case_actions import case_action
 from ecall_gateway.domain.dispatch.change import Kind
-from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_seq
+from ecall_gateway.domain.dispatch.ids import is_provisional, provisional_id, provisional_seq
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.errors import Conflict
 from ecall_gateway.runtime.lifeline.tracked_queue import Preview as Preview
@@ -28,7 +28,7 @@ _WAIT_FOR_THE_OTHER = 0.5
 class Projection:
     """Remembers its work, and tracks a message again only when a case that it may belong to has changed.
 
-    Where it cannot tell what has changed, it doubts every message. The oldest are tracked again at once. The
+    Where it cannot tell what has changed, it doubts every message. Some are tracked again at once. The
     rest stay as they were last shown until `look_again` comes to them, so that a long queue holds up no desk.
     """
 
@@ -36,11 +36,13 @@ class Projection:
         self._preview, self._from_copy = preview, from_copy
         self._lock = threading.Lock()
         self._tracked = TrackedQueue()
-        # The oldest of these comes last.
+        # The last of these has the next turn.
         self._doubted: list[str] = []
         self._is_asked_to_look_again = False
         self._last: tuple[object, PendingOverlay] = None, PendingOverlay()
         self.failed: frozenset[str] = frozenset()
+        # These messages were found to be stored, though their files are still there.
+        self.stored: frozenset[str] = frozenset()
         # The database's projection and the copy's each begin from the other's work when the desks turn to it.
         self.other: Projection | None = None
 
@@ -53,7 +55,7 @@ class Projection:
                 tracked, self._tracked = self._tracked, TrackedQueue()
                 self._last = None, PendingOverlay()
                 self._tracked = tracked = self._updated(connection, tracked, waiting, bounds)
-                self.failed = frozenset(tracked.failed)
+                self.failed, self.stored = frozenset(tracked.failed), frozenset(tracked.stored)
                 overlay = tracked.overlay(self._from_copy)
                 self._last = (
                     (bounds, waiting.on_screens),
@@ -72,7 +74,8 @@ class Projection:
     def empty(self) -> None:
         """Frees the memory of a queue that has drained. It never waits for a query that hangs."""
         if self._lock.acquire(blocking=False):
-            self._tracked, self._doubted, self.failed = TrackedQueue(), [], frozenset()
+            self._tracked, self._doubted = TrackedQueue(), []
+            self.failed = self.stored = frozenset()
             self._last = None, PendingOverlay()
             self._lock.release()
 
@@ -89,7 +92,9 @@ class Projection:
             changed = tracked.stored_cases().union(changed or ())
             # Which messages are stored is settled at once, since a mistake would hide a case or double it.
             gone |= tracked.stored | _stored(connection, tracked.messages.keys() - gone)
-            self._doubted, self._is_asked_to_look_again = sorted(tracked.messages.keys() - gone)[::-1], True
+            first = _suspects(connection, tracked) - gone
+            self._doubted = [*sorted(first), *sorted(tracked.messages.keys() - gone - first)][::-1]
+            self._is_asked_to_look_again = True
         if self._is_asked_to_look_again:
             gone |= {name for name in self._doubted[-_DOUBTED_AT_A_TIME:] if name in tracked.messages}
             del self._doubted[-_DOUBTED_AT_A_TIME:]
@@ -116,6 +121,13 @@ class Projection:
 def _stored(connection: Connection, names: set[str]) -> set[str]:
     """Tracking would find these too, but too slowly to keep up with a drain."""
     return names - journal.missing(connection, names)
+
+
+def _suspects(connection: Connection, tracked: TrackedQueue) -> set[str]:
+    """The messages whose new case is most likely a stored one: updates, and possible retries."""
+    openers = tracked.openers()
+    known = journal.known_identifiers(connection, {event.identifier for _, event in openers})
+    return {name for name, event in openers if not event.is_insert or event.identifier in known}
 
 
 def _changed_cases(connection: Connection, tracked: TrackedQueue, last: int) -> set[int] | None:
@@ -156,8 +168,11 @@ def case_of(connection: Connection, overlay: PendingOverlay, ref: CaseRef) -> Ca
     case_id = overlay.case_id_of_event.get(ref.case_id, ref.case_id)
     if (case := overlay.cases.get(case_id)) and ref.is_in(case):
         return case
-    stored = case_refs.stored_case(connection, replace(ref, case_id=case_id))
-    return stored and overlay.cases.get(stored.id, stored)
+    if stored := case_refs.stored_case(connection, replace(ref, case_id=case_id)):
+        return overlay.cases.get(stored.id, stored)
+    # The copy may still show as queued a case that the reference names by its stored id.
+    case = overlay.cases.get(overlay.case_id_of_event.get(provisional_id(ref.receipt_id), 0))
+    return case if case and ref.is_in(case) else None
 
 
 def _apply(connection: Connection, overlay: PendingOverlay, case: Case, action: StaffAction) -> None:

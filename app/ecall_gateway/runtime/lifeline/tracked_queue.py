@@ -58,6 +58,13 @@ class TrackedQueue:
         """The stored cases that its tracking rests on."""
         return set(filterfalse(is_provisional, self._known.by_id))
 
+    def openers(self) -> list[tuple[str, Event]]:
+        """Each event that opened a case here, with its message's name."""
+        told = (
+            (name, number, event) for name, events in self._told.items() for number, event in events.items()
+        )
+        return [(name, event) for name, number, event in told if self._case_id_of_event[number] == number]
+
     def add_stored(self, receipts: Iterable[Receipt]) -> None:
         """The database has these, so they show nothing more, though their files are still there."""
         for receipt in receipts:

@@ -1,5 +1,6 @@
 """Gathering what the alarms are worked out from: what the database last said, and what is queued."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -99,7 +100,18 @@ def _is_a_denied_stranger(kind: CallKind) -> bool:
     return is_of_a_provider and kind.outcome == Outcome.DENIED and not kind.account
 
 
-def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: AccountSnapshot) -> AlarmInputs:
+def _is_news(kind: CallKind) -> bool:
+    return kind.is_event() and not kind.only_acknowledges
+
+
+def completed(
+    base: AlarmInputs,
+    stored: Stored,
+    waiting: Waiting,
+    snapshot: AccountSnapshot,
+    saved: Sequence[Receipt] = (),
+) -> AlarmInputs:
+    """`saved` has the queued messages that are known to be stored too."""
     marks, providers = cleared(stored, waiting), []
     # A run of denials is counted, and of any other calls only the newest matters.
     latest = (
@@ -115,7 +127,7 @@ def completed(base: AlarmInputs, stored: Stored, waiting: Waiting, snapshot: Acc
         base,
         # Before the first partner there is no key to open a lifeline, and nothing to read through it.
         edges=base.edges if snapshot.keys or not base.database_works else (),
-        queued=waiting.count(lambda kind: kind.is_event() and not kind.only_acknowledges),
+        queued=waiting.count(_is_news) - sum(_is_news(CallKind.of(each)) for each in saved),
         unreadable=waiting.unreadable,
         denied_unknown=waiting.count(_is_a_denied_stranger),
         refusals=provider_problems.of_refusals(refusals(stored, waiting), snapshot),

@@ -181,7 +181,8 @@ class AlarmMonitor:
             ):
                 gateway.recorder.request_probe()
             base = replace(base, untracked=gateway.lifeline.untracked(waiting))
-            alarms = raised(alarm_inputs.completed(base, self._stored, waiting, gateway.partners.held))
+            saved = gateway.lifeline.stored_already(waiting)
+            alarms = raised(alarm_inputs.completed(base, self._stored, waiting, gateway.partners.held, saved))
             if not gateway.partners.held.keys:
                 self._keyless_at = time.monotonic()
             if base.database_works and time.monotonic() - self._keyless_at < _GRACE:

@@ -15,6 +15,7 @@ from ecall_gateway.domain.dispatch.ids import is_provisional
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.domain.geometry import Point
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch.just_stored import just_stored
 from ecall_gateway.services.dispatch.pile_ups import Alert, by_place
 from ecall_gateway.services.dispatch.positions import located
 from ecall_gateway.settings import Settings
@@ -189,10 +190,7 @@ def unacknowledged(connection: Connection, overlay: PendingOverlay) -> tuple[int
     if not overlay.cases:
         return case_search.unacknowledged(connection)
     overlay, last_id = overlay.ends(1, 0), max(cases.ids_below(connection, None, 1), default=0)
-    # While the queue drains, cases are stored between any two queries, and each must count only once.
-    lately = feed.cases_changed(connection, overlay.seq) if overlay.seq is not None else None
-    twins = (case.id for case in cases.as_stored(connection, lately or ()) if overlay.has_as_new(case))
-    others = [*twins, *filterfalse(is_provisional, overlay.cases)]
+    others = [*just_stored(connection, overlay), *filterfalse(is_provisional, overlay.cases)]
     count, oldest = case_search.unacknowledged_besides(connection, others, last_id)
     times = [case.alerting_since for case in overlay.cases.values() if case.alerting_since]
     return count + len(times) + overlay.sounding_left_out, min(filter(None, (oldest, *times)), default=None)

@@ -6,6 +6,7 @@ from ecall_gateway.domain.crash.case import OPEN, Case, Pin
 from ecall_gateway.domain.dispatch.ids import short_name
 from ecall_gateway.domain.dispatch.overlay import PendingOverlay
 from ecall_gateway.runtime.installation import Installation
+from ecall_gateway.services.dispatch.just_stored import just_stored
 from ecall_gateway.services.dispatch.positions import located
 from ecall_gateway.store.db.database import Connection
 from ecall_gateway.store.dispatch import case_search, cases
@@ -34,8 +35,9 @@ def read_overview(site: Installation) -> Overview:
         stored = case_search.open_pins(connection, MOST_PINS)
         listed = {*(pin.case_id for pin in stored), *(case.id for case in doubtful)}
         is_cut = MOST_PINS in (len(stored), len(doubtful))
+        shown_as_queued = whole.keys() | just_stored(connection, overlay)
         return Overview(
-            [pin for pin in stored if pin.case_id not in whole]
+            [pin for pin in stored if pin.case_id not in shown_as_queued]
             + [
                 Pin(case.id, short_name(case.id, case.facts.sid, case.seq_no), best.point, case.alerting)
                 for case in live

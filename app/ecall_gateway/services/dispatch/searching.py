@@ -96,7 +96,7 @@ def search(
             named = overlay.over(cases.get_many(connection, [terms.case_id]))
             named = [c for c in named if _fits(site.settings, connection, overlay, c, terms, filters)]
             listed = named + [case for case in listed if case.id != terms.case_id]
-        listed = located(site.settings, connection, overlay, listed)
+        listed = located(site.settings, connection, overlay, overlay.each_once(listed))
         beyond = lookup.newest_beyond_window(connection, filters) if for_desk and terms else None
         return Page(listed, found[limit - 1].id if len(found) > limit else None, overlay.from_copy, beyond)
 

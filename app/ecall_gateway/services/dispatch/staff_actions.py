@@ -251,4 +251,4 @@ def _record(
     if actor.is_asserted:
         # The timeline has only the name, so the audit trail says who vouched for it.
         audit.add(connection, actor, action.kind, case_id, at=action.at)
-    after_commit(connection, partial(site.remember, action))
+    after_commit(connection, partial(site.remember, action, seq=seq))

@@ -93,6 +93,13 @@ def missing(connection: Connection, ids: Collection[str]) -> set[str]:
     return set(ids).difference(*(connection.scalars(query).all() for query in present))
 
 
+def known_identifiers(connection: Connection, identifiers: Collection[str]) -> set[str]:
+    """Those that some stored call has had."""
+    query = sa.select(journal.c.identifier).distinct()
+    parts = (among(connection, journal.c.identifier, part) for part in chunks(list(identifiers)))
+    return {name for part in parts for name in connection.scalars(query.where(part)).all()}
+
+
 def get(connection: Connection, receipt_id: str) -> Receipt | None:
     row = connection.execute(journal.select().where(journal.c.id == receipt_id)).mappings().first()
     return _receipt(row) if row else None
