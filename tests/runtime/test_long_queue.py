@@ -2,6 +2,7 @@
 
 import os
 import random
+import threading
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
@@ -277,3 +278,15 @@ def test_the_copy_shows_at_once_what_only_the_database_has_stored(database, copy
     store(database, (queue := crashes(0, 60))[:40])
     assert len(shown(database, of_database, queue).cases) == 20
     assert len(shown(copy, of_copy, queue).cases) == 60
+
+
+def test_the_database_waits_for_a_busy_copy_but_the_copy_not_for_a_hung_database(
+    database, copy, projections, small, monkeypatch
+):
+    (of_database, of_copy), queue = projections, crashes(0, 60)
+    with of_database._lock:
+        assert len(shown(copy, of_copy, queue).cases) == 60
+    tracked = calls_of(monkeypatch, tracked_queue, "track")
+    of_copy._lock.acquire()
+    threading.Timer(1, of_copy._lock.release).start()
+    assert len(shown(database, of_database, queue).cases) == 60 and len(tracked) <= 10

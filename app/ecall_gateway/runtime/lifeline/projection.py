@@ -22,7 +22,7 @@ from ecall_gateway.store.log import feed, journal
 
 # A read tracks at most this many messages again on suspicion alone, which keeps it short.
 _DOUBTED_AT_A_TIME = 100
-_WAIT_FOR_THE_OTHER = 0.5
+_WAIT_FOR_THE_DATABASE = 0.5
 
 
 class Projection:
@@ -109,7 +109,8 @@ class Projection:
 
     def _copy_with(self, names: set[str]) -> TrackedQueue | None:
         """A copy of its work, if that has most of these messages."""
-        if not self._lock.acquire(timeout=_WAIT_FOR_THE_OTHER):
+        # Only the database can hang. Any wait for the copy is shorter than tracking the queue anew.
+        if not self._lock.acquire(timeout=-1 if self._from_copy else _WAIT_FOR_THE_DATABASE):
             return None
         try:
             has_most = 2 * len(names - self._tracked.messages.keys()) < len(names)
